@@ -1,0 +1,1 @@
+"""The `phasewait` command: one module a subcommand, which imports its work only when run."""

@@ -1,0 +1,1 @@
+"""Figures: those of the paper, and those that the commands draw."""

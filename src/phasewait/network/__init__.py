@@ -1,0 +1,1 @@
+"""The network file, and the graphs and rates that it describes."""

@@ -1,0 +1,1 @@
+"""Records of observed transitions: their files, and their simulation."""

@@ -1,0 +1,14 @@
+"""Networks with values from an independent solver, as tests/reference/README.md describes."""
+
+import json
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+
+
+def reference_network(name):
+    from phasewait.network.file import load_network
+
+    return load_network(REFERENCE / f"{name}.yaml")
