@@ -1,0 +1,66 @@
+"""The five results, and what is said about their accuracy. Imports no NumPy."""
+
+from enum import IntEnum
+
+from phasewait.errors import InputError
+
+SYMBOLS = {
+    "sigma": "σ",
+    "sigma_psi_resolved": "σ̂_ψ",
+    "sigma_psi_averaged": "σ̂_Ψ",
+    "sigma_pk": "σ̂_pk",
+    "boundary_probability": "p_boundary",
+}
+NAMES = tuple(SYMBOLS)
+DEFAULT_RTOL = 1e-8
+
+
+class Status(IntEnum):
+    """Why a result is, or is not, as accurate as was asked. Files store the number."""
+
+    CONVERGED = 0
+    UNRESOLVED = 1
+    ROUNDING = 2
+    TOO_LARGE = 3
+    SILENT = 4
+    INVALID = 5
+
+    @property
+    def message(self) -> str:
+        """The cause and the remedy."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.CONVERGED: "converged",
+    Status.UNRESOLVED: (
+        "the finest resolution did not reach rtol. Accept the stated error or raise rtol, and "
+        "check that `switches` lists every jump and kink of the rates"
+    ),
+    Status.ROUNDING: "rounding in double precision exceeds rtol. Accept the stated error or raise rtol",
+    Status.TOO_LARGE: (
+        "reaching rtol would pass the limits on memory or work. Raise rtol, or use fewer states, "
+        "observed edges, switches or harmonics"
+    ),
+    Status.SILENT: (
+        "from some state, no observed transition ever follows. Check for rates that are zero "
+        "throughout, or that differ by more than 80 decades"
+    ),
+    Status.INVALID: (
+        "these parameters give no valid rates or period. `phasewait evaluate --set` with them "
+        "names the line at fault; narrow their distribution or grid"
+    ),
+}
+
+
+class OutOfReach(Exception):
+    """Ends a computation early. The solver turns it into the status of its result."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status.message)
+        self.status = status
+
+
+def check_rtol(rtol: float) -> None:
+    if not 0 < rtol < 1:
+        raise InputError(f"rtol is {rtol}, but must lie between 0 and 1")

@@ -1,0 +1,1 @@
+"""Entropy production and its three estimators, each with its error."""

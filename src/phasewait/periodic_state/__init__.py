@@ -1,0 +1,1 @@
+"""The periodic stationary state, and the steady state where rates are constant."""

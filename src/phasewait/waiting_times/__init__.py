@@ -1,0 +1,1 @@
+"""The waiting-time distributions ψ and Ψ."""

@@ -1,0 +1,111 @@
+"""Gauss rules on panels, and the adaptive integral built from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from phasewait.arrays import Floats
+
+Integrand = Callable[[Floats], Floats]  # times (t,) to components (t, component)
+
+
+@cache
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    return legendre.leggauss(count)
+
+
+def gauss_panels(edges: Floats, count: int) -> tuple[Floats, Floats]:
+    """Gauss points and weights between edges (..., panel + 1); each (..., panel, count)."""
+    points, weights = _gauss(count)
+    halves = np.diff(edges)[..., None] / 2
+    return edges[..., :-1, None] + halves * (points + 1), halves * weights
+
+
+def _kronrod(count: int) -> tuple[Floats, Floats, Floats]:
+    """Kronrod's extension of a Gauss rule to [0, 1]: points, their weights, the Gauss weights."""
+    x, w = _gauss(2 * count + 2)
+    basis = legendre.legvander(x, count + 1)
+    products = (basis[:, :-1].T * w * basis[:, count]) @ basis
+    stieltjes = np.append(np.linalg.solve(products[:, :-1], -products[:, -1]), 1)
+    gauss_points, gauss_weights = _gauss(count)
+    points = np.sort(np.append(gauss_points, legendre.legroots(stieltjes).real))
+    weights = np.linalg.solve(legendre.legvander(points, 2 * count).T, np.eye(len(points))[0])
+    embedded = np.zeros(len(points))
+    embedded[1::2] = gauss_weights / 2
+    return (points + 1) / 2, weights, embedded
+
+
+POINTS, KRONROD_WEIGHTS, GAUSS_WEIGHTS = _kronrod(10)
+
+
+def graded(finest: float, coarsest: float, ratio: float) -> Floats:
+    """Distances that shrink by `ratio` from below `coarsest` until they are below `finest`."""
+    count = np.ceil(np.log(max(coarsest / finest, 1)) / np.log(ratio))
+    return coarsest * ratio ** -np.arange(1, count + 1)
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Panels from `lows` over `widths`, and the integral on each; `parts` is (panel, component)."""
+
+    lows: Floats
+    widths: Floats
+    parts: Floats
+
+    @property
+    def value(self) -> Floats:
+        return self.parts.sum(axis=0)
+
+    @property
+    def edges(self) -> Floats:
+        return np.append(np.sort(self.lows), np.max(self.lows + self.widths))
+
+    def distance_to(self, coarse: Integrand) -> Floats:
+        """The error: how far a coarser integrand under the Gauss rule lies from this integral.
+
+        Panels count with their absolute differences, so that errors cannot cancel by chance.
+        """
+        values = _on_panels(coarse, self.lows, self.widths, POINTS[1::2])
+        return np.abs(GAUSS_WEIGHTS[1::2] @ values - self.parts).sum(axis=0)
+
+
+def integrate(
+    integrand: Integrand,
+    edges: Floats,
+    tolerance: Callable[[Floats], Floats],
+    most_points: float = 100_000,
+) -> Integral:
+    """Bisect the worst panels until each component's error is within `tolerance(value)`."""
+
+    def apply_rule(lows: Floats, widths: Floats) -> list[Floats]:
+        values = _on_panels(integrand, lows, widths, POINTS)
+        errors = np.abs((KRONROD_WEIGHTS - GAUSS_WEIGHTS) @ values)
+        return [lows, widths, KRONROD_WEIGHTS @ values, errors]
+
+    panels = apply_rule(edges[:-1], np.diff(edges))
+    spent, best, stalled = len(edges) * len(POINTS), np.inf, 0
+    while True:
+        lows, widths, parts, errors = panels
+        shares = errors / np.maximum(tolerance(parts.sum(axis=0)), 1e-300)
+        excess, blame = shares.sum(axis=0).max(), shares.max(axis=1)
+        # Noise in the integrand does not shrink under bisection.
+        best, stalled = (excess, 0) if excess < best / 1.5 else (best, stalled + 1)
+        ranked = np.argsort(blame)
+        split = np.zeros(len(lows), dtype=bool)
+        split[ranked[np.cumsum(blame[ranked]) > max(0.5, excess / 1000)]] = True
+        spent += 2 * int(split.sum()) * len(POINTS)
+        if not excess > 1 or spent > most_points or stalled > (2 if excess < 1e3 else 8):
+            return Integral(lows, widths, parts)
+        halves = widths[split] / 2
+        finer = apply_rule(np.append(lows[split], lows[split] + halves), np.tile(halves, 2))
+        panels = [
+            np.concatenate([old[~split], new]) for old, new in zip(panels, finer, strict=True)
+        ]
+
+
+def _on_panels(integrand: Integrand, lows: Floats, widths: Floats, points: Floats) -> Floats:
+    values = integrand((lows[:, None] + widths[:, None] * points).ravel())
+    return values.reshape(len(lows), len(points), -1) * widths[:, None, None]
