@@ -1,0 +1,21 @@
+"""Users' text in CSV cells, where a spreadsheet must not take it for a formula."""
+
+import re
+
+# Text that already looks guarded is guarded again, so that `original_text` is an exact inverse.
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+def safe_cell(text: str) -> str:
+    """The cell as it stands in the file: guarded by an apostrophe, and quoted where needed.
+
+    >>> print(safe_cell("=A1"), safe_cell('a,"b"'), safe_cell("L+"))
+    '=A1 "a,""b\"\"" L+
+    """
+    guarded = f"'{text}" if _FORMULA.match(text) else text
+    return '"' + guarded.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else guarded
+
+
+def original_text(cell: str) -> str:
+    """Take the guard of `safe_cell` off a cell that a CSV parser has unquoted."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
