@@ -1,0 +1,82 @@
+"""Solving a batch of networks, each by the method that suits it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, Status, check_rtol
+from phasewait.arrays import Floats, Integers
+from phasewait.errors import InputError
+from phasewait.estimators.solution import solve
+from phasewait.estimators.steady import estimate_steady
+from phasewait.network.family import Batch
+
+_STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
+
+
+@dataclass(frozen=True)
+class Table:
+    """One entry a network in every array. `status` holds the numbers of `Status`."""
+
+    parameters: dict[str, Floats]
+    values: dict[str, Floats]
+    errors: dict[str, Floats]
+    status: Integers
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+
+def tabulate(
+    batch: Batch, values: Floats, errors: Floats, status: Integers, resolved: bool
+) -> Table:
+    """Name the columns of values and errors (network, name). σ̂_ψ is kept only if `resolved`."""
+    kept = [(i, name) for i, name in enumerate(NAMES) if resolved or name != "sigma_psi_resolved"]
+    return Table(
+        dict(batch.parameters),
+        {name: values[:, i] for i, name in kept},
+        {name: errors[:, i] for i, name in kept},
+        status,
+    )
+
+
+def solve_batch(batch: Batch, rtol: float = DEFAULT_RTOL, resolved: bool = False) -> Table:
+    """Solve every network. One that fails gets a status, and never stops the others.
+
+    Smooth driving goes to the compiled kernel, and constant rates are solved side by side in
+    NumPy. What those leave, such as stiff or switched driving, goes to `solve` one by one.
+    """
+    check_rtol(rtol)
+    values, errors = np.full((2, len(batch), len(NAMES)), np.nan)
+    status = np.full(len(batch), Status.UNRESOLVED, dtype=np.int64)
+    with np.errstate(all="ignore"):
+        plain = np.flatnonzero(~batch.suspect())
+        if not batch.driven:
+            rates = batch.take(plain).rates(np.zeros((1, len(plain))))[:, 0].T
+            valid = (np.isfinite(rates) & (rates > 0)).all(axis=1)
+            plain, rates = plain[valid], np.ascontiguousarray(rates[valid])
+            size = max(1, _STEADY_NUMBERS // len(batch.graph.states) ** 2)
+            for first in range(0, len(plain), size):
+                rows, found = plain[first : first + size], rates[first : first + size]
+                values[rows], errors[rows], status[rows] = estimate_steady(batch.graph, found, rtol)
+        elif not batch.switched and len(plain):
+            from phasewait.kernels.refinement import solve_smooth  # Numba is slow to import
+
+            values[plain], errors[plain], converged = solve_smooth(
+                batch.take(plain), rtol, resolved
+            )
+            status[plain[converged]] = Status.CONVERGED
+
+    for row in np.flatnonzero(status == Status.UNRESOLVED):
+        values[row], errors[row], status[row] = _solve_alone(batch, int(row), rtol, resolved)
+    return tabulate(batch, values, errors, status, resolved)
+
+
+def _solve_alone(
+    batch: Batch, row: int, rtol: float, resolved: bool
+) -> tuple[list[float], list[float], Status]:
+    try:
+        solution = solve(batch[row], rtol, resolved=resolved)
+    except InputError:
+        return [np.nan] * len(NAMES), [np.inf] * len(NAMES), Status.INVALID
+    return list(solution.values.values()), list(solution.errors.values()), solution.status

@@ -1,0 +1,69 @@
+"""Small dense matrices of lanes. Results go into `out`, which must not be an operand."""
+
+from phasewait.compilation import helper
+from phasewait.kernels.lanes import LaneArray, Lanes, constant
+
+
+@helper
+def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
+    """out = left right, for a square `right`."""
+    size = right.shape[0]
+    # A size that is known when compiling lets the loops unroll.
+    if size == 3:
+        _multiply(left, right, out, (0, 1, 2))
+    elif size == 4:
+        _multiply(left, right, out, (0, 1, 2, 3))
+    else:
+        _multiply(left, right, out, range(size))
+
+
+@helper
+def _multiply(left: LaneArray, right: LaneArray, out: LaneArray, states: range) -> None:
+    size = len(states)
+    for i in range(left.shape[0]):
+        for j in range(size):
+            total = left[i, 0] * right[0, j]
+            for k in range(1, size):
+                total += left[i, k] * right[k, j]
+            out[i, j] = total
+
+
+@helper
+def copy(source: LaneArray, out: LaneArray) -> None:
+    for index in range(source.size):
+        out.flat[index] = source.flat[index]
+
+
+@helper
+def fill(out: LaneArray, value: float) -> None:
+    for index in range(out.size):
+        out.flat[index] = constant(value)
+
+
+@helper
+def set_identity(out: LaneArray) -> None:
+    fill(out, 0.0)
+    for i in range(out.shape[0]):
+        out[i, i] = constant(1.0)
+
+
+@helper
+def advance(rows: LaneArray, step: LaneArray, scratch: LaneArray) -> None:
+    """rows = rows step, in place. `scratch` has at least as many rows."""
+    multiply(rows, step, scratch)
+    copy(scratch[: rows.shape[0]], rows)
+
+
+@helper
+def dot(left: LaneArray, right: LaneArray) -> Lanes:
+    """The sum of products over the length of `left`, in four chains that run side by side."""
+    a = b = c = d = constant(0.0)
+    whole = left.size - left.size % 4
+    for i in range(0, whole, 4):
+        a += left.flat[i] * right.flat[i]
+        b += left.flat[i + 1] * right.flat[i + 1]
+        c += left.flat[i + 2] * right.flat[i + 2]
+        d += left.flat[i + 3] * right.flat[i + 3]
+    for i in range(whole, left.size):
+        a += left.flat[i] * right.flat[i]
+    return (a + b) + (c + d)
