@@ -1,0 +1,37 @@
+"""The event rates n_I(t0) of eq. 10, from the times of the events alone."""
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.inference.phases import Phases
+from phasewait.inference.regression import Regression
+
+
+def fit_phase(phases: Phases, hits: Floats, trials: Floats, offset: Floats | None = None) -> Floats:
+    """Replicates (..., bins) of ln(hits/trials), or, given their `offset`, of the log odds."""
+    logistic = offset is not None
+    model = Regression(
+        phases.terms("phase"), hits, trials, spread=3, offset=offset, logistic=logistic
+    )
+    lean = set()
+    if len(phases) > 1:
+        # Successive events are correlated, so counts need not scatter as Poisson's do.
+        lean = model.select(dispersion=model.dispersion(set(phases.terms("phase", 4))))
+    return model.replicates(lean, phases.likely(lean, "phase")) @ model.design.T
+
+
+def fit_event_rates(phases: Phases, counts: Floats, exposure: Floats) -> list[Floats]:
+    """Replicates of n_I for each transition, from counts (I, BLOCKS, bins).
+
+    An edge's traffic and its direction are fitted apart. A barrier that moves at equilibrium
+    then changes both directions alike, and produces no entropy.
+    """
+    rates = []
+    for forward, backward in zip(counts[::2], counts[1::2], strict=True):
+        traffic = fit_phase(phases, forward + backward, exposure)
+        if not (forward + backward).any():
+            rates += [np.full_like(traffic, np.nan)] * 2
+            continue
+        odds = fit_phase(phases, forward, forward + backward, np.zeros_like(traffic))
+        rates += [np.exp(traffic - np.logaddexp(0, -sign * odds)) for sign in (1, -1)]
+    return rates

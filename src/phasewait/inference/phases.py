@@ -1,0 +1,175 @@
+"""Bins and basis functions in the phase of the driving."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasewait.arrays import Floats, Integers
+from phasewait.inference.jackknife import BLOCKS
+from phasewait.inference.regression import Key, fit_counts, neighbours
+from phasewait.inference.waits import Waits, tabulate
+
+BINS, HARMONICS = 64, 16
+_FINE_BINS, _MOST_SWITCHES = 4096, 8
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Bins that span one period. Constant rates have a single bin.
+
+    `switches` are the times at which the protocol jumps; each is the edge of a bin.
+    `prominent` are the harmonics that are strongest in the event rates.
+    """
+
+    edges: Floats
+    switches: tuple[float, ...] = ()
+    prominent: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def period(self) -> float:
+        return self.edges[-1] - self.edges[0]
+
+    @property
+    def centres(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def mean(self, values: Floats) -> Floats:
+        """The mean over the period of values (..., bins)."""
+        return values @ np.diff(self.edges) / self.period
+
+    def position(self, times: Floats) -> Floats:
+        """Time as counted in bins: it grows by 1 across each."""
+        turns = (times - self.edges[0]) / self.period
+        if not self.switches:
+            return turns * len(self)
+        whole, fractions = np.floor(turns), (self.edges - self.edges[0]) / self.period
+        return whole * len(self) + np.interp(turns - whole, fractions, np.arange(len(self) + 1))
+
+    def bins(self, times: Floats) -> Integers:
+        return np.floor(self.position(times)).astype(np.int64) % len(self)
+
+    def elapsed(self, times: Floats, block: NDArray) -> Floats:
+        """The time in each bin from 0 up to `times`, summed by block; (BLOCKS, bins).
+
+        The difference of two such tables is the exact exposure between two sets of times.
+        """
+        position = self.position(times)
+        whole = np.floor(position)
+        turns, bins = np.divmod(whole.astype(np.int64), len(self))
+        cell, shape = block.astype(np.int64) * len(self) + bins, (BLOCKS, len(self))
+        ending = np.bincount(cell, minlength=BLOCKS * len(self)).reshape(shape)
+        passed = ending[:, ::-1].cumsum(axis=1)[:, ::-1] - ending
+        partly = np.bincount(cell, position - whole, ending.size).reshape(shape)
+        return (np.bincount(block, turns, BLOCKS)[:, None] + passed + partly) * np.diff(self.edges)
+
+    def exposure(self, waits: Waits) -> Floats:
+        """The time that the record spends in each bin; (BLOCKS, bins)."""
+        if len(self) == 1:
+            return waits.durations()[:, None]
+        start = waits.start % self.period
+        ends = self.elapsed(start + waits.length, waits.block)
+        return np.maximum(ends - self.elapsed(start, waits.block), 0)
+
+    def counts(self, waits: Waits) -> Floats:
+        """The events that end a wait; (I, BLOCKS, bins)."""
+        indices = waits.second, waits.block, self.bins(waits.start + waits.length)
+        return tabulate(indices, (waits.transitions, BLOCKS, len(self)))
+
+    @cached_property
+    def _basis(self) -> dict[Key, Floats]:
+        if len(self) == 1:
+            return {}
+        turns = self.centres / self.period
+        basis = {("", order): waves(turns, order) for order in range(1, HARMONICS + 1)}
+        for number, switch in enumerate(self.switches):
+            saw = (turns - switch / self.period) % 1 - 0.5
+            basis[f" jump {number}", 1] = 4 * saw[:, None]
+            basis[f" kink {number}", 1] = 16 * (saw[:, None] ** 2 - 1 / 12)
+        return basis
+
+    def terms(self, family: str, harmonics: int = HARMONICS) -> dict[Key, Floats]:
+        """Harmonics, and a jump and a kink at each switch; (bins, columns) each."""
+        return {
+            (family + kind, order): columns
+            for (kind, order), columns in self._basis.items()
+            if order <= harmonics
+        }
+
+    def likely(self, chosen: set[Key], family: str) -> set[Key]:
+        """The terms that a richer model adds to those `chosen`."""
+        switched = {(family + kind, order) for kind, order in self._basis if kind}
+        prominent = {(family, order) for order in self.prominent}
+        return neighbours(chosen, family) | switched | prominent
+
+    def window_mean(self, columns: Floats, lengths: Floats) -> Floats:
+        """The mean of (bins, k) over waits that end at the centres; (lengths, bins, k)."""
+        mean = self.mean(columns.T)
+        integral = np.cumsum((columns - mean) * np.diff(self.edges)[:, None], axis=0)
+        ends = np.stack([self.centres + 0 * lengths[:, None], self.centres - lengths[:, None]])
+        values = [np.interp(ends, self.edges[1:], f, period=self.period) for f in integral.T]
+        late, early = np.stack(values, axis=-1)
+        return mean + (late - early) / lengths[:, None, None]
+
+
+def waves(turns: Floats, order: int) -> Floats:
+    """Cosine and sine of a harmonic; (len(turns), 2)."""
+    angle = 2 * np.pi * order * turns
+    return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def find_phases(waits: Waits, period: float | None) -> Phases:
+    """Choose the bins, after looking for jumps in the event rates."""
+    if period is None:
+        return Phases(np.array([0.0, 1.0]))
+    fine = Phases(np.linspace(0, period, _FINE_BINS + 1))
+    counts, exposure = fine.counts(waits).sum(axis=1), fine.exposure(waits).sum(axis=0)
+    counts = counts[counts.sum(axis=1) >= max(counts.sum() / 100, 1)]
+    turns = fine.centres / period
+    design = np.column_stack([np.ones_like(turns), *fine.terms("").values()])
+    allowed, switches = np.ones(_FINE_BINS, dtype=bool), list[float]()
+    while True:
+        evidence, power = np.zeros(_FINE_BINS), np.zeros(HARMONICS)
+        for hits in counts:
+            fit = fit_counts(design, hits, exposure, spread=3)
+            evidence += _jump_evidence(design, hits, exposure * fit.mean, fit.information)
+            power += hits.sum() * (fit.coefficients[1 : 2 * HARMONICS + 1] ** 2).reshape(-1, 2).sum(
+                1
+            )
+        best = int(np.argmax(evidence * allowed))
+        if evidence[best] < 30 + 2 * len(counts) or len(switches) == _MOST_SWITCHES:
+            break
+        switches.append(best / _FINE_BINS)
+        design = np.column_stack([design, 4 * ((turns - switches[-1]) % 1 - 0.5)])
+        allowed &= np.abs((turns - switches[-1] + 0.5) % 1 - 0.5) > 1.1 / BINS
+    edges = np.arange(BINS + 1) / BINS
+    if switches:  # stretch the bins a little, so that an edge meets each switch
+        nearest = np.rint(np.array(switches) * BINS) / BINS
+        edges += np.interp(edges, nearest, switches - nearest, period=1)
+    strongest = np.argsort(-power)[:3]
+    prominent = strongest[power[strongest] > 30 + 4 * len(counts)] + 1
+    return Phases(edges * period, tuple(period * s for s in switches), tuple(prominent.tolist()))
+
+
+def _jump_evidence(design: Floats, hits: Floats, expected: Floats, information: Floats) -> Floats:
+    """The score statistic χ² for adding a sawtooth that jumps at the start of each bin."""
+    ramp = np.arange(len(hits)) / len(hits)
+
+    def before(values: Floats) -> Floats:
+        return np.cumsum(values, axis=0) - values
+
+    # That sawtooth is the ramp, plus 1 in the bins before the jump.
+    residual, weighted = hits - expected, design * expected[:, None]
+    overlap = ramp @ weighted + before(weighted)
+    projection = overlap @ np.linalg.inv(information)
+    score = ramp @ residual + before(residual) - projection @ (residual @ design)
+    norm = ramp**2 @ expected + before((2 * ramp + 1) * expected)
+    norm -= np.einsum("ck,ck->c", projection, overlap)
+    # Bursts of events make counts scatter more than Poisson's, which is no sign of a jump.
+    pooled = [values.reshape(-1, 16).sum(axis=1) for values in (residual, expected)]
+    dispersion = max(np.median(pooled[0] ** 2 / (pooled[1] + 1)) / 0.455, 1)
+    return score**2 / (np.maximum(norm, 0) + 1) / dispersion

@@ -1,0 +1,111 @@
+"""A record as the list of its waiting times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv
+
+from phasewait.arrays import Flags, Floats, Integers
+from phasewait.inference.jackknife import BLOCKS
+from phasewait.records.record import Record
+
+_Labels = NDArray[np.int16]
+
+
+@dataclass(frozen=True)
+class Waits:
+    """Each wait runs from transition `first`, at time `start`, to transition `second`.
+
+    `sampling` is the interval to which the times were rounded, or 0.
+    """
+
+    first: _Labels
+    second: _Labels
+    start: Floats
+    length: Floats
+    block: _Labels
+    transitions: int
+    sampling: float
+
+    def __len__(self) -> int:
+        return len(self.length)
+
+    def between(self, first: int, second: int) -> Integers:
+        return np.flatnonzero((self.first == first) & (self.second == second))
+
+    def durations(self) -> Floats:
+        """The time that each block spans."""
+        return np.bincount(self.block, self.length, BLOCKS)
+
+
+def tabulate(
+    indices: tuple[NDArray, ...], shape: tuple[int, ...], weights: Floats | None = None
+) -> Floats:
+    """Count, or sum `weights`, in a table with one axis an index."""
+    flat = np.ravel_multi_index(indices, shape)
+    return np.bincount(flat, weights, np.prod(shape)).reshape(shape).astype(float)
+
+
+def list_waits(record: Record) -> Waits:
+    """Pair each event with the next of its segment."""
+    joined = record.segments[1:] == record.segments[:-1]
+    times = record.times
+    sampling = _sampling_interval(np.diff(times)[joined])
+    if sampling:
+        times = _spread_out(times, joined, sampling)
+    labels, count = record.transitions.astype(np.int16), int(joined.sum())
+    return Waits(
+        first=labels[:-1][joined],
+        second=labels[1:][joined],
+        start=times[:-1][joined],
+        length=np.abs(np.diff(times)[joined]),
+        block=(np.arange(count) * BLOCKS // max(count, 1)).astype(np.int16),
+        transitions=len(record.names),
+        sampling=sampling,
+    )
+
+
+def histograms(waits: Waits) -> tuple[Floats, Floats]:
+    """Geometric bins, and Ψ_{I→J} on them with Poisson's 95% limits; (3, I, J, bins)."""
+    kept = waits.length > waits.sampling
+    if np.count_nonzero(kept) < 2:
+        return np.empty(0), np.empty((3, waits.transitions, waits.transitions, 0))
+    length = waits.length[kept]
+    count = int(np.clip(2 * len(length) ** 0.25, 3, 50))
+    edges = np.geomspace(np.quantile(length, 1e-4) * 0.999, length.max() * 1.001, count + 1)
+    indices = waits.first[kept], waits.second[kept], np.searchsorted(edges, length)
+    counts = tabulate(indices, (waits.transitions, waits.transitions, count + 1))[..., 1:]
+    limits = np.nan_to_num([counts, gammaincinv(counts, 0.025), gammaincinv(counts + 1, 0.975)])
+    started = np.maximum(np.bincount(waits.first, minlength=waits.transitions), 1)
+    return edges, limits / started[:, None, None] / np.diff(edges)
+
+
+def _sampling_interval(lengths: Floats) -> float:
+    """The step of the lattice on which the waits lie, or 0 if they lie on none.
+
+    Sorted waits on a lattice differ either by rounding noise or by whole steps.
+
+    >>> round(_sampling_interval(np.arange(200) % 17 * 0.03), 9)
+    0.03
+    """
+    shortest = np.sort(lengths[:100_000])
+    shortest = shortest[: max(len(shortest) // 2, 200)]
+    gaps = np.sort(np.diff(shortest))
+    for leap in np.flatnonzero(gaps[1:] > 8 * gaps[:-1])[::-1] + 1:
+        step = gaps[leap:][gaps[leap:] < 1.5 * gaps[leap]].mean()
+        near = shortest[shortest < shortest[0] + 100 * step] / step
+        lattice = len(near) >= 10 and np.cos(2 * np.pi * near).mean() > 0.9
+        if lattice and leap >= len(gaps) / 20 and len(np.unique(np.rint(near))) > 2:
+            return float(step)
+    return 0.0
+
+
+def _spread_out(times: Floats, joined: Flags, sampling: float) -> Floats:
+    """Move each rounded time to a random place in its sampling interval, keeping the order.
+
+    Otherwise the lattice would beat against the bins in waiting time and in phase.
+    """
+    instant = np.append(0, np.cumsum(~joined | (np.diff(times) > sampling / 2)))
+    shifts = np.sort(instant + np.random.default_rng(0).random(len(times))) - instant
+    return times + (shifts - 0.5) * sampling

@@ -1,0 +1,181 @@
+"""Exact simulation of a network, by thinning.
+
+Jumps are proposed at rates that are constant on each cell of the period and never below the true
+ones. A proposal stands with probability (true rate at its time) / (proposed rate).
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from tqdm import tqdm
+
+from phasewait.accuracy import OutOfReach
+from phasewait.arrays import Floats, Integers
+from phasewait.compilation import helper, kernel
+from phasewait.errors import InputError
+from phasewait.network.network import Network
+from phasewait.periodic_state.periodic import PeriodicState
+from phasewait.periodic_state.stationary import stationary
+from phasewait.propagation.cells import cut_period
+from phasewait.records.record import Record
+
+MOST_EVENTS = 10**8
+MOST_PROPOSALS = 10**10  # some minutes of work
+_STRIDE = 10**7  # proposals between two looks at the progress bar and the keyboard
+_NODES = chebyshev.chebpts1(12)
+
+
+def simulate(network: Network, events: int, seed: int, reversed: bool = False) -> Record:
+    """Record `events` observed transitions, starting at time 0 in the periodic state.
+
+    With `reversed`, the rates are k(period − t).
+
+    >>> from phasewait.network.file import load_network
+    >>> record = simulate(load_network("config/networks/figure1b.yaml"), 1000, seed=1)
+    >>> len(record.times), record.names
+    (1000, ('L+', 'L-', 'R+', 'R-'))
+    """
+    return run_trajectory(network.reversed() if reversed else network, events, seed)[0]
+
+
+def run_trajectory(
+    network: Network, events: int, seed: int, count_entropy: bool = False
+) -> tuple[Record, float]:
+    """The record and, if asked for, Σ ln k/k' over all jumps, hidden or not, up to its end."""
+    if not isinstance(events, int | np.integer) or not 1 <= events <= MOST_EVENTS:
+        raise InputError(f"the number of events must be a whole number from 1 to {MOST_EVENTS:,}")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError("the seed must be a whole number, 0 or more")
+    graph = network.graph
+    edges, bounds, series, occupations = _tabulate(network)
+    proposed = np.diff(edges) @ (occupations[:, graph.sources] * bounds)
+    seen = np.diff(edges) @ (occupations[:, graph.sources] * series[..., 0])[:, graph.observed]
+    too_rare = InputError(
+        f"observed events are too rare: {events:,} of them take over {MOST_PROPOSALS:.0e} hidden "
+        "jumps. Ask for fewer events, or observe a busier edge",
+        network.name,
+    )
+    if events * proposed.sum() > MOST_PROPOSALS * seen.sum():
+        raise too_rare
+
+    # The jumps out of state i are exits[firsts[i] : firsts[i + 1]].
+    exits = np.argsort(graph.sources, kind="stable")
+    firsts = np.searchsorted(graph.sources[exits], np.arange(len(graph.states) + 1))
+    escape = np.ascontiguousarray(np.add.reduceat(bounds[:, exits], firsts[:-1], axis=1).T)
+    labels = np.full(len(exits), -1)
+    labels[graph.observed] = np.arange(len(graph.observed))
+    tables = edges, escape, bounds, series, firsts, exits, graph.targets, labels
+
+    generator = np.random.default_rng(seed)
+    state = generator.choice(len(graph.states), p=occupations[0] / occupations[0].sum())
+    place, clock = np.array([state, 0, 0]), np.zeros(3)
+    times, transitions = np.empty(events), np.empty(events, dtype=np.int64)
+    with tqdm(total=events, unit=" events", unit_scale=True, delay=2, disable=None) as progress:
+        for _ in range(2 * MOST_PROPOSALS // _STRIDE):
+            _advance(generator, *tables, count_entropy, place, clock, times, transitions)
+            progress.update(place[2] - progress.n)
+            if place[2] == events:
+                segments = np.zeros(events, dtype=np.int64)
+                return Record(times, transitions, segments, graph.transitions), float(clock[2])
+    raise too_rare
+
+
+def _tabulate(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
+    """The cells' edges; each rate's bound (cell, jump) and Chebyshev series (cell, jump, term);
+    and the occupations at the start of each cell (cell, state)."""
+    graph, period = network.graph, network.period
+    if period is None:
+        rates, matrix = network.rates(0.0), np.zeros((len(graph.states),) * 2)
+        matrix[graph.sources, graph.targets] = rates
+        return np.array([0.0, 1.0]), rates[None], rates[None, :, None], stationary(matrix)[None]
+    try:
+        cells = cut_period(network, period, swing=2.0)
+        with np.errstate(all="ignore"):
+            periodic_state = PeriodicState(network, cells, order=14)
+    except OutOfReach:
+        cause = "the rates vary too fast or too widely over the period to be simulated"
+        raise InputError(cause, network.name) from None
+    # On half a cell, the series are exact to rounding. Further halving makes the bounds tight.
+    edges, loose = cells.edges, np.ones(len(cells), dtype=bool)
+    for _ in range(16):
+        edges = np.union1d(edges, (edges[:-1] + np.diff(edges) / 2)[loose])
+        bounds = network.rate_bounds(edges[:-1], edges[1:])
+        rates = network.rates(edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2)
+        loose = (bounds > 1.5 * rates.mean(axis=-1) + 0.1 / period).any(axis=0)
+        if not loose.any() or len(edges) > 10_000:
+            break
+    if not np.isfinite(bounds).all():
+        raise InputError("no finite bound of the rates was found; look for a pole", network.name)
+    series = rates @ np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)).T
+    return edges, bounds.T.copy(), series.swapaxes(0, 1).copy(), periodic_state(edges[:-1])
+
+
+@helper
+def _clenshaw(series: Floats, x: float) -> float:
+    later, latest = 0.0, 0.0
+    for k in range(len(series) - 1, 0, -1):
+        later, latest = series[k] + 2 * x * later - latest, later
+    return series[0] + x * later - latest
+
+
+@kernel
+def _advance(
+    generator: np.random.Generator,
+    edges: Floats,
+    escape: Floats,
+    bounds: Floats,
+    series: Floats,
+    firsts: Integers,
+    exits: Integers,
+    targets: Integers,
+    labels: Integers,
+    count_entropy: bool,
+    place: Integers,
+    clock: Floats,
+    times: Floats,
+    transitions: Integers,
+) -> None:
+    """Go on from `place` (state, cell, events) and `clock` (periods, phase, entropy).
+
+    Periods and phase are kept apart, so that late jumps meet the rates as exactly as early ones.
+    """
+    state, cell, done = place[0], place[1], place[2]
+    periods, phase, entropy = clock[0], clock[1], clock[2]
+    per_period = np.zeros(len(escape))
+    for i in range(len(escape)):
+        for c in range(len(edges) - 1):
+            per_period[i] += escape[i, c] * (edges[c + 1] - edges[c])
+    for _ in range(_STRIDE):
+        budget = generator.standard_exponential()
+        if budget > per_period[state]:
+            periods += budget // per_period[state]
+            budget %= per_period[state]
+        while budget >= escape[state, cell] * (edges[cell + 1] - phase):
+            budget -= escape[state, cell] * (edges[cell + 1] - phase)
+            cell += 1
+            if cell == len(edges) - 1:
+                cell, periods = 0, periods + 1
+            phase = edges[cell]
+        phase = min(phase + budget / escape[state, cell], edges[cell + 1])
+
+        # One number picks the jump, and what is left of it decides whether the jump stands.
+        pick, slot = generator.random() * escape[state, cell], firsts[state]
+        while slot < firsts[state + 1] - 1 and pick >= bounds[cell, exits[slot]]:
+            pick -= bounds[cell, exits[slot]]
+            slot += 1
+        jump = exits[slot]
+        x = 2 * (phase - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1
+        rate = _clenshaw(series[cell, jump], x)
+        if pick >= rate:
+            continue
+        state = targets[jump]
+        if count_entropy:
+            entropy += np.log(rate / _clenshaw(series[cell, jump ^ 1], x))
+        if labels[jump] >= 0:
+            time = periods * edges[-1] + phase
+            times[done] = max(time, times[done - 1]) if done else time  # despite rounding
+            transitions[done] = labels[jump]
+            done += 1
+            if done == len(times):
+                break
+    place[0], place[1], place[2] = state, cell, done
+    clock[0], clock[1], clock[2] = periods, phase, entropy
