@@ -18,6 +18,7 @@ from phasewait.network.schema import unreachable
 SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
 
 _PHASES = np.sort(np.arange(64) * (np.sqrt(5) - 1) / 2 % 1)  # in step with no harmonic
+_OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
 _PIECES = 32  # into which a doubtful interval is cut, at each of
 _LEVELS = 9  # levels, down to 3e-14 of a stretch
 _KINK_LEVEL = 4  # at 1e-6 of a stretch, slopes are still free of rounding noise
@@ -35,7 +36,7 @@ def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
     """Which rows of a batch without switches are not plainly valid; (size,)."""
     period = np.broadcast_to(kinetics.period, size)
     with np.errstate(all="ignore"):
-        cuts = np.linspace(-1e-3, 1, pieces + 1)[:, None] * period
+        cuts = np.linspace(-_OVERLAP, 1, pieces + 1)[:, None] * period
         low, high, rough = kinetics.enclose(cuts[:-1], cuts[1:])
         valid = ((low > 0) & (high < np.inf) & ~rough).all(axis=(0, 1))
         if kinetics.formulas.description.driven:
@@ -59,7 +60,7 @@ class _Inspection:
             raise self.description.error(cause, "period")
         switches = self.switches()
         if switches is None:
-            starts, ends = np.array([[-1e-3 * self.period], [self.period]])  # 0 lies inside
+            starts, ends = np.array([[-_OVERLAP], [1]]) * self.period
             times = self.period * _PHASES
         else:
             margin = SWITCH_TOLERANCE * self.period
@@ -132,9 +133,8 @@ class _Inspection:
                 self.refuse(self.jumps(lows, highs), middles, "jumps{at}" + self.remedy)
         if kinks and kinks[0].any():
             jump, index = np.argwhere(kinks[0])[0]
-            *_, (_, lows, _) = self.narrow(
-                *(x[[index]] for x in kinks[1:]), lambda b: b.rough[[jump]]
-            )
+            low, high = kinks[1][[index]], kinks[2][[index]]
+            *_, (_, lows, _) = self.narrow(low, high, lambda bounds: bounds.rough[[jump]])
             raise self.error(jump, lows[len(lows) // 2], "has a kink{at}" + self.remedy)
 
     def jumps(self, lows: Floats, highs: Floats) -> Flags:
@@ -176,18 +176,14 @@ class _Inspection:
             index, jump = np.argwhere(faults.T)[0]
             raise self.error(jump, times[index], cause)
 
-    def error(self, jump: int, time: float, cause: str) -> InputError:
-        edge = int(jump) // 2
+    def error(self, jump: int | np.integer, time: float, cause: str) -> InputError:
+        edge, formulas = int(jump) // 2, self.kinetics.formulas
         source, target = self.description.content.edges[edge].between[:: -1 if jump % 2 else 1]
         at = ""
-        if self.description.driven and self.kinetics.formulas.rates[jump] in self.timed:
-            at = f" at t = {time % self.period if abs(time) > 1e-12 * self.period else 0:.10g}"
+        if formulas.rates[jump] in formulas.program.timed:
+            at = f" at t = {time % self.period if abs(time) > 1e-11 * self.period else 0:.10g}"
         cause = f"the rate from {quoted(source)} to {quoted(target)} {cause.format(at=at)}"
         return self.description.error(cause, "edges", edge)
-
-    @property
-    def timed(self) -> set[int]:
-        return self.kinetics.formulas.program.timed
 
 
 def _reverse(values: Flags) -> Flags:

@@ -20,7 +20,7 @@ def load_network(path: str | PathLike[str], parameters: Settings = None) -> Netw
     if names := list(description.varying):
         cause = (
             f"the file describes many networks, as it varies {', '.join(names)}. Fix each with "
-            f"`--set {names[0]}=VALUE` (`parameters=` in Python), or solve all with `phasewait sweep`"
+            f"`--set {names[0]}=VALUE` (`parameters=` in Python), or use `phasewait sweep`"
         )
         raise description.error(cause, "parameters", names[0])
     return Family(description).draw(0, 0, 1)[0]
@@ -35,6 +35,6 @@ def parse_family(text: str, name: str = "network") -> Family:
     """The same from a file's text; messages call it `name`.
 
     >>> parse_family("edges: [{between: [a, b], rates: [2, 3], observed: L}]").draw(0, 0, 1)[0]
-    <Network network: 2 states, 1 edges, observed L+ L-, constant rates>
+    <Network network: 2 states, 1 edge(s), observed L+ L-, constant rates>
     """
     return Family(describe(Document(text, name)))

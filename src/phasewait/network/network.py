@@ -39,7 +39,7 @@ class Network:
 
     @property
     def switches(self) -> Floats | None:
-        """The times inside (0, period) at which rates may jump, as at 0; None if they are smooth."""
+        """The times inside (0, period) at which rates may jump, as at 0; None if smooth."""
         if self._switches is None:
             return None
         return self._kinetics.period - self._switches[::-1] if self._is_reversed else self._switches
@@ -84,9 +84,9 @@ class Network:
         return (description.reversed() if self._is_reversed else description).canonical_yaml()
 
     def __repr__(self) -> str:
+        size = f"{len(self.graph.states)} states, {len(self.graph.edges)} edge(s)"
         driving = f"period {self.period:.6g}" if self.period else "constant rates"
         return (
-            f"<Network {self.name}: {len(self.graph.states)} states, {len(self.graph.edges)} edges, "
-            f"observed {' '.join(self.graph.transitions)}, {driving}"
-            f"{', reversed' if self._is_reversed else ''}>"
+            f"<Network {self.name}: {size}, observed {' '.join(self.graph.transitions)}, "
+            f"{driving}{', reversed' * self._is_reversed}>"
         )

@@ -62,7 +62,7 @@ class Program:
             if isinstance(item, Operation):
                 stack[-item.arity :] = [self._apply(item.name, *stack[-item.arity :])]
             else:
-                stack.append(bound[item] if item in bound else self._slot(item))  # type: ignore[index]
+                stack.append(bound[item] if item in bound else self._slot(item))
         return stack[0]
 
     def constants(self, parameters: Mapping[str, Any]) -> list[Any]:

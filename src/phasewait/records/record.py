@@ -1,6 +1,6 @@
 """What an observer has written down."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +36,7 @@ def make_record(
 ) -> Record:
     """Check arrays with one entry an event. Transitions are named as `L+` and `L-`, or as `0→1`.
 
-    A new segment starts wherever the entry in `segments` changes.
+    Events with the same entry in `segments` form one independent stretch.
 
     >>> record = make_record([0.5, 0.9, 1.4], ["L+", "L-", "R-"])
     >>> record.names, record.transitions
@@ -44,19 +44,25 @@ def make_record(
     """
     try:
         clock, labels = np.array(times, dtype=float), np.asarray(transitions, dtype=str)
-        parts = np.zeros(clock.shape) if segments is None else np.asarray(segments)
+        parts = np.zeros(clock.shape, int) if segments is None else np.asarray(segments)
+        _, firsts, parts = np.unique(parts, return_index=True, return_inverse=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"times must be numbers, and transitions names ({error})") from None
     if clock.ndim != 1 or not clock.shape == labels.shape == parts.shape or not len(clock):
-        raise InputError(
-            "times, transitions and segments must be 1-D, of one length, and not empty"
-        )
-    numbers = np.r_[0, np.cumsum(parts[1:] != parts[:-1])]
+        raise InputError("times, transitions and segments must be 1-D, equally long and not empty")
+    order = np.argsort(firsts[parts], kind="stable")
+    clock, numbers = clock[order], number_runs(parts[order])
     if fault := first_bad_time(clock, numbers):
-        raise InputError(f"at index {fault[0]}, {fault[1]}")
-    seen, codes = np.unique(labels, return_inverse=True)
-    names, indices = number_transitions([transition_pair(str(name)) for name in seen])
-    return Record(clock, indices[codes], numbers, names)
+        raise InputError(f"at index {order[fault[0]]}, {fault[1]}")
+    unique, codes = np.unique(labels, return_inverse=True)
+    seen = dict.fromkeys(unique.tolist())
+    names, indices = number_transitions(transition_pair(name, seen) for name in seen)
+    return Record(clock, indices[codes[order]], numbers, names)
+
+
+def number_runs(values: Integers) -> Integers:
+    """0, 1, 2, … for the runs of equal values."""
+    return np.cumsum(np.r_[False, values[1:] != values[:-1]])
 
 
 def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
@@ -72,15 +78,19 @@ def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
     return None
 
 
-def transition_pair(name: str) -> tuple[str, str]:
+def transition_pair(name: str, others: Collection[str]) -> tuple[str, str]:
     """A transition's name in its usual spelling, and the name of its reverse."""
     name = name.strip()
     label, sign = name[:-1].strip(), name[-1:].translate(MINUS_SIGNS)
+    opposite = label + ("-" if sign == "+" else "+") if label and sign in ("+", "-") else None
     ends = [end.strip() for end in name.replace("->", ARROW).split(ARROW)]
-    if len(ends) == 2 and all(ends) and ends[0] != ends[1] and ends[1] not in ("+", "-"):
-        return ARROW.join(ends), ARROW.join(ends[::-1])
-    if label and sign in ("+", "-"):
-        return label + sign, label + ("-" if sign == "+" else "+")
+    if len(ends) == 2 and all(ends) and ends[0] != ends[1]:
+        reverse = ARROW.join(ends[::-1])
+        # a→b+ goes to a state b+, unless a→b- shows that a→b is the label of an edge.
+        if opposite not in others or reverse in others:
+            return ARROW.join(ends), reverse
+    if opposite:
+        return label + sign, opposite
     raise InputError(
         f"the transition {quoted(name)} has no direction; name it as L+ or L-, or as from->to"
     )
