@@ -1,6 +1,7 @@
 """YAML as plain data that remembers its lines. Scalars stay the text that was typed."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,7 @@ class _Node:
     value: Any  # text, None, or a list or dict of nodes
     line: int
     height: int = 0
+    is_merge: bool = False  # the key `<<`, without quotes
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -76,7 +78,7 @@ class _Composer:
     def __init__(self, text: str, name: str) -> None:
         # Spaces pasted from a PDF, and tabs after the indentation, mean nothing but a space.
         text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
-        text = re.sub("[\u200b\ufeff]", "", text)
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
         self.lines = [re.sub(r"(?<=\S)[ \t]+", _blank, line).rstrip() for line in text.split("\n")]
         self.name = name
         self.anchors: dict[str, tuple[_Node, int, int]] = {}
@@ -120,7 +122,8 @@ class _Composer:
             if in_braces and not event.style and text.count("(") > text.count(")"):
                 cause = f"an unquoted comma splits {quoted(text + ', …')}, or a ')' is missing"
                 raise self.error(f"{cause}. {_COMMA}", line)
-            node = _Node(None if not event.style and text in _NULLS else text, line)
+            bare = None if event.style else text
+            node = _Node(None if bare in _NULLS else text, line, is_merge=bare == "<<")
         else:
             children = []
             while not isinstance(child := next(self.events), yaml.CollectionEndEvent):
@@ -141,7 +144,7 @@ class _Composer:
                 raise self.error("a key must be a word or a number; put it in quotes", key.line)
             if in_braces and node.value is None:
                 self.check_colon(key)
-            if key.value == "<<":
+            if key.is_merge:
                 for source in node.value if isinstance(node.value, list) else [node]:
                     if not isinstance(source.value, dict):
                         raise self.error("`<<` takes the alias of a mapping", key.line)
@@ -151,7 +154,8 @@ class _Composer:
                 raise self.error(cause, key.line)
             else:
                 own[key.value] = _Node(node.value, key.line, node.height)
-        return merged | own
+        overridden = set(map(fold, own))
+        return {key: node for key, node in merged.items() if fold(key) not in overridden} | own
 
     def check_colon(self, key: _Node) -> None:
         """In braces, YAML takes whatever follows a stray comma for a key with no value."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from phasewait.arrays import Flags, Floats
+from phasewait.arrays import Flags, Floats, Integers
 from phasewait.errors import InputError
 from phasewait.files.text import quoted
 from phasewait.network.intervals import Interval
@@ -17,13 +17,13 @@ from phasewait.network.schema import unreachable
 
 SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
 
-_PHASES = np.sort(np.arange(64) * (np.sqrt(5) - 1) / 2 % 1)  # in step with no harmonic
+_PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)  # in step with no harmonic
 _OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
 _PIECES = 32  # into which a doubtful interval is cut, at each of
 _LEVELS = 9  # levels, down to 3e-14 of a stretch
-_KINK_LEVEL = 4  # at 1e-6 of a stretch, slopes are still free of rounding noise
+_KINK_LEVEL = 5  # at 3e-8 of a period, slopes still stand clear of rounding noise
 _MAX_VALUES = 500_000  # rates times intervals, at one level
-_ROUNDING = 1e-14  # of a rate's peak
+_ROUNDING = 1e-14  # of a rate's peak within the same stretch
 
 
 def check(kinetics: Kinetics) -> Floats | None:
@@ -61,21 +61,22 @@ class _Inspection:
         switches = self.switches()
         if switches is None:
             starts, ends = np.array([[-_OVERLAP], [1]]) * self.period
-            times = self.period * _PHASES
+            times = self.period * _PHASES[None]
         else:
             margin = SWITCH_TOLERANCE * self.period
             starts, ends = np.r_[0, switches] + margin, np.r_[switches, self.period] - margin
-            phases = np.r_[_PHASES[:: 1 + len(switches) // 16], 1]
-            times = (starts[:, None] + (ends - starts)[:, None] * phases).ravel()
+            phases = np.r_[0, _PHASES[:: 1 + len(switches) // 16], 1]
+            times = starts[:, None] + (ends - starts)[:, None] * phases
         rates = self.kinetics.rates(times)
-        self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=1, keepdims=True)
-        self.check_values(times)
+        self.starts, self.ends = starts, ends  # of the smooth stretches
+        self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (2E, stretches)
+        self.check_values(times.ravel())
         if self.description.driven:
             if switches is None:
-                self.check_periodic(times, rates)
+                self.check_periodic(times[0], rates[:, 0])
             for _, lows, highs in self.narrow(starts, ends, _doubtful_value):
                 self.check_values((lows + highs) / 2)
-            self.check_smooth(starts, ends)
+            self.check_smooth()
         self.check_connected()
         return switches
 
@@ -94,7 +95,7 @@ class _Inspection:
         self, lows: Floats, highs: Floats, doubtful: Callable[[Interval], Flags]
     ) -> Iterator[tuple[int, Floats, Floats]]:
         """Yield ever shorter intervals, which hold all the times that stay in doubt."""
-        room = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 2 * len(lows))
+        room = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
         for level in range(_LEVELS + 1):
             kept = np.flatnonzero(doubtful(self.kinetics.enclose(lows, highs)).any(axis=0))
             if not len(kept):
@@ -105,7 +106,7 @@ class _Inspection:
             lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
 
     def check_values(self, times: Floats) -> None:
-        rates, noise = self.kinetics.rates(times), _ROUNDING * self.peaks
+        rates, noise = self.kinetics.rates(times), self.noise(times)
         self.refuse(~np.isfinite(rates), times, "is not finite{at}")
         self.refuse(rates < -noise, times, "is negative{at}")
         one_way = (rates <= 0) & _reverse(rates > noise)
@@ -120,13 +121,13 @@ class _Inspection:
         )
         self.refuse(~(change <= 1e-8 * rates + 1e-11 * self.peaks), times, cause)
 
-    def check_smooth(self, starts: Floats, ends: Floats) -> None:
+    def check_smooth(self) -> None:
         kinks = None
-        for level, lows, highs in self.narrow(starts, ends, lambda bounds: bounds.rough):
+        for level, lows, highs in self.narrow(self.starts, self.ends, lambda bounds: bounds.rough):
             middles = (lows + highs) / 2
             self.check_values(middles)
             if level == _KINK_LEVEL:
-                kinks = self.kinks(middles, highs - lows, starts, ends), lows, highs
+                kinks = self.kinks(middles), lows, highs
             if level == _LEVELS:
                 bounds = self.kinetics.enclose(lows, highs)
                 self.refuse(np.isinf(bounds.high), middles, "is not finite{at}")
@@ -141,20 +142,26 @@ class _Inspection:
         ends = np.array([lows, highs])
         rates, slopes = self.kinetics.rates(ends), np.abs(self.kinetics.slopes(ends))
         width = highs - lows + _ROUNDING * self.period
-        allowed = 4 * width * slopes.max(axis=1) + 1e-9 * rates.max(axis=1) + _ROUNDING * self.peaks
+        allowed = 4 * width * slopes.max(axis=1) + 1e-9 * rates.max(axis=1) + self.noise(lows)
         return np.abs(rates[:, 1] - rates[:, 0]) > allowed
 
-    def kinks(self, middles: Floats, widths: Floats, starts: Floats, ends: Floats) -> Flags:
+    def kinks(self, middles: Floats) -> Flags:
         """Where the slope changes by far more than over the same distance on either side."""
-        times = middles + np.array([[-6], [-2], [2], [6]]) * widths
-        stretch = np.searchsorted(starts, middles, side="right") - 1
-        inside = (times[0] > starts[stretch]) & (times[-1] < ends[stretch])
+        times = middles + np.array([[-6], [-2], [2], [6]]) * self.period / _PIECES**_KINK_LEVEL
+        stretch = self.stretch(middles)
+        inside = (times[0] > self.starts[stretch]) & (times[-1] < self.ends[stretch])
         before, across, after = np.abs(np.diff(self.kinetics.slopes(times), axis=1)).swapaxes(0, 1)
-        noise = (1e-6 * self.kinetics.rates(middles) + 1e-9 * self.peaks) / self.period
+        noise = (1e-6 * self.kinetics.rates(middles) + 1e3 * self.noise(middles)) / self.period
         return inside & (across > 1.5 * (before + after) + noise)
 
+    def stretch(self, times: Floats) -> Integers:
+        return np.searchsorted(self.starts[1:], times, side="right")
+
+    def noise(self, times: Floats) -> Floats:
+        return _ROUNDING * self.peaks[:, self.stretch(times)]
+
     def check_connected(self) -> None:
-        alive = self.peaks[::2, 0] > 0
+        alive = self.peaks[::2].any(axis=1)
         if alive.all():
             return
         graph, edges = self.kinetics.formulas.graph, self.description.content.edges

@@ -13,6 +13,7 @@ from phasewait.network.network import Network
 from phasewait.network.parameters import check_parameters, random_quantiles, resolve
 from phasewait.network.schema import Description
 
+_SCREEN_VALUES = 200_000  # bounds held at a time
 _PROBE_DRAWS, _PROBE_POINTS, _PROBE_CHECKS = 8, 256, 12
 
 
@@ -63,12 +64,13 @@ class Batch:
 
         All others are periodic, with rates that are smooth, finite and positive at all times.
         """
-        if self.switched:
-            return np.ones(self._size, bool)
-        suspect = screen(self._kinetics, self._size, pieces=1)
-        if self.driven and suspect.any():  # shorter intervals clear most of what is left
-            rest = self.take(suspect)
-            suspect[suspect] = screen(rest._kinetics, len(rest), pieces=16)
+        suspect = np.ones(self._size, bool)
+        # Most rows pass with the period in one piece, and shorter ones clear most of the rest.
+        for pieces in () if self.switched else (1, 16):
+            rows = np.flatnonzero(suspect)
+            step = max(_SCREEN_VALUES // (pieces * len(self._formulas.rates)), 1)
+            for part in np.split(rows, range(step, len(rows), step)) if len(rows) else ():
+                suspect[part] = screen(self.take(part)._kinetics, len(part), pieces)
         return suspect
 
 

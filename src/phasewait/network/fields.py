@@ -1,9 +1,17 @@
 """The keys of the network file: the one source of its validation and of its JSON Schema."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
 
 from phasewait.files.text import quoted
 from phasewait.network.expression import tidy
@@ -30,6 +38,12 @@ def _label(text: str) -> str | bool:
     if re.fullmatch("true|yes|on|false|no|off", text.lower()):
         return text.lower() in ("true", "yes", "on")
     return _name(text)
+
+
+def _no_bare_list(entry: Any) -> Any:
+    if isinstance(entry, list):
+        raise ValueError("write a grid axis as {values: [...]}")
+    return entry
 
 
 Expression = Annotated[str, AfterValidator(tidy), WithJsonSchema({"type": ["number", "string"]})]
@@ -109,6 +123,9 @@ class Varying(_Section):
         return list(span[:2] if span else self.values or ())
 
 
+Parameter = Annotated[Expression | Varying, BeforeValidator(_no_bare_list)]
+
+
 class Edge(_Section):
     """With Δ = F_i − F_j + force: k_ij = kappa·exp(split·Δ), k_ji = kappa·exp((split − 1)·Δ)."""
 
@@ -146,7 +163,7 @@ class NetworkFile(_Section):
 
     model_config = ConfigDict(title="phasewait network file")
 
-    parameters: dict[str, Expression | Varying] = Field({}, max_length=MAX_PARAMETERS)
+    parameters: dict[str, Parameter] = Field({}, max_length=MAX_PARAMETERS)
     """Read from top to bottom; each may use those above it."""
     period: Expression | None = None
     """The period of the driving. Left out, the rates are constant."""

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 
@@ -45,6 +46,8 @@ _UNITS = {
     **dict.fromkeys(["us", "μs", "usec", "microseconds"], "µs"),
     **{"minutes": "min", "hours": "h"},
 }
+_ERROR_CELL = re.compile(r'#(N/A\b|[A-Z/0]+[!?]|##+"?[,;\t]\W*\w)')
+_NUMBER = re.compile(r"\W?[\d.,'’ ]*\d\.?([eE]\W?\d+)?")
 _BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
 _UNIT = re.compile(rf"(?:{_BRACKETS}|(?:[ _/]in)?[ _/]({'|'.join(_UNITS)}))$", re.IGNORECASE)
 # Between spaces, a unit and the word "time" belong to the name in front of them.
@@ -62,42 +65,64 @@ class Header:
     width: int
     columns: dict[str, int]
     units: dict[str, str]
+    text: str = ""
 
 
 def find_header(text: str) -> Header:
-    """The first line that names the columns of a record, and has a number below its time."""
-    lines = [line[:10_000] for line in text.split("\n", MAX_PREAMBLE + 100)[: MAX_PREAMBLE + 100]]
-    filled = [number for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
-    rows = [number for number in filled if not is_comment(lines[number - 1])]
-    candidates = []
-    for number in filled[:MAX_PREAMBLE]:
-        below = [row for row in rows if row > number][:2]
-        for delimiter in "\t;,| ":
-            if header := _as_header(lines[number - 1], number, delimiter):
-                candidates.append(header)
-                for row in below:
-                    cells = split_line(lines[row - 1], delimiter)
-                    times = {
-                        r: "".join(cells[i : i + 1])
-                        for r, i in header.columns.items()
-                        if r in TIMES
-                    }
-                    if any(re.match(r"\W*\d", cell) for cell in times.values()):
-                        return header
-                    units = {role: _split_unit(f" {cell}")[1] for role, cell in times.items()}
-                    if not all(units.values()):
-                        break
-                    header = replace(header, line=row, units=units)  # a row of units
+    """The first line that names the columns of a record and has data below it.
+
+    A title may hold the same words, but then the real header comes before any data.
+    """
+    lines = [line[:10_000] for line in text.split("\n", MAX_PREAMBLE + 10)[: MAX_PREAMBLE + 10]]
+    rows: list[int] = []
+    candidates: list[Header] = []
+    for number, line in enumerate(lines, 1):
+        if not line.strip(' \t,;|"'):
+            continue
+        if not is_comment(line):
+            for header in candidates:
+                if _is_data(line, header):
+                    return header
+            candidates = [_with_units(header, line, number, rows) for header in candidates]
+            rows.append(number)
+        if not (is_comment(line) and candidates and candidates[0].line in rows):
+            readings = (_as_header(line, number, delimiter) for delimiter in "\t;,| ")
+            candidates = [header for header in readings if header] or candidates
     if candidates:
         return candidates[0]
     raise _no_header(lines, rows)
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENTS)
+    """A row that starts with a spreadsheet's #N/A or #DIV/0! is a bad row, not a comment."""
+    line = line.lstrip(' \t"')
+    return line.startswith(COMMENTS) and not _ERROR_CELL.match(line)
 
 
-def split_line(line: str, delimiter: str) -> list[str]:
+def _is_data(line: str, header: Header) -> bool:
+    cells = _split_line(line, header.delimiter)
+    if any(cells[header.width :]) or (header.delimiter == " " and len(cells) < header.width):
+        return False
+    return any(map(_NUMBER.fullmatch, _time_cells(cells, header).values()))
+
+
+def _with_units(header: Header, line: str, number: int, rows: list[int]) -> Header:
+    """The header with this line as its row of units, if it is one."""
+    cells = _time_cells(_split_line(line, header.delimiter), header)
+    units = {role: _split_unit(f" {cell}") for role, cell in cells.items()}
+    if max(rows, default=0) > header.line or not all(
+        unit and not name for name, unit in units.values()
+    ):
+        return header
+    return replace(header, line=number, units={role: unit for role, (_, unit) in units.items()})
+
+
+def _time_cells(cells: list[str], header: Header) -> dict[str, str]:
+    padded = cells + [""] * header.width
+    return {role: padded[place] for role, place in header.columns.items() if role in TIMES}
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -109,7 +134,7 @@ def _as_header(line: str, number: int, delimiter: str) -> Header | None:
     if delimiter == " ":
         cells = [match[0].strip('"') for match in _SPACED_NAME.finditer(line)]
     else:
-        cells = split_line(line, delimiter)
+        cells = _split_line(line, delimiter)
     named = [_split_unit(cell) for cell in cells]
     names = [name for name, _ in named]
     found = {
@@ -131,7 +156,7 @@ def _as_header(line: str, number: int, delimiter: str) -> Header | None:
         raise InputError(cause, line=number)
     columns = {role: names.index(name) for role, name in chosen.items()}
     units = {role: named[i][1] for role, i in columns.items() if role in TIMES and named[i][1]}
-    return Header(number, delimiter, len(cells), columns, units)
+    return Header(number, delimiter, len(cells), columns, units, line)
 
 
 def _is_near_segment(name: str) -> bool:
@@ -141,7 +166,7 @@ def _is_near_segment(name: str) -> bool:
 
 def _split_unit(cell: str) -> tuple[str, str]:
     """The plain name and the unit, if any, of a column such as `Time (ms)` or `t/ms`."""
-    unit = ""
+    cell, unit = unicodedata.normalize("NFKC", cell), ""
     if match := _UNIT.search(cell):
         cell, unit = cell[: match.start()], (match[1] or match[2] or "").strip()
     return " ".join(re.findall(r"[^\W_]+", cell.casefold())), _UNITS.get(unit.lower(), unit)

@@ -1,5 +1,6 @@
 """The one reader of records: event files, tables of levels, and QuB dwell files."""
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -52,8 +53,7 @@ def _read_table(start: str, blocks: Iterator[str], decimal: str | None, notes: N
         line += block.count("\n")
     columns = table.columns()
     unit = _common_unit(header, columns)
-    for role in columns.keys() & {"transition", "from", "to", "level"}:
-        _note_letter_case(table.names(role), columns[role], columns, notes)
+    _note_look_alikes(table, columns, notes)
     if "level" in columns:
         record = record_of_dwells(columns, table.names("level"), notes)
     else:
@@ -113,9 +113,11 @@ def _note_copies(columns: Columns, notes: Notes) -> None:
         notes.add(columns["line"][1:][copies], cause)
 
 
-def _note_letter_case(names: list[str], codes: np.ndarray, columns: Columns, notes: Notes) -> None:
+def _note_look_alikes(table: Table, columns: Columns, notes: Notes) -> None:
     spellings: dict[str, str] = {}
-    for code, name in enumerate(names):
-        if (first := spellings.setdefault(name.casefold(), name)) != name:
-            cause = f"{quoted(name)} and {quoted(first)} differ only in case, but count as two"
-            notes.add(columns["line"][codes == code][:1], cause)
+    for role in sorted(columns.keys() & {"transition", "from", "to", "level"}):
+        for code, name in enumerate(table.names(role)):
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            if (first := spellings.setdefault(key, name)) != name:
+                cause = f"{quoted(name)} looks like {quoted(first)}, but counts as another name"
+                notes.add(columns["line"][columns[role] == code][:1], cause)

@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +17,9 @@ from phasewait.records.numbers import NumberReader
 from phasewait.records.record import MAX_EDGES
 
 MAX_ROWS = 50_000_000
+MAX_NAME_LENGTH = 250
 
-_MISSING = ("", "n/a", "#n/a", "nan", "NA", "NULL")
+_MISSING = re.compile(r"|-|\?|#?(?i:n/a|nan)|NA|NULL|#[A-Z/0]+[!?]")
 
 
 class Table:
@@ -31,6 +34,8 @@ class Table:
     def add(self, text: str, first_line: int) -> None:
         """Add whole lines of text."""
         text = text.removesuffix("\n")
+        if (heading := self.header.text) and heading in text:  # as when files are joined
+            text = re.sub(f"(?m)^ *{re.escape(heading)}$", "", text)
         cells, lines = self._split_plain(text, first_line) or self._split(text, first_line)
         if not len(lines):
             return
@@ -82,12 +87,12 @@ class Table:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         columns: dict[str, list[str]] = {role: [] for role in self.header.columns}
         wanted = [(columns[role], place) for role, place in self.header.columns.items()]
-        numbers, line = [], first
+        numbers, line, pick = [], first, itemgetter(*self.header.columns.values())
         try:
             for row in reader:
-                if "".join(row).strip(" \t,;"):
-                    if len(row) != width:
-                        row = self._fit(row, line)
+                if len(row) != width:
+                    row = self._fit(row, line)
+                if "".join(pick(row)).strip():
                     for column, place in wanted:
                         column.append(row[place])
                     numbers.append(line)
@@ -101,6 +106,8 @@ class Table:
     def _fit(self, row: list[str], line: int) -> list[str]:
         """Empty cells at the end may be left out or added, but no other cell may shift."""
         width, delimiter = self.header.width, self.header.delimiter
+        if not "".join(row).strip(" \t,;"):
+            return [""] * width
         cause = f"the row has {len(row)} cell(s), but the header has {width}"
         if "".join(row[width:]).strip():
             hint = ". With decimal commas, separate the columns by semicolons" * (delimiter == ",")
@@ -112,13 +119,15 @@ class Table:
     def _encode(self, cells: list[str], lines: Integers, role: str) -> NDArray[np.int32]:
         names, codes = self._names[role], dict.fromkeys(cells, 0)
         for cell in codes:
-            name = original_text(cell.strip())
+            name = unicodedata.normalize("NFC", original_text(cell.strip()))
             if whole := re.fullmatch(r"(-?\d+)[.,]0*", name):  # a level saved as 1.0
                 name = whole[1]
             codes[cell] = names.setdefault(name, len(names))
             cause = None
-            if name in _MISSING or name.lower() in _MISSING:
-                cause = f"the {role} is missing"
+            if _MISSING.fullmatch(name):
+                cause = f"the cell under `{role}` is missing"
+            elif not name.isprintable() or len(name) > MAX_NAME_LENGTH:
+                cause = f"the name {quoted(name)} is too long, or has a control character"
             elif role != "segment" and len(names) > 2 * MAX_EDGES:
                 cause = f"the column `{role}` has more names than the limit of {2 * MAX_EDGES:,}"
             if cause:
