@@ -64,7 +64,7 @@ class _Cells:
         check_memory(8 * (self.count * len(graph.states)) ** 2)
 
         # Knots are spaced geometrically while transients last, and evenly after that.
-        growth = np.log1p(self.widths.max() / self.shortest / 4)
+        growth = np.log1p(4 * self.widths.max() / self.shortest)
         steps = np.linspace(0, 1, 3 * resolution.phases)
         knots = np.log1p(np.expm1(growth * steps) / np.expm1(growth) * np.expm1(3))
         self._knots = knots / knots[-1]
