@@ -92,6 +92,7 @@ def test_rates_follow_their_formulas(load):
         ("force: 2, o", "force: &f 2, o", "force: 2, k", "force: *f, k"),
         ("- {between: [1", "- &e {between: [1", "force: 2, k", "<<: *e, observed: no, k"),
         ("period:", "switches:\nperiod:"),
+        ("kappa: 3", "kappa: 3, observed: None"),
     ],
 )
 def test_forms_that_mean_the_same(load, changes):

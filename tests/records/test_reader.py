@@ -153,6 +153,11 @@ def test_rounding_is_no_gap(read, last, style):
     assert (len(record.times), record.segments.max(), record.notes) == (2999, 0, ())
 
 
+def test_the_end_may_be_the_last_frame_of_a_dwell(read):
+    record = read("level,start,end\n0,1,4\n1,5,5\n0,6,9\n1,11,12\n0,13,20\n")
+    assert events(record) == [(5, "0→1", 0), (6, "1→0", 0), (13, "1→0", 1)]
+
+
 def test_qub_segments_start_times_and_repeats(read):
     record = read(DWT.replace("\n", "\r\n"))
     assert events(record) == [(1.5, "1→0", 0), (3.5, "0→1", 0), (101, "0→1", 1), (104, "1→0", 2)]

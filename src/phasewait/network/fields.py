@@ -35,7 +35,7 @@ def _name(text: str) -> str:
 def _label(text: str) -> str | bool:
     if text == "0":
         raise ValueError("0 could be a label or mean false; write false, or choose another label")
-    if re.fullmatch("true|yes|on|false|no|off", text.lower()):
+    if re.fullmatch("true|yes|on|false|no|off|none|hidden", text.lower()):
         return text.lower() in ("true", "yes", "on")
     return _name(text)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewait.arrays import Flags, Floats, Integers
+from phasewait.arrays import Flags, Floats
 from phasewait.errors import InputError
 from phasewait.records.record import ARROW, Record, first_bad_time, number_runs, number_transitions
 
@@ -41,7 +41,7 @@ def check_times(times: Floats, columns: Columns) -> None:
 
 
 def record_of_changes(
-    times: Floats, stretches: Integers, ends: tuple[NDArray, NDArray], levels: Sequence[str]
+    times: Floats, stretches: NDArray, ends: tuple[NDArray, NDArray], levels: Sequence[str]
 ) -> Record:
     """The record of changes from `ends[0]` to `ends[1]`, which are indices of `levels`."""
     if not len(times):
@@ -66,7 +66,7 @@ def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> R
     level, lines = columns["level"], columns["line"][1:]
     joined = columns["segment"][1:] == columns["segment"][:-1]
     if "start" in columns and columns.keys() & {"end", "dwell"}:
-        gaps = _gaps(columns)
+        gaps = _gap_signs(columns)
         notes.add(lines[joined & (gaps < 0)], "the dwell overlaps the last; a new stretch starts")
         joined &= gaps == 0
     # Either a dwell in another level is missing here or one dwell was split. Cutting the record
@@ -74,9 +74,9 @@ def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> R
     repeated = joined & (level[1:] == level[:-1])
     notes.add(lines[repeated], "the level repeats; no waiting time is taken across this line")
     joined &= ~repeated
-    starts = columns["start"] if "start" in columns else _running_starts(columns)
+    times = (columns.pop("start") if "start" in columns else _running_starts(columns))[1:][joined]
     ends = level[:-1][joined], level[1:][joined]
-    return record_of_changes(starts[1:][joined], np.cumsum(~joined)[joined], ends, levels)
+    return record_of_changes(times, np.cumsum(~joined, dtype=np.int32)[joined], ends, levels)
 
 
 def _check_lengths(columns: Columns) -> None:
@@ -106,19 +106,19 @@ def _drop_redundant_rows(columns: Columns, notes: Notes) -> None:
         columns[role] = columns[role][np.r_[True, ~drop]]
 
 
-def _gaps(columns: Columns) -> Floats:
-    """From the end of each dwell to the start of the next; 0 where rounding explains it."""
-    starts = columns["start"]
-    lengths = columns["dwell"] if "dwell" in columns else columns["end"] - starts
+def _gap_signs(columns: Columns) -> NDArray[np.int8]:
+    """1 for a gap after a dwell, -1 for an overlap, 0 within rounding. Uses up `end` or `dwell`."""
+    starts, has_ends = columns["start"], "end" in columns
+    lengths = columns.pop("end") - starts if has_ends else columns.pop("dwell")
     gaps = np.diff(starts) - lengths[:-1]
     digit = max(_last_digit(starts), _last_digit(lengths))
-    if "end" in columns and digit == 1 and (gaps == 1).sum() > (gaps == 0).sum():
+    if has_ends and digit == 1 and (gaps == 1).sum() > (gaps == 0).sum():
         gaps -= 1  # frame numbers, with the last frame of a dwell as its end
     # Times may have been kept in single precision, or printed to six digits.
     rounding = np.minimum(1e-5 * np.abs(starts[1:]), 0.1 * np.median(lengths))
-    if "dwell" in columns and digit < 1:
+    if not has_ends and digit < 1:
         rounding += 1.5 * digit
-    return np.where(np.abs(gaps) <= rounding, 0, gaps)
+    return (gaps > rounding).astype(np.int8) - (gaps < -rounding)
 
 
 def _last_digit(values: Floats) -> float:
@@ -130,7 +130,7 @@ def _last_digit(values: Floats) -> float:
 
 def _running_starts(columns: Columns) -> Floats:
     """Add up the dwells of each segment, from its `offset` or from 0."""
-    dwells = columns["dwell"]
+    dwells = columns.pop("dwell")
     starts = np.zeros(len(dwells))
     firsts = np.flatnonzero(np.diff(columns["segment"], prepend=-1))
     for first, stop in zip(firsts, [*firsts[1:], len(dwells)], strict=True):
