@@ -1,0 +1,69 @@
+"""The five quantities for constant rates, from an eigendecomposition at 100 digits."""
+
+from itertools import count, product
+
+import numpy as np
+from mpmath import mp
+
+from phasewait.network.network import Network
+from phasewait.verification.ivp import Check
+
+STEP = 1 / 8  # of the trapezoid rule in ln t; every second node gives the error
+
+
+@mp.workdps(100)
+def solve_exactly(network: Network) -> Check:
+    """Meant for up to ten states or so, and for rates that make no eigenvalue repeat."""
+    graph = network.graph
+    size, sources, targets = len(graph.states), graph.sources.tolist(), graph.targets.tolist()
+    rates = [mp.mpf(rate) for rate in network.rates(np.zeros(1))[:, 0]]
+    absorbing, observed = mp.zeros(size), mp.zeros(size)
+    for jump, (i, j, rate) in enumerate(zip(sources, targets, rates, strict=True)):
+        (observed if jump in graph.observed else absorbing)[i, j] = rate
+        absorbing[i, i] -= rate
+
+    balance = (absorbing + observed).T
+    balance[0, :] = mp.ones(1, size)
+    state = mp.lu_solve(balance, mp.eye(size)[:, 0])
+    fluxes = np.array([state[i] * rate for i, rate in zip(sources, rates, strict=True)])
+    by_edge = np.array([(f - b) * mp.log(f / b) for f, b in fluxes.reshape(-1, 2)])
+
+    decays, right = mp.eig(absorbing)
+    left = right**-1
+    jumps, modes = graph.observed.tolist(), range(size)
+    amplitudes = {
+        (a, b): [right[targets[a], m] * left[m, sources[b]] * rates[b] for m in modes]
+        for (a, b), steps in zip(product(jumps, jumps), graph.hidden_steps().flat, strict=True)
+        if np.isfinite(steps) and b != a ^ 1  # the reverse of I → Ĩ is itself, and adds nothing
+    }
+    fastest, slowest = (extreme(-decay.real for decay in decays) for extreme in (max, min))
+    terms = []
+    for x in map(mp.mpf, count(-3.5, STEP)):
+        t = mp.exp(x - mp.exp(-x)) / fastest  # dies doubly exponentially towards t = 0
+        if t * slowest > 100:
+            break
+        factors = [mp.exp(decay * t) if decay.real * t > -400 else 0 for decay in decays]
+        psi = {pair: abs(mp.fdot(row, factors)) for pair, row in amplitudes.items()}
+        integrand = mp.fsum(
+            fluxes[a] * value * mp.log(value / psi[b ^ 1, a ^ 1])
+            for (a, b), value in psi.items()
+            if value and psi[b ^ 1, a ^ 1]
+        )
+        terms.append(STEP * t * (1 + mp.exp(-x)) * integrand)
+    waiting, change = mp.fsum(terms), abs(mp.fsum(terms[::2]) - mp.fsum(terms[1::2]))
+
+    exact = {
+        "sigma": by_edge.sum(),
+        "sigma_psi_resolved": waiting,
+        "sigma_psi_averaged": waiting,
+        "sigma_pk": by_edge[graph.boundary_edges].sum(),
+        "boundary_probability": mp.fsum(state[i] for i in graph.boundary.tolist()),
+    }
+    values = {name: float(value) for name, value in exact.items()}
+    noise = 1e-30 * fluxes[graph.observed].sum()
+    errors = {
+        name: float(2**-52 * abs(value) + noise + change * ("psi" in name))
+        for name, value in values.items()
+    }
+    converged = bool(change <= 1e-9 * abs(waiting) + noise)
+    return Check(values, errors, converged, "" if converged else "the integral did not settle")

@@ -1,0 +1,204 @@
+"""Are the stated errors honest? Random networks of every kind against independent references.
+
+    python benchmarks/reliability.py --networks 1000 --references references.json
+
+The study passes if at least 99% of the networks converge, and no converged result is further from
+its reference than 10 times its stated error, once the reference's own error is taken off.
+The table gives that ratio before (`worst ratio`) and after (`worst net`).
+"""
+
+import argparse
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from exact_constant import solve_exactly
+from random_networks import KINDS, random_network
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from phasewait.accuracy import DEFAULT_RTOL
+from phasewait.ensembles.batch import solve_batch
+from phasewait.estimators.solution import solve
+from phasewait.network.family import Batch
+from phasewait.network.file import parse_family
+from phasewait.network.network import Network
+from phasewait.verification.comparison import SAFETY
+from phasewait.verification.ivp import Check, solve_by_integration
+
+REFERENCE_RTOL = 1e-9  # met by the last pass but one, so the reference is mostly far better
+SLOW = 10  # seconds
+
+
+def by_solve(batch: Batch, rtol: float) -> Check:
+    solution = solve(batch[0], rtol)
+    values = {name: getattr(solution, name) for name in solution.errors}
+    return Check(values, solution.errors, solution.converged, solution.message)
+
+
+def by_solve_batch(batch: Batch, rtol: float) -> Check:
+    table = solve_batch(batch, rtol, resolved=True)
+    values, errors = (
+        {name: float(column[0]) for name, column in columns.items()}
+        for columns in (table.values, table.errors)
+    )
+    return Check(values, errors, bool(table.status[0] == 0), f"status {table.status[0]}")
+
+
+ENTRIES = {"solve": by_solve, "solve_batch": by_solve_batch}
+
+
+class References:
+    """Independent results by the text of the network, kept in a file of JSON lines if given."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._path = path
+        lines = path.read_text().splitlines() if path and path.exists() else []
+        self._known = {text: Check(**fields) for text, fields in map(json.loads, lines)}
+
+    def find(self, text: str, network: Network) -> Check:
+        if text not in self._known:
+            if network.period is None and len(network.graph.states) <= 10:
+                self._known[text] = solve_exactly(network)
+            else:
+                self._known[text] = solve_by_integration(network, REFERENCE_RTOL, seconds=60)
+            if self._path:
+                with self._path.open("a") as file:
+                    print(json.dumps([text, asdict(self._known[text])]), file=file)
+        return self._known[text]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One network through one entry of the solver."""
+
+    kind: str
+    seed: int
+    entry: str
+    result: Check
+    reference: Check
+    seconds: float
+
+    def overshoots(self, net: bool = True) -> dict[str, float]:
+        """|difference| in stated errors, if `net` less the reference's error; {} if unconverged.
+
+        A reference that fell short of its tolerance still counts, with 10 times its error.
+        """
+        doubt = net * (1 if self.reference.converged else SAFETY)
+        ratios = {}
+        for name, value in self.result.values.items():
+            slack = doubt * self.reference.errors[name]
+            if self.result.converged and math.isfinite(slack):
+                excess = max(abs(value - self.reference.values[name]) - slack, 0)
+                ratio = excess / max(self.result.errors[name], sys.float_info.min)
+                ratios[name] = math.inf if math.isnan(ratio) else ratio
+        return ratios
+
+    @property
+    def worst(self) -> float:
+        return max(self.overshoots().values(), default=0)
+
+    @property
+    def worst_raw(self) -> float:
+        """The reference's own error shows here wherever the solver is the sharper of the two."""
+        return max(self.overshoots(net=False).values(), default=0) * self.reference.converged
+
+    def findings(self) -> Iterator[str]:
+        """What is wrong, in words."""
+        place = f"{self.kind} {self.seed}, {self.entry}"
+        if not self.result.converged:
+            yield f"{place}: not converged: {self.result.cause}"
+        if self.seconds > SLOW:
+            yield f"{place}: took {self.seconds:.0f} s"
+        for name, ratio in self.overshoots().items():
+            if ratio > SAFETY:
+                ours, theirs = (
+                    f"{side.values[name]:.13g} ± {side.errors[name]:.1e}"
+                    for side in (self.result, self.reference)
+                )
+                yield f"{place}: {name} is {ours}, but the reference is {theirs}"
+
+
+def run_trials(
+    cases: Iterable[tuple[str, int]],
+    references: References,
+    rtol: float = DEFAULT_RTOL,
+    entries: Iterable[str] = tuple(ENTRIES),
+) -> Iterator[Trial]:
+    """Each (kind, seed) through each entry."""
+    for kind, seed in cases:
+        text = random_network(kind, seed)
+        batch = parse_family(text, f"{kind} {seed}").draw(0, 0, 1)
+        reference = references.find(text, batch[0])
+        for entry in entries:
+            start = time.process_time()
+            result = ENTRIES[entry](batch, rtol)
+            yield Trial(kind, seed, entry, result, reference, time.process_time() - start)
+
+
+COLUMNS: dict[str, Callable[[list[Trial]], str]] = {
+    "networks": lambda trials: f"{len(trials)}",
+    "converged": lambda trials: f"{sum(t.result.converged for t in trials) / len(trials):.1%}",
+    "worst ratio": lambda trials: f"{max(t.worst_raw for t in trials):.2g}",
+    "worst net": lambda trials: f"{max(t.worst for t in trials):.2g}",
+    f"above {SAFETY}": lambda trials: f"{sum(t.worst > SAFETY for t in trials)}",
+    "inconclusive": lambda trials: f"{sum(not t.reference.converged for t in trials)}",
+    "mean s": lambda trials: f"{sum(t.seconds for t in trials) / len(trials):.3f}",
+    "longest s": lambda trials: f"{max(t.seconds for t in trials):.2f}",
+}
+
+
+def markdown_table(trials: list[Trial]) -> str:
+    groups = {kind: [t for t in trials if t.kind == kind] for kind in KINDS} | {"all": trials}
+    rows = [["kind".ljust(14), *COLUMNS], ["-" * 14, *("-" * len(name) for name in COLUMNS)]]
+    rows += [
+        [kind.ljust(14), *(cell(group).rjust(len(name)) for name, cell in COLUMNS.items())]
+        for kind, group in groups.items()
+        if group
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def passes(trials: list[Trial]) -> bool:
+    converged = sum(trial.result.converged for trial in trials)
+    return converged >= 0.99 * len(trials) and all(trial.worst <= SAFETY for trial in trials)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--networks", type=int, default=1000, help="shared equally by the kinds")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--entries", nargs="+", choices=ENTRIES, default=list(ENTRIES))
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--rtol", type=float, default=DEFAULT_RTOL, help="asked of the solver")
+    parser.add_argument("--references", type=Path, help="a file that keeps them for the next run")
+    options = parser.parse_args()
+
+    seeds_and_kinds = (divmod(k, len(options.kinds)) for k in range(options.networks))
+    cases = [(options.kinds[kind], options.first_seed + seed) for seed, kind in seeds_and_kinds]
+    trials = []
+    with threadpool_limits(1):
+        list(run_trials([("paper", 0)], References()))  # compile before the clock runs
+        references = References(options.references)
+        for trial in run_trials(
+            tqdm(cases, disable=None), references, options.rtol, options.entries
+        ):
+            trials.append(trial)
+            for finding in trial.findings():
+                tqdm.write(finding, file=sys.stderr)
+    by_entry = {
+        entry: [trial for trial in trials if trial.entry == entry] for entry in options.entries
+    }
+    for entry, group in by_entry.items():
+        print(f"\n{entry}: {'passes' if passes(group) else 'FAILS'}\n\n{markdown_table(group)}")
+    return 0 if all(map(passes, by_entry.values())) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
