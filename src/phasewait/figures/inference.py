@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,29 +13,25 @@ from phasewait.inference.jackknife import Estimate
 from phasewait.inference.result import Inference
 
 _MOST_CURVES = 12
+_POINT: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3, "clip_on": False}
 _DASHES = ("-", "--", ":")
 _SYMBOLS = {
     "sigma_psi_resolved": r"$\hat\sigma_\psi$",
     "sigma_psi_averaged": r"$\hat\sigma_\Psi$",
     "sigma_pk": r"$\hat\sigma_{pk}$",
-    "sigma_pk_partial": "part of\n" + r"$\hat\sigma_{pk}$",
+    "sigma_pk_partial": r"part of $\hat\sigma_{pk}$",
 }
 
 
 def draw_inference(inference: Inference) -> Figure:
-    """Waiting times, rates and occupations with 95% bands, the boundary graph and the estimators."""
+    """Waiting times, rates and occupations with 95% bands, the boundary and the estimators."""
     unit = literal(inference.time_unit or "")
     per_time = f" (1/{unit})" if unit else ""
     states = {name: inference.occupations[exits[0]] for name, exits in inference.states.items()}
     panels = {
-        "c": ("Observed rates", "$k$" + per_time, inference.rates, "log"),
-        "d": ("Hidden rates on the boundary", "$k$" + per_time, inference.hidden_rates, "log"),
-        "e": (
-            "Occupations",
-            "$p$",
-            states | {"interior": inference.interior_probability},
-            "linear",
-        ),
+        "c": ("Observed rates", "$k$" + per_time, inference.rates),
+        "d": ("Hidden rates on the boundary", "$k$" + per_time, inference.hidden_rates),
+        "e": ("Occupations", "$p$", states | {"interior": inference.interior_probability}),
     }
     with styled_figure(7.2) as figure:
         axes = figure.subplot_mosaic("ab;cd;ef")
@@ -42,9 +39,9 @@ def draw_inference(inference: Inference) -> Figure:
         _draw_waits(axes["a"], inference)
         label_panel(axes["b"], "b", "Inferred boundary")
         _draw_boundary(axes["b"], inference)
-        for letter, (title, label, curves, scale) in panels.items():
+        for letter, (title, label, curves) in panels.items():
             label_panel(axes[letter], letter, title)
-            axes[letter].set(ylabel=label, yscale=scale)
+            axes[letter].set_ylabel(label)
             _draw_curves(axes[letter], inference, curves)
         label_panel(axes["f"], "f", "Entropy production")
         _draw_estimates(axes["f"], inference)
@@ -64,9 +61,9 @@ def _say(axes: Axes, text: str) -> None:
 
 def _band(axes: Axes, x: np.ndarray, curve: Estimate, label: str) -> None:
     number = len(axes.lines)
-    style = {"color": f"C{number % 5}", "linestyle": _DASHES[number // 5 % 3]}
-    axes.plot(x, curve.value, label=literal(label), **style)
-    axes.fill_between(x, curve.low, curve.high, color=style["color"], alpha=0.2, linewidth=0)
+    colour, dashes = f"C{number % 5}", _DASHES[number // 5 % 3]
+    axes.plot(x, curve.value, label=literal(label), color=colour, linestyle=dashes)
+    axes.fill_between(x, curve.low, curve.high, color=colour, alpha=0.2, linewidth=0)
 
 
 def _legend(axes: Axes) -> None:
@@ -101,41 +98,49 @@ def _draw_curves(axes: Axes, inference: Inference, curves: Mapping[str, Estimate
         _legend(axes)
     else:
         for x, curve in enumerate(known.values()):
-            _point(axes, x, curve, PURPLE)
-        slant = {"rotation": 45, "ha": "right"} if len("".join(known)) > 36 else {}
-        axes.set_xticks(range(len(known)), [literal(name) for name in known], **slant)
+            axes.errorbar(x, *_interval(curve), color=PURPLE, **_POINT)
+        axes.tick_params("x", labelrotation=90 if len("".join(known)) > 36 else 0)
+        axes.set_xticks(range(len(known)), [literal(name) for name in known])
         axes.set_xlim(-0.5, len(known) - 0.5)
-    if axes.get_yscale() == "linear":
+    values = np.concatenate([curve.value for curve in known.values()])
+    if values.max() > 50 * values.min() > 0:
+        axes.set_yscale("log")
+    else:
         axes.set_ylim(bottom=0)
 
 
-def _point(axes: Axes, x: float, estimate: Estimate, colour: str) -> None:
+def _interval(estimate: Estimate) -> tuple[float, list[list[float]]]:
+    """The value and its distances to the limits, as an error bar wants them."""
     value, low, high = (np.ravel(part)[0] for part in vars(estimate).values())
-    axes.errorbar(
-        x,
-        value,
-        [[value - low], [high - value]],
-        fmt="o",
-        ms=4,
-        capsize=3,
-        color=colour,
-        clip_on=False,
-    )
+    return value, [[value - low], [high - value]]
 
 
 def _draw_estimates(axes: Axes, inference: Inference) -> None:
     if not any(inference.estimates.values()):
         return _say(axes, "Undetermined by this record.")
-    labels = []
-    for x, (name, estimate) in enumerate(inference.estimates.items()):
+    for y, (name, estimate) in enumerate(inference.estimates.items()):
+        if estimate is None:
+            axes.text(
+                0.03,
+                y,
+                "undetermined",
+                color=GREY,
+                va="center",
+                transform=axes.get_yaxis_transform(),
+            )
+            continue
         unproven = inference.period and name == "sigma_psi_averaged"
-        if estimate:
-            _point(axes, x, estimate, GREY if unproven else PURPLE)
-        status = "undetermined" if not estimate else "no bound" if unproven else "lower bound"
-        labels.append(f"{_SYMBOLS[name]}\n{status}")
-    axes.set_xticks(range(len(labels)), labels)
-    axes.set(xlim=(-0.5, len(labels) - 0.5), ylim=(0, 1.1 * axes.get_ylim()[1]))
-    axes.set_ylabel(rf"$k_\mathrm{{B}}$ per {literal(inference.time_unit or 'unit time')}")
+        value, errors = _interval(estimate)
+        axes.errorbar(value, y, xerr=errors, color=GREY if unproven else PURPLE, **_POINT)
+        if unproven:
+            axes.annotate(
+                "no bound", (value, y), (0, 6), textcoords="offset points", ha="center", color=GREY
+            )
+    axes.set_yticks(
+        range(len(inference.estimates)), [_SYMBOLS[name] for name in inference.estimates]
+    )
+    axes.set(ylim=(len(inference.estimates) - 0.5, -0.5), xlim=(0, 1.1 * axes.get_xlim()[1]))
+    axes.set_xlabel(rf"$k_\mathrm{{B}}$ per {literal(inference.time_unit or 'unit time')}")
 
 
 def _draw_boundary(axes: Axes, inference: Inference) -> None:
@@ -150,14 +155,15 @@ def _draw_boundary(axes: Axes, inference: Inference) -> None:
     entered = {name: left[names[i ^ 1]] for i, name in enumerate(names)}
     observed = {frozenset((left[name], entered[name])) for name in names}
 
-    def connect(i: int, j: int, label: str, bend: float, **style: object) -> None:
+    def connect(i: int, j: int, label: str, bend: float, **style: Any) -> None:
         shape = {"connectionstyle": f"arc3,rad={bend}", "shrinkA": 13, "shrinkB": 13}
         axes.annotate("", places[j], places[i], arrowprops={"arrowstyle": "-"} | shape | style)
         along = places[j] - places[i]
         middle = places[i] + (0.5 if bend else 0.38) * along + bend / 2 * along[::-1] * [1, -1]
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axes.text(
-            *middle,
+            middle[0],
+            middle[1],
             label,
             ha="center",
             va="center",
@@ -181,6 +187,8 @@ def _draw_boundary(axes: Axes, inference: Inference) -> None:
             connect(i, j, f"{steps} steps", bend, color=GREY, lw=0.9, ls=":")
     for name, place in zip(inference.states, places, strict=True):
         box = {"boxstyle": "round,pad=0.35", "facecolor": PURPLE, "edgecolor": INK, "lw": 0}
-        axes.text(*place, literal(name), ha="center", va="center", color="white", bbox=box)
+        axes.text(
+            place[0], place[1], literal(name), ha="center", va="center", color="white", bbox=box
+        )
     axes.set(xlim=(-1.7, 1.7), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()

@@ -4,7 +4,8 @@ Neither density is estimated. Logistic regression tells a wait I → J from a wa
 log odds are the log ratio that both equations average.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -12,34 +13,64 @@ from numpy.polynomial.legendre import legvander
 
 from phasewait.arrays import Floats, Integers
 from phasewait.inference.events import fit_phase
-from phasewait.inference.jackknife import BLOCKS, leave_out
+from phasewait.inference.jackknife import BLOCKS, Estimate, Undetermined, leave_out, summarise
 from phasewait.inference.phases import Phases, waves
 from phasewait.inference.regression import Key, Regression, neighbours
 from phasewait.inference.waits import Waits, tabulate
 
+ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
 _LAG_BINS = 24
+_PRICES = {"wait": 1, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2}
 
 
 @dataclass(frozen=True)
 class Divergence:
-    """Replicates of an estimator, and the size of each kind of wait that was never reversed."""
+    """Replicates of an estimator, and the number of waits I → J whose log ratio is unknown."""
 
     replicates: Floats
-    one_way: dict[tuple[int, int], int]
+    one_way: dict[tuple[int, int], int] = field(default_factory=dict)
+    too_short: int = 0
+
+    def estimate(self, waits: Waits, names: Sequence[str]) -> Estimate:
+        """Raises Undetermined if the result rests on waits whose reverse was never seen."""
+        duration = waits.length.sum()
+        # A wait with no reverse has an unknown log ratio. So has the next, which was not seen.
+        slack = (2 + 2 * (sum(self.one_way.values()) + self.too_short)) / duration
+        estimate = summarise(self.replicates, least=0, slack=slack)
+        if self.too_short >= ONE_WAY and 20 * self.too_short / duration > estimate.value:
+            raise Undetermined("the dead time leaves out most of the waits that it rests on")
+        for (i, j), count in self.one_way.items():
+            if count >= ONE_WAY and 20 * count / duration > estimate.value:
+                raise Undetermined(
+                    f"{names[i]} then {names[j]} was seen {count} times, but its reverse, "
+                    f"{names[j ^ 1]} then {names[i ^ 1]}, never. The record sets no upper limit"
+                )
+        return Estimate(float(estimate.value), float(estimate.low), float(estimate.high))
+
+
+def check_both_ways(waits: Waits, names: Sequence[str], edges: Iterable[int]) -> None:
+    """Raise Undetermined if one of these observed edges was seen in one direction only."""
+    totals = np.bincount(np.append(waits.first, waits.second), minlength=len(names)) / 2
+    for i in (2 * edge + direction for edge in edges for direction in (0, 1)):
+        if totals[i] >= ONE_WAY and not totals[i ^ 1]:
+            raise Undetermined(
+                f"{names[i]} was seen, but {names[i ^ 1]} never. The record sets no upper limit"
+            )
 
 
 def averaged_divergence(waits: Waits, period: float | None, dead_time: float) -> Divergence:
     """σ̂_Ψ. Waits below `dead_time` take the log ratio of the shortest waits above it."""
     started = leave_out(tabulate((waits.block, waits.first), (BLOCKS, waits.transitions)))
     started = np.log(started + 0.5)
-    total, one_way = np.zeros((2, 1 + BLOCKS)), {}
+    total, one_way, too_short = np.zeros((2, 1 + BLOCKS)), {}, 0
     for i, j in product(range(waits.transitions), repeat=2):
         if (i, j) >= (j ^ 1, i ^ 1):
             continue  # met before, or its own reverse
         forward, backward = waits.between(i, j), waits.between(j ^ 1, i ^ 1)
         both = np.concatenate([forward, backward])
         length = waits.length[both]
-        if not (length >= dead_time).any():
+        if not _resolved(length, dead_time):
+            too_short += len(both)
             continue
         lag = (length / period % 1 * _LAG_BINS).astype(np.int64) if period else 0 * both
         cells = _Cells(length, len(forward), waits.block[both], dead_time, 64, [lag])
@@ -52,26 +83,25 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         odds = model.replicates(lean, neighbours(lean, "wait")) @ model.design.T
         ratio = odds - (started[:, i] - started[:, j ^ 1])[:, None]
         total += (leave_out(cells.counts[0] - cells.counts[1]) * ratio).sum(axis=-1)
+        total[1] += len(both) * cells.overlooked(2)
         if not cells.fitted.any(axis=(1, 2)).all():
             one_way[(i, j) if cells.fitted[0].any() else (j ^ 1, i ^ 1)] = len(both)
-    return Divergence(total / leave_out(waits.durations()), one_way)
+    return Divergence(total / leave_out(waits.durations()), one_way, too_short)
 
 
 def resolved_divergence(
     waits: Waits, reverse: Waits, phases: Phases, dead_time: float, same_record: bool
 ) -> Divergence:
     """σ̂_ψ. `reverse` holds the waits under the reversed protocol, read backwards in time."""
-    exposures = [leave_out(phases.exposure(w)) for w in (waits, reverse)]
-    durations = [leave_out(w.durations()) for w in (waits, reverse)]
-    imbalance = np.log(durations[0] / durations[1])[:, None] + np.zeros((2, 1, len(phases)))
-    if min(exposure[0].min() for exposure in exposures) > 0:
-        imbalance += np.log(exposures[0][0] / exposures[1][0]) - imbalance[:, :1]
+    # The odds also hold the ratio of the times that the two records spend at each phase.
+    spent = [leave_out(phases.exposure(w)) for w in (waits, reverse)]
+    imbalance = np.stack([np.log((spent[0] + 1e-300) / (spent[1] + 1e-300)).clip(-30, 30)] * 2)
     starts = [
         tabulate((w.first, w.block, phases.bins(w.start)), (w.transitions, BLOCKS, len(phases)))
         for w in (waits, reverse)
     ]
-    total, one_way = np.zeros((2, 1 + BLOCKS)), {}
-    for i in np.flatnonzero(starts[0].any(axis=(1, 2))):
+    total, one_way, too_short = np.zeros((2, 1 + BLOCKS)), {}, 0
+    for i in np.flatnonzero(starts[0].any(axis=(1, 2))).tolist():
         # The odds of a wait are those of its first event, times the ratio that eq. 13 wants.
         opening = imbalance + fit_phase(
             phases, starts[0][i], starts[0][i] + starts[1][i], imbalance
@@ -82,7 +112,8 @@ def resolved_divergence(
                 np.concatenate([getattr(waits, name)[forward], getattr(reverse, name)[backward]])
                 for name in ("start", "length", "block")
             )
-            if not len(forward) or not (length >= dead_time).any():
+            if not len(forward) or not _resolved(length, dead_time):
+                too_short += len(forward)
                 continue
             ends = [phases.bins(start), phases.bins(start + length)]
             cells = _Cells(
@@ -99,12 +130,15 @@ def resolved_divergence(
             )
             ratio = model.replicates(lean, rich) @ model.design.T
             total += (leave_out(cells.counts[0]) * ratio).sum(axis=-1)
+            total[1] += len(forward) * cells.overlooked(12)
             if not cells.fitted[1].any():
-                one_way[int(i), j] = len(forward)
-    return Divergence(total / durations[0], one_way)
+                one_way[i, j] = len(forward)
+    return Divergence(total / leave_out(waits.durations()), one_way, too_short)
 
 
-_PRICES = {"wait": 1, "start by wait": 2, "end by wait": 2, "sum": 2, "difference": 2}
+def _resolved(length: Floats, dead_time: float) -> bool:
+    """Whether enough of these waits outlast the dead time to speak for the rest."""
+    return bool(np.count_nonzero(length >= dead_time) > len(length) / 5)
 
 
 def _resolved_terms(cells: "_Cells", phases: Phases) -> dict[Key, Floats]:
@@ -112,7 +146,7 @@ def _resolved_terms(cells: "_Cells", phases: Phases) -> dict[Key, Floats]:
     terms = cells.polynomials(6)
     for family, bins in zip(("start", "end"), cells.coordinates, strict=True):
         terms |= {key: columns[bins] for key, columns in phases.terms(family, 12).items()}
-        for key, columns in phases.terms(f"{family} by wait", 4).items():
+        for key, columns in phases.terms(f"{family}*wait", 4).items():
             terms[key] = columns[bins] * terms["wait", 1]
     if len(phases) > 1:
         start, end = (phases.centres[bins] / phases.period for bins in cells.coordinates)
@@ -161,6 +195,14 @@ class _Cells:
         """Legendre polynomials of the rank, of unit variance."""
         columns = legvander(self._rank, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
         return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
+
+    def overlooked(self, chi_square: float) -> float:
+        """What terms too weak to be chosen, worth `chi_square` in all, add to the mean log ratio.
+
+        A missing term can only lower the estimate, so the rich model makes room for this much.
+        """
+        forward, backward = self.fitted.sum(axis=(1, 2))
+        return chi_square / 2 / (forward * backward / (forward + backward) + 2)
 
     def regression(self, terms: dict[Key, Floats], offset: Floats | None = None) -> Regression:
         hits, trials = self.fitted[0], self.fitted.sum(axis=0)

@@ -5,6 +5,7 @@ It has the limit of ψ, and varies more slowly.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,8 @@ FEWEST = 20  # waits from which anything is fitted
 _RATIO, _MOST_AGES = 1.3, 120
 
 # Terms that the lean model may not need: if it does, the window is too wide.
-_MISFITS = {"cubic": 3.0, "bend": 8.0, "transient": 5.0}
+_MISFITS = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 14.0}
+_PRICES = _MISFITS | {"slope": 2.0}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Hazards:
     exposure: Floats
     moment: Floats
     age: Integers
+    blurred: bool  # waits below the first bin were recorded, but not their lengths
 
     def counts(self, firsts: Integers, seconds: Integers) -> Floats:
         """The waits from any of `firsts` to any of `seconds`; (BLOCKS, ages, bins)."""
@@ -45,12 +48,15 @@ class Hazards:
         return tabulate((waits.block[chosen], self.age[chosen], bins), self.exposure.shape[1:])
 
 
-def bin_hazards(waits: Waits, phases: Phases, shortest: float) -> Hazards:
-    """Bin the waits longer than `shortest`, at ages that grow geometrically."""
-    resolved = waits.length[waits.length > shortest]
+def bin_hazards(waits: Waits, phases: Phases, dead_time: float) -> Hazards:
+    """Bin the waits that are resolved, at ages that grow geometrically."""
+    blur = 2 * waits.sampling  # rounding moves both ends of a wait
+    resolved = waits.length[waits.length > max(dead_time, blur)]
     if len(resolved) < FEWEST:
         raise Undetermined(f"fewer than {FEWEST} waits are long enough to be resolved")
-    low, high = np.partition(resolved, 5)[5], resolved.max() * (1 + 1e-9)
+    # Starting at the shortest wait loses nothing, and respects a dead time that was not declared.
+    shortest, low = resolved.min(), np.partition(resolved, 5)[5] * (1 + 1e-9)
+    high = resolved.max() * (1 + 1e-6)
     count = np.clip(np.log(high / low) / np.log(_RATIO), 1, _MOST_AGES)
     edges = np.append(shortest, np.geomspace(low, high, int(count) + 1))
     exposure = np.zeros((waits.transitions, BLOCKS, len(edges) - 1, len(phases)))
@@ -59,23 +65,18 @@ def bin_hazards(waits: Waits, phases: Phases, shortest: float) -> Hazards:
         chosen = np.flatnonzero(waits.first == first)
         chosen = chosen[np.argsort(waits.length[chosen])]
         length, block = waits.length[chosen], waits.block[chosen].astype(np.int64)
-        start = waits.start[chosen] % phases.period
+        start = phases.wrap(waits.start[chosen])
         ends = np.searchsorted(length, edges)
         before = phases.elapsed(start[ends[0] :] + shortest, block[ends[0] :])
-        for age, (lower, upper) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+        for age, (lower, upper) in enumerate(pairwise(edges)):
             ending, lasting = slice(ends[age], ends[age + 1]), slice(ends[age + 1], None)
             reached = np.minimum(length[ends[age] :], upper)
             moment[first, age] = (reached - lower) @ (reached + lower) / 2
-            if len(phases) == 1:
-                exposure[first, :, age, 0] = np.bincount(
-                    block[ends[age] :], reached - lower, BLOCKS
-                )
-                continue
             after = phases.elapsed(start[lasting] + upper, block[lasting])
             ended = phases.elapsed(start[ending] + length[ending], block[ending])
             exposure[first, :, age], before = np.maximum(ended + after - before, 0), after
-    age = np.searchsorted(edges, waits.length).astype(np.int16) - 1
-    return Hazards(waits, phases, edges, exposure, moment, age)
+    final_age = np.searchsorted(edges, waits.length) - 1
+    return Hazards(waits, phases, edges, exposure, moment, final_age, blurred=blur > dead_time)
 
 
 def fit_rate(
@@ -94,26 +95,61 @@ def fit_rate(
     seen = hits.sum(axis=(0, 2)).cumsum()
     if seen[-1] < 2 * FEWEST:
         raise Undetermined(f"only {seen[-1]:.0f} waits bear on it")
-    for size in range(np.searchsorted(seen, 0.7 * seen[-1]) + 1, 2, -2):
-        if seen[size - 1] < FEWEST or edges[size] < 2.5 * edges[0]:
-            break
+
+    def window(size: int) -> Regression:
         terms = _terms(phases, ages[:size], edges[size], seen[:size], exit_rate is not None)
         offset = None
         if exit_rate is not None:
             offset = np.log(exit_rate[:, :, None] * ages[:size, None]).reshape(2, 1 + BLOCKS, -1)
-        window = (table[:, :size].reshape(BLOCKS, -1) for table in (hits, exposure))
-        model = Regression(terms, *window, spread=4, offset=offset)
-        lean = model.select([("age", 1)], _MISFITS)
+        tables = (table[:, :size].reshape(BLOCKS, -1) for table in (hits, exposure))
+        return Regression(terms, *tables, spread=4, offset=offset)
+
+    def usable(size: int) -> bool:
+        return size > 2 and seen[size - 1] >= FEWEST and edges[size] >= 2.5 * edges[0]
+
+    # The share of the waits falls as they grow in number, so that bias shrinks with the noise.
+    size = np.searchsorted(seen, min(0.7, 4 * seen[-1] ** -0.2) * seen[-1]) + 1
+    while usable(size):
+        model = window(size)
+        lean = model.select([("age", 1)], _PRICES)
         if not any(family.split()[0] in _MISFITS for family, _ in lean):
-            rich = {("age", 2), *phases.likely(lean, "rate")}
-            rich |= {("slope", order) for order in orders(lean, "rate") | {1}}
-            if ("age", 2) in lean:
-                rich.add(("cubic", 1))
-            limit = {CONSTANT: np.ones((len(phases), 1)), **phases.terms("rate")}
-            columns = np.concatenate([model.columns[key] for key in limit])
-            coefficients = model.replicates(lean, rich)[..., columns]
-            return np.exp(np.clip(coefficients @ np.hstack(list(limit.values())).T, -300, 300))
-    raise Undetermined("the hazard still changes at the shortest waits that the record resolves")
+            break
+        size -= 2
+    else:
+        raise Undetermined(
+            "the hazard still changes at the shortest waits. If those were not all resolved, give "
+            "a dead time"
+        )
+    # A misfit too small to detect can still be as large as the noise, so step back from it.
+    if usable(size - 2):
+        size -= 2
+        model = window(size)
+    lean = model.select([("age", 1)], _PRICES | dict.fromkeys(_MISFITS, np.inf))
+    rich = {("age", 2), *phases.likely(lean, "rate")}
+    rich |= {("slope", order) for order in orders(lean, "rate") | {1}}
+    if ("age", 2) in lean:
+        rich.add(("cubic", 1))
+    limit = {CONSTANT: np.ones((len(phases), 1)), **phases.terms("rate")}
+    columns = np.concatenate([model.columns[key] for key in limit])
+    coefficients = model.replicates(lean, rich)
+    if abs(coefficients[0, 0, model.columns["age", 1][0]]) * edges[0] / edges[size] > 1:
+        raise Undetermined("the hazard changes too much within the time resolution")
+    rate = np.exp(
+        np.clip(coefficients[..., columns] @ np.hstack(list(limit.values())).T, -300, 300)
+    )
+    if hazards.blurred and exit_rate is None:
+        _check_blurred(hazards, firsts, seconds, rate[0, 0])
+    return rate
+
+
+def _check_blurred(hazards: Hazards, firsts: Integers, seconds: Integers, rate: Floats) -> None:
+    """Refuse a rate that the waits lost in the rounding show to be far too low."""
+    waits = hazards.waits
+    started = np.isin(waits.first, firsts)
+    expected = rate[hazards.phases.bins(waits.start[started])].sum() * hazards.edges[0]
+    found = np.count_nonzero(started & np.isin(waits.second, seconds) & (hazards.age < 0))
+    if found > 1.5 * expected + 5 * np.sqrt(expected) + 5:
+        raise Undetermined("it is too fast for the sampling interval")
 
 
 def _terms(
@@ -128,8 +164,8 @@ def _terms(
     x = (ages / window)[:, None, None] * np.ones((len(phases), 1))
     terms = {("age", 1): x, ("age", 2): x**2, ("cubic", 1): x**3}
     for number, scale in enumerate(8.0 ** -np.arange(1, 9)):
-        if seen[ages < 4 * scale * window].max(initial=0) >= 4:
-            terms[f"transient {number}", 1] = np.exp(-x / scale)
+        if seen[ages < 4 * scale * window].max(initial=0) >= 5:
+            terms[f"spike {number}" if number else "transient", 1] = np.exp(-x / scale)
     for (kind, order), columns in phases.terms("").items():
         mean = phases.window_mean(columns, ages)
         terms["rate" + kind, order] = mean if hidden else np.broadcast_to(columns, mean.shape)

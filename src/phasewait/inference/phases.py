@@ -42,6 +42,10 @@ class Phases:
         """The mean over the period of values (..., bins)."""
         return values @ np.diff(self.edges) / self.period
 
+    def wrap(self, times: Floats) -> Floats:
+        """The earliest times with the same rates, at which short waits suffer least rounding."""
+        return times % self.period if len(self) > 1 else np.zeros_like(times)
+
     def position(self, times: Floats) -> Floats:
         """Time as counted in bins: it grows by 1 across each."""
         turns = (times - self.edges[0]) / self.period
@@ -51,6 +55,8 @@ class Phases:
         return whole * len(self) + np.interp(turns - whole, fractions, np.arange(len(self) + 1))
 
     def bins(self, times: Floats) -> Integers:
+        if len(self) == 1:
+            return np.zeros(len(times), dtype=np.int64)
         return np.floor(self.position(times)).astype(np.int64) % len(self)
 
     def elapsed(self, times: Floats, block: NDArray) -> Floats:
@@ -58,6 +64,8 @@ class Phases:
 
         The difference of two such tables is the exact exposure between two sets of times.
         """
+        if len(self) == 1:
+            return tabulate((block,), (BLOCKS,), times)[:, None]
         position = self.position(times)
         whole = np.floor(position)
         turns, bins = np.divmod(whole.astype(np.int64), len(self))
@@ -69,16 +77,19 @@ class Phases:
 
     def exposure(self, waits: Waits) -> Floats:
         """The time that the record spends in each bin; (BLOCKS, bins)."""
-        if len(self) == 1:
-            return waits.durations()[:, None]
-        start = waits.start % self.period
+        start = self.wrap(waits.start)
         ends = self.elapsed(start + waits.length, waits.block)
         return np.maximum(ends - self.elapsed(start, waits.block), 0)
 
     def counts(self, waits: Waits) -> Floats:
-        """The events that end a wait; (I, BLOCKS, bins)."""
-        indices = waits.second, waits.block, self.bins(waits.start + waits.length)
-        return tabulate(indices, (waits.transitions, BLOCKS, len(self)))
+        """The events; (I, BLOCKS, bins). Those at the ends of a segment count half.
+
+        Otherwise segments that all start with one transition would show a current.
+        """
+        ends = (waits.first, waits.start), (waits.second, waits.start + waits.length)
+        shape = waits.transitions, BLOCKS, len(self)
+        opening, closing = (tabulate((i, waits.block, self.bins(t)), shape) for i, t in ends)
+        return (opening + closing) / 2
 
     @cached_property
     def _basis(self) -> dict[Key, Floats]:
@@ -141,7 +152,8 @@ def find_phases(waits: Waits, period: float | None) -> Phases:
                 1
             )
         best = int(np.argmax(evidence * allowed))
-        if evidence[best] < 30 + 2 * len(counts) or len(switches) == _MOST_SWITCHES:
+        blurred = waits.sampling > period / 100  # each sample would pass for a jump
+        if evidence[best] < 30 + 2 * len(counts) or len(switches) == _MOST_SWITCHES or blurred:
             break
         switches.append(best / _FINE_BINS)
         design = np.column_stack([design, 4 * ((turns - switches[-1]) % 1 - 0.5)])

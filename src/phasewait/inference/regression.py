@@ -32,6 +32,7 @@ def fit_counts(
     spread: float,
     offset: Floats | float = 0.0,
     logistic: bool = False,
+    firth: bool = True,
 ) -> Fit:
     """Fit ln(hits/trials), or the log odds, as offset + design @ coefficients.
 
@@ -49,7 +50,7 @@ def fit_counts(
         weighted = design * (trials * variance)[:, None]
         information = weighted.T @ design + np.diag(ridge + 1e-9)
         covariance = np.linalg.inv(information)
-        leverage = np.einsum("ck,ck->c", weighted @ covariance, design)
+        leverage = np.einsum("ck,ck->c", weighted @ covariance, design) * firth
         residual = hits - trials * mean + leverage * (0.5 - mean * logistic)
         score = residual @ design - ridge * coefficients
         step = covariance @ score
@@ -98,7 +99,8 @@ class Regression:
         """
         chosen = fixed = {CONSTANT, *always}
         costs = {
-            key: dispersion * (2 * len(columns) + 3 * np.log(key[1]) + price.get(key[0], 0))
+            key: dispersion
+            * (2 * len(columns) + 3 * np.log(key[1]) + price.get(key[0].split()[0], 0))
             for key, columns in self.columns.items()
             if key not in fixed
         }

@@ -1,20 +1,18 @@
 """What `infer` returns, and how it reads."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from phasewait.accuracy import SYMBOLS
 from phasewait.arrays import Floats
-from phasewait.inference.jackknife import Estimate
+from phasewait.inference.jackknife import Estimate, Undetermined
 
-SYMBOLS = {
-    "sigma_psi_resolved": "σ̂_ψ",
-    "sigma_psi_averaged": "σ̂_Ψ",
-    "sigma_pk": "σ̂_pk",
-    "sigma_pk_partial": "σ̂_pk on the edges that are certain",
-}
+_SYMBOLS = SYMBOLS | {"sigma_pk_partial": "part of σ̂_pk"}
 _CURVES = {
     "rates": "Observed rates",
     "hidden_rates": "Hidden rates between boundary states",
@@ -93,11 +91,11 @@ class Inference:
         name = self.best_bound
         if name is None or (best := self.estimates[name]) is None:
             return "This record determines no lower bound on the entropy production rate."
+        unit = f"k_B per {self.time_unit or 'unit time'}"
+        premise = "" if self.period else ", if the rates are constant"
         zero = "" if best.low > 0 else " The record does not rule out equilibrium."
-        return (
-            f"Best proven lower bound: σ ≥ {_interval(best)} k_B per {self.time_unit or 'unit time'}, "
-            f"from {SYMBOLS[name]}.{zero}"
-        )
+        bound = f"σ ≥ {_interval(best)} {unit}, from {_SYMBOLS[name]}"
+        return f"Best proven lower bound: {bound}{premise}.{zero}"
 
     def _tables(self) -> dict[str, list[tuple[str, str]]]:
         def show(path: str, estimate: Estimate | None, remark: str = "") -> str:
@@ -106,7 +104,8 @@ class Inference:
             if np.size(estimate.value) == 1:
                 return _interval(estimate) + remark
             spread = np.mean(estimate.high - estimate.low) / 2
-            return f"{estimate.value.min():.3g} to {estimate.value.max():.3g}, typically ± {spread:.2g}"
+            span = f"{estimate.value.min():.3g} to {estimate.value.max():.3g}"
+            return f"{span}, typically ± {spread:.2g}"
 
         def status(name: str) -> str:
             unproven = self.period and name == "sigma_psi_averaged"
@@ -115,7 +114,7 @@ class Inference:
         driving = f"period {self.period:.10g}" if self.period else "taken as constant"
         tables = {
             "Entropy production (95% intervals)": [
-                (f"{name} ({SYMBOLS[name]})", show(f"estimates/{name}", estimate, status(name)))
+                (f"{name} ({_SYMBOLS[name]})", show(f"estimates/{name}", estimate, status(name)))
                 for name, estimate in self.estimates.items()
             ],
             "Record": [
@@ -144,14 +143,22 @@ class Inference:
         return {title: rows for title, rows in tables.items() if rows}
 
 
-def undetermined(inference: Inference) -> list[str]:
-    """The path of every result that is None."""
+@contextmanager
+def explained(inference: Inference, *paths: str) -> Iterator[None]:
+    """Note why a step was undetermined: under `paths`, or else for all that lacks a reason."""
+    try:
+        yield
+    except Undetermined as reason:
+        explain(inference, str(reason), *paths)
+
+
+def explain(inference: Inference, reason: str, *paths: str) -> None:
     tables = {key: getattr(inference, key) for key in ("estimates", *_CURVES)}
     tables |= {f"hidden_steps/{name}": row for name, row in inference.hidden_steps.items()}
-    paths = [
-        f"{key}/{name}" for key, table in tables.items() for name in table if table[name] is None
-    ]
-    return paths + ["interior_probability"] * (inference.interior_probability is None)
+    results = {f"{key}/{name}": x for key, table in tables.items() for name, x in table.items()}
+    results["interior_probability"] = inference.interior_probability
+    for path in paths or [path for path, result in results.items() if result is None]:
+        inference.reasons.setdefault(path, reason)
 
 
 def _interval(estimate: Estimate) -> str:

@@ -1,4 +1,8 @@
-"""M_IJ of eq. 7 from a record: the power of t with which the hazard starts."""
+"""M_IJ of eq. 7 from a record: the power of t with which the hazard starts.
+
+M_IJ is the hidden distance between two states, so waits in both directions bear on it. In this
+module, a transition stands for the state that it leaves.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -6,17 +10,14 @@ from itertools import combinations
 import numpy as np
 
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.inference.boundary import Boundary
 from phasewait.inference.hazards import FEWEST, Hazards
 from phasewait.inference.regression import fit_counts
 from phasewait.inference.waits import tabulate
 
-_SHARP = 0.16  # the standard error at which a power tells neighbouring integers apart
-
 
 @dataclass(frozen=True)
 class Steps:
-    """M_IJ, NaN where it is undetermined; the least that it can be; whether any wait bears on it."""
+    """M_IJ, NaN where undetermined; the least that it can be; whether any such wait was seen."""
 
     value: Floats
     least: Floats
@@ -24,79 +25,98 @@ class Steps:
 
 
 def fit_steps(hazards: Hazards) -> Steps:
-    """Find which transitions share a state, then pool their waits for the other powers.
-
-    M_IJ is the hidden distance between two states, so waits in both directions bear on it.
-    """
+    """Find which transitions share a state, then pool their waits for the other powers."""
     waits, count = hazards.waits, hazards.waits.transitions
-    kept = hazards.age >= 0
-    indices = waits.first[kept], waits.second[kept], hazards.age[kept]
-    reverse = np.arange(count) ^ 1
-    # From here on, a transition stands for the state that it leaves.
-    hits = tabulate(indices, (count, count, len(hazards.edges) - 1))[reverse]
-    exposure = hazards.exposure.sum(axis=(1, 3))[reverse]
-    value, least = np.zeros((2, count, count))
-    seen = np.eye(count, dtype=bool)
+    reverse, kept = np.arange(count) ^ 1, hazards.age >= 0
+    bins = hazards.phases.bins(waits.start[kept] + waits.length[kept])
+    indices = waits.first[kept], waits.second[kept], hazards.age[kept], bins
+    hits = tabulate(indices, (count, count, *hazards.exposure.shape[2:]))[reverse]
+    edges, exposure = hazards.edges, hazards.exposure.sum(axis=1)[reverse]
 
-    def measure(these: Integers, those: Integers) -> None:
-        there, back = np.ix_(these, those), np.ix_(those, these)
-        pooled = hits[there].sum(axis=(0, 1)) + hits[back].sum(axis=(0, 1))
-        power, bound = _power(hazards.edges, pooled, exposure[[*these, *those]].sum(axis=0))
-        if np.isin(these ^ 1, those).any():  # the two ends of an edge are not one state
-            power, bound = power or np.nan, max(bound, 1)
-        for table, result in ((value, power), (least, bound), (seen, pooled.any())):
-            table[there] = table[back] = result
+    def measure(these: Integers, those: Integers) -> tuple[float, float, bool]:
+        pooled = hits[np.ix_(these, those)].sum(axis=(0, 1, 3))
+        pooled += hits[np.ix_(those, these)].sum(axis=(0, 1, 3))
+        power, least = _power(edges, pooled, exposure[[*these, *those]].sum(axis=(0, 2)))
+        if np.isin(these ^ 1, those).any():
+            least = max(least, 2)  # no hidden edge doubles an observed one
+        elif not least and _differ(hits, exposure, these, those):
+            least = 1
+        return power if power >= least else np.nan, least, pooled.any()
 
-    for pair in combinations(np.arange(count)[:, None], 2):
-        measure(*pair)
-    boundary = Boundary.from_steps(value[reverse])
-    if (boundary.sources[::2] == boundary.sources[1::2]).any():
-        # Hidden steps too fast to be seen have joined the ends of an edge: trust no sharing.
-        value[(value == 0) & ~np.eye(count, dtype=bool)] = np.nan
-        return Steps(value[reverse], least[reverse], seen[reverse])
-    groups = [boundary.leaving(state) for state in boundary.states]
-    for group in groups:
-        value[np.ix_(group, group)] = least[np.ix_(group, group)] = 0
-    for these, those in combinations(groups, 2):
-        if len(these) + len(those) > 2:
-            measure(these, those)
-            value[value == 0] = np.where(
-                (boundary.sources[:, None] == boundary.sources)[value == 0], 0, np.nan
-            )
-    return Steps(value[reverse], least[reverse], seen[reverse])
+    groups = list(np.arange(count)[:, None])
+    alone = {(a[0], b[0]): measure(a, b) for a, b in combinations(groups, 2)}
+    for (a, b), (power, _, _) in alone.items():
+        merged = np.union1d(groups[a], groups[b])
+        if power == 0 and not np.isin(merged ^ 1, merged).any():
+            for member in merged:
+                groups[member] = merged
+    table = np.zeros((3, count, count))
+    table[2] = 1
+    for these, those in combinations([g for i, g in enumerate(groups) if g[0] == i], 2):
+        pooling = len(these) + len(those) > 2
+        power, least, seen = measure(these, those) if pooling else alone[these[0], those[0]]
+        for a, b in ((these, those), (those, these)):
+            table[:, a[:, None], b] = np.reshape([power or np.nan, least, seen], (3, 1, 1))
+    return Steps(table[0, reverse], table[1, reverse], table[2, reverse] > 0)
+
+
+def _differ(hits: Floats, exposure: Floats, these: Integers, those: Integers) -> bool:
+    """Whether two states are told apart by what follows them, in a log-rank test.
+
+    After two transitions into one state, all hazards are the same at each age and phase.
+    """
+    first, second = exposure[these].sum(axis=0), exposure[those].sum(axis=0)
+    share = first / np.maximum(first + second, 1e-300)
+    for exit in (*these, *those):
+        own = hits[these, exit].sum(axis=0)
+        both = own + hits[those, exit].sum(axis=0)
+        excess = (own - both * share).sum(axis=1).cumsum()  # up to each age
+        variance = (both * share * (1 - share)).sum(axis=1).cumsum()
+        if np.any(np.abs(excess) > 3 + 4.5 * np.sqrt(variance) + 0.1 * variance):
+            return True
+    return False
 
 
 def _power(edges: Floats, hits: Floats, exposure: Floats) -> tuple[float, float]:
     """The integer power of a binned hazard at t → 0, or NaN, and the least that it can be.
 
-    The narrowest window that singles out an integer decides, if no narrower one objects. Hazards
-    bend away from their first power downwards, so wide windows still give a lower limit.
+    The hazard is fitted as t^M exp(c t) in ever wider windows, while that form holds. Each step of
+    a hidden path saturates in time, which lowers the power. So the answer is the least integer
+    that no window rules out, provided that some window rules out the next.
     """
     ages, hits, exposure = np.sqrt(edges[1:-1] * edges[2:]), hits[1:], exposure[1:]
-    seen, least, previous = hits.cumsum(), 0.0, 0.0
-    candidates = np.arange(50)
-    for size in np.flatnonzero((seen >= FEWEST) & (seen <= 0.9 * hits.sum())) + 1:
-        if size < 5 or seen[size - 1] < 1.3 * previous:
+    seen, fits = hits.cumsum(), []
+    for size in np.flatnonzero((seen >= FEWEST) & (seen <= 0.7 * hits.sum()) & (hits > 0)) + 1:
+        if size < 4:
             continue
-        previous, x = seen[size - 1], ages[:size] / ages[size - 1]
-        design = np.column_stack([np.ones(size), np.log(x), x, x**2, x**3])
-        # The fewest powers of t that fit; one more shows how far to trust them.
-        for columns in (3, 4):
-            lean, rich = (
-                fit_counts(design[:, :n], hits[:size], exposure[:size], spread=30)
-                for n in (columns, columns + 1)
-            )
-            errors = [np.sqrt(np.diag(np.linalg.inv(fit.information))) for fit in (lean, rich)]
-            if abs(rich.coefficients[-1]) < 2 * errors[1][-1]:
-                break
-        else:
+        x = ages[:size] / ages[size - 1]
+        design = np.column_stack([np.ones(size), np.log(x), x, x**2])
+        (pure, pure_error), (power, error), (bend, bend_error) = (
+            _coefficient(design[:, :columns], hits[:size], exposure[:size], which)
+            for columns, which in ((2, 1), (3, 1), (4, 3))
+        )
+        if abs(bend) > 3.5 * bend_error and error < 0.5:
             break
-        power, error = lean.coefficients[1], errors[0][1]
-        least = max(least, np.ceil(power - 3.5 * error - 0.2))
-        candidates = candidates[np.abs(candidates - power) < 3.5 * error + 0.15]
-        if not len(candidates):
+        # What c adds to the power hints at what the next term would add.
+        ceiling = power + 3 * error + 0.45 * max(1, power / 2) * abs(power - pure)
+        floor = max(
+            power - 3 * error - 0.2 * abs(power - pure), min(pure, power + error) - 3.5 * pure_error
+        )
+        fits.append((floor, ceiling, pure, pure_error))
+        if error < 0.06:
             break
-        nearest = np.rint(power)
-        if error < _SHARP and nearest in candidates and abs(power - nearest) < 0.35:
-            return abs(nearest), abs(nearest)
-    return np.nan, least
+    if len(fits) < 2:
+        return np.nan, 0.0
+    floor, ceiling, pure, pure_error = np.transpose(fits)
+    sustained = np.minimum(floor[1:], floor[:-1]).max()  # one window alone may err by chance
+    least = max(0.0, np.ceil(sustained - 0.05))
+    next_ruled_out = ceiling.min() < least + (0.85 if least > 1 else 0.7)  # 0 and 1 shape the graph
+    # A power that rises with t betrays a short but slow path beside a long and fast one.
+    rising = np.any(pure + 3.5 * pure_error < min(pure[-1], least) - 0.2)
+    return (least if next_ruled_out and not rising else np.nan), least
+
+
+def _coefficient(design: Floats, hits: Floats, exposure: Floats, which: int) -> tuple[float, float]:
+    """A coefficient and its error. Firth's half counts would swamp the empty bins at short t."""
+    fit = fit_counts(design, hits, exposure, spread=10, firth=False)
+    return fit.coefficients[which], np.sqrt(np.linalg.inv(fit.information)[which, which])

@@ -36,7 +36,7 @@ class Waits:
 
     def durations(self) -> Floats:
         """The time that each block spans."""
-        return np.bincount(self.block, self.length, BLOCKS)
+        return tabulate((self.block,), (BLOCKS,), self.length)
 
 
 def tabulate(

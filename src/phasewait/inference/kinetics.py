@@ -1,0 +1,116 @@
+"""Section 3 of the paper, on a record: M_IJ, the boundary, its kinetics, and σ̂_pk.
+
+Inside, what is undetermined is NaN, and so spreads to all that depends on it.
+"""
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.inference.boundary import Boundary, Link, entropy_production
+from phasewait.inference.divergence import Divergence, check_both_ways
+from phasewait.inference.events import fit_event_rates
+from phasewait.inference.hazards import Hazards, bin_hazards, fit_rate
+from phasewait.inference.jackknife import (
+    BLOCKS,
+    Estimate,
+    Undetermined,
+    summarise,
+    summarise_positive,
+)
+from phasewait.inference.phases import Phases
+from phasewait.inference.result import Inference, explain, explained
+from phasewait.inference.steps import Steps, fit_steps
+from phasewait.inference.waits import Waits
+
+
+def add_kinetics(result: Inference, waits: Waits, phases: Phases, dead_time: float) -> None:
+    """Fill in all of `result` but σ̂_Ψ and σ̂_ψ."""
+    names, hazards = result.transitions, bin_hazards(waits, phases, dead_time)
+    steps = fit_steps(hazards)
+    boundary = Boundary.from_steps(steps.value)
+    doubts = _add_steps(result, steps, boundary)
+    events = fit_event_rates(phases, phases.counts(waits), phases.exposure(waits))
+    rates, hidden = _fit_rates(result, hazards, boundary)
+    occupations = boundary.occupations(events, rates)
+    fluxes = boundary.fluxes(events, occupations, hidden)
+
+    centres = phases.wrap(phases.centres)
+    result.phases = np.sort(centres)
+
+    def curve(estimate: Estimate) -> Estimate | None:
+        parts = np.array([estimate.value, estimate.low, estimate.high])
+        return Estimate(*parts[:, np.argsort(centres)]) if np.isfinite(parts).all() else None
+
+    for name, rate, state in zip(names, rates, boundary.sources, strict=True):
+        result.rates[name] = curve(summarise_positive(rate))
+        result.occupations[name] = curve(summarise_positive(occupations[state], most=1))
+    for jump, rate in hidden.items():
+        result.hidden_rates[boundary.jump_name(jump, names)] = curve(summarise_positive(rate))
+    for name, (forward, backward) in zip(boundary.edge_names(names), fluxes, strict=True):
+        result.currents[name] = curve(summarise(forward - backward, slack=1 / waits.length.sum()))
+    if 0 in doubts:
+        explain(result, f"{doubts[0]} may be one state", "interior_probability")
+    else:
+        result.interior_probability = curve(summarise(1 - np.sum(occupations, axis=0), 0, 1))
+    terms = [phases.mean(entropy_production(*pair)) for pair in fluxes]
+    _add_sigma_pk(result, waits, terms, doubts.get(0) or doubts.get(1))
+    explain(result, "it needs a rate that is undetermined")
+
+
+def _add_steps(result: Inference, steps: Steps, boundary: Boundary) -> dict[int, str]:
+    """Returns pairs of states at an undetermined distance, by the least that it can be."""
+    names = result.transitions
+    states = boundary.state_names(names)
+    result.states = {name: [names[i] for i in boundary.leaving(s)] for s, name in enumerate(states)}
+    for (i, j), value in np.ndenumerate(steps.value):
+        path = f"hidden_steps/{names[i]}/{names[j]}"
+        if not np.isnan(value):
+            result.hidden_steps[names[i]][names[j]] = int(value)
+        elif steps.seen[i, j]:
+            least = steps.least[i, j]
+            result.reasons[path] = (
+                f"too few short waits to fix the power; it is {least:.0f} or more"
+            )
+        else:
+            result.reasons[path] = "no such wait was seen; there may be no hidden path"
+    doubts = {}
+    for a, b in boundary.unobserved_pairs:
+        pair = boundary.entering(a)[0], boundary.leaving(b)[0]
+        if np.isnan(steps.value[pair]) and steps.seen[pair]:
+            doubts[int(steps.least[pair])] = f"{states[a]} and {states[b]}"
+    return doubts
+
+
+def _fit_rates(
+    result: Inference, hazards: Hazards, boundary: Boundary
+) -> tuple[list[Floats], dict[Link, Floats]]:
+    """Replicates of the observed rates, and of the hidden ones between boundary states."""
+    names, unknown = result.transitions, np.full((2, 1 + BLOCKS, len(hazards.phases)), np.nan)
+    rates, hidden = [unknown] * len(names), dict.fromkeys(boundary.hidden_jumps, unknown)
+    for j, state in enumerate(boundary.sources):
+        with explained(result, f"rates/{names[j]}"):
+            rates[j] = fit_rate(hazards, boundary.entering(state), np.array([j]))
+    for jump in hidden:
+        exits = np.array([j for j in boundary.leaving(jump[1]) if rates[j] is not unknown])
+        if len(exits):
+            with explained(result, f"hidden_rates/{boundary.jump_name(jump, names)}"):
+                exit_rate = np.sum([rates[j] for j in exits], axis=0)
+                hidden[jump] = fit_rate(hazards, boundary.entering(jump[0]), exits, exit_rate)
+    return rates, hidden
+
+
+def _add_sigma_pk(result: Inference, waits: Waits, terms: list[Floats], doubt: str | None) -> None:
+    """Sum the terms of eq. 16. None is negative, so those that are known are a bound as well."""
+    names, path, known = result.transitions, "estimates/sigma_pk", []
+    for edge, term in enumerate(terms):
+        with explained(result, path):
+            if edge < len(names) // 2:
+                check_both_ways(waits, names, [edge])
+            if not np.isfinite(term).all():
+                raise Undetermined("a rate on the boundary is undetermined")
+            known.append(term)
+    if doubt:
+        explain(result, f"a hidden edge may join {doubt}", path)
+    if known:
+        name = "sigma_pk_partial" if path in result.reasons else "sigma_pk"
+        result.estimates[name] = Divergence(np.sum(known, axis=0)).estimate(waits, names)
