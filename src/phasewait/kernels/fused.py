@@ -108,7 +108,7 @@ def solve_on_grid(
         so_far = constant(0.0)
         for twins in range(pairs // 2):
             so_far += maximum(averaged[twins], 0.0 - averaged[twins])
-        tolerance = 1e-2 * rtol * so_far + 1e-24 * traffic
+        tolerance = 0.1 * rtol * so_far + 1e-24 * traffic
         terms[rows.resolved + 1] = traffic * later_periods(
             correlations,
             layout,

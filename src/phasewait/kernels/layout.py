@@ -10,7 +10,7 @@ from phasewait.arrays import Flags, Floats, Integers
 from phasewait.network.graph import Graph
 
 SUBSTEPS = 4  # fine steps of the propagator between two phases of the grid
-HEAD = 8  # waits of up to so many grid steps are sampled at every fine step
+HEAD = 6  # waits of up to so many grid steps are sampled at every fine step
 STENCIL = 12  # samples of a rate that give its moments on one fine step
 
 
@@ -87,4 +87,4 @@ def head_weights() -> Floats:
     importance = 1 / (1 + (np.abs(z) / 1.5) ** 10)
     system = np.exp(np.outer(z, times)) * importance[:, None]
     system, wanted = (np.concatenate([x.real, x.imag]) for x in (system, missing * importance))
-    return np.linalg.lstsq(system, wanted, rcond=1e-13)[0]
+    return np.linalg.lstsq(system, wanted, rcond=1e-12)[0]

@@ -8,24 +8,46 @@ from phasewait.kernels.lanes import LaneArray, Lanes, constant
 def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
     """out = left right, for a square `right`."""
     size = right.shape[0]
-    # A size that is known when compiling lets the loops unroll.
     if size == 3:
-        _multiply(left, right, out, (0, 1, 2))
+        _multiply_3(left, right, out)
     elif size == 4:
-        _multiply(left, right, out, (0, 1, 2, 3))
+        _multiply_4(left, right, out)
     else:
-        _multiply(left, right, out, range(size))
+        for i in range(left.shape[0]):
+            for j in range(size):
+                total = left[i, 0] * right[0, j]
+                for k in range(1, size):
+                    total += left[i, k] * right[k, j]
+                out[i, j] = total
+
+
+# The smallest sizes are written out, which keeps the operands in registers.
+@helper
+def _multiply_3(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
+    columns = _column_3(right, 0), _column_3(right, 1), _column_3(right, 2)
+    for i in range(left.shape[0]):
+        a, b, c = left[i, 0], left[i, 1], left[i, 2]
+        for j, (x, y, z) in enumerate(columns):
+            out[i, j] = a * x + b * y + c * z
 
 
 @helper
-def _multiply(left: LaneArray, right: LaneArray, out: LaneArray, states: range) -> None:
-    size = len(states)
+def _multiply_4(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
+    columns = _column_4(right, 0), _column_4(right, 1), _column_4(right, 2), _column_4(right, 3)
     for i in range(left.shape[0]):
-        for j in range(size):
-            total = left[i, 0] * right[0, j]
-            for k in range(1, size):
-                total += left[i, k] * right[k, j]
-            out[i, j] = total
+        a, b, c, d = left[i, 0], left[i, 1], left[i, 2], left[i, 3]
+        for j, (w, x, y, z) in enumerate(columns):
+            out[i, j] = a * w + b * x + c * y + d * z
+
+
+@helper
+def _column_3(matrix: LaneArray, j: int) -> tuple[Lanes, ...]:
+    return matrix[0, j], matrix[1, j], matrix[2, j]
+
+
+@helper
+def _column_4(matrix: LaneArray, j: int) -> tuple[Lanes, ...]:
+    return matrix[0, j], matrix[1, j], matrix[2, j], matrix[3, j]
 
 
 @helper

@@ -37,9 +37,9 @@ def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> tuple[Floats, Flo
         values[rows] = tallies[..., VALUE]
         errors[rows], status = judge(tallies, differences, rtol)
         converged[rows], previous[rows] = status == Status.CONVERGED, terms
-        # A tail that did not settle will not do so on a finer grid either.
-        hopeless = terms[:, -2:].max(axis=1) > 10 * rtol * tallies[:, 0, TRAFFIC]
-        hopeless &= np.isfinite(differences).all(axis=1) & (differences[:, -1] < 1e-6)
+        # If the state is resolved and the tail has not settled, a finer grid will not help.
+        unsettled = terms[:, -2:].max(axis=1) > 10 * rtol * tallies[:, 0, TRAFFIC]
+        hopeless = unsettled & (differences[:, NAMES.index("boundary_probability")] < 1e-4)
         following[rows] = np.where(converged[rows] | hopeless, len(grids), rung + 1)
     return values, errors, converged
 
@@ -55,12 +55,9 @@ def _guess_grid(batch: Batch, rtol: float) -> Floats:
         bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / rates.max(axis=1)
         harmonic = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
         jumps = rates.max(axis=(0, 1)) * periods
-        guess[rows] = np.where(rates.min(axis=(0, 1)) > 0, GUESS(harmonic, jumps), np.nan)
+        phases = np.hypot(7.5 * harmonic, jumps / SUBSTEPS)
+        guess[rows] = np.where(rates.min(axis=(0, 1)) > 0, phases, np.nan)
     return guess * (1e-8 / rtol) ** (1 / 8)
-
-
-def GUESS(harmonic, jumps):
-    return 0 * harmonic + 8
 
 
 def _chunks(rows: Integers, steps: int) -> list[Integers]:
