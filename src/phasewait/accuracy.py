@@ -13,6 +13,7 @@ SYMBOLS = {
 }
 NAMES = tuple(SYMBOLS)
 DEFAULT_RTOL = 1e-8
+SAFETY = 10  # stated errors are estimates, and are promised to within this factor
 
 
 class Status(IntEnum):

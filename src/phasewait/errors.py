@@ -1,6 +1,11 @@
-"""The one exception that bad input raises."""
+"""The exceptions that reach users."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
+
+BAD_INPUT, NOT_ACCURATE = 2, 3  # exit statuses
 
 
 class InputError(ValueError):
@@ -21,3 +26,20 @@ class InputError(ValueError):
         if self.line:
             place.append(f"line {self.line}")
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
+
+
+class Contradiction(Exception):
+    """Results that cannot all be right: a broken proven bound, or two solvers that disagree."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. This is a fault in phasewait, not in your input; please report it"
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """End the process with the message and an exit status, in place of a traceback."""
+    try:
+        yield
+    except (InputError, Contradiction) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else NOT_ACCURATE)

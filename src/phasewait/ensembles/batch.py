@@ -4,19 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, Status, check_rtol
-from phasewait.arrays import Floats, Integers
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY, Status, check_rtol
+from phasewait.arrays import Flags, Floats, Integers, numerics
 from phasewait.errors import InputError
 from phasewait.estimators.solution import solve
 from phasewait.estimators.steady import estimate_steady
 from phasewait.network.family import Batch
+from phasewait.network.file import parse_family
 
 _STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
+_SMALLEST_DRIVEN = "{period: 1, edges: [{between: [1, 2], observed: true}]}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Table:
-    """One entry a network in every array. `status` holds the numbers of `Status`."""
+    """Results for many networks, by name, with one entry a network in every array.
+
+    A `status` of 0 means converged. `errors` are absolute.
+    """
 
     parameters: dict[str, Floats]
     values: dict[str, Floats]
@@ -26,32 +31,33 @@ class Table:
     def __len__(self) -> int:
         return len(self.status)
 
+    def exceeds(self, larger: str, smaller: str) -> Flags:
+        """Where one converged result lies above another by more than their errors explain."""
+        margin = SAFETY * (self.errors[larger] + self.errors[smaller])
+        return (self.status == 0) & (self.values[larger] - self.values[smaller] > margin)
 
-def tabulate(
-    batch: Batch, values: Floats, errors: Floats, status: Integers, resolved: bool
+    def __repr__(self) -> str:
+        return (
+            f"<Table of {len(self):,} networks, {np.count_nonzero(self.status):,} not converged; "
+            f"values: {', '.join(self.values)}; parameters: {', '.join(self.parameters)}>"
+        )
+
+
+def solve_batch(
+    batch: Batch, rtol: float = DEFAULT_RTOL, resolved: bool = False, one_by_one: bool = False
 ) -> Table:
-    """Name the columns of values and errors (network, name). σ̂_ψ is kept only if `resolved`."""
-    kept = [(i, name) for i, name in enumerate(NAMES) if resolved or name != "sigma_psi_resolved"]
-    return Table(
-        dict(batch.parameters),
-        {name: values[:, i] for i, name in kept},
-        {name: errors[:, i] for i, name in kept},
-        status,
-    )
-
-
-def solve_batch(batch: Batch, rtol: float = DEFAULT_RTOL, resolved: bool = False) -> Table:
     """Solve every network. One that fails gets a status, and never stops the others.
 
     Smooth driving goes to the compiled kernel, and constant rates are solved side by side in
     NumPy. What those leave, such as stiff or switched driving, goes to `solve` one by one.
+    σ̂_ψ is computed only if `resolved`.
     """
     check_rtol(rtol)
     values, errors = np.full((2, len(batch), len(NAMES)), np.nan)
     status = np.full(len(batch), Status.UNRESOLVED, dtype=np.int64)
-    with np.errstate(all="ignore"):
-        plain = np.flatnonzero(~batch.suspect())
-        if not batch.driven:
+    with numerics():
+        plain = np.arange(0) if one_by_one else np.flatnonzero(~batch.suspect())
+        if not batch.driven and len(plain):
             rates = batch.take(plain).rates(np.zeros((1, len(plain))))[:, 0].T
             valid = (np.isfinite(rates) & (rates > 0)).all(axis=1)
             plain, rates = plain[valid], np.ascontiguousarray(rates[valid])
@@ -69,7 +75,14 @@ def solve_batch(batch: Batch, rtol: float = DEFAULT_RTOL, resolved: bool = False
 
     for row in np.flatnonzero(status == Status.UNRESOLVED):
         values[row], errors[row], status[row] = _solve_alone(batch, int(row), rtol, resolved)
-    return tabulate(batch, values, errors, status, resolved)
+    kept = [(i, name) for i, name in enumerate(NAMES) if resolved or name != "sigma_psi_resolved"]
+    columns = ({name: array[:, i] for i, name in kept} for array in (values, errors))
+    return Table(dict(batch.parameters), next(columns), next(columns), status)
+
+
+def compile_kernels() -> None:
+    """Fill the cache of machine code, so that workers which start together only read it."""
+    solve_batch(parse_family(_SMALLEST_DRIVEN).draw(0, 0, 1))
 
 
 def _solve_alone(

@@ -9,12 +9,8 @@ from phasewait.arrays import Floats
 from phasewait.estimators.divergence import TRAFFIC, VALUE, judge, target
 from phasewait.estimators.integrands import Integrands
 from phasewait.network.network import Network
-from phasewait.propagation.cells import cut_period
-from phasewait.waiting_times.driven import DrivenWaits
+from phasewait.waiting_times.driven import DrivenWaits, refinements
 from phasewait.waiting_times.quadrature import POINTS, integrate
-
-# The order of all polynomials, and how far the logarithm of a fast rate may swing on a cell.
-LADDER = ((12, 1.5), (16, 1.5), (20, 1.5), (22, 0.75), (26, 0.5))
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,8 @@ def estimate_driven(network: Network, period: float, rtol: float, resolved: bool
     best = Estimate(unknown, np.full(len(NAMES), np.inf), Status.UNRESOLVED, None)
     coarse = None
     try:
-        for order, swing in LADDER:
-            fine = Integrands(
-                DrivenWaits(network, cut_period(network, period, swing), order), resolved
-            )
+        for finer in refinements(network, period, rtol):
+            fine = Integrands(finer, resolved)
             if coarse is not None:
                 tallies, errors = _compare(fine, coarse, rtol)
                 stated, status = judge(tallies, errors, rtol)

@@ -8,7 +8,7 @@ from phasewait.accuracy import OutOfReach, Status
 from phasewait.arrays import Floats
 from phasewait.estimators.divergence import VALUE, divergence, relabelled, state_tallies, tally
 from phasewait.propagation.powers import sum_over_periods
-from phasewait.waiting_times.driven import DrivenWaits, Sweep
+from phasewait.waiting_times.driven import DrivenWaits, PhaseRule
 from phasewait.waiting_times.quadrature import gauss_panels, graded
 
 MOST_WORK = 60e6  # for one integral, in units of about a microsecond
@@ -58,25 +58,25 @@ class Integrands:
         result = np.zeros((len(times), 2, 3))
         for first in range(0, len(times), self.waits.waits_per_chunk):
             chunk = slice(first, first + self.waits.waits_per_chunk)
-            sweep = self.waits.sweep(times[chunk])
-            fluxes = self.waits.fluxes(sweep, self.matrices)
+            phases = self.waits.phase_rule(times[chunk])
+            fluxes = self.waits.fluxes(phases, self.matrices)
             twins = relabelled(fluxes, self.waits.mean_event_rates)
             result[chunk, 1] = weights @ tally(fluxes, twins, 2, self.floor)
             if self.resolved:
-                by_row = self._within_period(sweep)
+                by_row = self._within_period(phases)
                 result[chunk, 0] = by_row.reshape(len(fluxes), -1, 3).sum(axis=1)
         return result.reshape(len(times), -1)
 
-    def _within_period(self, sweep: Sweep) -> Floats:
-        rows = sweep.starts.mean(axis=1) + sweep.waits < self.period
-        ends = sweep.starts[rows] + sweep.waits[rows, None]
-        end_rates, weights = sweep.end_rates[rows], sweep.weights[rows, :, None]
-        flux = self.waits.between_transitions(sweep.passage.direct[rows]) * end_rates[..., None, :]
-        flux *= (sweep.event_rates[rows] * weights)[..., None]
-        backward = self.waits.backward.within_period(self.period - ends, sweep.waits[rows])
+    def _within_period(self, phases: PhaseRule) -> Floats:
+        rows = phases.starts.mean(axis=1) + phases.waits < self.period
+        ends = phases.starts[rows] + phases.waits[rows, None]
+        end_rates, weights = phases.end_rates[rows], phases.weights[rows, :, None]
+        flux = self.waits.between_transitions(phases.passage.direct[rows]) * end_rates[..., None, :]
+        flux *= (phases.event_rates[rows] * weights)[..., None]
+        backward = self.waits.backward.within_period(self.period - ends, phases.waits[rows])
         twin = self.waits.between_transitions(backward.mT)
         twin *= self.waits.event_rates(ends, end_rates)[..., None, :]
-        twin *= (sweep.start_rates[rows][..., self.reverse] * weights)[..., None]
+        twin *= (phases.start_rates[rows][..., self.reverse] * weights)[..., None]
         result = np.zeros((len(rows), 3))
         result[rows] = tally(flux, twin, 3, self.floor)
         return result

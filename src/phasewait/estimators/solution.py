@@ -1,19 +1,20 @@
 """Solving one network."""
 
-from collections.abc import Callable
+from functools import partial
 from html import escape
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, SYMBOLS, Status, check_rtol
-from phasewait.arrays import Floats
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY, SYMBOLS, Status, check_rtol
+from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
 from phasewait.estimators.driven import estimate_driven
 from phasewait.estimators.steady import estimate_steady
 from phasewait.network.network import Network
 from phasewait.waiting_times.driven import DrivenWaits
+from phasewait.waiting_times.samples import in_chunks
 from phasewait.waiting_times.steady import SteadyWaits
 
 _MEANINGS = {
@@ -55,45 +56,29 @@ class Solution:
 
     def occupations(self, t: ArrayLike) -> Floats:
         """p_i(t) in the periodic state (eq. 2); (*t.shape, state)."""
-        return self._evaluate(self._waits.occupations, t)
+        return in_chunks(self._waits.occupations, t)
 
     def event_rates(self, t: ArrayLike) -> Floats:
         """n_I(t) = p_i(t) k_ij(t) (eq. 10); (*t.shape, I)."""
-        return self._evaluate(self._waits.event_rates, t)
+        return in_chunks(self._waits.event_rates, t)
 
     def psi(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
         """ψ_{I→J}(t|t0) (eq. 4), with t and t0 broadcast together; (*shape, I, J)."""
-        return self._evaluate(self._waits.psi, _waits(t), t0)
+        return in_chunks(self._waits.psi, _waits(t), t0)
 
     def psi_reversed(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
         """The same under the rates k(period - t), with t0 on that protocol's own clock."""
-        return self._evaluate(lambda *times: self._waits.psi(*times, True), _waits(t), t0)  # type: ignore[call-arg]
+        return in_chunks(partial(self._waits.psi, reverse=True), _waits(t), t0)
 
     def psi_averaged(self, t: ArrayLike) -> Floats:
         """Ψ_{I→J}(t) = ∫ p(t0|I) ψ_{I→J}(t|t0) dt0 (eq. 5); (*t.shape, I, J)."""
-        return self._evaluate(
-            self._waits.psi_averaged, _waits(t), chunk=self._waits.waits_per_chunk
-        )
+        return in_chunks(self._waits.psi_averaged, _waits(t), chunk=self._waits.waits_per_chunk)
 
     @property
     def _waits(self) -> DrivenWaits | SteadyWaits:
         if self._found is None:
             raise InputError(f"the network was not solved: {self.message}", self.network.name)
         return self._found
-
-    def _evaluate(
-        self, function: Callable[..., Floats], *times: ArrayLike, chunk: int = 0
-    ) -> Floats:
-        arrays = np.broadcast_arrays(*(np.asarray(t, dtype=float) for t in times))
-        if not all(np.isfinite(array).all() for array in arrays):
-            raise InputError("times must be finite")
-        size, chunk = arrays[0].size, chunk or max(1, 200_000 // len(self.states) ** 2)
-        flat = [array.ravel() if size else np.zeros(1) for array in arrays]
-        parts = [
-            function(*(array[first : first + chunk] for array in flat))
-            for first in range(0, max(size, 1), chunk)
-        ]
-        return np.concatenate(parts)[:size].reshape(arrays[0].shape + parts[0].shape[1:])
 
     def _rows(self) -> list[tuple[str, ...]]:
         return [
@@ -109,8 +94,7 @@ class Solution:
     def _remarks(self) -> list[str]:
         if not self.converged:
             return [f"Not converged: {self.message}."]
-        margin = self.errors["sigma"] + self.errors["sigma_psi_averaged"]
-        if self.sigma_psi_averaged > self.sigma + margin:
+        if violates_conjecture(self):
             return ["σ̂_Ψ exceeds σ. That is no fault: under driving, σ̂_Ψ is not a bound."]
         return []
 
@@ -137,8 +121,7 @@ def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True
     (3, 2, 2)
     """
     check_rtol(rtol)
-    # Overflow and 0/0 end as a status, where the user sees them.
-    with np.errstate(all="ignore"):
+    with numerics():
         if network.period is None:
             values, errors, status = estimate_steady(
                 network.graph, network.rates(np.zeros(1)).T, rtol
@@ -146,6 +129,12 @@ def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True
             return Solution(network, values[0], errors[0], Status(status[0]), SteadyWaits(network))
         found = estimate_driven(network, network.period, rtol, resolved)
     return Solution(network, found.values, found.errors, found.status, found.waits)
+
+
+def violates_conjecture(solution: Solution) -> bool:
+    """Whether σ̂_Ψ lies above σ by more than their errors explain."""
+    margin = SAFETY * (solution.errors["sigma"] + solution.errors["sigma_psi_averaged"])
+    return solution.converged and solution.sigma_psi_averaged - solution.sigma > margin
 
 
 def _waits(t: Any) -> Floats:

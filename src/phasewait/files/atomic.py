@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,13 +13,15 @@ from phasewait.errors import InputError
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary name with the suffix of `path`; rename it to `path` on success."""
     target = Path(path)
-    partial = target.with_name(f".partial-{os.getpid()}-{target.name}")
+    partial = target.with_name(f".partial-{os.getpid()}~{target.name}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(target)
+        for abandoned in target.parent.glob(f".partial-*~{glob.escape(target.name)}"):
+            abandoned.unlink(missing_ok=True)  # left by a writer that was killed
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(
@@ -29,3 +32,8 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with whole_file(path) as partial:
+        partial.write_text(text, encoding="utf-8")

@@ -1,5 +1,6 @@
 """Waiting times under periodic driving, at one resolution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +10,16 @@ from phasewait.arrays import Floats
 from phasewait.network.network import Network
 from phasewait.periodic_state.periodic import PeriodicState
 from phasewait.propagation.absorbing import AbsorbingPropagator, Passage
-from phasewait.propagation.cells import Cells
+from phasewait.propagation.cells import Cells, cut_period
 from phasewait.waiting_times.phases import Breakpoints
 from phasewait.waiting_times.quadrature import gauss_panels, integrate
 
+# The order of all polynomials, and how far the logarithm of a fast rate may swing on a cell.
+_LADDER = ((8, 1.5), (12, 1.5), (16, 1.5), (20, 1.5), (22, 0.75), (26, 0.5))
+
 
 @dataclass(frozen=True)
-class Sweep:
+class PhaseRule:
     """Waits of given lengths from all phases: a quadrature rule in t0, with what it sums.
 
     Arrays start with (row, point), where the rows are the panels of one wait after the other.
@@ -86,7 +90,7 @@ class DrivenWaits:
         periods, within = np.divmod(waits, self.cells.period)
         counts, which = np.unique(np.maximum(periods, 1), return_inverse=True)
         powers = np.array([self.forward.powers[int(count) - 1] for count in counts])
-        fluxes = self.fluxes(self.sweep(within), powers)
+        fluxes = self.fluxes(self.phase_rule(within), powers)
         picked = fluxes[np.arange(len(waits)), np.where(periods > 0, which + 1, 0)]
         return picked / self.mean_event_rates[:, None]
 
@@ -94,12 +98,12 @@ class DrivenWaits:
         """From (..., boundary, boundary) to (..., I, J)."""
         return propagated[..., self.entered[:, None], self.left]
 
-    def sweep(self, waits: Floats) -> Sweep:
+    def phase_rule(self, waits: Floats) -> PhaseRule:
         starts, weights = gauss_panels(self.breakpoints.of_starts(waits), self.points)
         waits = waits.repeat(starts.shape[1])
         starts, weights = starts.reshape(-1, self.points), weights.reshape(-1, self.points)
         start_rates = self.observed_rates(starts)
-        return Sweep(
+        return PhaseRule(
             starts,
             waits,
             weights / self.cells.period,
@@ -109,17 +113,17 @@ class DrivenWaits:
             self.forward.passage(starts, waits),
         )
 
-    def fluxes(self, sweep: Sweep, matrices: Floats) -> Floats:
+    def fluxes(self, rule: PhaseRule, matrices: Floats) -> Floats:
         """⟨n_I⟩ Ψ_{I→J}(τ), and then the same at τ + mT for each matrix M^(m-1); (τ, 1 + m, I, J)."""
         transitions, states = len(self.left), matrices.shape[-1]
         shape = (-1, self.phases_per_wait)
-        started = (sweep.event_rates * sweep.weights[..., None]).reshape(*shape, transitions)
-        ended = sweep.end_rates.reshape(started.shape)
-        direct = self.between_transitions(sweep.passage.direct).reshape(*started.shape, -1)
+        started = (rule.event_rates * rule.weights[..., None]).reshape(*shape, transitions)
+        ended = rule.end_rates.reshape(started.shape)
+        direct = self.between_transitions(rule.passage.direct).reshape(*started.shape, -1)
         first = np.einsum("tsi,tsij,tsj->tij", started, direct, ended)
 
-        before = sweep.passage.before[..., self.entered, :].reshape(*started.shape, states)
-        after = sweep.passage.after[..., self.left, :].reshape(before.shape)
+        before = rule.passage.before[..., self.entered, :].reshape(*started.shape, states)
+        after = rule.passage.after[..., self.left, :].reshape(before.shape)
         before, after = before * started[..., None], after * ended[..., None]
         later = _sum_over_phases(before, matrices, after)
         return np.maximum(np.concatenate([first[:, None], later], axis=1), 0)
@@ -134,6 +138,12 @@ class DrivenWaits:
         states = len(self.network.graph.states)
         width = max(max(len(self.left), states) * states, self.order)
         return max(1, 200_000 // (self.phases_per_wait * width))
+
+
+def refinements(network: Network, period: float, rtol: float) -> Iterator[DrivenWaits]:
+    """The waiting times at ever finer resolution, from the first that may meet `rtol`."""
+    for order, swing in _LADDER[rtol < 1e-5 :]:
+        yield DrivenWaits(network, cut_period(network, period, swing), order)
 
 
 def _sum_over_phases(before: Floats, matrices: Floats, after: Floats) -> Floats:

@@ -1,0 +1,96 @@
+"""Checking the paper's inequalities on every network of an ensemble."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasewait.accuracy import SAFETY, SYMBOLS
+from phasewait.arrays import Flags, Floats
+from phasewait.ensembles.batch import Table, solve_batch
+from phasewait.errors import Contradiction
+from phasewait.network.family import Family
+from phasewait.verification.comparison import Verdict, compare
+from phasewait.verification.ivp import solve_by_integration
+
+_WORST_KEPT = 20
+_BOUND_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for
+
+
+@dataclass
+class Audit:
+    """Counts over the converged networks. `worst` lists the rows with the largest σ̂_Ψ/σ > 1."""
+
+    networks: int = 0
+    unconverged: int = 0
+    violations: int = 0  # of the conjecture σ ≥ σ̂_Ψ
+    pk_above_averaged: int = 0
+    resolved_checked: int = 0
+    verified: int = 0  # by the independent solver
+    inconclusive: int = 0
+    largest_ratio: float = 0.0
+    worst: tuple[int, ...] = ()
+
+
+def sure_ratio(table: Table) -> Floats:
+    """The least that σ̂_Ψ/σ can be, given the errors. Noise around σ = 0 gives 0."""
+    least = table.values["sigma_psi_averaged"] - SAFETY * table.errors["sigma_psi_averaged"]
+    most = table.values["sigma"] + SAFETY * table.errors["sigma"]
+    usable = (table.status == 0) & (least > 0)
+    return np.divide(least, most, out=np.zeros(len(table)), where=usable)
+
+
+def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int) -> Audit:
+    """Count violations of the conjecture, and raise Contradiction if a proven bound is broken.
+
+    σ̂_ψ is computed for the first `subsample` rows and for every violator. The first `verified`
+    rows go to the independent solver.
+    """
+    found, worst = Audit(), list[tuple[float, int]]()
+    for table in tables:
+        rows = found.networks + np.arange(len(table))
+        batch = family.with_values(table.parameters)
+        negative = table.values["sigma_psi_averaged"] < -SAFETY * table.errors["sigma_psi_averaged"]
+        _refuse(negative & (table.status == 0), rows, "σ̂_Ψ is negative")
+        _check_bound(table, "sigma_pk", rows)
+
+        violates = table.exceeds("sigma_psi_averaged", "sigma")
+        chosen = np.flatnonzero(violates | (rows < subsample))
+        if "sigma_psi_resolved" in table.values:
+            found.resolved_checked += _check_bound(table, "sigma_psi_resolved", rows)
+        elif len(chosen):
+            again = solve_batch(batch.take(chosen), _BOUND_RTOL, resolved=True)
+            found.resolved_checked += _check_bound(again, "sigma_psi_resolved", rows[chosen])
+
+        for index in np.flatnonzero((rows < verified) & (table.status == 0)):
+            values, errors = (
+                {k: v[index] for k, v in d.items()} for d in (table.values, table.errors)
+            )
+            check = solve_by_integration(batch[int(index)], resolved=False)
+            comparison = compare(values, errors, check)
+            if comparison.verdict == Verdict.DISAGREES:
+                raise Contradiction(f"row {rows[index]}: {comparison.message}")
+            found.verified += comparison.verdict == Verdict.AGREES
+            found.inconclusive += comparison.verdict == Verdict.INCONCLUSIVE
+
+        ratios = sure_ratio(table)
+        worst += zip(ratios[violates].tolist(), rows[violates].tolist(), strict=True)
+        worst = sorted(worst, reverse=True)[:_WORST_KEPT]
+        found.largest_ratio = max(found.largest_ratio, float(ratios.max()))
+        found.networks += len(table)
+        found.unconverged += int(np.count_nonzero(table.status))
+        found.violations += int(violates.sum())
+        found.pk_above_averaged += int(table.exceeds("sigma_pk", "sigma_psi_averaged").sum())
+    found.worst = tuple(row for _, row in worst)
+    return found
+
+
+def _check_bound(table: Table, name: str, rows: np.ndarray) -> int:
+    """Returns how many networks were checked."""
+    _refuse(table.exceeds(name, "sigma"), rows, f"the proven bound σ ≥ {SYMBOLS[name]} is broken")
+    return int(np.count_nonzero(table.status == 0))
+
+
+def _refuse(broken: Flags, rows: np.ndarray, cause: str) -> None:
+    if broken.any():
+        raise Contradiction(f"{cause} in {broken.sum()} networks, first in row {rows[broken][0]}")

@@ -1,0 +1,44 @@
+"""Solving a range of a family's rows, piece by piece, in one or several processes."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from functools import lru_cache
+
+from phasewait.ensembles.batch import Table, compile_kernels, solve_batch
+from phasewait.network.family import Family
+from phasewait.network.file import parse_family
+
+_LARGEST_PIECE = 8192  # enough networks on each grid to fill the kernel's lanes
+
+_parse_once = lru_cache(maxsize=1)(parse_family)
+
+
+def solve_rows(
+    family: Family, seed: int, rows: range, rtol: float, resolved: bool, jobs: int = 1
+) -> Iterator[Table]:
+    """Tables for consecutive pieces of `rows`. No bit depends on the pieces or on `jobs`."""
+    switched = family.description.content.switches is not None
+    largest = 4 if switched else _LARGEST_PIECE // (8 if resolved else 1)
+    size = min(largest, -(-len(rows) // jobs))
+    pieces = (rows[first : first + size] for first in range(0, len(rows), size))
+    text = family.description.canonical_yaml()
+    if jobs == 1 or size == len(rows):
+        yield from (_solve_piece(text, seed, piece, rtol, resolved) for piece in pieces)
+        return
+    if family.description.driven and not switched:
+        compile_kernels()
+    pool = ProcessPoolExecutor(jobs)
+    try:
+        waiting: deque[Future[Table]] = deque()
+        for piece in pieces:
+            waiting.append(pool.submit(_solve_piece, text, seed, piece, rtol, resolved))
+            if len(waiting) > 4 * jobs:  # `map` would hold all results at once
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _solve_piece(text: str, seed: int, rows: range, rtol: float, resolved: bool) -> Table:
+    return solve_batch(_parse_once(text).draw(seed, rows.start, rows.stop), rtol, resolved)
