@@ -1,8 +1,8 @@
 # A ring of three states whose energies rise and fall in turn, over a grid of driving frequency and
 # amplitude. It has the paper's form of rates; the parameters are ours.
 parameters:
-  omega: {geomspace: [0.1, 100, 31]}
-  amplitude: {linspace: [0.25, 5, 20]}
+  omega: {geomspace: [0.3, 30, 21]}
+  amplitude: {linspace: [0.25, 4, 16]}
   force: 0.25
 period: 2*pi/omega
 energies:

@@ -1,0 +1,17 @@
+# What the rules need under `--software-deployment-method conda`. Scripts find phasewait itself
+# where Snakemake found it.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python =3.11
+  - h5py =3.16
+  - matplotlib-base =3.11
+  - numba =0.68
+  - numpy =2.4
+  - platformdirs =4
+  - pydantic =2.14
+  - pyyaml =6.0
+  - scipy =1.17
+  - threadpoolctl =3
+  - tqdm =4

@@ -1,0 +1,18 @@
+"""Check the proven bounds, and count the violations of the conjecture."""
+
+from phasewait.ensembles.audit import audit
+from phasewait.network.file import parse_family
+from phasewait.pipeline.jobs import logged, write_json
+from phasewait.storage.files import read_provenance, removing_damage
+from phasewait.storage.tables import (
+    stream_results,
+)
+
+params = snakemake.params
+
+with logged(snakemake):
+    path = snakemake.input.results
+    with removing_damage():
+        family = parse_family(read_provenance(path)["network"], path)
+        found = audit(family, stream_results(path), params.subsample, params.verified)
+    write_json(snakemake.output.audit, vars(found))

@@ -1,0 +1,11 @@
+"""Compile once, before the shards fan out."""
+
+from phasewait.ensembles.batch import compile_kernels
+from phasewait.files.atomic import write_text
+from phasewait.pipeline.jobs import logged
+
+params = snakemake.params
+
+with logged(snakemake):
+    compile_kernels()
+    write_text(snakemake.output.stamp, params.code)

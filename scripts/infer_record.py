@@ -1,0 +1,31 @@
+"""Infer from a record that the config lists."""
+
+from phasewait.figures.inference import draw_inference
+from phasewait.figures.style import save
+from phasewait.files.atomic import write_text
+from phasewait.inference.recorded import infer
+from phasewait.pipeline.jobs import logged, warn, write_json
+from phasewait.records.reader import read_events
+
+params = snakemake.params
+
+with logged(snakemake):
+    settings = params.settings
+    records = {key: read_events(path, settings["decimal"]) for key, path in snakemake.input.items()}
+    inference = infer(
+        records["events"],
+        settings["period"],
+        records.get("reversed"),
+        settings["symmetric_about"],
+        settings["dead_time"],
+    )
+    notes = [
+        f"{snakemake.input[key]}, {note}"
+        for key, record in records.items()
+        for note in record.notes
+    ]
+    for message in notes + inference.warnings:
+        warn(message)
+    write_json(snakemake.output.json, inference.to_json())
+    write_text(snakemake.output.text, "\n".join([repr(inference), *notes, ""]))
+    save(draw_inference(inference), snakemake.output.pdf, snakemake.output.png, dpi=params.dpi)

@@ -1,0 +1,13 @@
+"""Figure 2: the boundary probability, true and inferred."""
+
+from phasewait.figures.kinetics import draw_figure2
+from phasewait.figures.style import save
+from phasewait.network.file import parse_family
+from phasewait.pipeline.jobs import logged, read_json
+
+params = snakemake.params
+
+with logged(snakemake):
+    data, graph = read_json(snakemake.input.boundaries), parse_family(params.network).graph
+    figure = draw_figure2(graph, params.edges, data["figure2b"], data["figure2c"])
+    save(figure, snakemake.output.pdf, snakemake.output.png, dpi=params.dpi)

@@ -1,0 +1,17 @@
+"""The scheme at work on the graph of Figure 1b."""
+
+from phasewait.figures.kinetics import draw_kinetics
+from phasewait.figures.style import save
+from phasewait.network.file import parse_family
+from phasewait.pipeline.jobs import logged, read_json
+
+params = snakemake.params
+
+with logged(snakemake):
+    data = read_json(snakemake.input.kinetics)["figure1b"]
+    save(
+        draw_kinetics(parse_family(params.network).graph, data),
+        snakemake.output.pdf,
+        snakemake.output.png,
+        dpi=params.dpi,
+    )

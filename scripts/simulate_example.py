@@ -1,0 +1,13 @@
+"""Infer from simulated records of growing length."""
+
+from phasewait.network.file import parse_family
+from phasewait.pipeline.jobs import logged, write_json
+from phasewait.pipeline.simulated import estimates_by_length
+
+params = snakemake.params
+
+with logged(snakemake):
+    network = parse_family(params.network).draw(0, 0, 1)[0]
+    write_json(
+        snakemake.output.estimates, estimates_by_length(network, params.lengths, params.seed)
+    )

@@ -1,0 +1,14 @@
+"""Take one shard from its draws to its results, in the fused kernel."""
+
+from phasewait.network.file import parse_family
+from phasewait.pipeline.jobs import logged, row_range
+from phasewait.storage.sweeps import write_rows
+
+params = snakemake.params
+
+with logged(snakemake):
+    solver, rows = params.solver, row_range(snakemake.wildcards.rows)
+    family = parse_family(solver["network"])
+    write_rows(
+        snakemake.output.shard, family, solver["seed"], rows, solver["rtol"], solver["resolved"]
+    )

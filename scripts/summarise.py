@@ -1,0 +1,20 @@
+"""Set the claims of the paper beside the results."""
+
+from phasewait.files.atomic import write_text
+from phasewait.pipeline.jobs import logged, read_json
+from phasewait.pipeline.summary import summarise
+from phasewait.storage.files import removing_damage
+
+params = snakemake.params
+
+with logged(snakemake):
+    inputs = snakemake.input
+    with removing_damage():
+        text = summarise(
+            dict(zip(params.titles, inputs.results, strict=True)),
+            dict(zip(params.titles, map(read_json, inputs.audits), strict=True)),
+            read_json(f"{inputs.counterexamples}/index.json"),
+            read_json(inputs.kinetics),
+            read_json(inputs.boundaries),
+        )
+    write_text(snakemake.output.summary, text)

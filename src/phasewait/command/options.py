@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from phasewait.errors import InputError
+
+NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A network file.")]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be given several times."),
+]
+Rtol = Annotated[float, Option(help="The relative error to reach.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+
+
+def parameters(assignments: list[str] | None) -> dict[str, str]:
+    for assignment in assignments or ():
+        if "=" not in assignment:
+            raise InputError(f"--set takes NAME=VALUE, but got {assignment!r}")
+    pairs = (assignment.split("=", 1) for assignment in assignments or ())
+    return {name.strip(): value for name, value in pairs}
+
+
+def protect_input(source: Path, output: Path | None) -> None:
+    if output and output.exists() and source.exists() and output.samefile(source):
+        raise InputError("is the input, and would be overwritten; name another output", output)

@@ -1,0 +1,1 @@
+"""What the Snakemake workflow needs of the package: its settings, its plan and its jobs."""

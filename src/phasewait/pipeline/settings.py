@@ -1,0 +1,157 @@
+"""The workflow's config file: the one source of its keys, types, defaults and JSON Schema."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from phasewait.accuracy import DEFAULT_RTOL
+
+Count = Annotated[int, Field(ge=0, le=10**10)]
+Positive = Annotated[int, Field(ge=1, le=10**10)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Rtol = Annotated[float, Field(gt=0, lt=1)]
+Quantity = Literal[
+    "sigma", "sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk", "boundary_probability"
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+    )
+
+
+class Run(Section):
+    """Many networks from one file."""
+
+    network: str
+    """The network file, relative to the working directory."""
+    parameters: dict[str, str] = {}
+    """Parameters to fix, as `--set` does."""
+    samples: Positive | None = None
+    """Random draws at each grid point. Default: the top-level value."""
+    seed: Seed | None = None
+    """Default: the top-level value."""
+    rtol: Rtol | None = None
+    """Default: the top-level value."""
+    shard_size: Positive | None = None
+    """Default: the top-level value, or 250 at most if the network has switches."""
+    stored: Count | Literal["all"] | None = None
+    """Default: the top-level value for an ensemble, and 0 for a sweep."""
+    resolved: bool = False
+    """Whether to compute σ̂_ψ for every network."""
+    variance_as_std: bool = False
+    """Whether to read each `variance` in the network file as a standard deviation."""
+
+
+class Plot(Section):
+    """The default plot of a sweep."""
+
+    x: str | None = None
+    """The parameter on the horizontal axis."""
+    quantities: list[Quantity] = []
+    """The results to show. Default: σ and the estimators."""
+
+
+class Sweep(Run):
+    """A run of your own, with a CSV export and a plot."""
+
+    plot: Plot = Plot()
+    """What the plot shows."""
+
+
+class Recording(Section):
+    """A record to infer from."""
+
+    events: str
+    """The event file."""
+    period: Annotated[float, Field(gt=0)] | None = None
+    """The period of the driving. Default: constant rates."""
+    reversed: str | None = None
+    """An event file of the reversed protocol."""
+    symmetric_about: float | None = None
+    """A time about which the driving is symmetric."""
+    dead_time: Annotated[float, Field(ge=0)] = 0
+    """Shorter waits are left out."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file leaves it open."""
+
+
+class Networks(Section):
+    """The network files of Figures 1 and 2."""
+
+    figure1a: str = "config/networks/figure1a.yaml"
+    figure1b: str = "config/networks/figure1b.yaml"
+    figure2b: str = "config/networks/seven_state.yaml"
+    figure2c: str = "config/networks/seven_state_steady.yaml"
+    figure2_edges: Annotated[list[tuple[str, str]], Field(min_length=1)] = [
+        (str(state), str(state + 1)) for state in range(1, 7)
+    ]
+    """The edges that Figure 2 observes, in the order in which it adds them."""
+
+
+class AuditSettings(Section):
+    """The checks on each ensemble."""
+
+    subsample: Count = 100
+    """For how many networks σ ≥ σ̂_ψ is checked, besides all violators of the conjecture."""
+    verified: Count = 2
+    """How many networks the independent solver checks."""
+    counterexamples: Annotated[int, Field(ge=0, le=20)] = 1
+    """How many of the worst violators are confirmed and written as network files."""
+
+
+class Simulation(Section):
+    """The simulated example of inference from a record."""
+
+    network: str = "config/networks/figure1a.yaml"
+    """The network file."""
+    lengths: Annotated[list[Positive], Field(min_length=1)] = [1000, 10_000, 100_000]
+    """The numbers of events from which to infer."""
+
+
+class Figures(Section):
+    """Settings that change only figures."""
+
+    dpi: Annotated[int, Field(ge=30, le=1200)] = 300
+    """The resolution of PNG files and of rasterised points."""
+    points: Annotated[int, Field(ge=1, le=10**6)] = 25_000
+    """The most networks of one ensemble in a scatter plot."""
+    distributions: str = "triangle_weak"
+    """The ensemble whose first stored network the figure of ψ and Ψ shows."""
+
+
+class Settings(Section):
+    """The config file of the phasewait workflow."""
+
+    seed: Seed = 1
+    """The seed of all random draws."""
+    rtol: Rtol = DEFAULT_RTOL
+    """The relative error to reach."""
+    samples: Positive = 25_000
+    """Random draws at each grid point."""
+    shard_size: Positive = 25_000
+    """Networks a job."""
+    stored: Count | Literal["all"] = 3
+    """For how many networks of each ensemble p(t), ψ and Ψ are stored."""
+    ensembles: dict[str, Run | None] = {}
+    """Runs that are audited and summarised, by name. `null` removes one."""
+    sweeps: dict[str, Sweep | None] = {}
+    """Runs that are exported and plotted, by name. `null` removes one."""
+    records: dict[str, Recording | None] = {}
+    """Records to infer from, by name. `null` removes one."""
+    frequency_map: Run = Run(network="config/networks/driven_ring.yaml", resolved=True, rtol=1e-4)
+    """A grid over two parameters, on which the estimators are mapped."""
+    networks: Networks = Networks()
+    audit: AuditSettings = AuditSettings()
+    simulation: Simulation = Simulation()
+    figures: Figures = Figures()
+
+
+def json_schema() -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema"
+    } | Settings.model_json_schema()

@@ -1,0 +1,68 @@
+"""The paper's inequalities, put to the test."""
+
+
+rule audit_ensemble:
+    """Fails if a proven bound is broken, or if the independent solver disagrees."""
+    input:
+        results="results/ensembles/{name}.h5",
+    output:
+        audit="results/audit/{name}.json",
+    log:
+        "results/logs/audit_ensemble/{name}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(lambda wildcards: 10 + plan.ensembles[wildcards.name].rows / 20_000),
+    params:
+        subsample=settings.audit.subsample,
+        verified=settings.audit.verified,
+        code=code("audit_ensemble"),
+    script:
+        "../../scripts/audit_ensemble.py"
+
+
+rule confirm_counterexamples:
+    """The worst violators of the conjecture, as network files."""
+    input:
+        results=ENSEMBLES,
+        audits=AUDITS,
+    output:
+        folder=directory("results/counterexamples"),
+    log:
+        "results/logs/confirm_counterexamples.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(30),
+    params:
+        most=settings.audit.counterexamples,
+        code=code("confirm_counterexamples"),
+    script:
+        "../../scripts/confirm_counterexamples.py"
+
+
+rule summarise:
+    """The paper's claims beside what this run found."""
+    localrule: True
+    input:
+        results=ENSEMBLES,
+        audits=AUDITS,
+        counterexamples=rules.confirm_counterexamples.output.folder,
+        kinetics="results/inference/kinetics.json",
+        boundaries="results/inference/boundaries.json",
+    output:
+        summary=report("results/summary.md", caption="../report/summary.rst", category="Summary", labels={"table": "Claims and audit"}),
+    log:
+        "results/logs/summarise.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        titles=verbatim(TITLES),
+        code=code("summarise"),
+    script:
+        "../../scripts/summarise.py"

@@ -1,0 +1,145 @@
+"""From a network file to an HDF5 file of results.
+
+The first networks of a run take the method step by step, and keep p(t), ψ and Ψ. All networks,
+those included, go through `solve_shard`, which fuses the same steps. The merge compares the two.
+"""
+
+
+rule sample_networks:
+    """Draw the parameters of the networks whose distributions are stored."""
+    localrule: True
+    output:
+        networks="results/stages/{kind}/{name}/{rows}.networks.h5",
+    log:
+        "results/logs/sample_networks/{kind}/{name}/{rows}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        solver=solver,
+        code=code("sample_networks"),
+    script:
+        "../../scripts/sample_networks.py"
+
+
+rule solve_periodic_states:
+    """p(t) and n_I(t)."""
+    input:
+        networks=rules.sample_networks.output.networks,
+    output:
+        states="results/stages/{kind}/{name}/{rows}.states.h5",
+    log:
+        "results/logs/solve_periodic_states/{kind}/{name}/{rows}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(stage_minutes),
+    params:
+        code=code("solve_periodic_states"),
+    script:
+        "../../scripts/solve_periodic_states.py"
+
+
+rule compute_waiting_times:
+    """ψ, its reversed twin and Ψ."""
+    input:
+        states=rules.solve_periodic_states.output.states,
+    output:
+        waiting_times="results/stages/{kind}/{name}/{rows}.waiting_times.h5",
+    log:
+        "results/logs/compute_waiting_times/{kind}/{name}/{rows}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(stage_minutes),
+    params:
+        code=code("compute_waiting_times"),
+    script:
+        "../../scripts/compute_waiting_times.py"
+
+
+rule evaluate_estimators:
+    """σ and its estimators."""
+    input:
+        waiting_times=rules.compute_waiting_times.output.waiting_times,
+    output:
+        estimators="results/stages/{kind}/{name}/{rows}.estimators.h5",
+    log:
+        "results/logs/evaluate_estimators/{kind}/{name}/{rows}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(stage_minutes),
+    params:
+        resolved=lambda wildcards: solver(wildcards)["resolved"],
+        code=code("evaluate_estimators"),
+    script:
+        "../../scripts/evaluate_estimators.py"
+
+
+rule compile_kernels:
+    """Fill Numba's cache once, so that the shards do not race for it."""
+    output:
+        stamp="results/stages/compiled",
+    log:
+        "results/logs/compile_kernels.log",
+    priority: 2
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        code=code("compile_kernels"),
+    script:
+        "../../scripts/compile_kernels.py"
+
+
+rule solve_shard:
+    """All four steps for thousands of networks, keeping only parameters and results."""
+    input:
+        compiled=lambda wildcards: ancient(rules.compile_kernels.output if plan.run(wildcards).compiled else []),
+    output:
+        shard="results/shards/{kind}/{name}/{rows}.h5",
+    log:
+        "results/logs/solve_shard/{kind}/{name}/{rows}.log",
+    benchmark:
+        "results/benchmarks/{kind}/{name}/{rows}.tsv"
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(lambda wildcards: plan.run(wildcards).megabytes),
+        runtime=doubling(shard_minutes),
+    params:
+        solver=solver,
+        code=code("solve_shard"),
+    script:
+        "../../scripts/solve_shard.py"
+
+
+rule merge_shards:
+    """One row a network."""
+    input:
+        shards=shard_files(rules.solve_shard.output.shard),
+        estimators=shard_files(rules.evaluate_estimators.output.estimators, staged=True),
+        waiting_times=shard_files(rules.compute_waiting_times.output.waiting_times, staged=True),
+    output:
+        results="results/{kind}/{name}.h5",
+    log:
+        "results/logs/merge_shards/{kind}/{name}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(streaming_minutes(plan.run)),
+    params:
+        rows=lambda wildcards: plan.run(wildcards).rows,
+        code=code("merge_shards"),
+    script:
+        "../../scripts/merge_shards.py"

@@ -1,0 +1,183 @@
+"""The paper's four figures, and four of ours."""
+
+
+rule plot_figure1:
+    """The two example graphs."""
+    localrule: True
+    output:
+        pdf="results/figures/figure1.pdf",
+        png=report("results/figures/figure1.png", caption="../report/figure1.rst", category="Figures of the paper", labels={"figure": "1. Example graphs"}),
+    log:
+        "results/logs/plot_figure1.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        networks=verbatim({"a": plan.network("figure1a"), "b": plan.network("figure1b")}),
+        dpi=settings.figures.dpi,
+        code=code("plot_figure1"),
+    script:
+        "../../scripts/plot_figure1.py"
+
+
+rule plot_figure2:
+    """The boundary probability as more edges are observed."""
+    localrule: True
+    input:
+        boundaries=rules.infer_exactly.output.boundaries,
+    output:
+        pdf="results/figures/figure2.pdf",
+        png=report("results/figures/figure2.png", caption="../report/figure2.rst", category="Figures of the paper", labels={"figure": "2. Boundary probability"}),
+    log:
+        "results/logs/plot_figure2.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        network=verbatim(plan.network("figure2b")),
+        edges=verbatim(settings.networks.figure2_edges),
+        dpi=settings.figures.dpi,
+        code=code("plot_figure2"),
+    script:
+        "../../scripts/plot_figure2.py"
+
+
+rule plot_figure3:
+    """Ratios of the estimators in the four ensembles."""
+    localrule: True
+    input:
+        **{name: f"results/ensembles/{name}.h5" for name in PAPER_ENSEMBLES},
+    output:
+        pdf="results/figures/figure3.pdf",
+        png=report("results/figures/figure3.png", caption="../report/figure3.rst", category="Figures of the paper", labels={"figure": "3. Estimators"}),
+    log:
+        "results/logs/plot_figure3.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        points=settings.figures.points,
+        dpi=settings.figures.dpi,
+        code=code("plot_figure3"),
+    script:
+        "../../scripts/plot_figure3.py"
+
+
+rule plot_figure4:
+    """The inference scheme."""
+    localrule: True
+    output:
+        pdf="results/figures/figure4.pdf",
+        png=report("results/figures/figure4.png", caption="../report/figure4.rst", category="Figures of the paper", labels={"figure": "4. Inference scheme"}),
+    log:
+        "results/logs/plot_figure4.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        dpi=settings.figures.dpi,
+        code=code("plot_figure4"),
+    script:
+        "../../scripts/plot_figure4.py"
+
+
+rule plot_waiting_times:
+    """p(t), ψ and Ψ from the stored file."""
+    localrule: True
+    input:
+        results=f"results/ensembles/{settings.figures.distributions}.h5",
+    output:
+        pdf="results/figures/waiting_times.pdf",
+        png=report("results/figures/waiting_times.png", caption="../report/waiting_times.rst", category="Further figures", labels={"figure": "Waiting times"}),
+    log:
+        "results/logs/plot_waiting_times.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        dpi=settings.figures.dpi,
+        code=code("plot_waiting_times"),
+    script:
+        "../../scripts/plot_waiting_times.py"
+
+
+rule plot_kinetics:
+    """Power laws and hidden rates on the graph of Figure 1b."""
+    localrule: True
+    input:
+        kinetics=rules.infer_exactly.output.kinetics,
+    output:
+        pdf="results/figures/kinetics.pdf",
+        png=report("results/figures/kinetics.png", caption="../report/kinetics.rst", category="Further figures", labels={"figure": "Hidden kinetics"}),
+    log:
+        "results/logs/plot_kinetics.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        network=verbatim(plan.network("figure1b")),
+        dpi=settings.figures.dpi,
+        code=code("plot_kinetics"),
+    script:
+        "../../scripts/plot_kinetics.py"
+
+
+rule plot_record_lengths:
+    """Estimates against the length of a record."""
+    localrule: True
+    input:
+        estimates=rules.simulate_example.output.estimates,
+    output:
+        pdf="results/figures/record_lengths.pdf",
+        png=report("results/figures/record_lengths.png", caption="../report/record_lengths.rst", category="Further figures", labels={"figure": "A simulated record"}),
+    log:
+        "results/logs/plot_record_lengths.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        dpi=settings.figures.dpi,
+        code=code("plot_record_lengths"),
+    script:
+        "../../scripts/plot_record_lengths.py"
+
+
+rule plot_conjecture:
+    """Where σ̂_Ψ exceeds σ."""
+    localrule: True
+    input:
+        results=ENSEMBLES,
+        audits=AUDITS,
+        grid="results/maps/frequency_map.h5",
+    output:
+        pdf="results/figures/conjecture.pdf",
+        png=report("results/figures/conjecture.png", caption="../report/conjecture.rst", category="Further figures", labels={"figure": "The conjecture"}),
+    log:
+        "results/logs/plot_conjecture.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        titles=verbatim(TITLES),
+        axes=plan.maps["frequency_map"].description.axes,
+        points=settings.figures.points,
+        dpi=settings.figures.dpi,
+        code=code("plot_conjecture"),
+    script:
+        "../../scripts/plot_conjecture.py"

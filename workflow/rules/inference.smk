@@ -1,0 +1,65 @@
+"""What an observer can infer: from exact distributions, a simulation, and real records."""
+
+
+rule infer_exactly:
+    """Section 3 of the paper, on the networks of Figures 1 and 2."""
+    output:
+        kinetics="results/inference/kinetics.json",
+        boundaries="results/inference/boundaries.json",
+    log:
+        "results/logs/infer_exactly.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        networks=verbatim({key: plan.network(key) for key in plan.networks if "figure" in key}),
+        edges=verbatim(settings.networks.figure2_edges),
+        code=code("infer_exactly"),
+    script:
+        "../../scripts/infer_exactly.py"
+
+
+rule simulate_example:
+    """Estimates from simulated records of growing length."""
+    output:
+        estimates="results/inference/record_lengths.json",
+    log:
+        "results/logs/simulate_example.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        network=verbatim(plan.network("simulation")),
+        lengths=settings.simulation.lengths,
+        seed=settings.seed,
+        code=code("simulate_example"),
+    script:
+        "../../scripts/simulate_example.py"
+
+
+rule infer_record:
+    """A record that the config lists."""
+    input:
+        unpack(lambda wildcards: plan.record_files(wildcards.name)),
+    output:
+        json="results/records/{name}.json",
+        text="results/records/{name}.txt",
+        pdf="results/records/{name}.pdf",
+        png=report("results/records/{name}.png", caption="../report/record.rst", category="Records", labels=lambda wildcards: {"record": plan.records[wildcards.name][0]}),
+    log:
+        "results/logs/infer_record/{name}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(3000),
+        runtime=doubling(20),
+    params:
+        settings=lambda wildcards: plan.records[wildcards.name][1].model_dump(),
+        dpi=settings.figures.dpi,
+        code=code("infer_record"),
+    script:
+        "../../scripts/infer_record.py"
