@@ -1,6 +1,7 @@
 """The five quantities for constant rates, from an eigendecomposition at 100 digits."""
 
-from itertools import count, product
+from functools import cache
+from itertools import product
 
 import numpy as np
 from mpmath import mp
@@ -8,7 +9,7 @@ from mpmath import mp
 from phasewait.network.network import Network
 from phasewait.verification.ivp import Check
 
-STEP = 1 / 8  # of the trapezoid rule in ln t; every second node gives the error
+STEPS = [2.0**-k for k in range(3, 9)]  # of the trapezoid rule in ln t
 
 
 @mp.workdps(100)
@@ -37,20 +38,25 @@ def solve_exactly(network: Network) -> Check:
         if np.isfinite(steps) and b != a ^ 1  # the reverse of I → Ĩ is itself, and adds nothing
     }
     fastest, slowest = (extreme(-decay.real for decay in decays) for extreme in (max, min))
-    terms = []
-    for x in map(mp.mpf, count(-3.5, STEP)):
+
+    @cache
+    def integrand(x: float) -> mp.mpf:
         t = mp.exp(x - mp.exp(-x)) / fastest  # dies doubly exponentially towards t = 0
-        if t * slowest > 100:
-            break
         factors = [mp.exp(decay * t) if decay.real * t > -400 else 0 for decay in decays]
         psi = {pair: abs(mp.fdot(row, factors)) for pair, row in amplitudes.items()}
-        integrand = mp.fsum(
+        divergence = mp.fsum(
             fluxes[a] * value * mp.log(value / psi[b ^ 1, a ^ 1])
             for (a, b), value in psi.items()
             if value and psi[b ^ 1, a ^ 1]
         )
-        terms.append(STEP * t * (1 + mp.exp(-x)) * integrand)
-    waiting, change = mp.fsum(terms), abs(mp.fsum(terms[::2]) - mp.fsum(terms[1::2]))
+        return t * (1 + mp.exp(-x)) * divergence
+
+    noise, last = 1e-30 * fluxes[graph.observed].sum(), float(mp.log(100 * fastest / slowest))
+    for step in STEPS:
+        terms = [step * integrand(x) for x in np.arange(-3.5, last, step).tolist()]
+        waiting, change = mp.fsum(terms), abs(mp.fsum(terms[::2]) - mp.fsum(terms[1::2]))
+        if converged := bool(change <= 1e-14 * abs(waiting) + noise):
+            break
 
     exact = {
         "sigma": by_edge.sum(),
@@ -60,10 +66,8 @@ def solve_exactly(network: Network) -> Check:
         "boundary_probability": mp.fsum(state[i] for i in graph.boundary.tolist()),
     }
     values = {name: float(value) for name, value in exact.items()}
-    noise = 1e-30 * fluxes[graph.observed].sum()
     errors = {
         name: float(2**-52 * abs(value) + noise + change * ("psi" in name))
         for name, value in values.items()
     }
-    converged = bool(change <= 1e-9 * abs(waiting) + noise)
     return Check(values, errors, converged, "" if converged else "the integral did not settle")

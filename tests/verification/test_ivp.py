@@ -33,8 +33,11 @@ def test_matches_the_reference_within_its_stated_error(name):
 
 
 @pytest.mark.parametrize("stiff", [False, True])
-def test_one_pass_needs_no_driver(stiff):
-    resolution = Resolution(phases=21, order=10, rtol=1e-10, atol=1e-12, stiff=stiff)
+@pytest.mark.parametrize("chained", [False, True])
+def test_one_pass_needs_no_driver(stiff, chained):
+    resolution = Resolution(
+        phases=21, order=10, rtol=1e-10, atol=1e-12, stiff=stiff, chained=chained
+    )
     values = integrate_once(reference_network("diamond_blue"), resolution).values
     assert values == pytest.approx(EXPECTED["diamond_blue"], rel=1e-8)
 

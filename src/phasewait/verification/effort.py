@@ -18,7 +18,8 @@ class Resolution:
 
     `phases` counts the starting phases in a period or, if the rates are switched, the nodes between
     two kinks. `order` counts the Gauss nodes of a panel in the waiting time. `rtol` and `atol`
-    are those of the initial value problems, which DOP853 solves or, if `stiff`, LSODA.
+    are those of the initial value problems, which DOP853 solves or, if `stiff`, LSODA. They run over a
+    whole period of smooth rates or, if `chained`, over a panel, and products give the rest.
     """
 
     phases: int
@@ -26,6 +27,7 @@ class Resolution:
     rtol: float
     atol: float
     stiff: bool = False
+    chained: bool = False
 
     def refined(self) -> "Resolution":
         """Finer in every respect, so that the change in a result shows every kind of error.

@@ -78,11 +78,13 @@ def _first_resolution(network: Network, rtol: float, budget: Budget) -> Resoluti
     stays = np.trapezoid(fastest_escape(network, times), times)
     stiff = bool(stays > len(network.graph.states) ** 2)
     if network.switches is None:
-        phases = guess_phases_smooth(network, Resolution(1024, 0, 1e-7, 1e-13, stiff), budget)
+        phases = guess_phases_smooth(
+            network, Resolution(1024, 0, 1e-7, 1e-13, stiff, chained=True), budget
+        )
     else:
         phases = guess_phases_switched(network)
     tolerance = min(max(rtol / 100, 5e-13), 1e-7)
-    return Resolution(phases, 10, tolerance, 1e-6 * tolerance, stiff)
+    return Resolution(phases, 10, tolerance, 1e-6 * tolerance, stiff, chained=True)
 
 
 def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[str, float]:

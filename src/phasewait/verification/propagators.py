@@ -12,7 +12,7 @@ and Q, along a first axis of length D.
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint, solve_ivp
@@ -123,8 +123,16 @@ def _normalise(propagators: Floats) -> Floats:
     return propagators
 
 
-def fixed_point(monodromy: Floats) -> Floats:
-    """The distribution that a propagator (n, n) leaves unchanged: any row of a very high power."""
+def periodic_state(full: Floats) -> Floats:
+    """Occupations (X, N, n) from propagators (X, N, n, n) over N stretches that make a period."""
+    states = [_fixed_point(reduce(np.matmul, full[-1]))]
+    for across in full[-1, :-1]:
+        states.append(states[-1] @ across)
+    return np.einsum("ni,xnij->xnj", states, full)
+
+
+def _fixed_point(monodromy: Floats) -> Floats:
+    """The distribution that a propagator leaves unchanged: any row of a very high power."""
     power = monodromy[None]
     for _ in range(_DOUBLINGS):
         power = _normalise(power @ power)

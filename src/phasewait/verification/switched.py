@@ -16,7 +16,7 @@ from scipy.interpolate import BarycentricInterpolator, BSpline, make_interp_spli
 from phasewait.arrays import Floats, Integers
 from phasewait.network.network import Network
 from phasewait.verification.effort import Budget, Resolution, check_memory
-from phasewait.verification.propagators import fixed_point, propagate, whole_periods
+from phasewait.verification.propagators import periodic_state, propagate, whole_periods
 from phasewait.verification.quadrature import crowded_ends
 from phasewait.verification.rates import fastest_escape, piece_edges
 from phasewait.verification.samples import BLOCK, Samples, closing_factors, opening_factors
@@ -79,11 +79,7 @@ class _Cells:
         full = propagate(network, starts, spans, self._knots, resolution, budget, absorbing=False)[
             0
         ]
-        state = fixed_point(np.linalg.multi_dot(full[-1]))
-        self._states = []
-        for cell in range(self.count):
-            self._states.append(self._spline(state @ full[:, cell]))
-            state = state @ full[-1, cell]
+        self._states = [self._spline(cell) for cell in periodic_state(full).swapaxes(0, 1)]
 
     def _solve_absorbing(self, network: Network, resolution: Resolution, budget: Budget) -> None:
         count = 2 if _is_stepwise(network) else max(3, 3 * resolution.order - 16)
