@@ -191,9 +191,9 @@ def switched(rng: Generator) -> str:
 
 
 def large(rng: Generator) -> str:
-    """10 to 50 states and up to 10 observed edges; one in ten has both maxima. Some are at rest."""
-    largest = rng.random() < 0.1
-    edges = connected_edges(rng, 50 if largest else int(log_uniform(rng, 10, 40)))
+    """10 to 50 states and up to 10 observed edges; one in 25 has both maxima. Some are at rest."""
+    largest = rng.random() < 1 / 25
+    edges = connected_edges(rng, 50 if largest else int(10 / rng.uniform(0.25, 1)))
     observed = rng.permutation(len(edges)) < (10 if largest else rng.integers(1, 11))
     network = dress(rng, edges, observed)
     if rng.random() < 0.2:

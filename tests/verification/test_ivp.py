@@ -126,3 +126,14 @@ edges:{ring}
 def test_a_senseless_tolerance_is_bad_input():
     with pytest.raises(InputError, match="rtol"):
         solve_by_integration(reference_network("barrier_ring"), rtol=0)
+
+
+def test_an_observed_edge_may_close_for_an_instant():
+    values = converged_values("""
+period: 2*pi
+edges:
+  - {between: [1, 2], force: 1, kappa: 1 + cos(t), observed: true}
+  - {between: [2, 3], kappa: 1 + sin(t)}
+  - {between: [3, 1]}""")
+    # The hidden edges have no bias, so a wait looks the same backwards and hides no entropy.
+    assert values["sigma_psi_resolved"] == pytest.approx(values["sigma"], rel=1e-9)

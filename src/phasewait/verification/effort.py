@@ -18,8 +18,8 @@ class Resolution:
 
     `phases` counts the starting phases in a period or, if the rates are switched, the nodes between
     two kinks. `order` counts the Gauss nodes of a panel in the waiting time. `rtol` and `atol`
-    are those of the initial value problems, which DOP853 solves or, if `stiff`, LSODA. They run over a
-    whole period of smooth rates or, if `chained`, over a panel, and products give the rest.
+    are for the initial value problems, which DOP853 solves or, if `stiff`, LSODA. Under smooth
+    rates they span a whole period or, if `chained`, one panel, and products give the rest.
     """
 
     phases: int

@@ -84,7 +84,7 @@ def _first_resolution(network: Network, rtol: float, budget: Budget) -> Resoluti
     else:
         phases = guess_phases_switched(network)
     tolerance = min(max(rtol / 100, 5e-13), 1e-7)
-    return Resolution(phases, 10, tolerance, 1e-6 * tolerance, stiff, chained=True)
+    return Resolution(phases, 10, tolerance, 1e-3 * tolerance, stiff, chained=True)
 
 
 def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[str, float]:

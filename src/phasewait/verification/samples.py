@@ -18,8 +18,8 @@ class Samples:
     """The periodic state at K phases, and the waiting-time densities block by block.
 
     A block of `waits` has the shape (D, phases, ..., I, J), where the dots run over waiting times.
-    It holds n_I(t0) ψ_{I→J}(t|t0) and, if D is 2, n_I(t0) ψ̃_{J̃→Ĩ}(t|t0 + t), each times the
-    quadrature weight dt dt0 / period.
+    It holds n_I(t0) ψ_{I→J}(t|t0) dt dt0 / period and, if D is 2, the same with the propagator of
+    the reversed protocol in ψ.
     """
 
     phases: Floats
@@ -37,18 +37,15 @@ class Pass:
     lost: float
 
 
-def opening_factors(network: Network, phases: Floats, occupations: Floats) -> Floats:
-    """n_I(t0) for P, and n_I(t0) k_Ĩ(t0) for Q, whose wait ends there with Ĩ; (2, K, I)."""
+def observed_rates(network: Network, times: Floats) -> Floats:
+    """k_J(t); (*times.shape, J)."""
+    return np.moveaxis(network.rates(times)[network.graph.observed], 0, -1)
+
+
+def event_rates(network: Network, phases: Floats, occupations: Floats) -> Floats:
+    """n_I(t0); (K, I)."""
     graph = network.graph
-    rates = network.rates(phases)
-    events = occupations[:, graph.sources[graph.observed]] * rates[graph.observed].T
-    return np.stack([events, events * rates[graph.observed ^ 1].T])
-
-
-def closing_factors(network: Network, times: Floats) -> Floats:
-    """k_J(t0 + t) for P, and 1 for Q, whose wait starts there; (2, *times.shape, J)."""
-    rates = np.moveaxis(network.rates(times)[network.graph.observed], 0, -1)
-    return np.stack([rates, np.ones_like(rates)])
+    return occupations[:, graph.sources[graph.observed]] * observed_rates(network, phases)
 
 
 def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
@@ -57,14 +54,20 @@ def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
     fluxes = samples.occupations[:, graph.sources] * network.rates(samples.phases).T
     forward, backward = fluxes[:, ::2], fluxes[:, 1::2]
     by_edge = samples.weights @ ((forward - backward) * _log_ratio(forward, backward))
-    events = samples.weights @ fluxes[:, graph.observed]
+    seen, rates = fluxes[:, graph.observed], observed_rates(network, samples.phases)
+    events = samples.weights @ seen
 
-    averaged = resolved = total = 0.0
+    # ln(ψ/ψ̃) is a ratio of propagators, plus ln(k_J/k_Ĩ). As each wait ends where the next starts,
+    # the rates pair up into ln(k_I/k_Ĩ), which stays smooth even where an edge closes.
+    reverse = np.arange(len(events)) ^ 1
+    resolved = (samples.weights @ (seen * _log_ratio(rates, rates[:, reverse]))).sum()
+    averaged = total = 0.0
     for block in samples.waits:
         budget.check()
         joint = block[0].sum(axis=0)
         total += joint.sum()
-        averaged += _averaged_divergence(joint, events)
+        psi = joint / events[:, None]
+        averaged += (joint * _log_ratio(psi, psi[..., reverse, reverse[:, None]])).sum()
         resolved += (block[0] * _log_ratio(*block)).sum() if len(block) == 2 else np.nan
     values = {
         "sigma": by_edge.sum(),
@@ -78,13 +81,6 @@ def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
         event_rate=float(events.sum()),
         lost=float(abs(total / events.sum() - 1)),
     )
-
-
-def _averaged_divergence(joint: Floats, events: Floats) -> float:
-    """Σ ⟨n_I⟩ Ψ_{I→J} ln(Ψ_{I→J} / Ψ_{J̃→Ĩ}) from joint = ⟨n_I⟩ Ψ_{I→J}; (..., I, J)."""
-    reverse = np.arange(len(events)) ^ 1
-    psi = joint / events[:, None]
-    return (joint * _log_ratio(psi, psi[..., reverse, reverse[:, None]])).sum()
 
 
 def _log_ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -11,7 +11,7 @@ from phasewait.verification.effort import Budget, Resolution, check_memory
 from phasewait.verification.propagators import periodic_state, propagate, whole_periods
 from phasewait.verification.quadrature import graded_panels
 from phasewait.verification.rates import fastest_escape
-from phasewait.verification.samples import BLOCK, Samples, closing_factors, opening_factors
+from phasewait.verification.samples import BLOCK, Samples, event_rates, observed_rates
 
 _PHASES_PER_PANEL = 16  # what is sharp in the phase is about as sharp in the waiting time
 
@@ -22,7 +22,7 @@ def sample_smooth(
     """The trapezoid rule in the phase, and Gauss panels in the waiting time."""
     grid = _Grid(network, resolution, budget)
     count, occupations = len(grid.phases), grid.occupations()
-    openings = opening_factors(network, grid.phases, occupations)[: 1 + resolved] / count
+    openings = event_rates(network, grid.phases, occupations) / count
     waits = _waits(openings, *grid.first_period(resolved), network, resolution)
     return Samples(grid.phases, np.full(count, 1 / count), occupations, waits)
 
@@ -82,8 +82,7 @@ class _Grid:
         for link, (nodes, weights) in enumerate(rules):
             later = np.roll(np.arange(len(self.phases)), -link * self._stride)
             ends = self.phases[later] + self._span * nodes[:, None]
-            closings = closing_factors(network, ends)[: 1 + resolved]
-            closings *= self._span * weights[:, None, None]
+            closings = observed_rates(network, ends) * self._span * weights[:, None, None]
             reached = so_far[:, None] @ columns[:, fractions.searchsorted(nodes)[:, None], later]
             densities.append(np.moveaxis(reached[..., :-1, :] * closings[..., None, :], 1, 3))
             so_far = so_far @ across[:, later]
@@ -97,14 +96,14 @@ def _waits(
     entered = network.graph.targets[network.graph.observed]
     protocols, count, states, waits, transitions = tails.shape
     # Memory is bounded by taking a few periods at once or, if one is too much, a few waits.
-    at_once = 1 + BLOCK // (openings.size * transitions)
+    at_once = 1 + BLOCK // (protocols * count * transitions**2)
     parts = [
         np.ascontiguousarray(tails[..., first : first + at_once, :])
         for first in range(0, waits, at_once)
     ]
     powers = whole_periods(monodromy, resolution)
     while rows := [power[..., entered, :-1] for power in islice(powers, 1 + at_once // waits)]:
-        heads = np.stack(rows, axis=2) * openings[:, :, None, :, None]
+        heads = np.stack(rows, axis=2) * openings[:, None, :, None]
         for part in parts:
             block = heads.reshape(protocols, count, -1, states) @ part.reshape(*part.shape[:3], -1)
             yield block.reshape(*heads.shape[:-1], -1, transitions).swapaxes(-2, -3)

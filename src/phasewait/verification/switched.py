@@ -19,7 +19,7 @@ from phasewait.verification.effort import Budget, Resolution, check_memory
 from phasewait.verification.propagators import periodic_state, propagate, whole_periods
 from phasewait.verification.quadrature import crowded_ends
 from phasewait.verification.rates import fastest_escape, piece_edges
-from phasewait.verification.samples import BLOCK, Samples, closing_factors, opening_factors
+from phasewait.verification.samples import BLOCK, Samples, event_rates, observed_rates
 
 _MARGIN = 1e-14  # of the period: rates are asked for this far from a switch, on the right side
 
@@ -37,7 +37,7 @@ def sample_switched(
 def guess_phases_switched(network: Network) -> int:
     """A first number of nodes between kinks, from the decades that a transient spans."""
     pieces = piece_edges(network)
-    return int(12 + 6 * np.log1p(np.diff(pieces).max() * _fastest(network, pieces)))
+    return int(12 + 5 * np.log1p(np.diff(pieces).max() * _fastest(network, pieces)))
 
 
 def _fastest(network: Network, pieces: Floats) -> float:
@@ -147,7 +147,8 @@ class _Cells:
 def _by_cell(splines: list[BSpline], cells: Integers, fractions: Floats) -> Floats:
     values = np.empty((len(cells), *splines[0].c.shape[1:]))
     for cell, spline in enumerate(splines):
-        values[cells == cell] = spline(fractions[cells == cell])
+        distinct, repeats = np.unique(fractions[cells == cell], return_inverse=True)
+        values[cells == cell] = spline(distinct)[repeats]
     return values
 
 
@@ -188,9 +189,8 @@ def _blocks(
     first, last = cells.locate(starts)[0], cells.locate(ends)[0]
     lap = cells.count * wraps.astype(int)
 
-    openings = opening_factors(network, starts, cells.occupations(starts)) * shares[:, None]
-    openings = openings.swapaxes(0, 1)[..., None]
-    closings = closing_factors(network, ends).swapaxes(0, 1)[..., None, :]
+    openings = event_rates(network, starts, cells.occupations(starts)) * shares[:, None]
+    openings, closings = openings[:, None, :, None], observed_rates(network, ends)[:, None, None]
     heads = openings * cells.to_cell_end(starts)
     tails = closings * cells.from_cell_start(ends)
 
