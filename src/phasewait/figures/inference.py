@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phasewait.figures.style import BLUE, GREY, INK, PURPLE, label_panel, literal, styled_figure
+from phasewait.figures.style import BLUE, GREY, PURPLE, label_panel, literal, styled_figure
 from phasewait.inference.jackknife import Estimate
 from phasewait.inference.result import Inference
 
@@ -74,7 +74,7 @@ def _legend(axes: Axes) -> None:
 
 def _draw_waits(axes: Axes, inference: Inference) -> None:
     edges = inference.waiting_time_edges
-    curves = {f"{i}, {j}": row[j] for i, row in inference.waiting_times.items() for j in row}
+    curves = {f"{i} then {j}": row[j] for i, row in inference.waiting_times.items() for j in row}
     if not curves:
         return _say(axes, "Too few events.")
     for name in sorted(curves, key=lambda name: -curves[name].value @ np.diff(edges))[
@@ -155,12 +155,19 @@ def _draw_boundary(axes: Axes, inference: Inference) -> None:
     entered = {name: left[names[i ^ 1]] for i, name in enumerate(names)}
     observed = {frozenset((left[name], entered[name])) for name in names}
 
+    box = {"boxstyle": "round,pad=0.35", "facecolor": PURPLE, "linewidth": 0}
+    nodes = [
+        axes.text(x, y, literal(name), ha="center", va="center", color="white", bbox=box, zorder=5)
+        for name, (x, y) in zip(inference.states, places, strict=True)
+    ]
+
     def connect(i: int, j: int, label: str, bend: float, **style: Any) -> None:
-        shape = {"connectionstyle": f"arc3,rad={bend}", "shrinkA": 13, "shrinkB": 13}
+        shape = {"connectionstyle": f"arc3,rad={bend}", "patchA": nodes[i], "patchB": nodes[j]}
+        shape |= {"shrinkA": 5, "shrinkB": 5}
         axes.annotate("", places[j], places[i], arrowprops={"arrowstyle": "-"} | shape | style)
         along = places[j] - places[i]
         middle = places[i] + (0.5 if bend else 0.38) * along + bend / 2 * along[::-1] * [1, -1]
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        blank = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axes.text(
             middle[0],
             middle[1],
@@ -168,7 +175,7 @@ def _draw_boundary(axes: Axes, inference: Inference) -> None:
             ha="center",
             va="center",
             color=style["color"],
-            bbox=box if label else None,
+            bbox=blank if label else None,
         )
 
     for name in names[::2]:
@@ -180,15 +187,10 @@ def _draw_boundary(axes: Axes, inference: Inference) -> None:
         if steps
     }
     for (i, j), steps in distances.items():
-        bend = 0.35 * (frozenset((i, j)) in observed)
+        bend = -0.6 * (frozenset((i, j)) in observed) * (1 if 2 * (j - i) <= len(exits) else -1)
         if steps == 1:
             connect(i, j, "", bend, color=PURPLE, lw=1.6)
         elif len(exits) <= 6:
             connect(i, j, f"{steps} steps", bend, color=GREY, lw=0.9, ls=":")
-    for name, place in zip(inference.states, places, strict=True):
-        box = {"boxstyle": "round,pad=0.35", "facecolor": PURPLE, "edgecolor": INK, "lw": 0}
-        axes.text(
-            place[0], place[1], literal(name), ha="center", va="center", color="white", bbox=box
-        )
-    axes.set(xlim=(-1.7, 1.7), ylim=(-1.2, 1.2), aspect="equal")
+    axes.set(xlim=(-1.8, 1.8), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()

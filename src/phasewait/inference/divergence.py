@@ -10,8 +10,9 @@ from itertools import product
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 
-from phasewait.arrays import Floats, Integers
+from phasewait.arrays import Floats
 from phasewait.inference.events import fit_phase
 from phasewait.inference.jackknife import BLOCKS, Estimate, Undetermined, leave_out, summarise
 from phasewait.inference.phases import Phases, waves
@@ -20,7 +21,7 @@ from phasewait.inference.waits import Waits, tabulate
 
 ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
 _LAG_BINS = 24
-_PRICES = {"wait": 1, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2}
+_PRICES = {"wait": 1, "lag": 3, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Divergence:
             if count >= ONE_WAY and 20 * count / duration > estimate.value:
                 raise Undetermined(
                     f"{names[i]} then {names[j]} was seen {count} times, but its reverse, "
-                    f"{names[j ^ 1]} then {names[i ^ 1]}, never. The record sets no upper limit"
+                    f"{names[j ^ 1]} then {names[i ^ 1]}, never. The record sets no upper "
+                    f"limit, and a lower limit of {summarise(self.replicates, least=0).low:.3g}"
                 )
         return Estimate(float(estimate.value), float(estimate.low), float(estimate.high))
 
@@ -79,11 +81,11 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
             turns = (cells.coordinates[0] + 0.5) / _LAG_BINS
             terms |= {("lag", order): waves(turns, order) for order in range(1, 7)}
         model = cells.regression(terms)
-        lean = model.select(price={"wait": 1, "lag": 3})
+        lean = model.select(price=_PRICES)
         odds = model.replicates(lean, neighbours(lean, "wait")) @ model.design.T
         ratio = odds - (started[:, i] - started[:, j ^ 1])[:, None]
         total += (leave_out(cells.counts[0] - cells.counts[1]) * ratio).sum(axis=-1)
-        total[1] += len(both) * cells.overlooked(2)
+        total[1] += len(both) * cells.overlooked(2) + _unmatched(length, len(forward))
         if not cells.fitted.any(axis=(1, 2)).all():
             one_way[(i, j) if cells.fitted[0].any() else (j ^ 1, i ^ 1)] = len(both)
     return Divergence(total / leave_out(waits.durations()), one_way, too_short)
@@ -108,17 +110,19 @@ def resolved_divergence(
         )
         for j in range(waits.transitions):
             forward, backward = waits.between(i, j), reverse.between(i, j)
-            start, length, block = (
-                np.concatenate([getattr(waits, name)[forward], getattr(reverse, name)[backward]])
-                for name in ("start", "length", "block")
-            )
+            both = (waits, forward), (reverse, backward)
+            length = np.concatenate([w.length[chosen] for w, chosen in both])
             if not len(forward) or not _resolved(length, dead_time):
                 too_short += len(forward)
                 continue
-            ends = [phases.bins(start), phases.bins(start + length)]
-            cells = _Cells(
-                length, len(forward), block, dead_time, 12 if len(phases) > 1 else 64, ends
-            )
+            block = np.concatenate([w.block[chosen] for w, chosen in both])
+            ends = [
+                np.concatenate(
+                    [phases.bins(w.start[chosen] + end * w.length[chosen]) for w, chosen in both]
+                )
+                for end in (0, 1)
+            ]
+            cells = _Cells(length, len(forward), block, dead_time, 12, ends)
             model = cells.regression(
                 _resolved_terms(cells, phases), opening[..., cells.coordinates[0]]
             )
@@ -130,7 +134,7 @@ def resolved_divergence(
             )
             ratio = model.replicates(lean, rich) @ model.design.T
             total += (leave_out(cells.counts[0]) * ratio).sum(axis=-1)
-            total[1] += len(forward) * cells.overlooked(12)
+            total[1] += len(forward) * cells.overlooked(12) + _unmatched(length, len(forward))
             if not cells.fitted[1].any():
                 one_way[i, j] = len(forward)
     return Divergence(total / leave_out(waits.durations()), one_way, too_short)
@@ -141,6 +145,19 @@ def _resolved(length: Floats, dead_time: float) -> bool:
     return bool(np.count_nonzero(length >= dead_time) > len(length) / 5)
 
 
+def _unmatched(length: Floats, split: int) -> float:
+    """Room for the waits that are longer, or shorter, than all of the opposite kind.
+
+    Their log ratio is extrapolated, so the rich model lets each be larger by 1.5.
+    """
+    kinds = length[:split], length[split:]
+    return 1.5 * sum(
+        int(np.count_nonzero((own < other.min()) | (own > other.max())))
+        for own, other in (kinds, kinds[::-1])
+        if len(other)
+    )
+
+
 def _resolved_terms(cells: "_Cells", phases: Phases) -> dict[Key, Floats]:
     """Functions of the wait, of its two phases, and the simplest products of those."""
     terms = cells.polynomials(6)
@@ -148,11 +165,10 @@ def _resolved_terms(cells: "_Cells", phases: Phases) -> dict[Key, Floats]:
         terms |= {key: columns[bins] for key, columns in phases.terms(family, 12).items()}
         for key, columns in phases.terms(f"{family}*wait", 4).items():
             terms[key] = columns[bins] * terms["wait", 1]
-    if len(phases) > 1:
-        start, end = (phases.centres[bins] / phases.period for bins in cells.coordinates)
-        for order in (1, 2):
-            terms["sum", order] = waves(end + start, order)
-            terms["difference", order] = waves(end - start, order)
+    start, end = (phases.centres[bins] / phases.period for bins in cells.coordinates)
+    for order in (1, 2):
+        terms["sum", order] = waves(end + start, order)
+        terms["difference", order] = waves(end - start, order)
     return terms
 
 
@@ -167,26 +183,23 @@ class _Cells:
         self,
         length: Floats,
         split: int,
-        block: Integers,
+        block: NDArray,
         dead_time: float,
         ranks: int,
-        coordinates: list[Integers],
+        coordinates: list[NDArray],
     ) -> None:
         resolved = length >= dead_time
         sample = length[resolved][:: max(resolved.sum() // 100_000, 1)]
         # Bins narrow towards both ends, where the log ratio changes fastest with the rank.
         levels = (1 - np.cos(np.linspace(0, np.pi, ranks + 1))) / 2
-        rank = np.searchsorted(np.quantile(sample, levels[1:-1]), length)
-        shape = (ranks, *(index.max() + 1 for index in coordinates))
+        rank = np.searchsorted(np.quantile(sample, levels[1:-1]), length).astype(np.int16)
+        shape = (ranks, *(int(index.max()) + 1 for index in coordinates))
         flat = np.ravel_multi_index((rank, *coordinates), shape)
         occupied = np.bincount(flat) > 0
         cell_rank, *self.coordinates = np.unravel_index(np.flatnonzero(occupied), shape)
         self._rank = (levels[1:] + levels[:-1])[cell_rank] - 1
-        indices = (
-            (np.arange(len(length)) >= split).astype(np.int8),
-            block,
-            occupied.cumsum()[flat] - 1,
-        )
+        cell = (occupied.cumsum() - 1).astype(np.int32)[flat]
+        indices = np.repeat(np.arange(2, dtype=np.int8), [split, len(length) - split]), block, cell
         self.counts = self.fitted = tabulate(indices, (2, BLOCKS, len(cell_rank)))
         if dead_time:
             self.fitted = tabulate(indices, self.counts.shape, resolved.astype(float))

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewait.arrays import Floats, Integers
+from phasewait.arrays import Floats
 from phasewait.inference.jackknife import BLOCKS
 from phasewait.inference.regression import Key, fit_counts, neighbours
-from phasewait.inference.waits import Waits, tabulate
+from phasewait.inference.waits import Waits, chunks, tabulate
 
 BINS, HARMONICS = 64, 16
 _FINE_BINS, _MOST_SWITCHES = 4096, 8
@@ -54,10 +54,11 @@ class Phases:
         whole, fractions = np.floor(turns), (self.edges - self.edges[0]) / self.period
         return whole * len(self) + np.interp(turns - whole, fractions, np.arange(len(self) + 1))
 
-    def bins(self, times: Floats) -> Integers:
-        if len(self) == 1:
-            return np.zeros(len(times), dtype=np.int64)
-        return np.floor(self.position(times)).astype(np.int64) % len(self)
+    def bins(self, times: Floats) -> NDArray[np.int16]:
+        bins = np.zeros(len(times), dtype=np.int16)
+        for part in chunks(len(times) if len(self) > 1 else 0):
+            bins[part] = np.floor(self.position(times[part])).astype(np.int64) % len(self)
+        return bins
 
     def elapsed(self, times: Floats, block: NDArray) -> Floats:
         """The time in each bin from 0 up to `times`, summed by block; (BLOCKS, bins).
@@ -66,14 +67,19 @@ class Phases:
         """
         if len(self) == 1:
             return tabulate((block,), (BLOCKS,), times)[:, None]
-        position = self.position(times)
-        whole = np.floor(position)
-        turns, bins = np.divmod(whole.astype(np.int64), len(self))
-        cell, shape = block.astype(np.int64) * len(self) + bins, (BLOCKS, len(self))
-        ending = np.bincount(cell, minlength=BLOCKS * len(self)).reshape(shape)
+        ending, partly = np.zeros((2, BLOCKS * len(self)))
+        periods = np.zeros(BLOCKS)
+        for part in chunks(len(times), at_least=len(ending)):
+            position = self.position(times[part])
+            whole = np.floor(position)
+            turns = np.floor(whole / len(self))
+            cell = (whole + (block[part] - turns) * len(self)).astype(np.int64)
+            ending += np.bincount(cell, minlength=len(ending))
+            partly += np.bincount(cell, position - whole, len(ending))
+            periods += np.bincount(block[part], turns, BLOCKS)
+        ending, partly = ending.reshape(BLOCKS, -1), partly.reshape(BLOCKS, -1)
         passed = ending[:, ::-1].cumsum(axis=1)[:, ::-1] - ending
-        partly = np.bincount(cell, position - whole, ending.size).reshape(shape)
-        return (np.bincount(block, turns, BLOCKS)[:, None] + passed + partly) * np.diff(self.edges)
+        return (periods[:, None] + passed + partly) * np.diff(self.edges)
 
     def exposure(self, waits: Waits) -> Floats:
         """The time that the record spends in each bin; (BLOCKS, bins)."""

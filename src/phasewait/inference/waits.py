@@ -43,8 +43,17 @@ def tabulate(
     indices: tuple[NDArray, ...], shape: tuple[int, ...], weights: Floats | None = None
 ) -> Floats:
     """Count, or sum `weights`, in a table with one axis an index."""
-    flat = np.ravel_multi_index(indices, shape)
-    return np.bincount(flat, weights, np.prod(shape)).reshape(shape).astype(float)
+    table = np.zeros(np.prod(shape))
+    for part in chunks(len(indices[0]), at_least=len(table)):
+        flat = np.ravel_multi_index([index[part] for index in indices], shape)
+        table += np.bincount(flat, None if weights is None else weights[part], len(table))
+    return table.reshape(shape)
+
+
+def chunks(count: int, at_least: int = 0) -> list[slice]:
+    """Pieces of a long array, so that temporaries stay small and in the cache."""
+    size = max(2**15, at_least)
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def list_waits(record: Record) -> Waits:
