@@ -15,7 +15,7 @@ _HOMES = {
     "load_network": "network.file",
     "Solution": "estimators.solution",
     "solve": "estimators.solution",
-    "Table": "ensembles.batch",
+    "Table": "ensembles.table",
     "sweep": "storage.sweeps",
     "read_results": "storage.tables",
     "Record": "records.record",

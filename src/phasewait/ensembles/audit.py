@@ -7,7 +7,8 @@ import numpy as np
 
 from phasewait.accuracy import SAFETY, SYMBOLS
 from phasewait.arrays import Flags, Floats
-from phasewait.ensembles.batch import Table, solve_batch
+from phasewait.ensembles.batch import solve_batch
+from phasewait.ensembles.table import Table
 from phasewait.errors import Contradiction
 from phasewait.network.family import Family
 from phasewait.verification.comparison import Verdict, compare

@@ -1,11 +1,10 @@
 """Solving a batch of networks, each by the method that suits it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY, Status, check_rtol
-from phasewait.arrays import Flags, Floats, Integers, numerics
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, Status, check_rtol
+from phasewait.arrays import numerics
+from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
 from phasewait.estimators.solution import solve
 from phasewait.estimators.steady import estimate_steady
@@ -13,34 +12,7 @@ from phasewait.network.family import Batch
 from phasewait.network.file import parse_family
 
 _STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
-_SMALLEST_DRIVEN = "{period: 1, edges: [{between: [1, 2], observed: true}]}"
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Table:
-    """Results for many networks, by name, with one entry a network in every array.
-
-    A `status` of 0 means converged. `errors` are absolute.
-    """
-
-    parameters: dict[str, Floats]
-    values: dict[str, Floats]
-    errors: dict[str, Floats]
-    status: Integers
-
-    def __len__(self) -> int:
-        return len(self.status)
-
-    def exceeds(self, larger: str, smaller: str) -> Flags:
-        """Where one converged result lies above another by more than their errors explain."""
-        margin = SAFETY * (self.errors[larger] + self.errors[smaller])
-        return (self.status == 0) & (self.values[larger] - self.values[smaller] > margin)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Table of {len(self):,} networks, {np.count_nonzero(self.status):,} not converged; "
-            f"values: {', '.join(self.values)}; parameters: {', '.join(self.parameters)}>"
-        )
+_SMALLEST_DRIVEN = "{period: 2*pi, edges: [{between: [1, 2], force: sin(t), observed: true}]}"
 
 
 def solve_batch(

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from functools import lru_cache
 
-from phasewait.ensembles.batch import Table, compile_kernels, solve_batch
+from phasewait.ensembles.batch import compile_kernels, solve_batch
+from phasewait.ensembles.table import Table
 from phasewait.network.family import Family
 from phasewait.network.file import parse_family
 

@@ -7,7 +7,7 @@ first period: the fine steps of the head, then the steps of the grid.
 from phasewait.compilation import helper
 from phasewait.kernels.lanes import LaneArray, Lanes, any_positive, constant, if_less, log, maximum
 from phasewait.kernels.layout import HEAD, SUBSTEPS, Layout
-from phasewait.kernels.matrices import advance, copy, dot, fill, multiply, set_identity
+from phasewait.kernels.matrices import advance, copy, fill, multiply, set_identity, two_dots
 
 MOST_PERIODS = 5000
 SMALLEST_FLUX = 1e-150
@@ -90,8 +90,10 @@ def correlate(
         first, second = layout.pairs[pair, 0], layout.pairs[pair, 1]
         for a in range(states):
             for b in range(states):
-                for lag in range(phases):
-                    out[lag, pair, a, b] = dot(before[first, a], after[second, b][lag:])
+                starts, ends = before[first, a], after[second, b]
+                for lag in range(0, phases, 2):
+                    both = two_dots(starts, ends[lag:], ends[lag + 1 :])
+                    out[lag, pair, a, b], out[lag + 1, pair, a, b] = both
 
 
 @helper
@@ -151,7 +153,7 @@ def later_periods(
             total.flat[i] += spare.flat[i]
         advance(square, square, spare)
     _add_period(correlations, total, bias, weight, fluxes, entropy, masses)
-    return if_less(dot(square, square), 1e-40, bound, 1e300)
+    return if_less(two_dots(square, square, square)[0], 1e-40, bound, 1e300)
 
 
 @helper
@@ -165,8 +167,9 @@ def _add_period(
     masses: LaneArray,
 ) -> None:
     for lag in range(len(correlations)):
-        for pair in range(len(fluxes)):
-            fluxes[pair] = dot(correlations[lag, pair], power)
+        for pair in range(0, len(fluxes), 2):
+            both = two_dots(power, correlations[lag, pair], correlations[lag, pair + 1])
+            fluxes[pair], fluxes[pair + 1] = both
         add_terms(fluxes, bias, weight, entropy, masses)
 
 

@@ -77,15 +77,16 @@ def advance(rows: LaneArray, step: LaneArray, scratch: LaneArray) -> None:
 
 
 @helper
-def dot(left: LaneArray, right: LaneArray) -> Lanes:
-    """The sum of products over the length of `left`, in four chains that run side by side."""
+def two_dots(shared: LaneArray, first: LaneArray, second: LaneArray) -> tuple[Lanes, Lanes]:
+    """The sums of products of `shared` with each of two arrays."""
     a = b = c = d = constant(0.0)
-    whole = left.size - left.size % 4
-    for i in range(0, whole, 4):
-        a += left.flat[i] * right.flat[i]
-        b += left.flat[i + 1] * right.flat[i + 1]
-        c += left.flat[i + 2] * right.flat[i + 2]
-        d += left.flat[i + 3] * right.flat[i + 3]
-    for i in range(whole, left.size):
-        a += left.flat[i] * right.flat[i]
-    return (a + b) + (c + d)
+    for i in range(0, shared.size - 1, 2):
+        a += shared.flat[i] * first.flat[i]
+        b += shared.flat[i] * second.flat[i]
+        c += shared.flat[i + 1] * first.flat[i + 1]
+        d += shared.flat[i + 1] * second.flat[i + 1]
+    if shared.size % 2:
+        last = shared.size - 1
+        a += shared.flat[last] * first.flat[last]
+        b += shared.flat[last] * second.flat[last]
+    return a + c, b + d

@@ -8,9 +8,11 @@ from phasewait.estimators.divergence import IMBALANCE, TRAFFIC, VALUE, judge
 from phasewait.kernels.fused import output_rows, solve_on_grid
 from phasewait.kernels.lanes import WIDTH
 from phasewait.kernels.layout import SUBSTEPS, lay_out
+from phasewait.kernels.sines import FAST
 from phasewait.network.family import Batch
 from phasewait.network.graph import Graph
 
+# Phases a period; all are even.
 GRIDS = np.array([8, 12, 16, 20, 26, 32, 40, 52, 64, 80, 100, 128, 160, 200, 256, 320, 400, 512])
 _PROBES = 48
 _SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
@@ -68,7 +70,7 @@ def _chunks(rows: Integers, steps: int) -> list[Integers]:
 def _sample(batch: Batch, rows: Integers, steps: int) -> Floats:
     """Rates on a grid whose origin differs from every other grid's, so that no two alias alike."""
     fractions = (np.arange(steps) + steps * 2**0.5 % 1) / steps
-    return batch.take(rows).rates(fractions[:, None] * batch.periods[rows])
+    return batch.take(rows).rates(fractions[:, None] * batch.periods[rows], FAST)
 
 
 def _terms(batch: Batch, rows: Integers, phases: int, rtol: float, resolved: bool) -> Floats:

@@ -6,7 +6,7 @@ from phasewait.kernels.lanes import LaneArray, Lanes, any_positive, constant, if
 from phasewait.kernels.layout import HEAD, SUBSTEPS, Layout
 from phasewait.kernels.matrices import advance, fill
 
-MOST_NODES = 4_000_000
+MOST_NODES = 1_000_000
 _TERM_BOUND = 50.0  # of ln(Φ/Q), for what has not arrived when the sum ends
 
 
@@ -35,7 +35,9 @@ def resolved_entropy(
         for first in range(transitions):
             forward[first, layout.entered[first]] = event_rates[start, first]
             backward[first, layout.entered[first]] = observed_rates[start, first ^ 1]
-        now, active, waiting = start, constant(1.0), constant(1e300)
+        # A lane that ran out of nodes at an earlier phase has failed, and must not hold up the rest.
+        now, waiting = start, constant(1e300)
+        active = if_less(tolerance, rest, 0.0, 1.0)
         for node in range(MOST_NODES // phases):
             in_head = node < HEAD * SUBSTEPS
             share = active * weight * (layout.head_weights[node] if in_head else 1.0)
@@ -61,5 +63,5 @@ def resolved_entropy(
                 active = if_less(tolerance, waiting, if_less(waiting, 1e100, active, 0.0), 0.0)
                 if not any_positive(active):
                     break
-        rest += waiting / phases
+        rest += if_less(tolerance, waiting, 1e100, waiting / phases)
     return rest

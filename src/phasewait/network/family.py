@@ -11,6 +11,7 @@ from phasewait.network.checks import check, screen
 from phasewait.network.kinetics import Formulas, Kinetics
 from phasewait.network.network import Network
 from phasewait.network.parameters import check_parameters, random_quantiles, resolve
+from phasewait.network.program import REAL, Arithmetic
 from phasewait.network.schema import Description
 
 _SCREEN_VALUES = 200_000  # bounds held at a time
@@ -47,11 +48,11 @@ class Batch:
         """The period of each network, if they are driven; (B,)."""
         return np.full(self._size, self._kinetics.period)
 
-    def rates(self, times: Floats) -> Floats:
+    def rates(self, times: Floats, arithmetic: Arithmetic = REAL) -> Floats:
         """k(t) for times (N, B) within the period; (2E, N, B). Bad rows give nan, inf or k <= 0."""
         times = np.asarray(times, dtype=float)
         shape = np.broadcast_shapes(times.shape, (self._size,))
-        return self._kinetics.rates(np.broadcast_to(times, shape))
+        return self._kinetics.rates(np.broadcast_to(times, shape), arithmetic)
 
     def take(self, rows: ArrayLike) -> "Batch":
         """The batch of the chosen rows."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phasewait.arrays import Floats
+from phasewait.arrays import Floats, Integers
 from phasewait.network.fields import Edge
 from phasewait.network.graph import Graph
 from phasewait.network.intervals import INTERVALS, Interval, as_interval
@@ -62,11 +62,12 @@ class Kinetics:
         """The switching times as the file lists them."""
         return [self._constants[slot] for slot in self.formulas.switches]
 
-    def rates(self, t: Any, arithmetic: Arithmetic = REAL) -> Floats:
-        rates = np.empty((len(self.formulas.rates), *t.shape), t.dtype)
+    def rates(self, t: Any, arithmetic: Arithmetic = REAL, jumps: Integers | None = None) -> Floats:
+        slots = self.formulas.rates if jumps is None else [self.formulas.rates[j] for j in jumps]
+        rates = np.empty((len(slots), *t.shape), t.dtype)
         with np.errstate(all="ignore"):
-            for jump, value in self._run(t, arithmetic):
-                rates[jump] = value
+            for row, value in self.formulas.program.run(self._constants, t, slots, arithmetic):
+                rates[row] = value
         return rates
 
     def slopes(self, t: Floats) -> Floats:
@@ -80,9 +81,7 @@ class Kinetics:
         shape = (len(self.formulas.rates), *starts.shape)
         result = Interval(np.empty(shape), np.empty(shape), np.empty(shape, bool))
         with np.errstate(all="ignore"):
-            for jump, value in self._run(Interval(starts, ends), INTERVALS):
+            program, times = self.formulas.program, Interval(starts, ends)
+            for jump, value in program.run(self._constants, times, self.formulas.rates, INTERVALS):
                 result.low[jump], result.high[jump], result.rough[jump] = as_interval(value)
         return result
-
-    def _run(self, t: Any, arithmetic: Arithmetic) -> Any:
-        return self.formulas.program.run(self._constants, t, self.formulas.rates, arithmetic)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewait.arrays import Floats
+from phasewait.arrays import Floats, Integers
 from phasewait.network.checks import SWITCH_TOLERANCE
 from phasewait.network.graph import Graph
 from phasewait.network.kinetics import Kinetics
@@ -46,12 +46,19 @@ class Network:
 
     def rates(self, t: ArrayLike = 0.0) -> Floats:
         """k(t) at any real times; (2E, *t.shape). Row 2e is edge e forward, 2e + 1 backward."""
+        return self._rates(t, None)
+
+    def observed_rates(self, t: ArrayLike = 0.0) -> Floats:
+        """k_I(t) of the observed transitions alone; (I, *t.shape)."""
+        return self._rates(t, self.graph.observed)
+
+    def _rates(self, t: ArrayLike, jumps: Integers | None) -> Floats:
         times, period = np.asarray(t, dtype=float), self._kinetics.period
         if self._is_reversed:
             times = period - times
         if self._switches is not None:
             times = np.minimum(times % period, np.nextafter(period, 0))
-        rates = self._kinetics.rates(times)
+        rates = self._kinetics.rates(times, jumps=jumps)
         return np.maximum(rates, 0, out=rates)  # a rate that touches 0 may round to below it
 
     def rate_bounds(self, lows: ArrayLike, highs: ArrayLike) -> Floats:

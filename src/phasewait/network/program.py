@@ -8,6 +8,7 @@ import numpy as np
 from phasewait.network.expression import Operation, parse
 
 Arithmetic = Mapping[str, Callable[..., Any]]
+Schedule = list[tuple[int, list[int], set[int]]]
 
 
 def _as_number(compare: np.ufunc) -> Callable[..., Any]:
@@ -53,7 +54,7 @@ class Program:
         self.steps: list[Any] = ["t"]
         self.timed = {0}  # the slots that depend on t
         self._slots: dict[Any, int] = {"t": 0}
-        self._last_use: dict[int, int] = {}
+        self._schedules: dict[tuple[int, ...], Schedule] = {}
 
     def add(self, text: str, **bound: int) -> int:
         """Add an expression, in which the `bound` names stand for slots, and return its slot."""
@@ -82,19 +83,30 @@ class Program:
         self, constants: list[Any], t: Any, outputs: Sequence[int], arithmetic: Arithmetic = REAL
     ) -> Iterator[tuple[int, Any]]:
         """Yield (position in `outputs`, value) as each is ready, and free what is used up."""
+        if (wanted := tuple(outputs)) not in self._schedules:
+            self._schedules[wanted] = self._schedule(wanted)
+        values = [t, *constants[1:]]
+        for slot, positions, used_up in self._schedules[wanted]:
+            if slot > 0 and slot in self.timed:
+                name, *operands = self.steps[slot]
+                values[slot] = arithmetic[name](*[values[i] for i in operands])
+            for position in positions:
+                yield position, values[slot]
+            for used in used_up:
+                values[used] = None
+
+    def _schedule(self, outputs: tuple[int, ...]) -> Schedule:
+        """The slots that the outputs need: where each goes, and which values it is last to use."""
         positions: dict[int, list[int]] = {}
         for position, slot in enumerate(outputs):
             positions.setdefault(slot, []).append(position)
-        values = [t, *constants[1:]]
-        for slot, step in enumerate(self.steps):
-            computed = slot > 0 and slot in self.timed
-            if computed:
-                values[slot] = arithmetic[step[0]](*[values[i] for i in step[1:]])
-            for position in positions.get(slot, ()):
-                yield position, values[slot]
-            for used in (*step[1:], slot) if computed else ():
-                if self._last_use.get(used, slot) == slot:
-                    values[used] = None
+        schedule, used_later = [], set[int]()
+        for slot in reversed(range(len(self.steps))):
+            if slot in positions or slot in used_later:
+                touched = {slot, *(self.steps[slot][1:] if slot > 0 and slot in self.timed else ())}
+                schedule.append((slot, positions.get(slot, []), touched - used_later))
+                used_later |= touched
+        return schedule[::-1]
 
     def _apply(self, name: str, *slots: int) -> int:
         first, last = self.steps[slots[0]], self.steps[slots[-1]]
@@ -112,7 +124,6 @@ class Program:
             self.steps.append(step)
             if isinstance(step, tuple) and self.timed.intersection(step[1:]):
                 self.timed.add(slot)
-                self._last_use |= dict.fromkeys(step[1:], slot)
         return self._slots[step]
 
 

@@ -68,7 +68,7 @@ def cut_period(network: Network, period: float, swing: float) -> Cells:
         misfit = np.abs(rates - rates @ basis @ basis.T).max(axis=-1)
         # Near a zero of a rate, its rounding error is that of the terms which cancel there.
         negligible = 1e-15 * np.minimum(largest.max(axis=1, keepdims=True), 1 / period)
-        tame = (misfit <= (1e-10 * min(swing, 1) ** 8 + 1e-12) * largest + negligible) & (
+        tame = (misfit <= (1e-10 * swing**8 + 1e-12) * largest + negligible) & (
             largest + 1 / widths <= np.exp(swing) * (least + 1 / widths)
         )
         keep = tame.all(axis=0) | (widths < _NARROWEST * period)

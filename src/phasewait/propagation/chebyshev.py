@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from phasewait.arrays import Floats, Integers
 
@@ -30,6 +29,8 @@ def interpolate(table: Floats, pieces: Integers, points: Floats) -> Floats:
 
     A sparse product reads the table in place, where indexing would copy every piece it uses.
     """
+    from scipy.sparse import csr_array  # jobs that only read or draw results never get here
+
     count, order = table.shape[:2]
     columns = (pieces * order).astype(np.int32)[:, None] + np.arange(order, dtype=np.int32)
     rows = np.arange(0, columns.size + 1, order, dtype=np.int32)

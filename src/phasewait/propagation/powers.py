@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
 from phasewait.accuracy import OutOfReach, Status
 from phasewait.arrays import Flags, Floats
@@ -98,7 +97,7 @@ def _gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
         return [(index, 1.0) for index in range(terms)]
     degree = np.arange(1.0, nodes)
     coupling = degree * np.sqrt((1 - (degree / terms) ** 2) / (4 * degree**2 - 1)) / 2
-    zeros = eigh_tridiagonal(np.zeros(nodes), coupling, eigvals_only=True)
+    zeros = np.linalg.eigvalsh(np.diag(coupling, -1))
     picked = sorted({round(zero * terms + (terms - 1) / 2) for zero in zeros.tolist()})
     centred = np.array([(index - (terms - 1) / 2) / terms for index in picked])
     basis = [np.ones(len(picked)), centred / coupling[0]]

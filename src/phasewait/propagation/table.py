@@ -31,7 +31,7 @@ class CellTable:
         self.kept = network.graph.boundary if generator.absorbing else np.arange(self.states)
         stiffness = max(float(np.max(cells.fastest * cells.widths)), 1)
         # The base shrinks with the order, so that comparing two orders reveals its error too.
-        self.octaves = int(np.ceil(np.log2(stiffness))) + 4 + order // 4
+        self.octaves = int(np.ceil(np.log2(stiffness))) + 4 + order // 3
 
         shape, kept = (len(cells), self.octaves, order), len(self.kept)
         waits_only = int(generator.absorbing)  # the periodic state needs only `_entering`

@@ -8,8 +8,8 @@ import numpy as np
 from tqdm import tqdm
 
 from phasewait.accuracy import DEFAULT_RTOL, check_rtol
-from phasewait.ensembles.batch import Table
 from phasewait.ensembles.rows import solve_rows
+from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
 from phasewait.estimators.solution import Solution
 from phasewait.network.family import Family

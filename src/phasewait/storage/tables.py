@@ -8,7 +8,7 @@ import numpy as np
 
 from phasewait.accuracy import NAMES, Status
 from phasewait.arrays import Floats
-from phasewait.ensembles.batch import Table
+from phasewait.ensembles.table import Table
 from phasewait.storage.files import open_results
 
 _ROWS_AT_ONCE = 2**17

@@ -15,7 +15,7 @@ from phasewait.waiting_times.phases import Breakpoints
 from phasewait.waiting_times.quadrature import gauss_panels, integrate
 
 # The order of all polynomials, and how far the logarithm of a fast rate may swing on a cell.
-_LADDER = ((8, 1.5), (12, 1.5), (16, 1.5), (20, 1.5), (22, 0.75), (26, 0.5))
+_LADDER = ((9, 2), (12, 2), (15, 2), (18, 1.5), (22, 1), (26, 0.5))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class DrivenWaits:
 
     def observed_rates(self, times: Floats) -> Floats:
         """k_I(t); (..., I)."""
-        return np.moveaxis(self.network.rates(times)[self.network.graph.observed], 0, -1)
+        return np.moveaxis(self.network.observed_rates(times), 0, -1)
 
     def event_rates(self, times: Floats, rates: Floats | None = None) -> Floats:
         """n_I(t) = p_i(t) k_I(t), eq. 10; (..., I). `rates` are the k_I(t), if known."""
