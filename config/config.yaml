@@ -33,7 +33,7 @@ audit:
   counterexamples: 1
 
 simulation:
-  network: config/networks/figure1a.yaml
+  network: config/networks/driven_triangle.yaml
   lengths: [1000, 3000, 10000, 30000, 100000]
 
 figures:

@@ -1,4 +1,4 @@
-# A ring of three states whose energies rise and fall in turn, over a grid of driving frequency and
+# A ring of three states, two of whose energies rise and fall in turn, over a grid of frequency and
 # amplitude. It has the paper's form of rates; the parameters are ours.
 parameters:
   omega: {geomspace: [0.3, 30, 21]}
@@ -8,7 +8,7 @@ period: 2*pi/omega
 energies:
   1: amplitude*cos(omega*t)
   2: amplitude*cos(omega*t - 2*pi/3)
-  3: amplitude*cos(omega*t - 4*pi/3)
+  3: 0
 edges:
   - {between: [1, 2], force: force, observed: true}
   - {between: [2, 3], force: force}

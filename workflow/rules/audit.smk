@@ -1,4 +1,4 @@
-"""The paper's inequalities, put to the test."""
+# The paper's inequalities, put to the test.
 
 
 rule audit_ensemble:
@@ -44,8 +44,6 @@ rule confirm_counterexamples:
 
 
 rule summarise:
-    """The paper's claims beside what this run found."""
-    localrule: True
     input:
         results=ENSEMBLES,
         audits=AUDITS,
@@ -53,9 +51,16 @@ rule summarise:
         kinetics="results/inference/kinetics.json",
         boundaries="results/inference/boundaries.json",
     output:
-        summary=report("results/summary.md", caption="../report/summary.rst", category="Summary", labels={"table": "Claims and audit"}),
+        summary=report(
+            "results/summary.md",
+            caption="../report/summary.rst",
+            category="Summary",
+            labels={"table": "Claims and audit"},
+        ),
     log:
         "results/logs/summarise.log",
+    """The paper's claims beside what this run found."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:

@@ -1,4 +1,4 @@
-"""The plan, and the few functions that rules of every topic use."""
+# The plan, and the few functions that rules of every topic use.
 
 from pathlib import Path
 

@@ -1,17 +1,16 @@
-"""From a network file to an HDF5 file of results.
-
-The first networks of a run take the method step by step, and keep p(t), ψ and Ψ. All networks,
-those included, go through `solve_shard`, which fuses the same steps. The merge compares the two.
-"""
+# From a network file to an HDF5 file of results.
+#
+# The first networks of a run take the method step by step, and keep p(t), ψ and Ψ. All networks,
+# those included, go through `solve_shard`, which fuses the same steps. The merge compares the two.
 
 
 rule sample_networks:
-    """Draw the parameters of the networks whose distributions are stored."""
-    localrule: True
     output:
         networks="results/stages/{kind}/{name}/{rows}.networks.h5",
     log:
         "results/logs/sample_networks/{kind}/{name}/{rows}.log",
+    """Draw the parameters of the networks whose distributions are stored."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -103,7 +102,9 @@ rule compile_kernels:
 rule solve_shard:
     """All four steps for thousands of networks, keeping only parameters and results."""
     input:
-        compiled=lambda wildcards: ancient(rules.compile_kernels.output if plan.run(wildcards).compiled else []),
+        compiled=lambda wildcards: ancient(
+            rules.compile_kernels.output if plan.run(wildcards).compiled else []
+        ),
     output:
         shard="results/shards/{kind}/{name}/{rows}.h5",
     log:

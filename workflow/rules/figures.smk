@@ -1,14 +1,19 @@
-"""The paper's four figures, and four of ours."""
+# The paper's four figures, and four of ours.
 
 
 rule plot_figure1:
-    """The two example graphs."""
-    localrule: True
     output:
         pdf="results/figures/figure1.pdf",
-        png=report("results/figures/figure1.png", caption="../report/figure1.rst", category="Figures of the paper", labels={"figure": "1. Example graphs"}),
+        png=report(
+            "results/figures/figure1.png",
+            caption="../report/figure1.rst",
+            category="Figures of the paper",
+            labels={"figure": "1. Example graphs"},
+        ),
     log:
         "results/logs/plot_figure1.log",
+    """The two example graphs."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -23,15 +28,20 @@ rule plot_figure1:
 
 
 rule plot_figure2:
-    """The boundary probability as more edges are observed."""
-    localrule: True
     input:
         boundaries=rules.infer_exactly.output.boundaries,
     output:
         pdf="results/figures/figure2.pdf",
-        png=report("results/figures/figure2.png", caption="../report/figure2.rst", category="Figures of the paper", labels={"figure": "2. Boundary probability"}),
+        png=report(
+            "results/figures/figure2.png",
+            caption="../report/figure2.rst",
+            category="Figures of the paper",
+            labels={"figure": "2. Boundary probability"},
+        ),
     log:
         "results/logs/plot_figure2.log",
+    """The boundary probability as more edges are observed."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -47,15 +57,20 @@ rule plot_figure2:
 
 
 rule plot_figure3:
-    """Ratios of the estimators in the four ensembles."""
-    localrule: True
     input:
         **{name: f"results/ensembles/{name}.h5" for name in PAPER_ENSEMBLES},
     output:
         pdf="results/figures/figure3.pdf",
-        png=report("results/figures/figure3.png", caption="../report/figure3.rst", category="Figures of the paper", labels={"figure": "3. Estimators"}),
+        png=report(
+            "results/figures/figure3.png",
+            caption="../report/figure3.rst",
+            category="Figures of the paper",
+            labels={"figure": "3. Estimators"},
+        ),
     log:
         "results/logs/plot_figure3.log",
+    """Ratios of the estimators in the four ensembles."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -70,13 +85,18 @@ rule plot_figure3:
 
 
 rule plot_figure4:
-    """The inference scheme."""
-    localrule: True
     output:
         pdf="results/figures/figure4.pdf",
-        png=report("results/figures/figure4.png", caption="../report/figure4.rst", category="Figures of the paper", labels={"figure": "4. Inference scheme"}),
+        png=report(
+            "results/figures/figure4.png",
+            caption="../report/figure4.rst",
+            category="Figures of the paper",
+            labels={"figure": "4. Inference scheme"},
+        ),
     log:
         "results/logs/plot_figure4.log",
+    """The inference scheme."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -90,15 +110,20 @@ rule plot_figure4:
 
 
 rule plot_waiting_times:
-    """p(t), ψ and Ψ from the stored file."""
-    localrule: True
     input:
         results=f"results/ensembles/{settings.figures.distributions}.h5",
     output:
         pdf="results/figures/waiting_times.pdf",
-        png=report("results/figures/waiting_times.png", caption="../report/waiting_times.rst", category="Further figures", labels={"figure": "Waiting times"}),
+        png=report(
+            "results/figures/waiting_times.png",
+            caption="../report/waiting_times.rst",
+            category="Further figures",
+            labels={"figure": "Waiting times"},
+        ),
     log:
         "results/logs/plot_waiting_times.log",
+    """p(t), ψ and Ψ from the stored file."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -112,15 +137,20 @@ rule plot_waiting_times:
 
 
 rule plot_kinetics:
-    """Power laws and hidden rates on the graph of Figure 1b."""
-    localrule: True
     input:
         kinetics=rules.infer_exactly.output.kinetics,
     output:
         pdf="results/figures/kinetics.pdf",
-        png=report("results/figures/kinetics.png", caption="../report/kinetics.rst", category="Further figures", labels={"figure": "Hidden kinetics"}),
+        png=report(
+            "results/figures/kinetics.png",
+            caption="../report/kinetics.rst",
+            category="Further figures",
+            labels={"figure": "Hidden kinetics"},
+        ),
     log:
         "results/logs/plot_kinetics.log",
+    """Power laws and hidden rates on the graph of Figure 1b."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -135,15 +165,20 @@ rule plot_kinetics:
 
 
 rule plot_record_lengths:
-    """Estimates against the length of a record."""
-    localrule: True
     input:
         estimates=rules.simulate_example.output.estimates,
     output:
         pdf="results/figures/record_lengths.pdf",
-        png=report("results/figures/record_lengths.png", caption="../report/record_lengths.rst", category="Further figures", labels={"figure": "A simulated record"}),
+        png=report(
+            "results/figures/record_lengths.png",
+            caption="../report/record_lengths.rst",
+            category="Further figures",
+            labels={"figure": "A simulated record"},
+        ),
     log:
         "results/logs/plot_record_lengths.log",
+    """Estimates against the length of a record."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -157,17 +192,22 @@ rule plot_record_lengths:
 
 
 rule plot_conjecture:
-    """Where σ̂_Ψ exceeds σ."""
-    localrule: True
     input:
         results=ENSEMBLES,
         audits=AUDITS,
         grid="results/maps/frequency_map.h5",
     output:
         pdf="results/figures/conjecture.pdf",
-        png=report("results/figures/conjecture.png", caption="../report/conjecture.rst", category="Further figures", labels={"figure": "The conjecture"}),
+        png=report(
+            "results/figures/conjecture.png",
+            caption="../report/conjecture.rst",
+            category="Further figures",
+            labels={"figure": "The conjecture"},
+        ),
     log:
         "results/logs/plot_conjecture.log",
+    """Where σ̂_Ψ exceeds σ."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:

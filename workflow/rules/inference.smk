@@ -1,4 +1,4 @@
-"""What an observer can infer: from exact distributions, a simulation, and real records."""
+# What an observer can infer: from exact distributions, a simulation, and real records.
 
 
 rule infer_exactly:
@@ -49,7 +49,12 @@ rule infer_record:
         json="results/records/{name}.json",
         text="results/records/{name}.txt",
         pdf="results/records/{name}.pdf",
-        png=report("results/records/{name}.png", caption="../report/record.rst", category="Records", labels=lambda wildcards: {"record": plan.records[wildcards.name][0]}),
+        png=report(
+            "results/records/{name}.png",
+            caption="../report/record.rst",
+            category="Records",
+            labels=lambda wildcards: {"record": plan.records[wildcards.name][0]},
+        ),
     log:
         "results/logs/infer_record/{name}.log",
     conda:

@@ -1,4 +1,4 @@
-"""What a sweep gets besides its HDF5 file."""
+# What a sweep gets besides its HDF5 file.
 
 
 rule export_sweep:
@@ -22,15 +22,20 @@ rule export_sweep:
 
 
 rule plot_sweep:
-    """Lines, a heat map or a scatter, as the parameters suggest."""
-    localrule: True
     input:
         results="results/sweeps/{name}.h5",
     output:
         pdf="results/sweeps/{name}.pdf",
-        png=report("results/sweeps/{name}.png", caption="../report/sweep.rst", category="Sweeps", labels=lambda wildcards: {"sweep": plan.sweeps[wildcards.name].title}),
+        png=report(
+            "results/sweeps/{name}.png",
+            caption="../report/sweep.rst",
+            category="Sweeps",
+            labels=lambda wildcards: {"sweep": plan.sweeps[wildcards.name].title},
+        ),
     log:
         "results/logs/plot_sweep/{name}.log",
+    """Lines, a heat map or a scatter, as the parameters suggest."""
+    localrule: True
     conda:
         ENVIRONMENT
     resources:

@@ -1,6 +1,7 @@
 """Figure 3, and the test of the conjecture."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from phasewait.accuracy import SAFETY
 from phasewait.arrays import Floats
-from phasewait.ensembles.batch import Table
+from phasewait.ensembles.table import Table
 from phasewait.figures.style import (
     BLUE,
     GREEN,
@@ -31,34 +33,40 @@ _AVERAGED = "sigma_psi_averaged"
 
 
 def draw_figure3(tables: Mapping[str, Table]) -> Figure:
-    panels = (
-        ("a", "phi_02", (_AVERAGED, "sigma"), {"diamond_blue": BLUE, "diamond_indigo": INDIGO}),
-        ("b", "phi_0", ("sigma_pk", _AVERAGED), {"triangle_strong": GREEN, "triangle_weak": TEAL}),
-    )
-    with styled_figure(3) as figure:
-        for axes, (letter, angle, names, colours) in zip(
-            figure.subplots(1, 2), panels, strict=True
-        ):
-            for name, colour in colours.items():
-                table = tables[name]
-                x = table.parameters.get(angle, np.zeros(len(table)))
-                size = np.clip(250 / len(table) ** 0.5, 1.2, 4)
-                axes.plot(x, _ratio(table, *names), color=colour, ms=size, alpha=0.6, **_POINTS)
-            axes.axhline(1, color=INK, lw=0.6, ls="--")
-            axes.set(xlabel=parameter(angle), ylabel=ratio(*names), ylim=(0, None))
+    """The indigo ensemble lies so close to 1 that it also gets a magnified strip."""
+    diamonds = {"diamond_blue": BLUE, "diamond_indigo": INDIGO}
+    triangles = {"triangle_strong": GREEN, "triangle_weak": TEAL}
+    with styled_figure(3.2) as figure:
+        panels = figure.subplot_mosaic("zb;ab", height_ratios=[1, 3])
+        _scatter(panels["z"], tables, diamonds, "phi_02", (_AVERAGED, "sigma"))
+        _scatter(panels["a"], tables, diamonds, "phi_02", (_AVERAGED, "sigma"))
+        _scatter(panels["b"], tables, triangles, "phi_0", ("sigma_pk", _AVERAGED))
+        panels["z"].set(xlabel="", ylabel="magnified", ylim=(0.98, 1.002), xticklabels=[])
+        for axes, letter, colours in ((panels["z"], "a", diamonds), (panels["b"], "b", triangles)):
             handles = [
                 Line2D([], [], ls="", marker="o", ms=4, color=c, label=n)
                 for n, c in colours.items()
             ]
-            axes.legend(
-                handles=handles[::-1],
-                ncols=2,
-                loc="lower right",
-                bbox_to_anchor=(1, 0.98),
-                handletextpad=0,
-            )
+            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+            axes.legend(handles=handles[::-1], ncols=2, handletextpad=0, **place)
             label_panel(axes, letter)
     return figure
+
+
+def _scatter(
+    axes: Axes,
+    tables: Mapping[str, Table],
+    colours: Mapping[str, str],
+    angle: str,
+    names: tuple[str, str],
+) -> None:
+    for name, colour in colours.items():
+        table = tables[name]
+        x = table.parameters.get(angle, np.zeros(len(table)))
+        size = np.clip(250 / len(table) ** 0.5, 1.2, 4)
+        axes.plot(x, _ratio(table, *names), color=colour, ms=size, alpha=0.6, **_POINTS)
+    axes.axhline(1, color=INK, lw=0.6, ls="--")
+    axes.set(xlabel=parameter(angle), ylabel=ratio(*names), ylim=(0, None))
 
 
 def draw_conjecture(
@@ -82,7 +90,7 @@ def draw_conjecture(
                 }
             mesh, arrays = draw_heat_map(axes, x, y, quality, **style)
             if name == _AVERAGED and np.nanmin(quality) < 1 < np.nanmax(quality):
-                axes.clabel(axes.contour(*arrays, [1], colors=INK, linewidths=0.9), fmt="%g")
+                axes.contour(*arrays, [1], colors=INK, linewidths=0.9)
             bottom.colorbar(mesh, ax=axes, pad=0.02)
             axes.set_xlabel(parameter(axes_names[0]))
             label_panel(
@@ -113,7 +121,7 @@ def _draw_strips(axes: Axes, tables: Mapping[str, Table], audits: Mapping[str, A
             color=VIOLATION if audits[title]["violations"] else INK,
             **place,
         )
-        labels.append(literal(title.replace("_", "\n", 1).replace("_", " ")))
+        labels.append(literal(fill(title.replace("_", " "), 11)))
     axes.axhline(1, color=INK, lw=0.6, ls="--")
     axes.set_xticks(range(len(tables)), labels)
     axes.set(ylabel=ratio(_AVERAGED, "sigma"), ylim=(0, 1.13 * max(axes.get_ylim()[1], 1)))
@@ -126,5 +134,5 @@ def _draw_strips(axes: Axes, tables: Mapping[str, Table], audits: Mapping[str, A
 
 def _ratio(table: Table, numerator: str, denominator: str) -> Floats:
     """NaN, which is not drawn, where a network did not converge or the denominator is noise."""
-    usable = (table.status == 0) & (table.values[denominator] > 10 * table.errors[denominator])
+    usable = (table.status == 0) & (table.values[denominator] > SAFETY * table.errors[denominator])
     return table.values[numerator] / np.where(usable, table.values[denominator], np.nan)

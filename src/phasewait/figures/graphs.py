@@ -14,7 +14,7 @@ from phasewait.figures.symbols import transition
 from phasewait.network.graph import Graph
 
 OBSERVED, BOUNDARY = "#1e78dc", "#8a3fb0"
-_RADIUS = 0.15  # of a state, in edge lengths
+_RADIUS, _MARGIN = 0.15, 0.2  # of a state, and around the graph, in edge lengths
 
 
 def place_states(graph: Graph) -> Floats:
@@ -52,12 +52,20 @@ def draw_graph(
         axes.annotate("", end + 0.04 * aside, start + 0.04 * aside, arrowprops=arrow)
         if labelled and jump in names:
             name = names[jump][-1] if len(names) == 2 else names[jump]
-            middle = (start + end) / 2 + 0.16 * aside
-            axes.text(*middle, transition(name), color=colour, size=10, ha="center", va="center")
+            axes.annotate(
+                transition(name),
+                (start + end) / 2 + 0.04 * aside,
+                aside * [3 + 3 * len(name), 7.5],
+                textcoords="offset points",
+                color=colour,
+                size=9,
+                ha="center",
+                va="center",
+            )
     for name, place, colour in zip(graph.states, places, state_colours, strict=True):
         axes.add_patch(Circle(tuple(place), _RADIUS, facecolor="white", edgecolor=colour, lw=1.4))
         axes.text(*place, literal(name), size=10, ha="center", va="center_baseline")
-    low, high = places.min(axis=0) - 0.25, places.max(axis=0) + 0.25
+    low, high = places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
 
@@ -72,8 +80,10 @@ def draw_observer_view(axes: Axes, graph: Graph) -> None:
 
 
 def draw_figure1(graphs: Mapping[str, Graph]) -> Figure:
-    with styled_figure(2.7, 6) as figure:
-        for axes, (letter, graph) in zip(figure.subplots(1, 2), graphs.items(), strict=True):
+    widths = [np.ptp(place_states(graph)[:, 0]) + 2 * _MARGIN for graph in graphs.values()]
+    with styled_figure(2.5, 6) as figure:
+        panels = figure.subplots(1, 2, width_ratios=widths)
+        for axes, (letter, graph) in zip(panels, graphs.items(), strict=True):
             axes.set_anchor("N")
             draw_observer_view(axes, graph)
             label_panel(axes, letter)

@@ -51,7 +51,7 @@ def draw_figure2(
                     data["x"][:: data["stride"]], data["inferred"][index], color=colour, **_MARKER
                 )
             axes.set(xlabel=parameter(data["axis"]), ylim=(0, 1.04))
-        middle.set_ylabel(r"$\sum_{i\,\in\,\mathrm{boundary}}\ p_i$")
+        middle.set_ylabel("boundary probability")
         right.set(xscale="log" if min(steady["x"]) > 0 else "linear", yticklabels=[])
         label_panel(middle, "b", "periodic state")
         label_panel(right, "c", "steady state")
@@ -72,7 +72,7 @@ def draw_figure2(
 
 def draw_kinetics(graph: Graph, data: Data) -> Figure:
     with styled_figure(2.5) as figure:
-        left, middle, right = figure.subplots(1, 3, width_ratios=[0.9, 1, 1])
+        left, middle, right = figure.subplots(1, 3, width_ratios=[1.35, 1, 1])
         draw_observer_view(left, graph)
         left.set_aspect("equal", adjustable="datalim")
         _draw_power_laws(middle, data)

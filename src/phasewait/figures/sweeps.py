@@ -10,7 +10,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from phasewait.arrays import Floats
-from phasewait.ensembles.batch import Table
+from phasewait.ensembles.table import Table
 from phasewait.figures.style import literal, styled_figure
 from phasewait.figures.symbols import COLOURS, MATH, parameter
 from phasewait.network.schema import Description

@@ -107,7 +107,7 @@ class AuditSettings(Section):
 class Simulation(Section):
     """The simulated example of inference from a record."""
 
-    network: str = "config/networks/figure1a.yaml"
+    network: str = "config/networks/driven_triangle.yaml"
     """The network file."""
     lengths: Annotated[list[Positive], Field(min_length=1)] = [1000, 10_000, 100_000]
     """The numbers of events from which to infer."""

@@ -1,0 +1,52 @@
+# Needs Python 3.11 or later, and make. Further Snakemake options: make paper ARGS="--dry-run"
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+REPRODUCE := $(BIN)/phasewait reproduce
+
+.PHONY: paper watch report test test-slurm lint format install pins schemas
+
+paper: install
+	$(REPRODUCE) $(ARGS) --quiet rules
+
+watch: install
+	$(REPRODUCE) --watch $(ARGS) --quiet rules
+
+report: paper
+	$(REPRODUCE) $(ARGS) --report results/report.html
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --dist loadgroup -m "not slurm"
+
+# Needs root, and Debian's Slurm: tests/workflow/local-slurm install
+test-slurm: install
+	$(BIN)/pytest -m slurm tests/workflow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: install
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+# Every job starts Python anew, so bytecode is compiled ahead, even where Python may not write it.
+install: $(INSTALLED)
+	@$(BIN)/python -m compileall -q src
+
+$(INSTALLED): pyproject.toml envs/requirements.txt
+	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+		--requirements envs/requirements.txt --editable .
+	touch $@
+
+pins: install
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make pins" --output-file envs/requirements.txt
+
+schemas: install
+	$(BIN)/python -m phasewait.pipeline.schemas workflow/schemas
