@@ -142,7 +142,7 @@ def stiff_driven(rng: Generator) -> str:
 def extreme_period(rng: Generator) -> str:
     """A period of 10 to 1000 mean waits, or of as small a share of one."""
     network = sketch(rng, 6, 2)
-    ratio = min(log_uniform(rng, 10, 2000), 1000) ** rng.choice([-1, 1])
+    ratio = min(log_uniform(rng, 10, 2000), 1e3) ** rng.choice([-1, 1])
     return driven(rng, network, ratio * network.mean_wait(), amplitude=3, harmonics=2)
 
 

@@ -107,6 +107,15 @@ class Trial:
         """The reference's own error shows here wherever the solver is the sharper of the two."""
         return max(self.overshoots(net=False).values(), default=0) * self.reference.converged
 
+    @property
+    def inconclusive(self) -> bool:
+        """Whether the reference could hide a miss of more than 1e-8 in a value that is not 0."""
+        return not self.reference.converged or any(
+            error > SAFETY * self.result.errors[name]
+            and error < abs(self.reference.values[name]) < 1e8 * error
+            for name, error in self.reference.errors.items()
+        )
+
     def findings(self) -> Iterator[str]:
         """What is wrong, in words."""
         place = f"{self.kind} {self.seed}, {self.entry}"
@@ -146,7 +155,7 @@ COLUMNS: dict[str, Callable[[list[Trial]], str]] = {
     "worst ratio": lambda trials: f"{max(t.worst_raw for t in trials):.2g}",
     "worst net": lambda trials: f"{max(t.worst for t in trials):.2g}",
     f"above {SAFETY}": lambda trials: f"{sum(t.worst > SAFETY for t in trials)}",
-    "inconclusive": lambda trials: f"{sum(not t.reference.converged for t in trials)}",
+    "inconclusive": lambda trials: f"{sum(t.inconclusive for t in trials)}",
     "mean s": lambda trials: f"{sum(t.seconds for t in trials) / len(trials):.3f}",
     "longest s": lambda trials: f"{max(t.seconds for t in trials):.2f}",
 }
