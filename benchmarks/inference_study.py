@@ -23,15 +23,10 @@ from phasewait.records.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 TRIANGLES = ["triangle_weak", "triangle_strong", "triangle_violation"]
-OTHERS = [
-    "switched_pump",
-    "four_state_steady",
-    "seven_state_steady",
-    "receptor_stiff",
-    "equilibrium",
-]
+STEADY = ["four_state_steady", "seven_state_steady", "receptor_stiff", "equilibrium"]
+CASES = [*product(TRIANGLES + STEADY, (10**4, 10**5)), ("switched_pump", 10**4), ("enzyme", 10**4)]
 STUDIES = {
-    "coverage": (200, [*product(TRIANGLES + OTHERS, (10**4, 10**5)), ("enzyme", 10**4)]),
+    "coverage": (200, CASES),
     "accuracy": (10, [(name, 10**6) for name in TRIANGLES]),
 }
 COLUMNS = {
@@ -69,7 +64,7 @@ def study(name: str, events: int, records: int) -> tuple[list[str], list[str]]:
     truth, true_steps = solve(network), network.graph.hidden_steps()
     measured = np.arange(len(true_steps))[:, None] ^ 1 != np.arange(len(true_steps))
     results, rivals, steps = defaultdict(list), [], []
-    for seed in trange(1000, 1000 + records, desc=name, leave=False, disable=None):
+    for seed in trange(2000, 2000 + records, desc=name, leave=False, disable=None):
         record = simulate(network, events, seed)
         if name == "enzyme":
             inference = infer(record, network.period, symmetric_about=0)

@@ -20,6 +20,7 @@ from phasewait.inference.regression import Key, Regression, neighbours
 from phasewait.inference.waits import Waits, tabulate
 
 ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
+_EXTRAPOLATION = 1.0  # how much larger the rich model lets an extrapolated log ratio be
 _LAG_BINS = 24
 _PRICES = {"wait": 1, "lag": 3, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2}
 
@@ -36,7 +37,7 @@ class Divergence:
         """Raises Undetermined if the result rests on waits whose reverse was never seen."""
         duration = waits.length.sum()
         # A wait with no reverse has an unknown log ratio. So has the next, which was not seen.
-        slack = (2 + 2 * (sum(self.one_way.values()) + self.too_short)) / duration
+        slack = (1 + 2 * (sum(self.one_way.values()) + self.too_short)) / duration
         estimate = summarise(self.replicates, least=0, slack=slack)
         if self.too_short >= ONE_WAY and 20 * self.too_short / duration > estimate.value:
             raise Undetermined("the dead time leaves out most of the waits that it rests on")
@@ -86,6 +87,7 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         ratio = odds - (started[:, i] - started[:, j ^ 1])[:, None]
         total += (leave_out(cells.counts[0] - cells.counts[1]) * ratio).sum(axis=-1)
         total[1] += len(both) * cells.overlooked(2) + _unmatched(length, len(forward))
+        total[1] += _EXTRAPOLATION * np.count_nonzero(length < dead_time)
         if not cells.fitted.any(axis=(1, 2)).all():
             one_way[(i, j) if cells.fitted[0].any() else (j ^ 1, i ^ 1)] = len(both)
     return Divergence(total / leave_out(waits.durations()), one_way, too_short)
@@ -134,7 +136,7 @@ def resolved_divergence(
             )
             ratio = model.replicates(lean, rich) @ model.design.T
             total += (leave_out(cells.counts[0]) * ratio).sum(axis=-1)
-            total[1] += len(forward) * cells.overlooked(12) + _unmatched(length, len(forward))
+            total[1] += len(forward) * cells.overlooked(15) + _unmatched(length, len(forward))
             if not cells.fitted[1].any():
                 one_way[i, j] = len(forward)
     return Divergence(total / leave_out(waits.durations()), one_way, too_short)
@@ -146,12 +148,9 @@ def _resolved(length: Floats, dead_time: float) -> bool:
 
 
 def _unmatched(length: Floats, split: int) -> float:
-    """Room for the waits that are longer, or shorter, than all of the opposite kind.
-
-    Their log ratio is extrapolated, so the rich model lets each be larger by 1.5.
-    """
+    """Room for the waits that are longer, or shorter, than all of the opposite kind."""
     kinds = length[:split], length[split:]
-    return 1.5 * sum(
+    return _EXTRAPOLATION * sum(
         int(np.count_nonzero((own < other.min()) | (own > other.max())))
         for own, other in (kinds, kinds[::-1])
         if len(other)

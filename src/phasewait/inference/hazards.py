@@ -19,7 +19,7 @@ FEWEST = 20  # waits from which anything is fitted
 _RATIO, _MOST_AGES = 1.3, 120
 
 # Terms that the lean model may not need: if it does, the window is too wide.
-_MISFITS = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 14.0}
+_MISFITS = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 18.0}
 _PRICES = _MISFITS | {"slope": 2.0}
 
 

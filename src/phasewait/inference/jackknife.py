@@ -42,13 +42,15 @@ def summarise(
 ) -> Estimate:
     """The lean model's value, and an interval that holds the intervals of both models.
 
-    The bias that the jackknife finds is removed, and counted as an error too. So is `slack`, a
-    standard error that the blocks cannot show. Results are cut to the range `least` to `most`.
+    The bias that the jackknife finds is removed. No standard error is taken to be less than half
+    of it, or less than `slack`: near equilibrium, the blocks alone would show too small a one.
+    Results are cut to the range `least` to `most`.
     """
     whole, parts = replicates[:, 0], replicates[:, 1:]
     bias = (BLOCKS - 1) * (parts.mean(axis=1) - whole)
     centre = whole - bias
-    reach = _QUANTILE * np.sqrt((BLOCKS - 1) * parts.var(axis=1) + bias**2 / 2 + slack**2)
+    error = np.sqrt((BLOCKS - 1) * parts.var(axis=1))
+    reach = _QUANTILE * np.maximum(error, np.maximum(np.abs(bias) / 2, slack))
     results = centre[0], (centre - reach).min(axis=0), (centre + reach).max(axis=0)
     return Estimate(*(np.clip(result, least, most) for result in results))
 
