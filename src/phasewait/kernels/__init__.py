@@ -1,1 +1,1 @@
-"""The compiled solver for ensembles: eight smoothly driven networks at a time, on a uniform grid."""
+"""The compiled solver for ensembles: eight smoothly driven networks at a time."""

@@ -1,142 +1,87 @@
-"""σ̂_Ψ on the grid, from the fluxes Φ = ⟨n_I⟩ Ψ_{I→J} of each pair and its twin.
+"""σ̂_Ψ on the grid. Each pair and its twin add ∫ (Φ - Φ̃) ln(Ψ/Ψ̃) dt to eq. 14."""
 
-Together they add ∫ (Φ - Φ̃) ln(Ψ/Ψ̃) dt to eq. 14. A "node" is a sampled waiting time within the
-first period: the fine steps of the head, then the steps of the grid.
-"""
+from typing import NamedTuple
 
+from phasewait.arrays import Floats
 from phasewait.compilation import helper
-from phasewait.kernels.lanes import LaneArray, Lanes, any_positive, constant, if_less, log, maximum
-from phasewait.kernels.layout import HEAD, SUBSTEPS, Layout
-from phasewait.kernels.matrices import advance, copy, fill, multiply, set_identity, two_dots
+from phasewait.kernels.lanes import (
+    LaneArray,
+    Lanes,
+    any_positive,
+    constant,
+    if_less,
+    log_ratio,
+    maximum,
+)
+from phasewait.kernels.layout import SUBSTEPS, Layout
+from phasewait.kernels.matrices import advance, copy, multiply, set_identity, two_dots
 
 MOST_PERIODS = 5000
+PERIODS_AT_ONCE = 16  # their powers of M stay in the first-level cache while G streams past
 SMALLEST_FLUX = 1e-150
 
 
-@helper
-def join_substeps(fine: LaneArray, scratch: LaneArray, out: LaneArray) -> None:
-    """The propagator over each step of the grid."""
-    for step in range(len(out)):
-        copy(fine[step * SUBSTEPS], out[step])
-        for substep in range(1, SUBSTEPS):
-            advance(out[step], fine[step * SUBSTEPS + substep], scratch)
+class Sums(NamedTuple):
+    """What is summed over the waiting times, with the constants that the terms need."""
+
+    entropy: LaneArray  # by pair of twins
+    masses: LaneArray  # ∫Φ by pair
+    harmonic: LaneArray  # the entropy again, weighted by cos and sin of 2πt/T, for error control
+    bias: LaneArray  # ⟨n_J̃⟩/⟨n_I⟩ by pair of twins
+    circle: Floats  # that cos and sin at each fine step
+
+
+class Periods(NamedTuple):
+    """Work arrays for some periods at once."""
+
+    powers: LaneArray  # (period, state, state)
+    weights: LaneArray  # (period,)
+    fluxes: LaneArray  # (period, pair)
 
 
 @helper
-def first_period(
-    fine: LaneArray,
-    coarse: LaneArray,
-    observed_rates: LaneArray,
-    event_rates: LaneArray,
-    layout: Layout,
-    vectors: LaneArray,
-    fluxes: LaneArray,
-) -> None:
-    """Φ at each node, summed over the starting phases; (node, pair)."""
-    fill(fluxes, 0.0)
-    for start in range(0, len(fine), SUBSTEPS):
-        now, current, following = start, vectors[0], vectors[1]
-        fill(current, 0.0)
-        for first in range(len(current)):
-            current[first, layout.entered[first]] = event_rates[start, first]
-        for node in range(len(fluxes)):
-            for pair in range(len(layout.pairs)):
-                first, second = layout.pairs[pair, 0], layout.pairs[pair, 1]
-                arrived = current[first, layout.left[second]]
-                fluxes[node, pair] += arrived * observed_rates[now, second]
-            in_head = node < HEAD * SUBSTEPS
-            multiply(current, fine[now] if in_head else coarse[now // SUBSTEPS], following)
-            current, following = following, current
-            now += 1 if in_head else SUBSTEPS
-            now = now if now < len(fine) else 0
-
-
-@helper
-def correlate(
-    coarse: LaneArray,
-    observed_rates: LaneArray,
-    event_rates: LaneArray,
-    layout: Layout,
-    before: LaneArray,
-    after: LaneArray,
-    scratch: LaneArray,
-    out: LaneArray,
-) -> None:
-    """G with Φ(τ + mT) = Σ_ab G_ab(τ) (M^(m-1))_ab; (τ, pair, a, b). Leaves M in scratch[0].
-
-    `before` (I, state, phase) carries each event to the end of its period, and `after`
-    (J, state, phase) carries on from the start of a period to the next event, for two periods.
-    """
-    phases, states = len(coarse), coarse.shape[1]
-    span = scratch[0]
-    set_identity(span)
-    for phase in range(2 * phases):
-        step = phase if phase < phases else phase - phases
-        for second in range(len(after)):
-            rate = observed_rates[step * SUBSTEPS, second]
-            for state in range(states):
-                after[second, state, phase] = span[state, layout.left[second]] * rate
-        advance(span, coarse[step], scratch[1])
-    set_identity(span)
-    for phase in range(phases - 1, -1, -1):
-        multiply(coarse[phase], span, scratch[1])
-        copy(scratch[1], span)
-        for first in range(len(before)):
-            rate = event_rates[phase * SUBSTEPS, first]
-            for state in range(states):
-                before[first, state, phase] = span[layout.entered[first], state] * rate
-
-    for pair in range(len(layout.pairs)):
-        first, second = layout.pairs[pair, 0], layout.pairs[pair, 1]
-        for a in range(states):
-            for b in range(states):
-                starts, ends = before[first, a], after[second, b]
-                for lag in range(0, phases, 2):
-                    both = two_dots(starts, ends[lag:], ends[lag + 1 :])
-                    out[lag, pair, a, b], out[lag + 1, pair, a, b] = both
-
-
-@helper
-def add_terms(
-    fluxes: LaneArray, bias: LaneArray, weight: Lanes, entropy: LaneArray, masses: LaneArray
-) -> None:
-    """Add one waiting time to each twin's entropy and each pair's ∫Φ. `bias` is ⟨n_J̃⟩/⟨n_I⟩."""
-    for twins in range(len(entropy)):
-        flux = maximum(fluxes[2 * twins], constant(SMALLEST_FLUX))
-        twin = maximum(fluxes[2 * twins + 1], constant(SMALLEST_FLUX))
-        entropy[twins] += weight * (flux - twin) * log(flux * bias[twins] / twin)
-        masses[2 * twins] += weight * flux
-        masses[2 * twins + 1] += weight * twin
+def add_terms(fluxes: LaneArray, weights: LaneArray, step: int, sums: Sums) -> None:
+    """Add Φ (period, pair) at waiting times `step` fine steps beyond whole numbers of periods."""
+    for twins in range(len(sums.entropy)):
+        entropy = mass = twin_mass = constant(0.0)
+        for period in range(len(fluxes)):
+            flux = maximum(fluxes[period, 2 * twins], constant(SMALLEST_FLUX))
+            twin = maximum(fluxes[period, 2 * twins + 1], constant(SMALLEST_FLUX))
+            entropy += weights[period] * (flux - twin) * log_ratio(flux * sums.bias[twins], twin)
+            mass += weights[period] * flux
+            twin_mass += weights[period] * twin
+        sums.entropy[twins] += entropy
+        sums.masses[2 * twins] += mass
+        sums.masses[2 * twins + 1] += twin_mass
+        sums.harmonic[0] += entropy * sums.circle[0, step]
+        sums.harmonic[1] += entropy * sums.circle[1, step]
 
 
 @helper
 def later_periods(
     correlations: LaneArray,
     layout: Layout,
-    bias: LaneArray,
     weight: Lanes,
     tolerance: Lanes,
     scratch: LaneArray,
-    fluxes: LaneArray,
-    entropy: LaneArray,
-    masses: LaneArray,
+    periods: Periods,
+    sums: Sums,
 ) -> Lanes:
     """Add all waits beyond one period. Returns a bound on the error, as a share of the traffic.
 
     Once one mode is left, Φ/Φ̃ no longer changes, and all further periods are a single term with
     the matrix M^m (1 - M)^-1. The error of that is of second order in the modes left over.
     """
-    monodromy, power, total, square, spare = (
-        scratch[0],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[1],
-    )
+    monodromy, spare, power = scratch[0], scratch[1], scratch[2]
     set_identity(power)
-    active, bound = constant(1.0), constant(1e300)
+    active, bound, waiting = constant(1.0), constant(1e300), 0
     for _ in range(MOST_PERIODS):
-        _add_period(correlations, power, bias, weight * active, fluxes, entropy, masses)
+        if waiting == PERIODS_AT_ONCE:
+            _add_periods(correlations, periods, waiting, sums)
+            waiting = 0
+        copy(power, periods.powers[waiting])
+        periods.weights[waiting] = weight * active
+        waiting += 1
         multiply(power, monodromy, spare)
         for i in range(power.size):  # a lane that has settled keeps its power
             power.flat[i] = if_less(0.0, active, spare.flat[i], power.flat[i])
@@ -144,33 +89,31 @@ def later_periods(
         active = if_less(tolerance, bound, active, 0.0)
         if not any_positive(active):
             break
+    _add_periods(correlations, periods, waiting, sums)
 
+    # (1 - M)^-1 = (1 + M)(1 + M²)(1 + M⁴)…, which never subtracts.
+    square, total = monodromy, periods.powers[0]
     copy(power, total)
-    copy(monodromy, square)
     for _ in range(40):
         multiply(total, square, spare)
         for i in range(total.size):
             total.flat[i] += spare.flat[i]
         advance(square, square, spare)
-    _add_period(correlations, total, bias, weight, fluxes, entropy, masses)
+    periods.weights[0] = weight
+    _add_periods(correlations, periods, 1, sums)
     return if_less(two_dots(square, square, square)[0], 1e-40, bound, 1e300)
 
 
 @helper
-def _add_period(
-    correlations: LaneArray,
-    power: LaneArray,
-    bias: LaneArray,
-    weight: Lanes,
-    fluxes: LaneArray,
-    entropy: LaneArray,
-    masses: LaneArray,
-) -> None:
+def _add_periods(correlations: LaneArray, periods: Periods, count: int, sums: Sums) -> None:
+    fluxes = periods.fluxes[:count]
     for lag in range(len(correlations)):
-        for pair in range(0, len(fluxes), 2):
-            both = two_dots(power, correlations[lag, pair], correlations[lag, pair + 1])
-            fluxes[pair], fluxes[pair + 1] = both
-        add_terms(fluxes, bias, weight, entropy, masses)
+        for pair in range(0, fluxes.shape[1], 2):
+            ours, twins = correlations[lag, pair], correlations[lag, pair + 1]
+            for period in range(count):
+                both = two_dots(periods.powers[period], ours, twins)
+                fluxes[period, pair], fluxes[period, pair + 1] = both
+        add_terms(fluxes, periods.weights, lag * SUBSTEPS, sums)
 
 
 @helper

@@ -6,13 +6,8 @@ import numpy as np
 
 from phasewait.arrays import Floats
 from phasewait.compilation import kernel
-from phasewait.kernels.averaged import (
-    add_terms,
-    correlate,
-    first_period,
-    join_substeps,
-    later_periods,
-)
+from phasewait.kernels.averaged import PERIODS_AT_ONCE, Periods, Sums, add_terms, later_periods
+from phasewait.kernels.fluxes import correlate, first_period, join_substeps
 from phasewait.kernels.lanes import as_lanes, constant, empty, if_less, maximum
 from phasewait.kernels.layout import HEAD, SUBSTEPS, Layout
 from phasewait.kernels.matrices import fill
@@ -29,13 +24,14 @@ class Rows(NamedTuple):
     entropy: int  # σ by edge
     averaged: int  # σ̂_Ψ by pair of twins
     masses: int  # ∫Φ by pair
+    harmonic: int  # the first Fourier coefficient of σ̂_Ψ's integrand
     resolved: int  # σ̂_ψ by first transition
     tails: int  # bounds on what the sums for σ̂_ψ and σ̂_Ψ leave out
 
 
 def output_rows(layout: Layout) -> Rows:
     jumps, pairs = len(layout.sources), len(layout.pairs)
-    counts = len(layout.part), jumps, jumps // 2, pairs // 2, pairs, len(layout.observed), 2
+    counts = len(layout.part), jumps, jumps // 2, pairs // 2, pairs, 2, len(layout.observed), 2
     return Rows(*np.cumsum(counts).tolist())
 
 
@@ -43,6 +39,7 @@ def output_rows(layout: Layout) -> Rows:
 def solve_on_grid(
     sampled: Floats,
     periods: Floats,
+    circle: Floats,
     layout: Layout,
     rows: Rows,
     rtol: float,
@@ -51,6 +48,7 @@ def solve_on_grid(
 ) -> None:
     """From rates (jump, fine step, network) and periods, fill `out` (row, network).
 
+    `circle` holds cos and sin of the phase at each fine step.
     The number of networks is a multiple of the lanes. One whose rates are not positive gets NaN.
     """
     jumps, steps, blocks = as_lanes(sampled).shape
@@ -65,10 +63,17 @@ def solve_on_grid(
     fluxes, bias = empty((HEAD * SUBSTEPS + phases - HEAD, pairs)), empty((pairs // 2,))
     before, after = empty((transitions, states, phases)), empty((transitions, states, 2 * phases))
     correlations = empty((phases, pairs, states, states))
+    later = Periods(
+        empty((PERIODS_AT_ONCE, states, states)),
+        empty((PERIODS_AT_ONCE,)),
+        empty((PERIODS_AT_ONCE, pairs)),
+    )
     terms = empty((rows.tails,))
     mean_fluxes = terms[rows.occupations : rows.fluxes]
     entropy, averaged = terms[rows.fluxes : rows.entropy], terms[rows.entropy : rows.averaged]
-    masses, by_first = terms[rows.averaged : rows.masses], terms[rows.masses : rows.resolved]
+    masses, harmonic = terms[rows.averaged : rows.masses], terms[rows.masses : rows.harmonic]
+    by_first = terms[rows.harmonic : rows.resolved]
+    sums = Sums(averaged, masses, harmonic, bias, circle)
 
     for block in range(blocks):
         fill(terms, 0.0)
@@ -99,8 +104,10 @@ def solve_on_grid(
             bias[twins] = mean_fluxes[layout.observed[twin]] / mean_fluxes[layout.observed[first]]
         first_period(fine[0], coarse[0], observed_rates, event_rates, layout, vectors, fluxes)
         for node in range(len(fluxes)):
-            share = layout.head_weights[node] if node < HEAD * SUBSTEPS else 1.0
-            add_terms(fluxes[node], bias, weight * share, averaged, masses)
+            in_head = node < HEAD * SUBSTEPS
+            step = node if in_head else (node - HEAD * SUBSTEPS + HEAD) * SUBSTEPS
+            later.weights[0] = weight * (layout.head_weights[node] if in_head else 1.0)
+            add_terms(fluxes[node : node + 1], later.weights, step, sums)
 
         correlate(
             coarse[0], observed_rates, event_rates, layout, before, after, scratch, correlations
@@ -110,15 +117,7 @@ def solve_on_grid(
             so_far += maximum(averaged[twins], 0.0 - averaged[twins])
         tolerance = 0.1 * rtol * so_far + 1e-24 * traffic
         terms[rows.resolved + 1] = traffic * later_periods(
-            correlations,
-            layout,
-            bias,
-            weight,
-            tolerance / traffic,
-            scratch,
-            fluxes[0],
-            averaged,
-            masses,
+            correlations, layout, weight, tolerance / traffic, scratch, later, sums
         )
         if resolved:
             terms[rows.resolved] = resolved_entropy(

@@ -25,7 +25,6 @@ LaneArray = Any  # an array of them
 
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
-_SQRT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
 
 
 class _LanesType(types.Type):
@@ -96,18 +95,20 @@ def any_positive(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _split(_: Any, value: Any) -> Any:
-    """m and e with value = m 2^e, and m between sqrt(1/2) and sqrt(2)."""
+def _align(_: Any, top: Any, bottom: Any) -> Any:
+    """bottom·2^e and e, for the whole number e that brings it nearest to `top`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, shift = builder.bitcast(values[0], _BITS), _BITS([52] * WIDTH)
-        exponent = builder.ashr(builder.sub(bits, _BITS([_SQRT_HALF] * WIDTH)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _REALS)
+        top_bits, bottom_bits = (builder.bitcast(value, _BITS) for value in values)
+        # The bits of a positive float are its base-2 logarithm times 2^52, to within 0.09.
+        gap = builder.add(builder.sub(top_bits, bottom_bits), _BITS([2**51] * WIDTH))
+        exponent = builder.ashr(gap, _BITS([52] * WIDTH))
+        scaled = builder.add(bottom_bits, builder.shl(exponent, _BITS([52] * WIDTH)))
         narrow = builder.trunc(exponent, ir.VectorType(ir.IntType(32), WIDTH))
-        parts = mantissa, builder.sitofp(narrow, _REALS)
+        parts = builder.bitcast(scaled, _REALS), builder.sitofp(narrow, _REALS)
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(_lanes), generate
+    return types.UniTuple(_lanes, 2)(_lanes, _lanes), generate
 
 
 @intrinsic
@@ -156,11 +157,12 @@ def maximum(value: Lanes, floor: Lanes) -> Lanes:
 
 
 @helper
-def log(value: Lanes) -> Lanes:
-    """ln of positive numbers, from ln m = 2 artanh((m - 1)/(m + 1))."""
-    mantissa, exponent = _split(value)
-    small = (mantissa - 1.0) / (mantissa + 1.0)
-    square, series = small * small, constant(2 / 21)
-    for power in range(19, 0, -2):
-        series = series * square + 2 / power
-    return series * small + exponent * math.log(2.0)
+def log_ratio(top: Lanes, bottom: Lanes) -> Lanes:
+    """ln(top/bottom) of positive numbers, from ln(a/b) = 2 artanh((a - b)/(a + b))."""
+    scaled, exponent = _align(top, bottom)
+    small = (top - scaled) / (top + scaled)
+    square = small * small
+    fourth, even, odd = square * square, constant(2 / 21), constant(2 / 23)
+    for power in range(17, 0, -4):  # two short chains run faster than one long one
+        even, odd = even * fourth + 2 / power, odd * fourth + 2 / (power + 2)
+    return (even + odd * square) * small + exponent * math.log(2.0)

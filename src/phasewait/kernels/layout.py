@@ -10,7 +10,7 @@ from phasewait.arrays import Flags, Floats, Integers
 from phasewait.network.graph import Graph
 
 SUBSTEPS = 4  # fine steps of the propagator between two phases of the grid
-HEAD = 6  # waits of up to so many grid steps are sampled at every fine step
+HEAD = 5  # waits of up to so many grid steps are sampled at every fine step
 STENCIL = 12  # samples of a rate that give its moments on one fine step
 
 

@@ -12,8 +12,8 @@ from phasewait.kernels.sines import FAST
 from phasewait.network.family import Batch
 from phasewait.network.graph import Graph
 
-# Phases a period; all are even.
-GRIDS = np.array([8, 12, 16, 20, 26, 32, 40, 52, 64, 80, 100, 128, 160, 200, 256, 320, 400, 512])
+# Phases a period. They are primes, so that no harmonic of the driving meets the same few points.
+GRIDS = np.array([7, 11, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
 _PROBES = 48
 _SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
 _MOST_LANE_NUMBERS = 1_000_000  # in one work array of the kernel
@@ -57,7 +57,7 @@ def _guess_grid(batch: Batch, rtol: float) -> Floats:
         bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / rates.max(axis=1)
         harmonic = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
         jumps = rates.max(axis=(0, 1)) * periods
-        phases = np.hypot(7.5 * harmonic, jumps / SUBSTEPS)
+        phases = np.hypot(7 * harmonic, jumps / SUBSTEPS)
         guess[rows] = np.where(rates.min(axis=(0, 1)) > 0, phases, np.nan)
     return guess * (1e-8 / rtol) ** (1 / 8)
 
@@ -77,11 +77,13 @@ def _terms(batch: Batch, rows: Integers, phases: int, rtol: float, resolved: boo
     """The kernel's output on one grid; (network, row)."""
     layout, parts = lay_out(batch.graph), []
     output = output_rows(layout)
+    angles = np.linspace(0, 2 * np.pi, phases * SUBSTEPS, endpoint=False)
+    circle = np.array([np.cos(angles), np.sin(angles)])
     for chunk in _chunks(rows, phases * SUBSTEPS):
         padded = np.resize(chunk, -(-len(chunk) // WIDTH) * WIDTH)
         rates = np.ascontiguousarray(_sample(batch, padded, phases * SUBSTEPS))
         out = np.empty((output.tails, len(padded)))
-        solve_on_grid(rates, batch.periods[padded], layout, output, rtol, resolved, out)
+        solve_on_grid(rates, batch.periods[padded], circle, layout, output, rtol, resolved, out)
         parts.append(out[:, : len(chunk)].T)
     return np.ascontiguousarray(np.concatenate(parts))
 
@@ -89,11 +91,11 @@ def _terms(batch: Batch, rows: Integers, phases: int, rtol: float, resolved: boo
 def _compare(graph: Graph, fine: Floats, coarse: Floats) -> tuple[Floats, Floats]:
     """Tallies (network, name, 3) on the fine grid, and errors from the change since the coarse.
 
-    Each term counts with its absolute change, and the relative change of the fluxes is added to
-    all. Two grids may agree in one sum by chance, but not in all of these.
+    Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
+    coefficient are added. Two grids may agree in one sum by chance, but not in all of these.
     """
     ends = output_rows(lay_out(graph))[:-1]
-    occupations, fluxes, entropy, averaged, _, resolved, tails = np.split(fine, ends, axis=1)
+    occupations, fluxes, entropy, averaged, _, _, resolved, tails = np.split(fine, ends, axis=1)
     changes = np.split(np.abs(fine - coarse), ends, axis=1)
 
     def total(terms: Floats, columns: Integers | None = None) -> Floats:
@@ -113,7 +115,8 @@ def _compare(graph: Graph, fine: Floats, coarse: Floats) -> tuple[Floats, Floats
     tallies[..., IMBALANCE] = 2 * np.sqrt(np.abs(tallies[..., VALUE]) * tallies[..., TRAFFIC])
 
     drift = np.maximum(total(changes[1]) / traffic, total(changes[4]) / events)
-    errors = results(changes[0], changes[2], changes[3], changes[5])
+    errors = results(changes[0], changes[2], changes[3], changes[6])
     errors += drift[:, None] * np.abs(tallies[..., VALUE])
-    errors[:, 1:3] += tails
+    computed = tallies[:, 1:3, VALUE] != 0
+    errors[:, 1:3] += tails + computed * total(changes[5])[:, None] / 2
     return tallies, errors

@@ -2,7 +2,15 @@
 
 from phasewait.compilation import helper
 from phasewait.kernels.averaged import SMALLEST_FLUX
-from phasewait.kernels.lanes import LaneArray, Lanes, any_positive, constant, if_less, log, maximum
+from phasewait.kernels.lanes import (
+    LaneArray,
+    Lanes,
+    any_positive,
+    constant,
+    if_less,
+    log_ratio,
+    maximum,
+)
 from phasewait.kernels.layout import HEAD, SUBSTEPS, Layout
 from phasewait.kernels.matrices import advance, fill
 
@@ -35,7 +43,7 @@ def resolved_entropy(
         for first in range(transitions):
             forward[first, layout.entered[first]] = event_rates[start, first]
             backward[first, layout.entered[first]] = observed_rates[start, first ^ 1]
-        # A lane that ran out of nodes at an earlier phase has failed, and must not hold up the rest.
+        # A lane that ran out of nodes at an earlier phase has failed, and is left idle.
         now, waiting = start, constant(1e300)
         active = if_less(tolerance, rest, 0.0, 1.0)
         for node in range(MOST_NODES // phases):
@@ -48,8 +56,8 @@ def resolved_entropy(
                     flux = forward[first, state] * observed_rates[now, second]
                     twin = backward[first, state] * event_rates[now, second]
                     twin = maximum(twin, constant(SMALLEST_FLUX))
-                    ratio = maximum(flux, constant(SMALLEST_FLUX)) / twin
-                    total += twin * (ratio * log(ratio) - (ratio - 1.0))
+                    flux = maximum(flux, constant(SMALLEST_FLUX))
+                    total += flux * log_ratio(flux, twin) - (flux - twin)
                 entropy[first] += if_less(0.0, active, share * total, 0.0)
             advance(forward, fine[0, now] if in_head else coarse[0, now // SUBSTEPS], spare)
             advance(backward, fine[1, now] if in_head else coarse[1, now // SUBSTEPS], spare)

@@ -1,4 +1,4 @@
-"""Vectorised sine and cosine. NumPy's take one number at a time, and would cost as much as a solve."""
+"""Vectorised sine and cosine. NumPy's take one number at a time, which slows a whole sweep."""
 
 import math
 

@@ -1,7 +1,7 @@
 """The periodic state on the fine grid, and what follows from it alone."""
 
 from phasewait.compilation import helper
-from phasewait.kernels.lanes import LaneArray, constant, log
+from phasewait.kernels.lanes import LaneArray, constant, log_ratio
 from phasewait.kernels.layout import Layout
 from phasewait.kernels.matrices import advance, fill, multiply, set_identity
 
@@ -56,4 +56,4 @@ def period_means(
             backward = occupations[step, layout.targets[2 * edge]] * rates[step, 2 * edge + 1]
             mean_fluxes[2 * edge] += forward * share
             mean_fluxes[2 * edge + 1] += backward * share
-            entropy[edge] += (forward - backward) * log(forward / backward) * share
+            entropy[edge] += (forward - backward) * log_ratio(forward, backward) * share
