@@ -19,6 +19,7 @@ def write_samples(file: Any, row: int, samples: Samples) -> None:
         for dimension, axis in zip(dataset.dims, AXES[name], strict=True):
             dimension.label = axis
             dimension.attach_scale(group[axis])
+    file.check_writes()
 
 
 def stored_rows(file: Any) -> list[int]:

@@ -4,6 +4,7 @@ HDF5's own locks fail on cluster file systems. None are needed: each file has on
 its name only when it is whole.
 """
 
+import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -23,17 +24,51 @@ class DamagedFile(InputError):
     """A file of results that HDF5 cannot read, or whose checksums fail."""
 
 
+class _Sink(io.FileIO):
+    """Keeps a failed write from HDF5, which crashes the process when it cannot close a file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        with self._noting_failure():
+            while rest:
+                rest = rest[super().write(rest) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
 @contextmanager
 def create(path: str | PathLike[str], provenance: Mapping[str, Any]) -> Iterator[Any]:
-    """A new file. `provenance` holds the resolved `network` file, the `seed` and other settings."""
-    with whole_file(path) as partial:
+    """A new file. `provenance` holds the resolved `network` file, the `seed` and other settings.
+
+    Whoever writes for long calls `file.check_writes()` now and then, to stop at a full disk.
+    """
+    with whole_file(path) as partial, _Sink(partial, "w+") as sink:
         try:
-            with h5py.File(partial, "w", locking=False, track_order=True) as file:
+            with h5py.File(sink, "w", track_order=True, rdcc_nbytes=0) as file:
+                file.check_writes = sink.check
                 file.attrs.update(provenance)
                 file.attrs.update(format_version=FORMAT_VERSION, phasewait_version=__version__)
                 yield file
-        except RuntimeError as error:  # how h5py reports a write that fails on closing
-            raise OSError(str(error.__context__ or error)) from error
+        finally:
+            sink.check()
 
 
 @contextmanager

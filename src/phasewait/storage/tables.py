@@ -28,6 +28,7 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
             file[name][start : start + len(table)] = column
         counts += np.bincount(table.status, minlength=len(Status))
         start += len(table)
+        file.check_writes()
     if start != rows:
         raise ValueError(f"expected {rows} rows, but got {start}")
     file.attrs["status_counts"] = counts
