@@ -21,13 +21,13 @@ from random_networks import KINDS, random_network
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from phasewait.accuracy import DEFAULT_RTOL
-from phasewait.ensembles.batch import solve_batch
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY
+from phasewait.arrays import numerics
 from phasewait.estimators.solution import solve
+from phasewait.kernels.refinement import solve_smooth
 from phasewait.network.family import Batch
 from phasewait.network.file import parse_family
 from phasewait.network.network import Network
-from phasewait.verification.comparison import SAFETY
 from phasewait.verification.ivp import Check, solve_by_integration
 
 REFERENCE_RTOL = 1e-9  # met by the last pass but one, so the reference is mostly far better
@@ -40,16 +40,17 @@ def by_solve(batch: Batch, rtol: float) -> Check:
     return Check(values, solution.errors, solution.converged, solution.message)
 
 
-def by_solve_batch(batch: Batch, rtol: float) -> Check:
-    table = solve_batch(batch, rtol, resolved=True)
-    values, errors = (
-        {name: float(column[0]) for name, column in columns.items()}
-        for columns in (table.values, table.errors)
-    )
-    return Check(values, errors, bool(table.status[0] == 0), f"status {table.status[0]}")
+def by_kernel(batch: Batch, rtol: float) -> Check | None:
+    """None if the compiled solver passes the network on to `solve`, as it would in a sweep."""
+    if not batch.driven or batch.suspect()[0]:
+        return None
+    with numerics():
+        values, errors, converged = solve_smooth(batch, rtol, resolved=True)
+    named = (dict(zip(NAMES, row[0].tolist(), strict=True)) for row in (values, errors))
+    return Check(*named, converged=True) if converged[0] else None
 
 
-ENTRIES = {"solve": by_solve, "solve_batch": by_solve_batch}
+ENTRIES = {"solve": by_solve, "kernel": by_kernel}
 
 
 class References:
@@ -145,8 +146,8 @@ def run_trials(
         reference = references.find(text, batch[0])
         for entry in entries:
             start = time.process_time()
-            result = ENTRIES[entry](batch, rtol)
-            yield Trial(kind, seed, entry, result, reference, time.process_time() - start)
+            if result := ENTRIES[entry](batch, rtol):
+                yield Trial(kind, seed, entry, result, reference, time.process_time() - start)
 
 
 COLUMNS: dict[str, Callable[[list[Trial]], str]] = {

@@ -38,7 +38,7 @@ _MESSAGES = {
         "the finest resolution did not reach rtol. Accept the stated error or raise rtol, and "
         "check that `switches` lists every jump and kink of the rates"
     ),
-    Status.ROUNDING: "rounding in double precision exceeds rtol. Accept the stated error or raise rtol",
+    Status.ROUNDING: "rounding in double precision exceeds rtol. Accept the error or raise rtol",
     Status.TOO_LARGE: (
         "reaching rtol would pass the limits on memory or work. Raise rtol, or use fewer states, "
         "observed edges, switches or harmonics"

@@ -56,11 +56,14 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
         _check_bound(table, "sigma_pk", rows)
 
         violates = table.exceeds("sigma_psi_averaged", "sigma")
-        chosen = np.flatnonzero(violates | (rows < subsample))
+        chosen = np.flatnonzero(violates | ((rows < subsample) & (table.status == 0)))
         if "sigma_psi_resolved" in table.values:
             found.resolved_checked += _check_bound(table, "sigma_psi_resolved", rows)
         elif len(chosen):
             again = solve_batch(batch.take(chosen), _BOUND_RTOL, resolved=True)
+            again.values["sigma"], again.errors["sigma"] = (
+                column["sigma"][chosen] for column in (table.values, table.errors)
+            )
             found.resolved_checked += _check_bound(again, "sigma_psi_resolved", rows[chosen])
 
         for index in np.flatnonzero((rows < verified) & (table.status == 0)):

@@ -51,7 +51,8 @@ class Candidate:
         if not self.solution.converged:
             finding = f"Undecided ({self.solution.message})"
         return (
-            f"{finding}: σ = {self.solution.sigma:.8g}, σ̂_Ψ = {self.solution.sigma_psi_averaged:.8g}, "
+            f"{finding}: σ = {self.solution.sigma:.8g}, "
+            f"σ̂_Ψ = {self.solution.sigma_psi_averaged:.8g}, "
             f"ratio {self.ratio}; {self.comparison.message}."
         )
 

@@ -28,12 +28,12 @@ def estimate_driven(network: Network, period: float, rtol: float, resolved: bool
     skipped = np.array([name == "sigma_psi_resolved" and not resolved for name in NAMES])
     unknown = np.full(len(NAMES), np.nan)
     best = Estimate(unknown, np.full(len(NAMES), np.inf), Status.UNRESOLVED, None)
-    coarse = None
+    coarse = edges = None
     try:
         for finer in refinements(network, period, rtol):
             fine = Integrands(finer, resolved)
             if coarse is not None:
-                tallies, errors = _compare(fine, coarse, rtol)
+                tallies, errors, edges = _compare(fine, coarse, rtol, edges)
                 stated, status = judge(tallies, errors, rtol)
                 values = np.where(skipped, np.nan, tallies[:, VALUE])
                 if status == Status.CONVERGED or best.status != Status.CONVERGED:
@@ -49,8 +49,13 @@ def estimate_driven(network: Network, period: float, rtol: float, resolved: bool
     return best
 
 
-def _compare(fine: Integrands, coarse: Integrands, rtol: float) -> tuple[Floats, Floats]:
-    """The tallies at the fine order (name, 3), and their errors, which are the coarse order's."""
+def _compare(
+    fine: Integrands, coarse: Integrands, rtol: float, edges: Floats | None
+) -> tuple[Floats, Floats, Floats]:
+    """The tallies at the fine order (name, 3), and their errors, which are the coarse order's.
+
+    The panels in the waiting time start from `edges`, and are returned for the next order.
+    """
     tallies, errors = np.zeros((len(NAMES), 3)), np.zeros(len(NAMES))
     breakpoints = fine.waits.breakpoints
 
@@ -65,7 +70,7 @@ def _compare(fine: Integrands, coarse: Integrands, rtol: float) -> tuple[Floats,
     tallies[[0, 3, 4]] = phases.value.reshape(-1, 3)
     errors[[0, 3, 4]] = phases.distance_to(coarse.over_phases)[VALUE::3]
 
-    edges = breakpoints.of_waits()
+    edges = breakpoints.of_waits() if edges is None else edges
     if len(edges) * len(POINTS) > fine.most_waits:
         raise OutOfReach(Status.TOO_LARGE)
     waits = integrate(fine.over_waits, edges, tolerance, fine.most_waits)
@@ -79,4 +84,4 @@ def _compare(fine: Integrands, coarse: Integrands, rtol: float) -> tuple[Floats,
     # ψ is normalised, so the traffic is known. A peak that both orders missed shows up here.
     defects = np.abs(tallies[1:3, TRAFFIC] / fine.waits.mean_event_rates.sum() - 1)
     errors[1:3] += defects * tallies[1:3, VALUE]
-    return tallies, errors
+    return tallies, errors, waits.edges

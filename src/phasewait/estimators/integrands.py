@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from phasewait.accuracy import OutOfReach, Status
-from phasewait.arrays import Floats
+from phasewait.arrays import Floats, Integers
 from phasewait.estimators.divergence import VALUE, divergence, relabelled, state_tallies, tally
 from phasewait.propagation.powers import sum_over_periods
 from phasewait.waiting_times.driven import DrivenWaits, PhaseRule
@@ -125,7 +125,7 @@ class _Crossings:
         ends, end_weights = map(np.ravel, gauss_panels(end_edges, waits.points))
         start_weights, end_weights = start_weights[:, None] / period, end_weights[:, None]
 
-        def scaled(vectors: Floats, states: Floats, factors: Floats) -> Floats:
+        def scaled(vectors: Floats, states: Integers, factors: Floats) -> Floats:
             return np.ascontiguousarray((vectors[:, states] * factors[..., None]).swapaxes(0, 1))
 
         reverse_rates = waits.observed_rates(starts)[:, parent.reverse]

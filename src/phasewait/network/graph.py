@@ -48,7 +48,7 @@ class Graph:
     @cached_property
     def boundary_edges(self) -> Flags:
         """The edges between two boundary states: the set V of eq. 16."""
-        return np.isin(self.edges, self.boundary).all(axis=1)
+        return np.isin(self.sources[::2], self.boundary) & np.isin(self.targets[::2], self.boundary)
 
     def hidden_distances(self) -> Floats:
         """The fewest hidden jumps from state to state, inf where no hidden path exists; (n, n)."""

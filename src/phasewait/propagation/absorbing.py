@@ -89,7 +89,7 @@ class AbsorbingPropagator:
     def _ends(
         self, first: Integers, starts: Floats, last: Integers, ends: Floats
     ) -> tuple[Floats, Floats]:
-        """The way out of the first cell and the way into the last; (row, point, boundary, state)."""
+        """The way out of the first cell, and into the last; (row, point, boundary, state)."""
         points = starts.shape[1]
         leaving = self._table.leaving(first.repeat(points), starts.ravel())
         entering = self._table.entering(last.repeat(points), ends.ravel())

@@ -66,7 +66,7 @@ class CellTable:
         return values
 
     def inside(self, cell: Integers, starts: Floats, waits: Floats) -> Floats:
-        """U(s, s + τ) for starts (row, point) with one cell and τ a row; (row, point, kept, kept)."""
+        """U(s, s + τ) for starts (row, point), one cell and τ a row; (row, point, kept, kept)."""
         by_start, short = self._look_up(self._inside, cell, waits)
         room = np.maximum(self.cells.widths[cell] - waits, 1e-300)[:, None]
         position = np.clip(starts - self.cells.edges[cell, None], 0, room) / room

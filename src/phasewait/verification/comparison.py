@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+from phasewait.accuracy import SAFETY
 from phasewait.verification.ivp import Check
-
-SAFETY = 10  # stated errors are estimates, and are promised to within this factor
 
 
 class Verdict(StrEnum):

@@ -114,7 +114,7 @@ class DrivenWaits:
         )
 
     def fluxes(self, rule: PhaseRule, matrices: Floats) -> Floats:
-        """⟨n_I⟩ Ψ_{I→J}(τ), and then the same at τ + mT for each matrix M^(m-1); (τ, 1 + m, I, J)."""
+        """⟨n_I⟩ Ψ_{I→J}(τ), then the same at τ + mT for each matrix M^(m-1); (τ, 1 + m, I, J)."""
         transitions, states = len(self.left), matrices.shape[-1]
         shape = (-1, self.phases_per_wait)
         started = (rule.event_rates * rule.weights[..., None]).reshape(*shape, transitions)

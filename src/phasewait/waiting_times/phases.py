@@ -1,5 +1,7 @@
 """Where integrals over the phase and the waiting time need the edges of their panels."""
 
+import itertools
+
 import numpy as np
 
 from phasewait.arrays import Floats
@@ -50,7 +52,7 @@ class Breakpoints:
         kinks[0] = 0
         edges = [kinks, graded(2 * self.relaxation, kinks[1], 4)]
         if len(self.switches):
-            for low, high in zip(kinks[:-1], kinks[1:], strict=True):
+            for low, high in itertools.pairwise(kinks):
                 layer = graded(8 * self.relaxation, high - low, 8)
                 edges += [high - layer] if low == 0 else [low + layer, high - layer]
         return np.unique(np.concatenate(edges))

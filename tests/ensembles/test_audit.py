@@ -1,0 +1,94 @@
+"""The audit of an ensemble, and the search for counterexamples."""
+
+import numpy as np
+import pytest
+from references import REFERENCE, ROOT, network_from
+
+from phasewait import solve
+from phasewait.accuracy import Status
+from phasewait.ensembles.audit import audit
+from phasewait.ensembles.batch import solve_batch
+from phasewait.ensembles.counterexamples import search
+from phasewait.errors import Contradiction
+from phasewait.network.file import load_family, parse_family
+
+WEAK = load_family(ROOT / "config" / "networks" / "triangle_weak.yaml")
+
+
+def test_violations_are_counted_across_pieces():
+    pieces = [solve_batch(WEAK.draw(1, start, start + 1500)) for start in (0, 1500)]
+    ratios = np.concatenate([t.values["sigma_psi_averaged"] / t.values["sigma"] for t in pieces])
+    violators = np.flatnonzero(ratios > 1)
+    found = audit(WEAK, pieces, subsample=5, verified=1)
+    assert found.violations == len(violators) > 0
+    assert list(found.worst) == sorted(violators, key=lambda row: -ratios[row])
+    assert found.resolved_checked == len({*violators, *range(5)})
+    assert (found.networks, found.verified) == (3000, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "message"),
+    [
+        ("sigma_pk", 1.0001, "σ ≥ σ̂_pk is broken in 1 networks, first in row 2"),
+        ("sigma_psi_resolved", 1.0001, "σ ≥ σ̂_ψ is broken"),
+        ("sigma_psi_averaged", -1e-4, "σ̂_Ψ is negative"),
+        ("sigma_pk", 0.01, "row 2: the independent check disagrees"),
+    ],
+)
+def test_the_audit_fails_on_a_wrong_result(name, factor, message):
+    table = solve_batch(WEAK.draw(1, 0, 4), resolved=True)
+    table.values[name][2] = factor * table.values["sigma"][2]
+    with pytest.raises(Contradiction, match=message):
+        audit(WEAK, [table], subsample=0, verified=3)
+
+
+def test_the_audit_holds_the_stored_sigma_against_a_fresh_resolved_bound():
+    table = solve_batch(WEAK.draw(1, 0, 4))
+    table.values["sigma"][1] = 1.01 * table.values["sigma_pk"][1]
+    with pytest.raises(Contradiction, match="σ ≥ σ̂_ψ is broken"):
+        audit(WEAK, [table], subsample=0, verified=0)
+
+
+def test_search_finds_a_violation_in_the_papers_ensemble():
+    worst = search(WEAK, seed=1, seconds=600)
+    assert worst.violates
+    assert worst.confirmed
+    again = solve(network_from(worst.network_file()))
+    assert again.sigma_psi_averaged / again.sigma > 1.02
+    assert abs(worst.solution.network.parameters["F_a1"] - 0.835) <= 3.291 * 0.5**0.5
+
+
+RING = """
+parameters: {f: {normal: {mean: 0, std: %s}}, k: {loguniform: {low: 0.1, high: 10}}}
+edges: [{between: [1, 2], force: f, observed: A}, {between: [2, 3], kappa: k}, {between: [3, 1]}]
+"""
+
+
+@pytest.mark.parametrize("spread", [1, 1e-9, 1e-14])
+def test_search_finds_no_violation_at_constant_rates(spread):
+    """Here σ̂_Ψ = σ exactly, so any noise around equilibrium would look like one."""
+    worst = search(parse_family(RING % spread), seed=1, seconds=0)
+    assert not worst.violates
+    assert worst.verdict().startswith("No violation")
+
+
+def test_search_reports_a_violation_where_sigma_is_zero():
+    worst = search(load_family(REFERENCE / "barrier_ring.yaml"), seed=1, seconds=0)
+    assert worst.violates
+    assert "unbounded" in worst.verdict()
+
+
+def test_bad_networks_cost_only_their_own_rows():
+    family = parse_family(
+        """
+        parameters: {a: 0.5, n: 1}
+        period: 2*pi
+        edges: [{between: [1, 2], rates: [1 + a*sin(n*t), 1], observed: A},
+                {between: [2, 3]}, {between: [3, 1]}]
+    """.replace("\n        ", "\n")
+    )
+    table = solve_batch(
+        family.with_values({"a": [0.5, 2, 0.5, 0.5, 0.6], "n": [1, 1, 1.5, 9973, 1]})
+    )
+    assert table.status.tolist() == [0, Status.INVALID, Status.INVALID, Status.TOO_LARGE, 0]
+    assert np.isfinite(table.values["sigma"]).tolist() == [True, False, False, False, True]
