@@ -1,6 +1,0 @@
-"""Property-based tests are seeded and quick, and keep no database."""
-
-from hypothesis import settings
-
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
