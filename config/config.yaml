@@ -24,8 +24,8 @@ frequency_map: {network: config/networks/driven_ring.yaml, resolved: true, rtol:
 sweeps:
   pump: {network: config/networks/pump.yaml}
 
-records:
-  # channel: {events: data/channel.csv, period: 20}
+# records:
+#   channel: {events: data/channel.csv, period: 20}
 
 audit:
   subsample: 100

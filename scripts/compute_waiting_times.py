@@ -4,8 +4,7 @@ from phasewait.pipeline.jobs import logged
 from phasewait.storage.stages import next_stage
 from phasewait.waiting_times.samples import sample_waiting_times
 
-with logged(snakemake):
-    with next_stage(snakemake.input.states, snakemake.output.waiting_times) as stage:
-        stage.write_each(
-            lambda network, state: state and sample_waiting_times(network, state, stage.rtol)
-        )
+with logged(snakemake), next_stage(snakemake.input.states, snakemake.output.waiting_times) as stage:
+    stage.write_each(
+        lambda network, state: state and sample_waiting_times(network, state, stage.rtol)
+    )

@@ -6,6 +6,5 @@ from phasewait.storage.files import removing_damage
 
 params = snakemake.params
 
-with logged(snakemake):
-    with removing_damage():
-        export_csv(snakemake.input.results, snakemake.output.csv, params.title)
+with logged(snakemake), removing_damage():
+    export_csv(snakemake.input.results, snakemake.output.csv, params.title)

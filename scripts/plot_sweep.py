@@ -17,7 +17,7 @@ with logged(snakemake):
     with removing_damage():
         provenance = read_provenance(path)
         description = parse_family(provenance["network"], path).description
-        # Rows run through the grid first, so a large grid is thinned, and random draws are cut short.
+        # Rows run through the grid first, so a large grid is thinned, and draws are cut short.
         rows = int(provenance["status_counts"].sum())
         most = max(params.points, min(description.grid_size, MOST_GRID_POINTS))
         cut_short = description.random and description.grid_size <= most

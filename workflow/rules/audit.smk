@@ -44,6 +44,7 @@ rule confirm_counterexamples:
 
 
 rule summarise:
+    """The paper's claims beside what this run found."""
     input:
         results=ENSEMBLES,
         audits=AUDITS,
@@ -59,7 +60,6 @@ rule summarise:
         ),
     log:
         "results/logs/summarise.log",
-    """The paper's claims beside what this run found."""
     localrule: True
     conda:
         ENVIRONMENT

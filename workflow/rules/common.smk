@@ -32,6 +32,11 @@ def verbatim(value):
     return lambda wildcards: value
 
 
+def label(text):
+    """Report labels are searched for wildcards in any case. A zero-width space hides a brace."""
+    return text.replace("{", "{\u200b")
+
+
 def doubling(first):
     """A resource that doubles with each retry. It may be a function of the wildcards."""
     return lambda wildcards, attempt: round(

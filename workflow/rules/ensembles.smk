@@ -5,11 +5,11 @@
 
 
 rule sample_networks:
+    """Draw the parameters of the networks whose distributions are stored."""
     output:
         networks="results/stages/{kind}/{name}/{rows}.networks.h5",
     log:
         "results/logs/sample_networks/{kind}/{name}/{rows}.log",
-    """Draw the parameters of the networks whose distributions are stored."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -84,7 +84,7 @@ rule evaluate_estimators:
 rule compile_kernels:
     """Fill Numba's cache once, so that the shards do not race for it."""
     output:
-        stamp="results/stages/compiled",
+        stamp="results/shards/compiled",
     log:
         "results/logs/compile_kernels.log",
     priority: 2
@@ -102,7 +102,8 @@ rule compile_kernels:
 rule solve_shard:
     """All four steps for thousands of networks, keeping only parameters and results."""
     input:
-        compiled=lambda wildcards: ancient(
+        # Not `ancient`: Snakemake would then overlook changed parameters whenever this is stale.
+        compiled=lambda wildcards: (
             rules.compile_kernels.output if plan.run(wildcards).compiled else []
         ),
     output:

@@ -2,6 +2,7 @@
 
 
 rule plot_figure1:
+    """The two example graphs."""
     output:
         pdf="results/figures/figure1.pdf",
         png=report(
@@ -12,7 +13,6 @@ rule plot_figure1:
         ),
     log:
         "results/logs/plot_figure1.log",
-    """The two example graphs."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -28,6 +28,7 @@ rule plot_figure1:
 
 
 rule plot_figure2:
+    """The boundary probability as more edges are observed."""
     input:
         boundaries=rules.infer_exactly.output.boundaries,
     output:
@@ -40,7 +41,6 @@ rule plot_figure2:
         ),
     log:
         "results/logs/plot_figure2.log",
-    """The boundary probability as more edges are observed."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -57,6 +57,7 @@ rule plot_figure2:
 
 
 rule plot_figure3:
+    """Ratios of the estimators in the four ensembles."""
     input:
         **{name: f"results/ensembles/{name}.h5" for name in PAPER_ENSEMBLES},
     output:
@@ -69,7 +70,6 @@ rule plot_figure3:
         ),
     log:
         "results/logs/plot_figure3.log",
-    """Ratios of the estimators in the four ensembles."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -85,6 +85,7 @@ rule plot_figure3:
 
 
 rule plot_figure4:
+    """The inference scheme."""
     output:
         pdf="results/figures/figure4.pdf",
         png=report(
@@ -95,7 +96,6 @@ rule plot_figure4:
         ),
     log:
         "results/logs/plot_figure4.log",
-    """The inference scheme."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -110,6 +110,7 @@ rule plot_figure4:
 
 
 rule plot_waiting_times:
+    """p(t), ψ and Ψ from the stored file."""
     input:
         results=f"results/ensembles/{settings.figures.distributions}.h5",
     output:
@@ -122,7 +123,6 @@ rule plot_waiting_times:
         ),
     log:
         "results/logs/plot_waiting_times.log",
-    """p(t), ψ and Ψ from the stored file."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -137,6 +137,7 @@ rule plot_waiting_times:
 
 
 rule plot_kinetics:
+    """Power laws and hidden rates on the graph of Figure 1b."""
     input:
         kinetics=rules.infer_exactly.output.kinetics,
     output:
@@ -149,7 +150,6 @@ rule plot_kinetics:
         ),
     log:
         "results/logs/plot_kinetics.log",
-    """Power laws and hidden rates on the graph of Figure 1b."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -165,6 +165,7 @@ rule plot_kinetics:
 
 
 rule plot_record_lengths:
+    """Estimates against the length of a record."""
     input:
         estimates=rules.simulate_example.output.estimates,
     output:
@@ -177,7 +178,6 @@ rule plot_record_lengths:
         ),
     log:
         "results/logs/plot_record_lengths.log",
-    """Estimates against the length of a record."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -192,6 +192,7 @@ rule plot_record_lengths:
 
 
 rule plot_conjecture:
+    """Where σ̂_Ψ exceeds σ."""
     input:
         results=ENSEMBLES,
         audits=AUDITS,
@@ -206,7 +207,6 @@ rule plot_conjecture:
         ),
     log:
         "results/logs/plot_conjecture.log",
-    """Where σ̂_Ψ exceeds σ."""
     localrule: True
     conda:
         ENVIRONMENT

@@ -46,15 +46,15 @@ rule infer_record:
     input:
         unpack(lambda wildcards: plan.record_files(wildcards.name)),
     output:
-        json="results/records/{name}.json",
-        text="results/records/{name}.txt",
         pdf="results/records/{name}.pdf",
         png=report(
             "results/records/{name}.png",
             caption="../report/record.rst",
             category="Records",
-            labels=lambda wildcards: {"record": plan.records[wildcards.name][0]},
+            labels=lambda wildcards: {"record": label(plan.records[wildcards.name][0])},
         ),
+        json="results/records/{name}.json",
+        text="results/records/{name}.txt",
     log:
         "results/logs/infer_record/{name}.log",
     conda:

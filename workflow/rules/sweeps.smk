@@ -22,6 +22,7 @@ rule export_sweep:
 
 
 rule plot_sweep:
+    """Lines, a heat map or a scatter, as the parameters suggest."""
     input:
         results="results/sweeps/{name}.h5",
     output:
@@ -30,11 +31,10 @@ rule plot_sweep:
             "results/sweeps/{name}.png",
             caption="../report/sweep.rst",
             category="Sweeps",
-            labels=lambda wildcards: {"sweep": plan.sweeps[wildcards.name].title},
+            labels=lambda wildcards: {"sweep": label(plan.sweeps[wildcards.name].title)},
         ),
     log:
         "results/logs/plot_sweep/{name}.log",
-    """Lines, a heat map or a scatter, as the parameters suggest."""
     localrule: True
     conda:
         ENVIRONMENT

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from phasewait.errors import InputError
 
@@ -14,6 +14,14 @@ Assignments = Annotated[
 ]
 Rtol = Annotated[float, Option(help="The relative error to reach.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+
+
+def count(text: str) -> int:
+    """A positive whole number, which may be written as 1e6."""
+    number = float(text)
+    if not (number >= 1 and number.is_integer()):
+        raise BadParameter(f"{text} is not a positive whole number")
+    return int(number)
 
 
 def parameters(assignments: list[str] | None) -> dict[str, str]:

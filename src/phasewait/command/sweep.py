@@ -11,6 +11,7 @@ from phasewait.command.options import (
     NetworkFile,
     Rtol,
     Seed,
+    count,
     parameters,
     protect_input,
 )
@@ -20,7 +21,9 @@ from phasewait.errors import NOT_ACCURATE
 def sweep(
     network: NetworkFile,
     output: Annotated[Path, Option("--output", "-o", help="The HDF5 file to write.")],
-    samples: Annotated[int, Option(min=1, help="Random draws at each grid point.")] = 1,
+    samples: Annotated[
+        int, Option(parser=count, metavar="N", help="Random draws at each grid point.")
+    ] = 1,
     seed: Seed = 0,
     jobs: Annotated[int, Option(min=1, help="Processes to use.")] = 1,
     assignments: Assignments = None,

@@ -47,7 +47,11 @@ def draw_figure3(tables: Mapping[str, Table]) -> Figure:
                 Line2D([], [], ls="", marker="o", ms=4, color=c, label=n)
                 for n, c in colours.items()
             ]
-            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+            place: dict[str, Any] = {
+                "loc": "lower right",
+                "bbox_to_anchor": (1, 1),
+                "borderaxespad": 0,
+            }
             axes.legend(handles=handles[::-1], ncols=2, handletextpad=0, **place)
             label_panel(axes, letter)
     return figure
@@ -74,7 +78,7 @@ def draw_conjecture(
 ) -> Figure:
     """σ̂_Ψ/σ in every ensemble, and all three estimators over σ on a grid of two parameters."""
     with styled_figure(5.4) as figure:
-        top, bottom = figure.subfigures(2, height_ratios=[1.15, 1])
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[1.15, 1]).flat
         _draw_strips(top.subplots(), tables, audits)
         panels = bottom.subplots(1, 3, sharey=True)
         x, y = (grid.parameters[name] for name in axes_names)
@@ -112,7 +116,11 @@ def _draw_strips(axes: Axes, tables: Mapping[str, Table], audits: Mapping[str, A
         axes.plot(spread, quality, color=colours[position], ms=1.2, alpha=0.5, **_POINTS)
         axes.plot(spread[violates], quality[violates], color=VIOLATION, ms=3.5, **_POINTS)
         count = f"{audits[title]['violations']:,} of\n{audits[title]['networks']:,}"
-        place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+        place: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "ha": "center",
+            "va": "top",
+        }
         axes.text(
             position,
             1,

@@ -1,6 +1,7 @@
 """Drawing the graph of a network, and Figure 1."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,7 +48,7 @@ def draw_graph(
         along /= np.linalg.norm(along)
         aside, colour = along[::-1] * [-1, 1], edge_colours[jump // 2]
         start, end = places[source] + 1.2 * _RADIUS * along, places[target] - 1.2 * _RADIUS * along
-        arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+        arrow: dict[str, Any] = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
         arrow |= {"lw": 0.9 if colour == INK else 1.4, "mutation_scale": 8}
         axes.annotate("", end + 0.04 * aside, start + 0.04 * aside, arrowprops=arrow)
         if labelled and jump in names:
@@ -64,7 +65,7 @@ def draw_graph(
             )
     for name, place, colour in zip(graph.states, places, state_colours, strict=True):
         axes.add_patch(Circle(tuple(place), _RADIUS, facecolor="white", edgecolor=colour, lw=1.4))
-        axes.text(*place, literal(name), size=10, ha="center", va="center_baseline")
+        axes.text(place[0], place[1], literal(name), size=10, ha="center", va="center_baseline")
     low, high = places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()

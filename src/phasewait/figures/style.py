@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from phasewait.errors import InputError
 from phasewait.files.atomic import whole_file
@@ -29,7 +31,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=[INDIGO, TEAL, GREEN, BLUE, LIME, GREY]),
+    "axes.prop_cycle": cycler(color=[INDIGO, TEAL, GREEN, BLUE, LIME, GREY]),
     "lines.linewidth": 1.2,
     "legend.frameon": False,
     "pdf.fonttype": 42,
@@ -37,11 +39,23 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+class _StyledFigure(Figure):
+    """Keeps our style whenever it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := BytesIO(), format="png", dpi=130)
+        return image.getvalue()
+
+
 @contextmanager
 def styled_figure(height: float, width: float = PAGE_WIDTH) -> Iterator[Figure]:
     """Yield an empty figure, in inches, and keep our style on while it is drawn."""
     with mpl.rc_context(_SETTINGS):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield _StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: str) -> str:
@@ -64,5 +78,5 @@ def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
     """Write the figure to each path, in the format of its suffix."""
     for path in paths:
         check_format(path)
-        with mpl.rc_context(_SETTINGS), whole_file(path) as partial:
+        with whole_file(path) as partial:
             figure.savefig(partial, dpi=dpi)

@@ -154,6 +154,9 @@ class Plan:
                 )
                 keys = ["ensembles"] if name in PAPER_ENSEMBLES else ["figures", "distributions"]
                 raise self._error(cause, *keys)
+        if not self.ensembles[settings.figures.distributions].stored:
+            cause = f"{settings.figures.distributions} stores no ψ to draw; raise its `stored`"
+            raise self._error(cause, "figures", "distributions")
         if (
             len(self.maps["frequency_map"].description.axes) != 2
             or not settings.frequency_map.resolved
@@ -162,9 +165,9 @@ class Plan:
         if not self.networks["figure2b"].driven or len(self.networks["figure2c"].axes) != 1:
             raise self._error("figure2b needs a period, and figure2c one grid axis", "networks")
         for key, description in self.networks.items():
-            if names := description.random or (key != "figure2c" and description.axes):
+            if varied := description.random or (key != "figure2c" and description.axes):
                 cause = f"must be fixed, as the config uses this file for `{key}`"
-                raise description.error(f"{quoted(names[0])} {cause}", "parameters", names[0])
+                raise description.error(f"{quoted(varied[0])} {cause}", "parameters", varied[0])
         for key in ("figure2b", "figure2c"):
             edges = [set(edge.between) for edge in self.networks[key].content.edges]
             for pair in settings.networks.figure2_edges:

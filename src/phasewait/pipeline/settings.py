@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from phasewait.accuracy import DEFAULT_RTOL
 
@@ -10,6 +10,7 @@ Count = Annotated[int, Field(ge=0, le=10**10)]
 Positive = Annotated[int, Field(ge=1, le=10**10)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Rtol = Annotated[float, Field(gt=0, lt=1)]
+State = Annotated[str, WithJsonSchema({"type": ["string", "integer"]})]
 Quantity = Literal[
     "sigma", "sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk", "boundary_probability"
 ]
@@ -29,7 +30,7 @@ class Run(Section):
 
     network: str
     """The network file, relative to the working directory."""
-    parameters: dict[str, str] = {}
+    parameters: dict[str, str | float] = {}
     """Parameters to fix, as `--set` does."""
     samples: Positive | None = None
     """Random draws at each grid point. Default: the top-level value."""
@@ -87,7 +88,7 @@ class Networks(Section):
     figure1b: str = "config/networks/figure1b.yaml"
     figure2b: str = "config/networks/seven_state.yaml"
     figure2c: str = "config/networks/seven_state_steady.yaml"
-    figure2_edges: Annotated[list[tuple[str, str]], Field(min_length=1)] = [
+    figure2_edges: Annotated[list[tuple[State, State]], Field(min_length=1)] = [
         (str(state), str(state + 1)) for state in range(1, 7)
     ]
     """The edges that Figure 2 observes, in the order in which it adds them."""
@@ -152,6 +153,8 @@ class Settings(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    return {
-        "$schema": "https://json-schema.org/draft/2020-12/schema"
-    } | Settings.model_json_schema()
+    """For editors. No key is required in it, because an overlay may leave any to the main file."""
+    schema = Settings.model_json_schema()
+    for section in schema["$defs"].values():
+        section.pop("required", None)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

@@ -12,6 +12,7 @@ from phasewait.storage.tables import failures, read_results
 
 QUANTILE_ROWS = 500_000  # the rows are independent draws, so the first ones stand for all
 Results = Mapping[str, Any]
+Row = list[Any]  # a claim, what was found, and whether the claim holds
 
 
 def summarise(
@@ -49,12 +50,13 @@ def summarise(
     }
     body = "".join(f"\n## {title}\n\n{text}\n" for title, text in sections.items() if text)
     paper = "Maier, Degünther, van der Meer and Seifert, J. Stat. Phys. 191, 104 (2024)"
-    return f"# Summary\n\nWhat this run found, beside {paper}. Equation numbers are the preprint's.\n{body}"
+    lead = f"What this run found, beside {paper}. Equation numbers are the preprint's."
+    return f"# Summary\n\n{lead}\n{body}"
 
 
 def _kinetic_claims(
     kinetics: Mapping[str, Results], boundaries: Mapping[str, Results]
-) -> list[list]:
+) -> list[Row]:
     def steps(figure: str, first: str, second: str) -> int | None:
         names, found = kinetics[figure]["transitions"], kinetics[figure]["hidden_steps"]
         return (
@@ -85,14 +87,14 @@ def _kinetic_claims(
     ]
 
 
-def _entropy_claims(audits: Mapping[str, Results]) -> list[list]:
+def _entropy_claims(audits: Mapping[str, Results]) -> list[Row]:
     def total(key: str, names: Iterable[str] = audits) -> int:
         return sum(audits[name][key] for name in names)
 
     def converged(names: Iterable[str] = audits) -> int:
         return total("networks", names) - total("unconverged", names)
 
-    def conjecture(claim: str, names: Sequence[str]) -> list:
+    def conjecture(claim: str, names: Sequence[str]) -> Row:
         count, worst = total("violations", names), max(audits[n]["largest_ratio"] for n in names)
         found = f"violated by {count:,} of {converged(names):,}; the largest σ̂_Ψ/σ is {worst:.4f}"
         return [f"Conjecture: σ ≥ σ̂_Ψ {claim} (eq. 15)", found, not count]
@@ -106,9 +108,13 @@ def _entropy_claims(audits: Mapping[str, Results]) -> list[list]:
             f"{total('networks'):,} solved, {total('unconverged'):,} not converged",
             converged() > 10**5,
         ],
-        ["σ ≥ σ̂_ψ (eq. 13)", f"in all {total('resolved_checked'):,} that were checked", True],
-        ["σ ≥ σ̂_pk (eq. 16)", f"in all {converged():,}", True],
-        ["σ̂_Ψ ≥ 0 (eq. 15)", f"in all {converged():,}", True],
+        [
+            "σ ≥ σ̂_ψ (eq. 13)",
+            f"in all {total('resolved_checked'):,} that were checked",
+            total("resolved_checked") > 0,
+        ],
+        ["σ ≥ σ̂_pk (eq. 16)", f"in all {converged():,}", converged() > 0],
+        ["σ̂_Ψ ≥ 0 (eq. 15)", f"in all {converged():,}", converged() > 0],
         conjecture("for the diamonds of Figure 3a", diamonds),
         conjecture("for the three-state networks of Figure 3b", triangles),
         conjecture("in all ensembles of this run, ours included", list(audits)),
@@ -144,7 +150,7 @@ def _audit(audits: Mapping[str, Results]) -> str:
     return _table([*header, "Confirmed by SciPy"], rows) + (
         "\n\nA violation counts only beyond ten times the numerical error. The counts for the "
         "paper's ensembles rest on our reading of its tables: names that end in `_std` read "
-        '"variance" as a standard deviation, and those that end in `_random` have parameters of ours.'
+        '"variance" as a standard deviation, and `_random` marks parameters of ours.'
     )
 
 

@@ -1,0 +1,40 @@
+"""A throw-away copy of the project, in which the miniature workflow has run once."""
+
+import shutil
+import subprocess
+
+import pytest
+from projects import Project
+from references import ROOT
+
+
+@pytest.fixture(scope="session")
+def checkout(tmp_path_factory):
+    """The files that git tracks, or would, in a repository of their own."""
+    folder = tmp_path_factory.mktemp("checkout")
+    for name in ("src", "scripts", "workflow", "config", "envs"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("Snakefile", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy2(ROOT / name, folder)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Copy"]):
+        subprocess.run(["git", *command], cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def built(checkout, tmp_path_factory):
+    project = Project(checkout).copy(tmp_path_factory.mktemp("built") / "project")
+    project.edit("config/quick.yaml", "sweeps:\n", f"records:\n{RECORD}\nsweeps:\n{ODD_SWEEP}\n")
+    project.write("events.csv", (ROOT / "tests/storage/formats/events_v1.csv").read_text())
+    project.run()
+    return project
+
+
+@pytest.fixture
+def project(built, tmp_path):
+    return built.copy(tmp_path / "my projéct")
+
+
+RECORD = "  tiny: {events: events.csv}"
+ODD_SWEEP = """  '=a $b$ <i>"c" {d}': {network: config/networks/seven_state_steady.yaml}"""

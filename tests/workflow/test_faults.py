@@ -1,0 +1,79 @@
+"""After a kill, a failed write or a damaged shard, the workflow ends where a clean run does."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+
+import pytest
+from projects import QUICK, WEAK, contents, wait_for
+
+import phasewait
+
+pytestmark = pytest.mark.xdist_group("built")
+LARGE = ["--config", "samples=20000", "shard_size=20000"]
+SHARDS = "results/shards/ensembles/triangle_weak"
+
+
+@pytest.fixture(scope="module")
+def clean(built, tmp_path_factory):
+    path = tmp_path_factory.mktemp("clean") / "weak.h5"
+    phasewait.sweep(built.folder / "config/networks/triangle_weak.yaml", path, 20_000, seed=1)
+    return built.contents() | contents(path)
+
+
+def test_a_kill_in_mid_shard(project, clean):
+    process = project.start(WEAK, *LARGE, start_new_session=True)
+    try:
+        wait_for(lambda: list(project.folder.glob(f"{SHARDS}/.partial-*")))
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+    assert not (project.folder / SHARDS / "0-19999.h5").exists()
+    assert "--unlock" in project.run(WEAK, *LARGE, status=1)
+    project.run("--unlock")
+    project.run(WEAK, *LARGE)
+    assert project.contents() == clean
+    assert not list(project.folder.glob("results/**/.partial-*"))
+
+
+def test_a_write_that_fails(project, clean):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
+
+    output = project.run(WEAK, *LARGE, status=1, preexec_fn=small_disk)
+    assert "0-19999.h5: cannot be written (File too large)" in output
+    assert "Traceback" not in output
+    assert {path.name for path in (project.folder / SHARDS).iterdir()} == {"0-39.h5", "40-59.h5"}
+    project.run(WEAK, *LARGE)
+    assert project.contents() == clean
+
+
+def test_a_truncated_shard(project, built):
+    os.truncate(project.folder / SHARDS / "40-59.h5", 5000)
+    output = project.run(WEAK, status=1)
+    assert "40-59.h5: is damaged" in output
+    assert "run the workflow again" in output
+    project.run(WEAK)
+    assert project.contents() == built.contents()
+
+
+def test_watch_lives_through_an_invalid_edit(project, tmp_path):
+    log, target = tmp_path / "watch.log", "results/figures/figure4.png"
+    command = [sys.executable, "-m", "phasewait", "reproduce", "--watch", target, *QUICK]
+    with log.open("w") as out:
+        process = subprocess.Popen(
+            command, cwd=project.folder, stdout=out, stderr=out, start_new_session=True
+        )
+    try:
+        wait_for(lambda: "is up to date" in log.read_text())
+        before = (project.folder / target).read_bytes()
+        project.edit("config/quick.yaml", "dpi: 80", "dpi: many")
+        wait_for(lambda: "workflow failed" in log.read_text())
+        project.edit("config/quick.yaml", "dpi: many", "dpi: 50")
+        wait_for(lambda: log.read_text().count("is up to date") == 2)
+        assert (project.folder / target).read_bytes() != before
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

@@ -1,0 +1,152 @@
+"""The miniature workflow: what it makes, and what it makes again after each kind of edit."""
+
+import json
+import re
+import shutil
+
+import h5py
+import pytest
+from projects import WEAK
+
+from phasewait.pipeline.plan import PAPER_ENSEMBLES
+
+pytestmark = pytest.mark.xdist_group("built")
+TABLE = "config/networks/triangle_weak.yaml"
+ODD_TITLE, ODD_FILE = '=a $b$ <i>"c" {d}', "a_b_i_c_d"
+DOWNSTREAM = {"counterexamples", "summary.md"} | {
+    f"figures/{n}.pdf" for n in ("figure3", "conjecture", "waiting_times")
+}
+
+
+def solving(jobs):
+    return {job for job in jobs if job.startswith(("shards/", "stages/"))}
+
+
+def test_it_ends_in_figures_and_a_summary(built):
+    results = built.folder / "results"
+    for number in range(1, 5):
+        assert (results / f"figures/figure{number}.pdf").read_bytes().startswith(b"%PDF")
+        assert (results / f"figures/figure{number}.png").read_bytes().startswith(b"\x89PNG")
+    summary = (results / "summary.md").read_text()
+    assert "| M_++ = 2 | yes |" in summary
+    assert "| 140 solved, 0 not converged | **no** |" in summary
+    assert json.loads((results / "records/tiny.json").read_text())["events"] == 3
+    assert list((results / "counterexamples").glob("seven_state_random-*.yaml"))
+    with h5py.File(built.folder / WEAK) as file:
+        assert list(file["networks"]) == ["0"]
+        assert file["networks/0/occupations"].dims[0][0].name == "/networks/0/phase"
+
+
+def test_nothing_changed(project):
+    assert project.stale() == set()
+
+
+def test_a_comment_in_a_table(project):
+    project.edit(TABLE, "parameters:\n", "# checked against the paper\nparameters:   \n\n")
+    project.edit("config/config.yaml", "seed: 1", "seed: 1 # any will do")
+    assert project.stale() == set()
+
+
+def test_a_plot_setting(project):
+    project.edit("config/quick.yaml", "dpi: 80", "dpi: 90")
+    jobs = project.stale()
+    assert {f"figures/figure{n}.pdf" for n in range(1, 5)} <= jobs
+    assert {job for job in jobs if not job.endswith(".pdf")} == set()
+
+
+def test_plotting_code(project):
+    project.edit("src/phasewait/figures/scheme.py", "2.2", "2.3")
+    assert project.stale() == {"figures/figure4.pdf"}
+    project.edit("src/phasewait/figures/style.py", "8.5", "9")
+    jobs = project.stale()
+    assert "figures/figure3.pdf" in jobs
+    assert {job for job in jobs if not job.endswith(".pdf")} == set()
+
+
+def test_one_ensembles_parameter(project):
+    project.edit(TABLE, "mean: 0.835", "mean: 0.9")
+    jobs = project.stale()
+    assert {job for job in jobs if "/triangle_weak" not in job} == DOWNSTREAM
+    assert len(solving(jobs)) == 2 + 4  # its shards, and the stages of its stored network
+
+
+@pytest.mark.parametrize("module", ["kernels/steps.py", "propagation/table.py"])
+def test_the_solvers_code(project, module):
+    project.edit(f"src/phasewait/{module}", "\n\n\n", "\n\nEDITED = True\n\n\n")
+    shards = {
+        str(path.relative_to(project.folder / "results"))
+        for path in project.folder.glob("results/shards/*/*/*")
+    }
+    assert len(shards) > len(PAPER_ENSEMBLES)
+    assert shards <= project.stale()
+
+
+def test_more_samples(project):
+    project.edit("config/quick.yaml", "samples: 60", "samples: 100")
+    assert solving(project.stale()) == {
+        f"shards/ensembles/triangle_weak/{rows}.h5" for rows in ("40-79", "80-99")
+    }
+
+
+def test_cores_and_shard_sizes_change_no_bit(project, built):
+    shutil.rmtree(project.folder / "results/shards")
+    (project.folder / WEAK).unlink()
+    project.run(WEAK, "--cores", "1", "--config", "shard_size=23")
+    assert len(list(project.folder.glob("results/shards/*/*/*"))) == 3
+    assert project.contents() == built.contents()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("config/config.yaml", "shard_size", "shard_sise", r"config.yaml, line 6: .*'shard_size'"),
+        (
+            "config/quick.yaml",
+            "stored: 0",
+            "stored: 0\nstored: 1",
+            r"quick.yaml, line 6: .*repeated",
+        ),
+        (TABLE, "variance: 5", "variance: -5", r"triangle_weak.yaml, line 10: .*negative"),
+        (TABLE, "sin(omega*t)", "sin(1.5*omega*t)", r"triangle_weak.yaml, line \d+: .*periodic"),
+        ("events.csv", "0.9", "0.1", r"events.csv, line 3: "),
+    ],
+)
+def test_bad_input_stops_the_run_before_any_job(project, name, old, new, message):
+    def snapshot():
+        return {path: path.stat().st_mtime_ns for path in project.folder.glob("results/**/*")}
+
+    before = snapshot()
+    project.edit(name, old, new)
+    output = project.run(status=2)
+    assert re.search(message, output)
+    assert "Traceback" not in output
+    assert snapshot() == before
+
+
+def test_the_report_has_captions_and_keeps_names_as_text(project):
+    project.run("--report", "report.html")
+    report = (project.folder / "report.html").read_text()
+    assert "What is inferred from what" in report
+    assert "$b$" in report
+    assert '<i>"c"' not in report
+    assert (
+        (project.folder / f"results/sweeps/{ODD_FILE}.csv")
+        .read_text()
+        .splitlines()[1]
+        .startswith("\"'" + ODD_TITLE.replace('"', '""'))
+    )
+
+
+def test_it_can_be_imported_as_a_module(built, tmp_path):
+    importer = type(built)(tmp_path)
+    shutil.copytree(built.folder / "config", tmp_path / "config")
+    importer.edit("config/quick.yaml", "records:\n  tiny: {events: events.csv}\n", "")
+    importer.write(
+        "Snakefile",
+        f"module phasewait:\n    snakefile: {str(built.folder / 'workflow/Snakefile')!r}\n"
+        "    config: config\n\nuse rule * from phasewait as phasewait_*\n",
+    )
+    assert "figures/figure3.pdf" in importer.stale("phasewait_all")
+    target = "results/ensembles/diamond_indigo.h5"
+    importer.run(target)
+    assert importer.contents(target) == built.contents(target)
