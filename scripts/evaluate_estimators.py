@@ -9,7 +9,9 @@ from phasewait.storage.tables import (
 
 params = snakemake.params
 
-with logged(snakemake):
-    with next_stage(snakemake.input.waiting_times, snakemake.output.estimators) as stage:
-        table = solve_batch(stage.batch, stage.rtol, params.resolved, one_by_one=True)
-        write_tables(stage.file, [table], len(table))
+with (
+    logged(snakemake),
+    next_stage(snakemake.input.waiting_times, snakemake.output.estimators) as stage,
+):
+    table = solve_batch(stage.batch, stage.rtol, params.resolved, one_by_one=True)
+    write_tables(stage.file, [table], len(table))

@@ -5,10 +5,11 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from projects import WEAK, Project
+from projects import Project
 from references import ROOT
 
 SLURM = str(ROOT / "tests/workflow/local-slurm")
+ENSEMBLE = "results/ensembles/triangle_strong.h5"
 POLLING = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]
 
 
@@ -26,12 +27,14 @@ def cluster(monkeypatch):
 @pytest.mark.slurm
 def test_slurm_gives_the_bits_of_a_local_run_and_retries_with_more(checkout, cluster, tmp_path):
     local, remote = (Project(checkout).copy(tmp_path / name) for name in ("local", "remote"))
-    local.run(WEAK)
-    # The first attempt at merging fails, as if it had run out of memory.
-    failing = "assert snakemake.resources.mem_mb >= 2000 and snakemake.resources.runtime >= 20\n"
-    remote.edit("scripts/merge_shards.py", "with logged", f"{failing}with logged")
-    output = remote.run(WEAK, "--profile", "workflow/profiles/slurm", *POLLING, prefix=cluster)
-    assert remote.contents() == local.contents()
-    # Compiling, two shards, three stages and two merges are submitted. Sampling stays local.
-    assert output.count("has been submitted with SLURM jobid") == 8
-    assert "localrule sample_networks" in output
+    local.run(ENSEMBLE)
+    # This job's first attempt fails, as if it had run out of memory.
+    failing = "assert snakemake.resources.mem_mb == 2000 and snakemake.resources.runtime == 20\n"
+    remote.edit("scripts/infer_exactly.py", "with logged", f"{failing}with logged")
+    targets = ENSEMBLE, "results/inference/kinetics.json", "results/figures/figure1.png"
+    profile = ["--profile", "workflow/profiles/slurm", *POLLING, "--config", "shard_size=12"]
+    output = remote.run(*targets, *profile, prefix=cluster)
+    assert remote.contents(ENSEMBLE) == local.contents(ENSEMBLE)
+    # Compiling, two shards, the merge and both attempts are submitted. The figure stays local.
+    assert output.count("has been submitted with SLURM jobid") == 6
+    assert "localrule plot_figure1" in output
