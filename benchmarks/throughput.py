@@ -1,0 +1,121 @@
+"""The compiled solver against the plain SciPy one, side by side on one core.
+
+    python benchmarks/throughput.py
+
+Our side runs from the YAML file to the stored HDF5 file, at rtol 1e-8 with error control. The
+baseline is the paper's method: DOP853 on the absorbing network, all phases in one system, one
+period and then the monodromy matrix. It gets every favour: one pass without error control, on the
+coarsest grid that meets 1e-8 for that network, found beforehand and not timed.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import phasewait
+from phasewait.ensembles.batch import compile_kernels, solve_batch
+from phasewait.network.file import load_family, parse_family
+from phasewait.network.network import Network
+from phasewait.pipeline.plan import BUNDLE, PAPER_ENSEMBLES
+from phasewait.verification.effort import Resolution
+from phasewait.verification.ivp import integrate_once, solve_by_integration
+
+RTOL = 1e-8
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def baseline_seconds(network: Network, resolved: bool) -> float:
+    """The time of the first pass that comes within RTOL."""
+    exact = phasewait.solve(network, RTOL / 100, resolved=resolved).values
+    for phases in np.geomspace(8, 800, 26).astype(int) | 1:
+        resolution = Resolution(int(phases), order=10, rtol=RTOL / 10, atol=RTOL / 1000)
+        start = time.process_time()
+        found = integrate_once(network, resolution, resolved).values
+        elapsed = time.process_time() - start
+        if not any(abs(found[name] / value - 1) > RTOL for name, value in exact.items()):
+            break
+    return elapsed
+
+
+def side_by_side(samples: int, compared: int, resolved: bool) -> None:
+    print("\n| Ensemble | phasewait, µs | baseline, ms | ratio | `--verify` solver, ms | ratio |")
+    print("| --- " * 6 + "|")
+    rows = {}
+    for name in PAPER_ENSEMBLES:
+        path = BUNDLE / "config" / "networks" / f"{name}.yaml"
+        batch = load_family(path).draw(1, 0, compared)
+        networks = [batch[row] for row in range(compared)]
+        with tempfile.TemporaryDirectory() as folder:
+            run = partial(
+                phasewait.sweep, path, Path(folder) / "out.h5", samples, 1, resolved=resolved
+            )
+            ours = seconds(run) / samples
+            assert not phasewait.read_results(Path(folder) / "out.h5").status.any()
+        plain = np.mean([baseline_seconds(network, resolved) for network in networks])
+        checks = [partial(solve_by_integration, network, RTOL, resolved) for network in networks]
+        rows[name] = ours, plain, np.mean([seconds(check) for check in checks])
+    for name, (ours, *others) in (rows | {"mean": np.mean(list(rows.values()), axis=0)}).items():
+        cells = " | ".join(f"{other * 1e3:.0f} | {other / ours:.0f}" for other in others)
+        print(f"| {name} | {ours * 1e6:.0f} | {cells} |", flush=True)
+
+
+def ring(states: int, observed: int, period: float) -> str:
+    """A driven ring with random energies, with about one jump per unit of time."""
+    normal = {"normal": {"mean": 0, "std": 0.5}}
+    watched = np.linspace(0, states, observed, endpoint=False).astype(int)
+    return json.dumps(
+        {
+            "parameters": {f"F{i}": normal for i in range(states)},
+            "period": period,
+            "energies": {i: f"F{i} + sin(2*pi*t/{period} + {i})" for i in range(states)},
+            "edges": [
+                {"between": [i, (i + 1) % states], "force": 1, "observed": i in watched}
+                for i in range(states)
+            ],
+        }
+    )
+
+
+def growth() -> None:
+    print("\n| States | Observed edges | Period | In a sweep, ms | `solve` with σ̂_ψ, s |")
+    print("| --- " * 5 + "|")
+    cases = [(states, 1, 1) for states in (3, 6, 12, 25, 50)]
+    cases += [(12, 3, 1), (12, 10, 1), (50, 10, 1)]
+    cases += [(3, 1, period) for period in (1e-3, 0.03, 30, 1e3)]
+    for case in cases:
+        family = parse_family(ring(*case))
+        few = seconds(partial(solve_batch, family.draw(1, 0, 8))) / 8
+        each = seconds(partial(solve_batch, family.draw(1, 0, 512))) / 512 if few < 5e-3 else few
+        alone = seconds(partial(phasewait.solve, family.draw(1, 0, 1)[0]))
+        print("| {} | {} | {:g} |".format(*case), f"{each * 1e3:.3g} | {alone:.2g} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=25_000, help="networks of each ensemble")
+    parser.add_argument("--compared", type=int, default=24, help="of those, for the baseline")
+    options = parser.parse_args()
+    compile_kernels()
+    with threadpool_limits(1):
+        print("CPU time a network for σ, σ̂_Ψ and σ̂_pk:")
+        side_by_side(options.samples, options.compared, resolved=False)
+        print("\nThe same with σ̂_ψ:")
+        side_by_side(max(1, options.samples // 25), max(1, options.compared // 4), resolved=True)
+        print("\nDriven rings:")
+        growth()
+
+
+if __name__ == "__main__":
+    main()
