@@ -135,8 +135,9 @@ def test_a_reverse_flux_that_underflows_is_flagged(driving):
     assert not solve(ring(12, 1, 1e-40, **driving)).converged
 
 
-def test_a_network_past_the_limits_is_flagged_at_once():
-    solution = solve(ring(3, "2*exp(3*sin(2000*t))", 1, period="2*pi"))
+@pytest.mark.parametrize(("states", "harmonic"), [(3, 2000), (200, 1)])
+def test_a_network_past_the_limits_is_flagged_at_once(states, harmonic):
+    solution = solve(ring(states, f"2*exp(3*sin({harmonic}*t))", 1, period="2*pi"))
     assert solution.status == Status.TOO_LARGE
     assert np.isnan(solution.sigma)
     with pytest.raises(InputError, match="was not solved"):

@@ -37,4 +37,4 @@ def project(built, tmp_path):
 
 
 RECORD = "  tiny: {events: events.csv}"
-ODD_SWEEP = """  '=a $b$ <i>"c" {d}': {network: config/networks/seven_state_steady.yaml}"""
+ODD_SWEEP = """  '=a $b$ <i>"c" {d}</script>': {network: config/networks/seven_state_steady.yaml}"""

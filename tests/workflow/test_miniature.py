@@ -12,7 +12,7 @@ from phasewait.pipeline.plan import PAPER_ENSEMBLES
 
 pytestmark = pytest.mark.xdist_group("built")
 TABLE = "config/networks/triangle_weak.yaml"
-ODD_TITLE, ODD_FILE = '=a $b$ <i>"c" {d}', "a_b_i_c_d"
+ODD_TITLE, ODD_FILE = '=a $b$ <i>"c" {d}</script>', "a_b_i_c_d_script"
 DOWNSTREAM = {"counterexamples", "summary.md"} | {
     f"figures/{n}.pdf" for n in ("figure3", "conjecture", "waiting_times")
 }
@@ -129,6 +129,7 @@ def test_the_report_has_captions_and_keeps_names_as_text(project):
     assert "What is inferred from what" in report
     assert "$b$" in report
     assert '<i>"c"' not in report
+    assert "d}</script>" not in report
     assert (
         (project.folder / f"results/sweeps/{ODD_FILE}.csv")
         .read_text()

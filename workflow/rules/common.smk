@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phasewait.errors import exit_on_error
 from phasewait.fingerprint import code_fingerprint
-from phasewait.pipeline.plan import PAPER_ENSEMBLES, Plan
+from phasewait.pipeline.plan import PAPER_ENSEMBLES, Plan, inert
 
 with exit_on_error():
     plan = Plan(config, workflow.overwrite_configfiles)
@@ -13,7 +13,7 @@ settings = plan.settings
 ENVIRONMENT = "../../envs/phasewait.yaml"
 ENSEMBLES = expand("results/ensembles/{name}.h5", name=plan.ensembles)
 AUDITS = expand("results/audit/{name}.json", name=plan.ensembles)
-TITLES = [run.title for run in plan.ensembles.values()]
+TITLES = [inert(run.title) for run in plan.ensembles.values()]
 
 
 wildcard_constraints:
@@ -33,8 +33,8 @@ def verbatim(value):
 
 
 def label(text):
-    """Report labels are searched for wildcards in any case. A zero-width space hides a brace."""
-    return text.replace("{", "{\u200b")
+    """A name as a label of the report, where Snakemake would look for wildcards in it."""
+    return inert(text).replace("{", "{\u200b")
 
 
 def doubling(first):

@@ -22,6 +22,7 @@ from phasewait.waiting_times.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, P
 from phasewait.waiting_times.steady import densities
 
 _MOST_REFINEMENTS = 7
+_MOST_ENTRIES = 200_000  # of the matrices at one point of each panel of an octave
 
 
 def estimate_steady(graph: Graph, rates: Floats, rtol: float) -> tuple[Floats, Floats, Integers]:
@@ -38,7 +39,7 @@ def estimate_steady(graph: Graph, rates: Floats, rtol: float) -> tuple[Floats, F
         # σ̂_ψ = σ̂_Ψ in a steady state.
         tallies[pending, 1:3], errors[pending, 1:3] = found[:, None], error[:, None]
         pending = pending[error > target(found, rtol)]
-        if not len(pending):
+        if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
             break
     errors, status = judge(tallies, errors, rtol)
     silent = ~np.isfinite(tallies).all(axis=(1, 2))

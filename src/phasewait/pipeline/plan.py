@@ -88,7 +88,7 @@ class Plan:
 
     def network(self, key: str) -> str:
         """A resolved network file. As a rule's parameter, it ignores comments and layout."""
-        return self.networks[key].canonical_yaml()
+        return inert(self.networks[key].canonical_yaml())
 
     def record_files(self, name: str) -> dict[str, str]:
         record = self.records[name][1]
@@ -190,6 +190,14 @@ class Plan:
     def _error(self, cause: str, *keys: str) -> InputError:
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
         return closest.error(f"{'.'.join(keys)}: {cause}", keys)
+
+
+def inert(text: str) -> str:
+    """Text for Snakemake's report, which pastes parameters and labels into a script element.
+
+    A zero-width space keeps it from closing that element. Our YAML reader drops the space again.
+    """
+    return re.sub("<(?=[/!])", "<\u200b", text)
 
 
 def _ranges(rows: int, size: int) -> list[str]:

@@ -31,12 +31,13 @@ class Generator:
         return targets
 
     @cached_property
-    def _longest_path(self) -> int:
+    def series_terms(self) -> int:
+        """Past the longest path, so that the smallest entries of an exponential are right too."""
         graph = self.graph
         if not self.absorbing:
             graph = Graph(graph.states, graph.edges, (None,) * len(graph.edges))
         distances = graph.hidden_distances()
-        return int(distances[np.isfinite(distances)].max()) + self.absorbing
+        return int(distances[np.isfinite(distances)].max()) + self.absorbing + 5
 
     def matrix(self, rates: Floats) -> Floats:
         """K from the rates of all jumps: (jump, ...) gives (..., size, size)."""
@@ -47,12 +48,9 @@ class Generator:
         return matrix
 
     def short_exponential(self, exponent: Floats) -> Floats:
-        """exp of matrices whose rates times the time stay below 1/128.
-
-        The series runs past the longest path, so that the smallest entries are right too.
-        """
+        """exp of matrices whose rates times the time stay below 1/128."""
         identity = np.eye(self.size)
-        terms = self._longest_path + 5
+        terms = self.series_terms
         result = exponent / terms + identity
         for term in range(terms - 1, 0, -1):
             result = exponent @ result

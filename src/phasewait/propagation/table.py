@@ -15,6 +15,7 @@ from phasewait.propagation.cells import Cells
 from phasewait.propagation.generator import Generator, stochastic
 
 MOST_ENTRIES = 50_000_000
+_MOST_MULTIPLICATIONS = 4e11
 _CHUNK_ENTRIES = 200_000
 
 
@@ -36,7 +37,11 @@ class CellTable:
         shape, kept = (len(cells), self.octaves, order), len(self.kept)
         waits_only = int(generator.absorbing)  # the periodic state needs only `_entering`
         entries = kept * (self.states + waits_only * (self.states + order * kept))
-        if np.prod(shape) * entries > MOST_ENTRIES:
+        products = len(cells) * order**2 * (generator.series_terms + 3 * self.octaves)
+        if (
+            np.prod(shape) * entries > MOST_ENTRIES
+            or products * generator.size**3 > _MOST_MULTIPLICATIONS
+        ):
             raise OutOfReach(Status.TOO_LARGE)
         self.across = np.empty((len(cells), generator.size, generator.size))
         self._entering = np.empty((*shape, kept, self.states))
