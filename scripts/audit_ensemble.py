@@ -4,9 +4,7 @@ from phasewait.ensembles.audit import audit
 from phasewait.network.file import parse_family
 from phasewait.pipeline.jobs import logged, write_json
 from phasewait.storage.files import read_provenance, removing_damage
-from phasewait.storage.tables import (
-    stream_results,
-)
+from phasewait.storage.tables import stream_results
 
 params = snakemake.params
 

@@ -3,9 +3,7 @@
 from phasewait.ensembles.batch import solve_batch
 from phasewait.pipeline.jobs import logged
 from phasewait.storage.stages import next_stage
-from phasewait.storage.tables import (
-    write_tables,
-)
+from phasewait.storage.tables import write_tables
 
 params = snakemake.params
 

@@ -3,9 +3,7 @@
 from phasewait.pipeline.jobs import logged, warn
 from phasewait.storage.files import read_provenance
 from phasewait.storage.merging import merge
-from phasewait.storage.tables import (
-    failures,
-)
+from phasewait.storage.tables import failures
 
 params = snakemake.params
 

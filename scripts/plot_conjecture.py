@@ -4,9 +4,7 @@ from phasewait.figures.ensembles import draw_conjecture
 from phasewait.figures.style import save
 from phasewait.pipeline.jobs import logged, read_json
 from phasewait.storage.files import removing_damage
-from phasewait.storage.tables import (
-    read_results,
-)
+from phasewait.storage.tables import read_results
 
 params = snakemake.params
 

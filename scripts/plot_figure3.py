@@ -4,9 +4,7 @@ from phasewait.figures.ensembles import draw_figure3
 from phasewait.figures.style import save
 from phasewait.pipeline.jobs import logged
 from phasewait.storage.files import removing_damage
-from phasewait.storage.tables import (
-    read_results,
-)
+from phasewait.storage.tables import read_results
 
 params = snakemake.params
 

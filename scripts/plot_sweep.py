@@ -5,9 +5,7 @@ from phasewait.figures.sweeps import draw_sweep
 from phasewait.network.file import parse_family
 from phasewait.pipeline.jobs import logged
 from phasewait.storage.files import read_provenance, removing_damage
-from phasewait.storage.tables import (
-    read_results,
-)
+from phasewait.storage.tables import read_results
 
 MOST_GRID_POINTS = 1_000_000
 params = snakemake.params

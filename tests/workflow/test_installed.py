@@ -33,13 +33,14 @@ def reproduce(site, directory, *arguments):
         site / "bin/phasewait",
         "reproduce",
         "--directory",
-        ".",
+        directory.name,
         *arguments,
         *QUICK,
     ]
-    directory.mkdir(exist_ok=True)
     environment = os.environ | {"PYTHONPATH": str(site)}
-    done = subprocess.run(command, cwd=directory, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=directory.parent, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 from typing import NoReturn
 
@@ -29,9 +30,7 @@ def run_workflow(directory: Path, arguments: list[str]) -> int:
     ]
     if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
         command += ["--cores", "all"]
-    for before, argument in zip(["", *arguments], arguments, strict=False):
-        is_ours = before == "--profile" and argument == "slurm" and not Path(argument).exists()
-        command.append(str(BUNDLE / "workflow" / "profiles" / "slurm") if is_ours else argument)
+    command += [_locate(option, value, directory) for option, value in pairwise(["", *arguments])]
     started = time.time()
     return subprocess.run(command, check=False).returncode or _report_failures(directory, started)
 
@@ -69,6 +68,17 @@ def provide_config(directory: Path) -> None:
         staging.rename(target)
     except OSError as error:
         raise InputError(f"cannot be created ({error.strerror})", target) from None
+
+
+def _locate(option: str, value: str, directory: Path) -> str:
+    """Snakemake looks for these beside the caller, who may mean the directory's, or ours."""
+    if option == "--profile" and not Path(value).exists():
+        elsewhere = BUNDLE / "workflow" / "profiles" / value
+    elif option in ("--configfile", "--configfiles") and not Path(value).exists():
+        elsewhere = directory / value
+    else:
+        return value
+    return str(elsewhere) if elsewhere.exists() else value
 
 
 def _report_failures(directory: Path, since: float) -> int:
