@@ -64,7 +64,7 @@ def study(name: str, events: int, records: int) -> tuple[list[str], list[str]]:
     truth, true_steps = solve(network), network.graph.hidden_steps()
     measured = np.arange(len(true_steps))[:, None] ^ 1 != np.arange(len(true_steps))
     results, rivals, steps = defaultdict(list), [], []
-    for seed in trange(2000, 2000 + records, desc=name, leave=False, disable=None):
+    for seed in trange(3000, 3000 + records, desc=name, leave=False, disable=None):
         record = simulate(network, events, seed)
         if name == "enzyme":
             inference = infer(record, network.period, symmetric_about=0)

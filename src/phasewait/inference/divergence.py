@@ -81,12 +81,12 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         if period:  # Ψ oscillates at the period of the driving
             turns = (cells.coordinates[0] + 0.5) / _LAG_BINS
             terms |= {("lag", order): waves(turns, order) for order in range(1, 7)}
-        model = cells.regression(terms)
+        model = cells.regression(terms, spread=1.5)
         lean = model.select(price=_PRICES)
         odds = model.replicates(lean, neighbours(lean, "wait")) @ model.design.T
         ratio = odds - (started[:, i] - started[:, j ^ 1])[:, None]
         total += (leave_out(cells.counts[0] - cells.counts[1]) * ratio).sum(axis=-1)
-        total[1] += len(both) * cells.overlooked(2) + _unmatched(length, len(forward))
+        total[1] += len(both) * cells.overlooked(2) + 2 * _unmatched(length, len(forward))
         total[1] += _EXTRAPOLATION * np.count_nonzero(length < dead_time)
         if not cells.fitted.any(axis=(1, 2)).all():
             one_way[(i, j) if cells.fitted[0].any() else (j ^ 1, i ^ 1)] = len(both)
@@ -126,7 +126,9 @@ def resolved_divergence(
             ]
             cells = _Cells(length, len(forward), block, dead_time, 12, ends)
             model = cells.regression(
-                _resolved_terms(cells, phases), opening[..., cells.coordinates[0]]
+                _resolved_terms(cells, phases),
+                spread=2.2,
+                offset=opening[..., cells.coordinates[0]],
             )
             # A record that is its own reverse holds each wait I → Ĩ twice.
             twice = same_record and j == i ^ 1
@@ -216,6 +218,9 @@ class _Cells:
         forward, backward = self.fitted.sum(axis=(1, 2))
         return chi_square / 2 / (forward * backward / (forward + backward) + 2)
 
-    def regression(self, terms: dict[Key, Floats], offset: Floats | None = None) -> Regression:
+    def regression(
+        self, terms: dict[Key, Floats], spread: float, offset: Floats | None = None
+    ) -> Regression:
+        """`spread` is the size that a term is expected to have; too small a one biases low."""
         hits, trials = self.fitted[0], self.fitted.sum(axis=0)
-        return Regression(terms, hits, trials, spread=1.5, offset=offset, logistic=True)
+        return Regression(terms, hits, trials, spread=spread, offset=offset, logistic=True)
