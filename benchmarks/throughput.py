@@ -4,8 +4,9 @@
 
 Our side runs from the YAML file to the stored HDF5 file, at rtol 1e-8 with error control. The
 baseline is the paper's method: DOP853 on the absorbing network, all phases in one system, one
-period and then the monodromy matrix. It gets every favour: one pass without error control, on the
-coarsest grid that meets 1e-8 for that network, found beforehand and not timed.
+period and then the monodromy matrix. Its error control is one further, finer pass. It starts on
+the coarsest grid that meets 1e-8 for that network, which is found beforehand and not timed.
+Two faster rivals stand beside it: that first pass alone, and the solver behind `--verify`.
 """
 
 import argparse
@@ -36,8 +37,8 @@ def seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def baseline_seconds(network: Network, resolved: bool) -> float:
-    """The time of the first pass that comes within RTOL."""
+def baseline_seconds(network: Network, resolved: bool) -> tuple[float, float]:
+    """The time of the first pass that comes within RTOL, with and without a second one."""
     exact = phasewait.solve(network, RTOL / 100, resolved=resolved).values
     for phases in np.geomspace(8, 800, 26).astype(int) | 1:
         resolution = Resolution(int(phases), order=10, rtol=RTOL / 10, atol=RTOL / 1000)
@@ -46,12 +47,16 @@ def baseline_seconds(network: Network, resolved: bool) -> float:
         elapsed = time.process_time() - start
         if not any(abs(found[name] / value - 1) > RTOL for name, value in exact.items()):
             break
-    return elapsed
+    return elapsed + seconds(
+        partial(integrate_once, network, resolution.refined(), resolved)
+    ), elapsed
 
 
 def side_by_side(samples: int, compared: int, resolved: bool) -> None:
-    print("\n| Ensemble | phasewait, µs | baseline, ms | ratio | `--verify` solver, ms | ratio |")
-    print("| --- " * 6 + "|")
+    print(
+        "\n| Ensemble | phasewait, µs | Baseline, ms | Ratio | One pass | Ratio | Check | Ratio |"
+    )
+    print("| --- " * 8 + "|")
     rows = {}
     for name in PAPER_ENSEMBLES:
         path = BUNDLE / "config" / "networks" / f"{name}.yaml"
@@ -63,9 +68,9 @@ def side_by_side(samples: int, compared: int, resolved: bool) -> None:
             )
             ours = seconds(run) / samples
             assert not phasewait.read_results(Path(folder) / "out.h5").status.any()
-        plain = np.mean([baseline_seconds(network, resolved) for network in networks])
+        plain = np.mean([baseline_seconds(network, resolved) for network in networks], axis=0)
         checks = [partial(solve_by_integration, network, RTOL, resolved) for network in networks]
-        rows[name] = ours, plain, np.mean([seconds(check) for check in checks])
+        rows[name] = ours, *plain, np.mean([seconds(check) for check in checks])
     for name, (ours, *others) in (rows | {"mean": np.mean(list(rows.values()), axis=0)}).items():
         cells = " | ".join(f"{other * 1e3:.0f} | {other / ours:.0f}" for other in others)
         print(f"| {name} | {ours * 1e6:.0f} | {cells} |", flush=True)
