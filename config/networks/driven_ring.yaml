@@ -1,7 +1,7 @@
 # A ring of three states, two of whose energies rise and fall in turn, over a grid of frequency and
 # amplitude. It has the paper's form of rates; the parameters are ours.
 parameters:
-  omega: {geomspace: [0.3, 30, 21]}
+  omega: {geomspace: [0.05, 20, 23]}
   amplitude: {linspace: [0.25, 4, 16]}
   force: 0.25
 period: 2*pi/omega

@@ -111,7 +111,7 @@ def _draw_power_laws(axes: Axes, data: Data) -> None:
     axes.set(
         xlabel="waiting time $t$",
         ylabel=r"$\Psi_{I\to J}(t)$",
-        ylim=(1e-9 * psi.max(), 10 * psi.max()),
+        ylim=(1e-13 * psi.max(), 10 * psi.max()),
     )
     axes.legend(loc="lower right", handlelength=1.2, fontsize=7.5)
 
