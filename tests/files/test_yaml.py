@@ -5,7 +5,12 @@ from pydantic import BaseModel, Field
 
 from phasewait.errors import InputError
 from phasewait.files.document import Document
-from phasewait.files.yaml import read_model, validate
+from phasewait.files.yaml import read_document, validate
+
+
+def read_model(path, model):
+    document = read_document(path)
+    return validate(document.data, model, [document])
 
 
 class Run(BaseModel):

@@ -9,6 +9,7 @@ from typer import Exit, Option, echo
 
 from phasewait.accuracy import DEFAULT_RTOL
 from phasewait.command.options import Assignments, NetworkFile, Rtol, parameters, protect_input
+from phasewait.command.progress import working
 from phasewait.errors import NOT_ACCURATE
 
 
@@ -39,7 +40,8 @@ def evaluate(
         from phasewait.figures.style import check_format, save
 
         check_format(plot)
-    solution = solve(load_network(network, parameters(assignments)), rtol)
+    with working("Solving"):
+        solution = solve(load_network(network, parameters(assignments)), rtol)
     report: dict[str, Any] = solution.values | {"errors": solution.errors}
     report |= {"status": int(solution.status), "message": solution.message}
     lines, accurate = [str(solution)], solution.converged
@@ -48,14 +50,17 @@ def evaluate(
         from phasewait.verification.comparison import Verdict, compare
         from phasewait.verification.ivp import solve_by_integration
 
-        check = solve_by_integration(solution.network, max(rtol, 1e-9))
+        with working("Verifying"):
+            check = solve_by_integration(solution.network, max(rtol, 1e-9))
         comparison = compare(solution.values, solution.errors, check)
         report["verification"] = vars(comparison) | {"values": check.values, "errors": check.errors}
-        lines.append(f"Verification: {comparison.message}.")
+        widest = max(comparison.allowances.values(), default=math.inf)
+        lines.append(f"Verification, with allowances up to {widest:.0e}: {comparison.message}.")
         accurate &= comparison.verdict == Verdict.AGREES
 
     solved = math.isfinite(solution.sigma)
-    samples = sample_all(solution.network, rtol) if solved and (output or plot) else None
+    with working("Sampling ψ and Ψ"):
+        samples = sample_all(solution.network, rtol) if solved and (output or plot) else None
     if output:
         from phasewait.storage.sweeps import write_solution
 

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
+from phasewait.command.progress import working
+
 
 def infer(
     events: Annotated[Path, Argument(help="An event file, a table of levels, or a QuB .dwt file.")],
@@ -38,12 +40,14 @@ def infer(
         from phasewait.figures.style import check_format, save
 
         check_format(plot)
-    record = read_events(events, decimal)
-    reversed_record = read_events(reverse, decimal) if reverse else None
+    with working("Reading"):
+        record = read_events(events, decimal)
+        reversed_record = read_events(reverse, decimal) if reverse else None
     for path, given in ((events, record), (reverse, reversed_record)):
         for note in given.notes if given else ():
             echo(f"Warning: {path}, {note}", err=True)
-    inference = analyse(record, period, reversed_record, symmetric_about, dead_time)
+    with working("Inferring"):
+        inference = analyse(record, period, reversed_record, symmetric_about, dead_time)
     for warning in inference.warnings:
         echo(f"Warning: {warning}", err=True)
     if plot:

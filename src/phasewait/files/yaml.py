@@ -32,12 +32,6 @@ def read_document(path: str | PathLike[str]) -> Document:
     return Document(read_text(path, MAX_BYTES), str(path))
 
 
-def read_model(path: str | PathLike[str], model: type[Model]) -> Model:
-    """Read a file and validate it."""
-    document = read_document(path)
-    return validate(document.data, model, [document])
-
-
 def validate(data: Any, model: type[Model], sources: Sequence[Document] = ()) -> Model:
     """Validate plain data. A fault is located in the last of the `sources` that holds its key."""
     data = conform(data, model, sources)
