@@ -1,10 +1,11 @@
 """Infer from a record that the config lists."""
 
+from phasewait.errors import warn
 from phasewait.figures.inference import draw_inference
 from phasewait.figures.style import save
 from phasewait.files.atomic import write_text
 from phasewait.inference.recorded import infer
-from phasewait.pipeline.jobs import logged, warn, write_json
+from phasewait.pipeline.jobs import logged, write_json
 from phasewait.records.reader import read_events
 
 params = snakemake.params

@@ -1,6 +1,7 @@
 """Join the shards and the stored distributions into one file."""
 
-from phasewait.pipeline.jobs import logged, warn
+from phasewait.errors import warn
+from phasewait.pipeline.jobs import logged
 from phasewait.storage.files import read_provenance
 from phasewait.storage.merging import merge
 from phasewait.storage.tables import failures

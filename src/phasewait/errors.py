@@ -1,4 +1,4 @@
-"""The exceptions that reach users."""
+"""The errors and warnings that reach users."""
 
 import sys
 from collections.abc import Iterator
@@ -33,6 +33,10 @@ class Contradiction(Exception):
 
     def __str__(self) -> str:
         return f"{self.args[0]}. This is a fault in phasewait, not in your input; please report it"
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typer import Exit, Option, echo
 from phasewait.accuracy import DEFAULT_RTOL
 from phasewait.command.options import Assignments, NetworkFile, Rtol, parameters, protect_input
 from phasewait.command.progress import working
-from phasewait.errors import NOT_ACCURATE
+from phasewait.errors import NOT_ACCURATE, warn
 
 
 def evaluate(
@@ -71,7 +71,7 @@ def evaluate(
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
     if not accurate:
         cause = lines[-1] if solution.converged else solution.message
-        echo(f"Warning: {network}: {cause}", err=True)
+        warn(f"{network}: {cause}")
         raise Exit(NOT_ACCURATE)
 
 

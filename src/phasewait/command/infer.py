@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, echo
 
 from phasewait.command.progress import working
+from phasewait.errors import warn
 
 
 def infer(
@@ -45,11 +46,11 @@ def infer(
         reversed_record = read_events(reverse, decimal) if reverse else None
     for path, given in ((events, record), (reverse, reversed_record)):
         for note in given.notes if given else ():
-            echo(f"Warning: {path}, {note}", err=True)
+            warn(f"{path}, {note}")
     with working("Inferring"):
         inference = analyse(record, period, reversed_record, symmetric_about, dead_time)
     for warning in inference.warnings:
-        echo(f"Warning: {warning}", err=True)
+        warn(warning)
     if plot:
         save(draw_inference(inference), plot)
     echo(json.dumps(inference.to_json(), allow_nan=False) if as_json else inference.report())

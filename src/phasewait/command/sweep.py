@@ -15,7 +15,7 @@ from phasewait.command.options import (
     parameters,
     protect_input,
 )
-from phasewait.errors import NOT_ACCURATE
+from phasewait.errors import NOT_ACCURATE, warn
 
 
 def sweep(
@@ -42,7 +42,7 @@ def sweep(
         network, output, samples, seed, parameters=fixed, rtol=rtol, resolved=resolved, jobs=jobs
     )
     for line in failures:
-        echo(f"Warning: {output}: {line}", err=True)
+        warn(f"{output}: {line}")
     if failures:
         raise Exit(NOT_ACCURATE)
     echo(f"Wrote {output}. All networks converged.", err=True)

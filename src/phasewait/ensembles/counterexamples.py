@@ -91,7 +91,7 @@ def search(family: Family, seed: int, seconds: float) -> Candidate:
         progress.update()
         return time.monotonic() > deadline
 
-    population = 24 if family.description.content.switches is not None else 256
+    population = 24 if family.description.switched else 256
     deadline = time.monotonic() + seconds
     with tqdm(total=_GENERATIONS, unit=" generations", disable=None, leave=False) as progress:
         best = differential_evolution(

@@ -19,7 +19,7 @@ def solve_rows(
     family: Family, seed: int, rows: range, rtol: float, resolved: bool, jobs: int = 1
 ) -> Iterator[Table]:
     """Tables for consecutive pieces of `rows`. No bit depends on the pieces or on `jobs`."""
-    switched = family.description.content.switches is not None
+    switched = family.description.switched
     largest = 4 if switched else _LARGEST_PIECE // (8 if resolved else 1)
     size = min(largest, -(-len(rows) // jobs))
     pieces = (rows[first : first + size] for first in range(0, len(rows), size))

@@ -111,7 +111,7 @@ class Solution:
 def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True) -> Solution:
     """Solve a network, refining until the relative error of each number is below `rtol`.
 
-    σ̂_ψ is about half of the work. With `resolved=False` it is left out of a driven network.
+    With `resolved=False`, a driven network is solved faster, and its σ̂_ψ is NaN.
 
     >>> import phasewait
     >>> solution = phasewait.solve(phasewait.load_network("config/networks/figure1a.yaml"))

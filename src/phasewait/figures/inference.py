@@ -9,18 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phasewait.figures.style import BLUE, GREY, PURPLE, label_panel, literal, styled_figure
+from phasewait.figures.symbols import MATH
 from phasewait.inference.jackknife import Estimate
 from phasewait.inference.result import Inference
 
 _MOST_CURVES = 12
 _POINT: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3, "clip_on": False}
 _DASHES = ("-", "--", ":")
-_SYMBOLS = {
-    "sigma_psi_resolved": r"$\hat\sigma_\psi$",
-    "sigma_psi_averaged": r"$\hat\sigma_\Psi$",
-    "sigma_pk": r"$\hat\sigma_{pk}$",
-    "sigma_pk_partial": r"part of $\hat\sigma_{pk}$",
-}
+_SYMBOLS = {name: f"${symbol}$" for name, symbol in MATH.items()}
+_SYMBOLS["sigma_pk_partial"] = f"part of {_SYMBOLS['sigma_pk']}"
 
 
 def draw_inference(inference: Inference) -> Figure:

@@ -96,7 +96,9 @@ def _compare(graph: Graph, fine: Floats, coarse: Floats) -> tuple[Floats, Floats
     """
     ends = output_rows(lay_out(graph))[:-1]
     occupations, fluxes, entropy, averaged, _, _, resolved, tails = np.split(fine, ends, axis=1)
-    changes = np.split(np.abs(fine - coarse), ends, axis=1)
+    d_occupations, d_fluxes, d_entropy, d_averaged, d_masses, d_harmonic, d_resolved, _ = np.split(
+        np.abs(fine - coarse), ends, axis=1
+    )
 
     def total(terms: Floats, columns: Integers | None = None) -> Floats:
         # Column by column, so that the order of the sum never depends on the batch.
@@ -114,9 +116,9 @@ def _compare(graph: Graph, fine: Floats, coarse: Floats) -> tuple[Floats, Floats
     tallies[:, :4, TRAFFIC] = np.stack([traffic, events, events, traffic], axis=1)
     tallies[..., IMBALANCE] = 2 * np.sqrt(np.abs(tallies[..., VALUE]) * tallies[..., TRAFFIC])
 
-    drift = np.maximum(total(changes[1]) / traffic, total(changes[4]) / events)
-    errors = results(changes[0], changes[2], changes[3], changes[6])
+    drift = np.maximum(total(d_fluxes) / traffic, total(d_masses) / events)
+    errors = results(d_occupations, d_entropy, d_averaged, d_resolved)
     errors += drift[:, None] * np.abs(tallies[..., VALUE])
     computed = tallies[:, 1:3, VALUE] != 0
-    errors[:, 1:3] += tails + computed * total(changes[5])[:, None] / 2
+    errors[:, 1:3] += tails + computed * total(d_harmonic)[:, None] / 2
     return tallies, errors

@@ -81,7 +81,7 @@ class _Inspection:
         return switches
 
     def switches(self) -> Floats | None:
-        if self.description.content.switches is None:
+        if not self.description.switched:
             return None
         margin = 4 * SWITCH_TOLERANCE * self.period
         for index, time in enumerate(self.kinetics.switches):
@@ -174,7 +174,7 @@ class _Inspection:
 
     @property
     def remedy(self) -> str:
-        if self.description.content.switches is None:
+        if not self.description.switched:
             return ". List every such time under `switches` (`switches: []` allows one at 0)"
         return ", which `switches` does not list. Add that time, best as an exact expression"
 

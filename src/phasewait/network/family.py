@@ -24,7 +24,7 @@ class Batch:
     def __init__(self, formulas: Formulas, parameters: dict[str, Floats], size: int) -> None:
         self.graph, self.parameters = formulas.graph, parameters
         self.driven = formulas.description.driven
-        self.switched = formulas.description.content.switches is not None
+        self.switched = formulas.description.switched
         self._formulas, self._size = formulas, size
         self._kinetics = Kinetics(formulas, parameters)
 

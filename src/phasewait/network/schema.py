@@ -33,6 +33,10 @@ class Description:
         return self.content.period is not None
 
     @property
+    def switched(self) -> bool:
+        return self.content.switches is not None
+
+    @property
     def random(self) -> tuple[str, ...]:
         """The names of the random parameters."""
         return tuple(name for name, entry in self.varying.items() if entry.count is None)
@@ -210,7 +214,7 @@ def _check_graph(description: Description) -> None:
 
 def _check_expressions(description: Description) -> None:
     content = description.content
-    if content.switches is not None and not description.driven:
+    if description.switched and not description.driven:
         raise description.error("`switches` needs a `period`", "switches")
     places: list[tuple[Keys, str]] = [(("period",), content.period or "1")]
     places += [(("switches", index), text) for index, text in enumerate(content.switches or ())]

@@ -1,7 +1,6 @@
 """What every script of the workflow shares."""
 
 import json
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,10 +22,6 @@ def logged(snakemake: Any) -> Iterator[None]:
                 log.write_text(f"{type(error).__name__}: {error}\n", encoding="utf-8")
             raise
         write_text(log, "finished\n")
-
-
-def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
 
 
 def write_json(path: str, data: Any) -> None:

@@ -9,9 +9,8 @@ from typing import NoReturn
 
 from watchfiles import Change, DefaultFilter, watch
 
-from phasewait.errors import NOT_ACCURATE, InputError
+from phasewait.errors import NOT_ACCURATE, InputError, warn
 from phasewait.files.atomic import whole_file
-from phasewait.pipeline.jobs import warn
 from phasewait.pipeline.plan import BUNDLE
 
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")

@@ -36,7 +36,7 @@ class PlannedRun:
 
     @property
     def compiled(self) -> bool:
-        return self.description.driven and self.description.content.switches is None
+        return self.description.driven and not self.description.switched
 
     @property
     def shards(self) -> list[str]:
@@ -110,7 +110,7 @@ class Plan:
             raise self._error(str(error), *keys, "parameters") from None
         if run.variance_as_std:
             description = description.with_variance_as_std()
-        shared, switched = self.settings, description.content.switches is not None
+        shared, switched = self.settings, description.switched
         rows = description.rows(run.samples or shared.samples)
         size = run.shard_size or min(shared.shard_size, _SLOW_SHARD if switched else rows)
         stored = stored if run.stored is None else run.stored

@@ -16,6 +16,7 @@ from phasewait.network.network import Network
 from phasewait.periodic_state.periodic import PeriodicState
 from phasewait.periodic_state.stationary import stationary
 from phasewait.propagation.cells import cut_period
+from phasewait.propagation.generator import Generator
 from phasewait.records.record import Record
 
 MOST_EVENTS = 10**8
@@ -84,8 +85,8 @@ def _tabulate(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
     and the occupations at the start of each cell (cell, state)."""
     graph, period = network.graph, network.period
     if period is None:
-        rates, matrix = network.rates(0.0), np.zeros((len(graph.states),) * 2)
-        matrix[graph.sources, graph.targets] = rates
+        rates = network.rates(0.0)
+        matrix = Generator(graph, absorbing=False).matrix(rates)
         return np.array([0.0, 1.0]), rates[None], rates[None, :, None], stationary(matrix)[None]
     try:
         cells = cut_period(network, period, swing=2.0)
