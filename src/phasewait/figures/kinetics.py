@@ -41,7 +41,7 @@ def draw_figure2(
     with styled_figure(2.6) as figure:
         left, middle, right = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
         draw_graph(left, graph, edges, states, labelled=False)
-        left.set_aspect("equal", adjustable="datalim")
+        left.set_anchor("N")
         label_panel(left, "a")
         for axes, data in ((middle, driven), (right, steady)):
             for index, (pair, colour) in enumerate(zip(observed, colours, strict=True)):
@@ -74,7 +74,7 @@ def draw_kinetics(graph: Graph, data: Data) -> Figure:
     with styled_figure(2.5) as figure:
         left, middle, right = figure.subplots(1, 3, width_ratios=[1.35, 1, 1])
         draw_observer_view(left, graph)
-        left.set_aspect("equal", adjustable="datalim")
+        left.set_anchor("N")
         _draw_power_laws(middle, data)
         for index, rate in enumerate(data["hidden_rates"]):
             colour = (INDIGO, BLUE, TEAL, GREEN)[index % 4]
