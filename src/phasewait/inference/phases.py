@@ -139,11 +139,16 @@ def waves(turns: Floats, order: int) -> Floats:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+def even_phases(period: float | None, bins: int = BINS) -> Phases:
+    """Bins of equal width, or a single one for constant rates."""
+    return Phases(np.linspace(0, period, bins + 1) if period else np.array([0.0, 1.0]))
+
+
 def find_phases(waits: Waits, period: float | None) -> Phases:
     """Choose the bins, after looking for jumps in the event rates."""
     if period is None:
-        return Phases(np.array([0.0, 1.0]))
-    fine = Phases(np.linspace(0, period, _FINE_BINS + 1))
+        return even_phases(None)
+    fine = even_phases(period, _FINE_BINS)
     counts, exposure = fine.counts(waits).sum(axis=1), fine.exposure(waits).sum(axis=0)
     counts = counts[counts.sum(axis=1) >= max(counts.sum() / 100, 1)]
     turns = fine.centres / period

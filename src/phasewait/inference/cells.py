@@ -1,0 +1,92 @@
+"""The table of counts from which the log ratio of forward and reversed waits is fitted."""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+from numpy.typing import NDArray
+
+from phasewait.arrays import Floats
+from phasewait.inference.memory import Sample
+from phasewait.inference.regression import Key, Regression
+
+_LEFTOVER = 0.25  # memory that pooling may overlook, as a share of Poisson's variance
+
+
+class Cells:
+    """Forward and reversed waits, binned by rank and by `coordinates`.
+
+    `counts` is (2, BLOCKS, cells), and `fitted` leaves out the waits below the dead time. `seen`
+    is the number of each kind above it. Ranks spread the waits evenly, over however many decades
+    they lie.
+    """
+
+    def __init__(
+        self, kinds: tuple[Sample, Sample], dead_time: float, ranks: int, coordinates: list[NDArray]
+    ) -> None:
+        self.seen = [int(np.count_nonzero(kind.seen >= dead_time)) for kind in kinds]
+        stride = max(sum(self.seen) // 100_000, 1)
+        sample = np.concatenate([kind.seen[kind.seen >= dead_time][::stride] for kind in kinds])
+        # Bins narrow towards both ends, where the log ratio changes fastest with the rank.
+        levels = (1 - np.cos(np.linspace(0, np.pi, ranks + 1))) / 2
+        edges = np.quantile(sample, levels[1:-1])
+        ranked = [edges.searchsorted(kind.length).astype(np.int16) for kind in kinds]
+        shape = (ranks, *(int(index.max()) + 1 for index in coordinates))
+        flat = np.ravel_multi_index((np.concatenate(ranked), *coordinates), shape)
+        occupied = np.bincount(flat, minlength=np.prod(shape)) > 0
+        self._occupied = occupied.reshape(shape)
+        cell_rank, *self.coordinates = np.unravel_index(np.flatnonzero(occupied), shape)
+        self._rank = (levels[1:] + levels[:-1])[cell_rank] - 1
+        cells = np.split((occupied.cumsum() - 1).astype(np.int32)[flat], [len(kinds[0].indices)])
+
+        def count(shortest: float) -> Floats:
+            pairs = zip(kinds, cells, strict=True)
+            return np.stack([kind.count(cell, len(cell_rank), shortest) for kind, cell in pairs])
+
+        self.counts = count(0)
+        self.fitted = count(dead_time) if dead_time else self.counts
+        # Pooled counts scatter less than Poisson's. The rarer kind sets the scatter of the odds.
+        moments = [kind.moments(rank, ranks) for kind, rank in zip(kinds, ranked, strict=True)]
+        means, variances = np.stack(moments, axis=1) + 0.1
+        scatter = np.average(variances / means, axis=0, weights=1 / means)[cell_rank]
+        self._weight = 1 / (_LEFTOVER + (1 - _LEFTOVER) * scatter)
+
+    def polynomials(self, degree: int) -> dict[Key, Floats]:
+        """Orthonormal polynomials of the rank that level off at long waits, as the ratio does."""
+
+        def raw(rank: Floats) -> Floats:
+            levelling = legvander(rank, degree - 1) * (1 - rank[:, None]) ** 2
+            return np.column_stack([np.ones_like(rank), levelling])
+
+        nodes, weights = leggauss(degree + 2)
+        triangle = np.linalg.qr(raw(nodes) * np.sqrt(weights / 2)[:, None], mode="r")
+        columns = raw(self._rank) @ np.linalg.inv(triangle)
+        return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
+
+    def blur(self, odds: Floats) -> Floats:
+        """What binning the coordinates takes from each cell's mean log ratio; (cells,).
+
+        This is Sheppard's correction: log odds that change by Δ across a bin lose Δ²/24. The
+        product of the changes to both neighbours stands for Δ², so a jump at an edge counts for
+        nothing.
+        """
+        grid, squares = np.full(self._occupied.shape, np.nan), np.zeros(len(odds))
+        grid[self._occupied] = odds
+        for axis in range(1, grid.ndim):
+            change = grid - np.roll(grid, 1, axis)
+            squares += np.nan_to_num((change * np.roll(change, -1, axis))[self._occupied])
+        return squares / 24
+
+    def overlooked(self, chi_square: float) -> float:
+        """What terms too weak to be chosen, worth `chi_square` in all, add to the mean log ratio.
+
+        A missing term can only lower the estimate, so the rich model makes room for this much.
+        The more terms were chosen, the more fell just short.
+        """
+        forward, backward = self.fitted.sum(axis=(1, 2))
+        return chi_square / 2 / (forward * backward / (forward + backward) + 2)
+
+    def regression(
+        self, terms: dict[Key, Floats], spread: float, offset: Floats | None = None
+    ) -> Regression:
+        """`spread` is the size that a term is expected to have; too small a one biases low."""
+        hits, trials = self._weight * self.fitted[0], self._weight * self.fitted.sum(axis=0)
+        return Regression(terms, hits, trials, spread=spread, offset=offset, logistic=True)
