@@ -1,34 +1,42 @@
 """How far inference from a record is off, and how often its 95% intervals hold the truth.
 
-    python benchmarks/inference_study.py coverage    # 200 records a case
-    python benchmarks/inference_study.py accuracy    # 10 records of a million events a network
+    python benchmarks/inference_study.py coverage    # the reference networks, 400 records a case
+    python benchmarks/inference_study.py random      # a new random network for each record
+    python benchmarks/inference_study.py accuracy    # records of a million events
 
 Each prints Markdown tables. Names of networks after that restrict the study to them.
 """
 
 import argparse
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from inference_baseline import sigma_psi_averaged
-from tqdm import trange
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
+from phasewait.arrays import Floats
 from phasewait.estimators.solution import Solution, solve
 from phasewait.inference.recorded import infer
 from phasewait.inference.result import Inference
-from phasewait.network.file import load_network
+from phasewait.network.file import load_family
 from phasewait.records.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 TRIANGLES = ["triangle_weak", "triangle_strong", "triangle_violation"]
 STEADY = ["four_state_steady", "seven_state_steady", "receptor_stiff", "equilibrium"]
 CASES = [*product(TRIANGLES + STEADY, (10**4, 10**5)), ("switched_pump", 10**4), ("enzyme", 10**4)]
+ENSEMBLES = ["triangle_weak", "triangle_strong", "diamond_blue"]
 STUDIES = {
-    "coverage": (200, CASES),
-    "accuracy": (10, [(name, 10**6) for name in TRIANGLES]),
+    "coverage": (400, "tests/reference", CASES),
+    "random": (200, "config/networks", [*product(ENSEMBLES, (10**4, 10**5))]),
+    "accuracy": (30, "tests/reference", [(name, 10**6) for name in TRIANGLES]),
 }
+FIRST_SEED = 500_000  # none of these seeds was used to develop the method
 COLUMNS = {
     "sigma_psi_averaged": "σ̂_Ψ",
     "sigma_psi_resolved": "σ̂_ψ",
@@ -57,26 +65,49 @@ def compare(inference: Inference, truth: Solution) -> dict[str, list[tuple[float
     return results
 
 
-def study(name: str, events: int, records: int) -> tuple[list[str], list[str]]:
+@lru_cache(maxsize=1)
+def solved(path: Path, seed: int) -> Solution:
+    return solve(load_family(path).draw(seed, 0, 1)[0], 1e-6)
+
+
+def trial(path: Path, events: int, seed: int) -> dict[str, list]:
+    """What `compare` gives for one record, the errors of M_IJ, and those of both rivals."""
+    truth = solved(path, seed if path.parent.name == "networks" else 0)
+    network, true_steps = truth.network, truth.network.graph.hidden_steps()
+    record = simulate(network, events, seed)
+    if path.stem == "enzyme":
+        inference = infer(record, network.period, symmetric_about=0)
+    else:
+        reverse = simulate(network, events, seed + 10**6, True) if network.period else None
+        inference = infer(record, network.period, reverse)
+    results: dict[str, list] = compare(inference, truth)
+    if ours := inference.estimates["sigma_psi_averaged"]:
+        rivals = np.array([ours.value, sigma_psi_averaged(record)]) - truth.sigma_psi_averaged
+        if np.isfinite(rivals).all():
+            results["rivals"] = [rivals]
+    table = np.array([list(row.values()) for row in inference.hidden_steps.values()], float)
+    measured = np.arange(len(table))[:, None] ^ 1 != np.arange(len(table))
+    results["steps"] = list((table - true_steps)[measured])
+    return results
+
+
+def error_ratio(rivals: Floats) -> str:
+    """The ratio of the RMS values of two columns, with its standard error by the delta method."""
+    squares = rivals**2
+    means = squares.mean(axis=0)
+    ratio = np.sqrt(means[0] / means[1])
+    return f"{ratio:.2f} ± {ratio / 2 * np.diff(squares / means).std() / len(rivals) ** 0.5:.2f}"
+
+
+def study(folder: str, name: str, events: int, records: int) -> tuple[list[str], list[str]]:
     """One row of the table of coverage, and one of the table of errors."""
-    folder = "examples" if name in ("equilibrium", "enzyme") else "tests/reference"
-    network = load_network(ROOT / folder / f"{name}.yaml")
-    truth, true_steps = solve(network), network.graph.hidden_steps()
-    measured = np.arange(len(true_steps))[:, None] ^ 1 != np.arange(len(true_steps))
-    results, rivals, steps = defaultdict(list), [], []
-    for seed in trange(3000, 3000 + records, desc=name, leave=False, disable=None):
-        record = simulate(network, events, seed)
-        if name == "enzyme":
-            inference = infer(record, network.period, symmetric_about=0)
-        else:
-            reverse = simulate(network, events, seed + 10**6, True) if network.period else None
-            inference = infer(record, network.period, reverse)
-        for kind, found in compare(inference, truth).items():
-            results[kind] += found
-        if ours := inference.estimates["sigma_psi_averaged"]:
-            rivals.append((ours.value, sigma_psi_averaged(record)))
-        table = np.array([list(row.values()) for row in inference.hidden_steps.values()], float)
-        steps.append((table - true_steps)[measured])
+    path = ROOT / ("examples" if name in ("equilibrium", "enzyme") else folder) / f"{name}.yaml"
+    results = defaultdict(list)
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as workers:
+        trials = workers.map(partial(trial, path, events), range(FIRST_SEED, FIRST_SEED + records))
+        for result in tqdm(trials, desc=name, total=records, leave=False, disable=None):
+            for kind, found in result.items():
+                results[kind] += found
 
     coverage, errors = [], []
     for kind in COLUMNS:
@@ -85,10 +116,9 @@ def study(name: str, events: int, records: int) -> tuple[list[str], list[str]]:
         coverage.append(f"{covered.mean():.1%}{given}")
         rms = np.sqrt(np.mean(error**2))
         errors.append("–" if np.isnan(rms) else f"{rms:.1%} ({error.max():.1%})")
-    misses = np.array(rivals) - truth.sigma_psi_averaged
-    ours_rms, rival_rms = np.sqrt(np.mean(misses[np.isfinite(misses[:, 1])] ** 2, axis=0))
-    coverage.append(f"{np.mean(np.equal(steps, 0)):.0%}, {np.mean(np.abs(steps) > 0):.1%}")
-    return coverage, [*errors, f"{ours_rms / rival_rms:.2f}"]
+    steps = np.abs(results["steps"])
+    coverage.append(f"{np.mean(steps == 0):.0%}, {np.mean(steps > 0):.1%}")
+    return coverage, [*errors, error_ratio(np.array(results["rivals"]))]
 
 
 def main() -> None:
@@ -99,9 +129,9 @@ def main() -> None:
     parser.add_argument("networks", nargs="*")
     parser.add_argument("--records", type=int)
     options = parser.parse_intermixed_args()
-    records, cases = STUDIES[options.study]
+    records, folder, cases = STUDIES[options.study]
     cases = [case for case in cases if not options.networks or case[0] in options.networks]
-    rows = [study(*case, options.records or records) for case in cases]
+    rows = [study(folder, *case, options.records or records) for case in cases]
     tables = {
         "Coverage (in brackets: how many were determined, if not all)": "M_IJ right, wrong",
         "RMS relative error (in brackets: the worst record)": "σ̂_Ψ over Pérez-Cruz",

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from phasewait.arrays import Floats
 from phasewait.inference.memory import Sample
+from phasewait.inference.phases import binning_loss
 from phasewait.inference.regression import Key, Regression
 
 _LEFTOVER = 0.25  # memory that pooling may overlook, as a share of Poisson's variance
@@ -62,18 +63,11 @@ class Cells:
         return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
 
     def blur(self, odds: Floats) -> Floats:
-        """What binning the coordinates takes from each cell's mean log ratio; (cells,).
-
-        This is Sheppard's correction: log odds that change by Δ across a bin lose Δ²/24. The
-        product of the changes to both neighbours stands for Δ², so a jump at an edge counts for
-        nothing.
-        """
-        grid, squares = np.full(self._occupied.shape, np.nan), np.zeros(len(odds))
+        """What binning the coordinates takes from each cell's mean log ratio; (cells,)."""
+        grid = np.full(self._occupied.shape, np.nan)
         grid[self._occupied] = odds
-        for axis in range(1, grid.ndim):
-            change = grid - np.roll(grid, 1, axis)
-            squares += np.nan_to_num((change * np.roll(change, -1, axis))[self._occupied])
-        return squares / 24
+        losses = [binning_loss(grid, axis)[self._occupied] for axis in range(1, grid.ndim)]
+        return np.nansum(losses, axis=0)
 
     def overlooked(self, chi_square: float) -> float:
         """What terms too weak to be chosen, worth `chi_square` in all, add to the mean log ratio.

@@ -17,7 +17,7 @@ from phasewait.inference.jackknife import (
     summarise,
     summarise_positive,
 )
-from phasewait.inference.phases import Phases
+from phasewait.inference.phases import Phases, binning_loss
 from phasewait.inference.result import Inference, explain, explained
 from phasewait.inference.steps import Steps, fit_steps
 from phasewait.inference.waits import Waits
@@ -52,7 +52,10 @@ def add_kinetics(result: Inference, waits: Waits, phases: Phases, dead_time: flo
         explain(result, f"{doubts[0]} may be one state", "interior_probability")
     else:
         result.interior_probability = curve(summarise(1 - np.sum(occupations, axis=0), 0, 1))
-    terms = [phases.mean(entropy_production(*pair)) for pair in fluxes]
+    terms = [
+        phases.mean(entropy_production(a, b) + (a + b) * binning_loss(np.log(a / b)))
+        for a, b in fluxes
+    ]
     _add_sigma_pk(result, waits, terms, doubts.get(0) or doubts.get(1))
     explain(result, "it needs a rate that is undetermined")
 

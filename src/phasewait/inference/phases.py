@@ -139,6 +139,16 @@ def waves(turns: Floats, order: int) -> Floats:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+def binning_loss(odds: Floats, axis: int = -1) -> Floats:
+    """What averaging two densities over periodic bins takes from the mean of their log ratio.
+
+    This is Sheppard's correction: log `odds` that change by Δ across a bin lose Δ²/24. The product
+    of the changes to both neighbours stands for Δ², so a jump at an edge counts for nothing.
+    """
+    change = odds - np.roll(odds, 1, axis)
+    return change * np.roll(change, -1, axis) / 24
+
+
 def even_phases(period: float | None, bins: int = BINS) -> Phases:
     """Bins of equal width, or a single one for constant rates."""
     return Phases(np.linspace(0, period, bins + 1) if period else np.array([0.0, 1.0]))
