@@ -30,7 +30,7 @@ ROOT = Path(__file__).parents[1]
 TRIANGLES = ["triangle_weak", "triangle_strong", "triangle_violation"]
 STEADY = ["four_state_steady", "seven_state_steady", "receptor_stiff", "equilibrium"]
 CASES = [*product(TRIANGLES + STEADY, (10**4, 10**5)), ("switched_pump", 10**4), ("enzyme", 10**4)]
-ENSEMBLES = ["triangle_weak", "triangle_strong", "diamond_blue"]
+ENSEMBLES = ["triangle_strong", "diamond_blue"]
 STUDIES = {
     "coverage": (400, "tests/reference", CASES),
     "random": (200, "config/networks", [*product(ENSEMBLES, (10**4, 10**5))]),
@@ -93,6 +93,8 @@ def trial(path: Path, events: int, seed: int) -> dict[str, list]:
 
 def error_ratio(rivals: Floats) -> str:
     """The ratio of the RMS values of two columns, with its standard error by the delta method."""
+    if len(rivals) < 20:
+        return "–"
     squares = rivals**2
     means = squares.mean(axis=0)
     ratio = np.sqrt(means[0] / means[1])
@@ -113,8 +115,8 @@ def study(folder: str, name: str, events: int, records: int) -> tuple[list[str],
     for kind in COLUMNS:
         error, covered = np.reshape(results[kind], (-1, 2)).T
         given = f" ({len(error)})" if len(error) % records else ""
-        coverage.append(f"{covered.mean():.1%}{given}")
-        rms = np.sqrt(np.mean(error**2))
+        coverage.append(f"{covered.mean():.1%}{given}" if len(covered) >= records / 10 else "–")
+        rms = np.sqrt(np.mean(error**2)) if len(covered) >= records / 10 else np.nan
         errors.append("–" if np.isnan(rms) else f"{rms:.1%} ({error.max():.1%})")
     steps = np.abs(results["steps"])
     coverage.append(f"{np.mean(steps == 0):.0%}, {np.mean(steps > 0):.1%}")

@@ -5,8 +5,9 @@ import pytest
 from inference_baseline import divergence
 from references import reference_network
 
+from phasewait.inference.divergence import per_time
 from phasewait.inference.jackknife import BLOCKS, leave_out, summarise
-from phasewait.inference.phases import Phases, find_phases, waves
+from phasewait.inference.phases import Phases, binning_loss, find_phases, waves
 from phasewait.inference.regression import CONSTANT, Regression, fit_counts
 from phasewait.inference.waits import list_waits
 from phasewait.network.file import parse_family
@@ -23,6 +24,24 @@ def test_the_jackknife_gives_students_interval_for_a_mean():
     )
     unbiased_square = sample.mean() ** 2 - sample.var(ddof=1) / BLOCKS
     assert summarise(np.stack([means, means]) ** 2).value == pytest.approx(unbiased_square)
+
+
+def test_room_above_an_estimate_is_not_taken_for_bias():
+    waits = list_waits(make_record(np.arange(401.0), ["L+"] * 401))
+    total = np.stack([leave_out(waits.durations())] * 2)
+    estimate = summarise(per_time(waits, total, missed=np.array([0, 100])))
+    assert [estimate.low, estimate.value, estimate.high] == pytest.approx([1, 1, 1.25])
+
+
+def test_sheppards_correction_restores_a_binned_divergence():
+    wave = waves((np.arange(64_000) + 0.5) / 64_000, 3)
+    fine = np.exp(wave.T)  # two densities, a quarter of a wave apart
+    exact = np.mean(fine[0] * np.log(fine[0] / fine[1]))
+    forward, backward = fine.reshape(2, 64, -1).mean(axis=-1)
+    odds = np.log(forward / backward)
+    assert np.mean(forward * odds) < 0.994 * exact
+    assert np.mean(forward * (odds + binning_loss(odds))) == pytest.approx(exact, rel=5e-4)
+    assert not binning_loss(np.repeat([3.0, -1], 32)).any()
 
 
 def test_firths_correction_adds_half_a_count():

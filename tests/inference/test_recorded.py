@@ -12,7 +12,7 @@ from references import ROOT, reference_network
 from phasewait.errors import InputError
 from phasewait.estimators.solution import solve
 from phasewait.inference.recorded import infer
-from phasewait.network.file import load_network
+from phasewait.network.file import load_network, parse_family
 from phasewait.records.record import make_record
 from phasewait.records.simulation import simulate
 
@@ -86,6 +86,28 @@ def test_other_kinds_of_network(name):
     inference = infer(simulate(network, 200_000, seed=1), network.period)
     assert_all_near(inference, solve(network, 1e-5, resolved=False))
     assert_well_formed(inference)
+
+
+def test_sharp_driving_does_not_lower_the_estimates():
+    text = """{period: 1, energies: {a: "2*sin(12*pi*t)", b: 0, c: 0}, edges: [
+      {between: [a, b], observed: L}, {between: [b, c]}, {between: [c, a]}]}"""
+    network = parse_family(text).draw(0, 0, 1)[0]
+    records = simulate(network, 10**6, seed=1), simulate(network, 10**6, seed=2, reversed=True)
+    inference, truth = infer(records[0], 1, records[1]), solve(network, 1e-5)
+    assert_near(inference.estimates["sigma_pk"], truth.sigma_pk)
+    assert_near(inference.estimates["sigma_psi_resolved"], truth.sigma_psi_resolved)
+
+
+def test_a_path_that_the_driving_opens_is_no_high_power():
+    text = """{period: 1, edges: [
+      {between: [a, b], kappa: "5*exp(4*cos(2*pi*t) - 4)", force: 3, observed: L},
+      {between: [b, c], kappa: "5*exp(4*cos(2*pi*(t - 0.33)) - 4)", force: 3},
+      {between: [c, a], kappa: "5*exp(4*cos(2*pi*(t - 0.67)) - 4)", force: 3}]}"""
+    network = parse_family(text).draw(0, 0, 1)[0]
+    for seed in range(5):
+        inference = infer(simulate(network, 10_000, seed), 1)
+        assert inference.hidden_steps["L+"]["L+"] is None
+        assert "it is 2 or more" in inference.reasons["hidden_steps/L+/L+"]
 
 
 def test_transitions_that_share_a_state():

@@ -17,8 +17,8 @@ from phasewait.inference.phases import Phases
 from phasewait.inference.waits import Waits, tabulate
 
 _AGES = 200
-_PLAIN, _FAINT = 9.0, 3.0  # memory, in standard deviations
-_MARGIN = 3.5  # this many more such falls leave far less memory than noise
+_LEVELS = 15.0, 5.0, 3.5  # memory that is strong, plain and faint, in standard deviations
+_MARGIN = 4.0  # this many more falls from strong to plain leave far less memory than noise
 
 
 class Pool:
@@ -96,14 +96,16 @@ def memory_span(waits: Waits, phase: NDArray, bins: int) -> float:
     """The age beyond which the end of a wait does not depend on its start; inf if there is none.
 
     Memory that no longer shows can still be as large as the noise. But it decays exponentially,
-    so the time that it took to fall from plain to faint tells when it will be gone.
+    so the time that it took to fall from strong to plain tells when it will be gone. Faint memory
+    only vetoes: an age that followed the noise would add scatter that the jackknife cannot see.
     """
-    ages = np.geomspace(*np.quantile(waits.length[waits.length > 0], [0.01, 1]), _AGES)
+    short = np.quantile(waits.length[waits.length > 0], 0.01)
+    ages = np.geomspace(short, waits.length.max(), _AGES)
     memory = _association(waits, phase, bins, ages)
-    if memory.max() <= _PLAIN:
+    if memory.max() <= max(_LEVELS):
         return np.inf
-    plain, faint = (ages[np.flatnonzero(memory > level)[-1] + 1] for level in (_PLAIN, _FAINT))
-    return faint + _MARGIN * (faint - plain)
+    strong, plain, faint = (ages[np.flatnonzero(memory > level)[-1] + 1] for level in _LEVELS)
+    return max(plain + _MARGIN * (plain - strong), faint)
 
 
 def _association(waits: Waits, phase: NDArray, bins: int, ages: Floats) -> Floats:

@@ -6,11 +6,13 @@ from numbers import Real
 import numpy as np
 
 from phasewait.errors import InputError
-from phasewait.inference.divergence import averaged_divergence, check_both_ways, resolved_divergence
+from phasewait.inference.averaged import averaged_divergence
+from phasewait.inference.divergence import check_both_ways
 from phasewait.inference.jackknife import BLOCKS, Estimate, Undetermined
 from phasewait.inference.kinetics import add_kinetics
 from phasewait.inference.periodicity import period_warning
 from phasewait.inference.phases import find_phases
+from phasewait.inference.resolved import resolved_divergence
 from phasewait.inference.result import Inference, explained
 from phasewait.inference.waits import Waits, histograms, list_waits
 from phasewait.records.record import Record

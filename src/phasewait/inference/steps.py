@@ -32,11 +32,12 @@ def fit_steps(hazards: Hazards) -> Steps:
     indices = waits.first[kept], waits.second[kept], hazards.age[kept], bins
     hits = tabulate(indices, (count, count, *hazards.exposure.shape[2:]))[reverse]
     edges, exposure = hazards.edges, hazards.exposure.sum(axis=1)[reverse]
+    period = hazards.phases.period if len(hazards.phases) > 1 else np.inf
 
     def measure(these: Integers, those: Integers) -> tuple[float, float, bool]:
         pooled = hits[np.ix_(these, those)].sum(axis=(0, 1, 3))
         pooled += hits[np.ix_(those, these)].sum(axis=(0, 1, 3))
-        power, least = _power(edges, pooled, exposure[[*these, *those]].sum(axis=(0, 2)))
+        power, least = _power(edges, pooled, exposure[[*these, *those]].sum(axis=(0, 2)), period)
         if np.isin(these ^ 1, those).any():
             least = max(least, 2)  # no hidden edge doubles an observed one
         elif not least and _differ(hits, exposure, these, those):
@@ -77,7 +78,7 @@ def _differ(hits: Floats, exposure: Floats, these: Integers, those: Integers) ->
     return False
 
 
-def _power(edges: Floats, hits: Floats, exposure: Floats) -> tuple[float, float]:
+def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tuple[float, float]:
     """The integer power of a binned hazard at t → 0, or NaN, and the least that it can be.
 
     The hazard is fitted as t^M exp(c t) in ever wider windows, while that form holds. Each step of
@@ -102,6 +103,8 @@ def _power(edges: Floats, hits: Floats, exposure: Floats) -> tuple[float, float]
         floor = max(
             power - 3 * error - 0.2 * abs(power - pure), min(pure, power + error) - 3.5 * pure_error
         )
+        if edges[size + 1] > period / 4:  # the driving can open a path as steeply as any power
+            floor = min(floor, 2)
         fits.append((floor, ceiling, pure, pure_error))
         if error < 0.06:
             break
