@@ -1,6 +1,8 @@
 """The five results, and what is said about their accuracy. Imports no NumPy."""
 
+from collections.abc import Mapping
 from enum import IntEnum
+from typing import Any
 
 from phasewait.errors import InputError
 
@@ -60,6 +62,11 @@ class OutOfReach(Exception):
     def __init__(self, status: Status) -> None:
         super().__init__(status.message)
         self.status = status
+
+
+def exceeds(values: Mapping[str, Any], errors: Mapping[str, Any], larger: str, smaller: str) -> Any:
+    """Whether a result lies above another by more than their errors explain; numbers or arrays."""
+    return values[larger] - values[smaller] > SAFETY * (errors[larger] + errors[smaller])
 
 
 def check_rtol(rtol: float) -> None:

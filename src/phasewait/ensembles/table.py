@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewait.accuracy import SAFETY
+from phasewait.accuracy import exceeds
 from phasewait.arrays import Flags, Floats, Integers
 
 
@@ -25,8 +25,7 @@ class Table:
 
     def exceeds(self, larger: str, smaller: str) -> Flags:
         """Where one converged result lies above another by more than their errors explain."""
-        margin = SAFETY * (self.errors[larger] + self.errors[smaller])
-        return (self.status == 0) & (self.values[larger] - self.values[smaller] > margin)
+        return (self.status == 0) & exceeds(self.values, self.errors, larger, smaller)
 
     def __repr__(self) -> str:
         return (

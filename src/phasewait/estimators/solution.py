@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY, SYMBOLS, Status, check_rtol
+from phasewait.accuracy import DEFAULT_RTOL, NAMES, SYMBOLS, Status, check_rtol, exceeds
 from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
 from phasewait.estimators.driven import estimate_driven
@@ -133,8 +133,8 @@ def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True
 
 def violates_conjecture(solution: Solution) -> bool:
     """Whether σ̂_Ψ lies above σ by more than their errors explain."""
-    margin = SAFETY * (solution.errors["sigma"] + solution.errors["sigma_psi_averaged"])
-    return solution.converged and solution.sigma_psi_averaged - solution.sigma > margin
+    above = exceeds(solution.values, solution.errors, "sigma_psi_averaged", "sigma")
+    return solution.converged and above
 
 
 def _waits(t: Any) -> Floats:
