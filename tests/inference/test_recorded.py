@@ -11,7 +11,9 @@ from references import ROOT, reference_network
 
 from phasewait.errors import InputError
 from phasewait.estimators.solution import solve
+from phasewait.inference.averaged import averaged_divergence
 from phasewait.inference.recorded import infer
+from phasewait.inference.waits import list_waits
 from phasewait.network.file import load_network, parse_family
 from phasewait.records.record import make_record
 from phasewait.records.simulation import simulate
@@ -139,6 +141,13 @@ def test_intervals_cover_and_include_zero_at_equilibrium():
         results = [compare(infer(simulate(network, 5000, seed)), truth) for seed in range(20)]
         for kind in ("sigma_psi_averaged", "rates", "occupations"):
             assert np.mean([covered for result in results for _, covered in result[kind]]) > 0.86
+
+
+def test_terms_chosen_by_chance_hardly_ever_show_dissipation():
+    network = load_network(ROOT / "examples" / "equilibrium.yaml")
+    records = (list_waits(simulate(network, 10_000, seed)) for seed in range(100))
+    lows = [averaged_divergence(w, None, 0).estimate(w, "abcd").low for w in records]
+    assert np.count_nonzero(lows) <= 2  # one side of a 95% interval
 
 
 def test_moving_barriers_produce_no_entropy():

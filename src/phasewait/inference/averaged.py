@@ -26,7 +26,7 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
     started = np.log(started + 0.5)
     pool = Pool(waits, even_phases(period), dead_time)
     total, missed = np.zeros((2, 1 + BLOCKS)), np.zeros(2)
-    one_way, too_short, extrapolated = {}, 0, 0
+    one_way, too_short, extrapolated, fitted = {}, 0, 0, 0
     for i, j in product(range(waits.transitions), repeat=2):
         if (i, j) >= (j ^ 1, i ^ 1):
             continue  # met before, or its own reverse
@@ -42,7 +42,9 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         if period:  # Ψ oscillates at the period of the driving
             turns = (cells.coordinates[0] + 0.5) / _LAG_BINS
             terms |= {("lag", order): waves(turns, order) for order in range(1, 7)}
-        model = cells.regression(terms, spread=1.5)
+        # With few reversed waits no slope can show, and weighty long waits would speak for all.
+        distrust = min(15 / max(min(cells.seen), 1), 1)
+        model = cells.regression(terms, spread=1.5, distrust=distrust)
         lean = model.select(price=_PRICES)
         odds = model.replicates(lean, neighbours(lean, "wait")) @ model.design.T
         ratio = odds - (started[:, i] - started[:, j ^ 1])[:, None]
@@ -50,10 +52,11 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         missed += cells.counts.sum(axis=(0, 1)) @ cells.blur(odds[0, 0])
         missed[1] += len(seen) * cells.overlooked(1.5 * len(lean))
         missed[1] += _unmatched(forward, backward) + _unmatched(backward, forward)
+        fitted += len(lean)
         extrapolated += len(seen) - sum(cells.seen)
         if not all(cells.seen):
             one_way[(i, j) if cells.seen[0] else (j ^ 1, i ^ 1)] = len(seen)
-    return Divergence(per_time(waits, total, missed), one_way, too_short, extrapolated)
+    return Divergence(per_time(waits, total, missed), one_way, too_short, extrapolated, fitted)
 
 
 def _unmatched(own: Sample, other: Sample) -> float:

@@ -47,8 +47,7 @@ class Cells:
         # Pooled counts scatter less than Poisson's. The rarer kind sets the scatter of the odds.
         moments = [kind.moments(rank, ranks) for kind, rank in zip(kinds, ranked, strict=True)]
         means, variances = np.stack(moments, axis=1) + 0.1
-        scatter = np.average(variances / means, axis=0, weights=1 / means)[cell_rank]
-        self._weight = 1 / (_LEFTOVER + (1 - _LEFTOVER) * scatter)
+        self._scatter = np.average(variances / means, axis=0, weights=1 / means)[cell_rank]
 
     def polynomials(self, degree: int) -> dict[Key, Floats]:
         """Orthonormal polynomials of the rank that level off at long waits, as the ratio does."""
@@ -79,8 +78,16 @@ class Cells:
         return chi_square / 2 / (forward * backward / (forward + backward) + 2)
 
     def regression(
-        self, terms: dict[Key, Floats], spread: float, offset: Floats | None = None
+        self,
+        terms: dict[Key, Floats],
+        spread: float,
+        offset: Floats | None = None,
+        distrust: float = 0.0,
     ) -> Regression:
-        """`spread` is the size that a term is expected to have; too small a one biases low."""
-        hits, trials = self._weight * self.fitted[0], self._weight * self.fitted.sum(axis=0)
+        """`spread` is the size that a term is expected to have; too small a one biases low.
+
+        Pooled cells weigh more than others, but less so as `distrust` rises from 0 to 1.
+        """
+        weight = 1 / (self._scatter + max(distrust, _LEFTOVER) * (1 - self._scatter))
+        hits, trials = weight * self.fitted[0], weight * self.fitted.sum(axis=0)
         return Regression(terms, hits, trials, spread=spread, offset=offset, logistic=True)

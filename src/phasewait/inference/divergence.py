@@ -17,20 +17,22 @@ class Divergence:
     """Replicates of an estimator, and the numbers of waits whose log ratio was not measured.
 
     The reverse of those in `one_way` was never seen. Those below the dead time are left out if
-    they are `too_short` for any fit, and otherwise `extrapolated`.
+    they are `too_short` for any fit, and otherwise `extrapolated`. `terms` were fitted in all.
     """
 
     replicates: Floats
     one_way: dict[tuple[int, int], int] = field(default_factory=dict)
     too_short: int = 0
     extrapolated: int = 0
+    terms: int = 0
 
     def estimate(self, waits: Waits, names: Sequence[str]) -> Estimate:
         """Raises Undetermined if the result rests on waits whose reverse was never seen."""
         duration = waits.length.sum()
         # A wait with no reverse has an unknown log ratio. So has the next, which was not seen.
         unknown = sum(self.one_way.values()) + self.too_short
-        slack = (1 + 2 * unknown + self.extrapolated / 2) / duration
+        # Near equilibrium, terms that chance chose add to the sum, and all blocks agree on them.
+        slack = (1 + 2 * unknown + self.extrapolated / 2 + 3 * self.terms) / duration
         estimate = summarise(self.replicates, least=0, slack=slack)
         if self.too_short >= ONE_WAY and 20 * self.too_short / duration > estimate.value:
             raise Undetermined("the dead time leaves out most of the waits that it rests on")

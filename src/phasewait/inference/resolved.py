@@ -70,7 +70,8 @@ def resolved_divergence(
         total += pair.total
         missed += pair.blur
         missed[1] += pair.overlooked * (3 * pair.terms + 8 * variance)
-    return Divergence(per_time(waits, total, missed), one_way, too_short)
+    terms = sum(pair.terms for pair in pairs)
+    return Divergence(per_time(waits, total, missed), one_way, too_short, terms=terms)
 
 
 def _fit_pair(
