@@ -36,7 +36,7 @@ STUDIES = {
     "random": (200, "config/networks", [*product(ENSEMBLES, (10**4, 10**5))]),
     "accuracy": (30, "tests/reference", [(name, 10**6) for name in TRIANGLES]),
 }
-FIRST_SEED = 500_000  # none of these seeds was used to develop the method
+FIRST_SEED = 500_000
 COLUMNS = {
     "sigma_psi_averaged": "σ̂_Ψ",
     "sigma_psi_resolved": "σ̂_ψ",
