@@ -49,4 +49,4 @@ pins: install
 		--no-annotate --custom-compile-command "make pins" --output-file envs/requirements.txt
 
 schemas: install
-	$(BIN)/python -m phasewait.pipeline.schemas workflow/schemas
+	$(BIN)/python -m phasewait.workflow.schemas workflow/schemas

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from mpmath import mp
 
-from phasewait.network.network import Network
-from phasewait.verification.ivp import Check
+from phasewait.model.network import Network
+from phasewait.solvers.reference.ivp import Check
 
 STEPS = [2.0**-k for k in range(3, 9)]  # of the trapezoid rule in ln t
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from time import process_time
 
 from phasewait.inference.recorded import infer
-from phasewait.network.file import load_network
+from phasewait.model.file import load_network
 from phasewait.records.simulation import simulate
 
 ROOT = Path(__file__).parents[1]

@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from phasewait.arrays import Floats
-from phasewait.estimators.solution import Solution, solve
 from phasewait.inference.recorded import infer
 from phasewait.inference.result import Inference
-from phasewait.network.file import load_family
+from phasewait.model.file import load_family
 from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import Solution, solve
 
 ROOT = Path(__file__).parents[1]
 TRIANGLES = ["triangle_weak", "triangle_strong", "triangle_violation"]

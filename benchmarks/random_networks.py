@@ -16,7 +16,7 @@ import yaml
 from numpy.random import Generator
 
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.network.file import load_family
+from phasewait.model.file import load_family
 
 NETWORKS = Path(__file__).parents[1] / "config" / "networks"
 PAPER_ENSEMBLES = ("diamond_indigo", "diamond_blue", "triangle_weak", "triangle_strong")

@@ -21,14 +21,15 @@ from random_networks import KINDS, random_network
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, SAFETY
+from phasewait.accuracy import DEFAULT_RTOL, SAFETY
 from phasewait.arrays import numerics
-from phasewait.estimators.solution import solve
-from phasewait.kernels.refinement import solve_smooth
-from phasewait.network.family import Batch
-from phasewait.network.file import parse_family
-from phasewait.network.network import Network
-from phasewait.verification.ivp import Check, solve_by_integration
+from phasewait.model.family import Batch
+from phasewait.model.file import parse_family
+from phasewait.model.network import Network
+from phasewait.quantities import NAMES
+from phasewait.solvers.compiled.refinement import solve_smooth
+from phasewait.solvers.reference.ivp import Check, solve_by_integration
+from phasewait.solvers.solution import solve
 
 REFERENCE_RTOL = 1e-9  # met by the last pass but one, so the reference is mostly far better
 SLOW = 10  # seconds

@@ -14,11 +14,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from phasewait.ensembles.batch import compile_kernels, solve_batch
-from phasewait.network.file import load_family
-from phasewait.pipeline.launch import provide_config
-from phasewait.storage.files import create
-from phasewait.storage.sweeps import provenance
-from phasewait.storage.tables import write_tables
+from phasewait.ensembles.sweep import provenance
+from phasewait.io.hdf5_files import create
+from phasewait.io.hdf5_tables import write_tables
+from phasewait.model.file import load_family
+from phasewait.workflow.launch import provide_config
 
 NETWORK = "config/networks/triangle_weak.yaml"
 SHARD, MERGED = 25_000, 10**7

@@ -22,11 +22,11 @@ from threadpoolctl import threadpool_limits
 
 import phasewait
 from phasewait.ensembles.batch import compile_kernels, solve_batch
-from phasewait.network.file import load_family, parse_family
-from phasewait.network.network import Network
-from phasewait.pipeline.plan import BUNDLE, PAPER_ENSEMBLES
-from phasewait.verification.effort import Resolution
-from phasewait.verification.ivp import integrate_once, solve_by_integration
+from phasewait.model.file import load_family, parse_family
+from phasewait.model.network import Network
+from phasewait.solvers.reference.effort import Resolution
+from phasewait.solvers.reference.ivp import integrate_once, solve_by_integration
+from phasewait.workflow.plan import BUNDLE, PAPER_ENSEMBLES
 
 RTOL = 1e-8
 

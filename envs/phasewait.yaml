@@ -6,9 +6,11 @@ channels:
 dependencies:
   - python =3.11
   - h5py =3.16
+  - lazy-loader =0
   - matplotlib-base =3.11
   - numba =0.68
   - numpy =2.4
+  - openpyxl =3.1
   - platformdirs =4
   - pydantic =2.14
   - pyyaml =6.0

@@ -1,10 +1,10 @@
 """Check the proven bounds, and count the violations of the conjecture."""
 
 from phasewait.ensembles.audit import audit
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, write_json
-from phasewait.storage.files import read_provenance, removing_damage
-from phasewait.storage.tables import stream_results
+from phasewait.io.hdf5_files import read_provenance, removing_damage
+from phasewait.io.hdf5_tables import stream_results
+from phasewait.model.file import parse_family
+from phasewait.workflow.jobs import logged, write_json
 
 params = snakemake.params
 

@@ -1,8 +1,8 @@
 """Compile once, before the shards fan out."""
 
 from phasewait.ensembles.batch import compile_kernels
-from phasewait.files.atomic import write_text
-from phasewait.pipeline.jobs import logged
+from phasewait.io.atomic import write_text
+from phasewait.workflow.jobs import logged
 
 params = snakemake.params
 

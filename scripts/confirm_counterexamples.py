@@ -4,11 +4,11 @@ from pathlib import Path
 
 from phasewait.ensembles.counterexamples import confirm
 from phasewait.errors import Contradiction
-from phasewait.files.atomic import write_text
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, read_json, write_json
-from phasewait.storage.files import read_provenance
-from phasewait.verification.comparison import Verdict
+from phasewait.io.atomic import write_text
+from phasewait.io.hdf5_files import read_provenance
+from phasewait.model.file import parse_family
+from phasewait.solvers.reference.comparison import Verdict
+from phasewait.workflow.jobs import logged, read_json, write_json
 
 params = snakemake.params
 

@@ -1,9 +1,9 @@
 """Add σ and the estimators, from the general solver, to the stored networks."""
 
 from phasewait.ensembles.batch import solve_batch
-from phasewait.pipeline.jobs import logged
-from phasewait.storage.stages import next_stage
-from phasewait.storage.tables import write_tables
+from phasewait.io.hdf5_tables import write_tables
+from phasewait.workflow.jobs import logged
+from phasewait.workflow.stages import next_stage
 
 params = snakemake.params
 

@@ -1,8 +1,8 @@
 """Write a sweep as CSV."""
 
-from phasewait.pipeline.jobs import logged
-from phasewait.storage.export import export_csv
-from phasewait.storage.files import removing_damage
+from phasewait.io.hdf5_export import export_csv
+from phasewait.io.hdf5_files import removing_damage
+from phasewait.workflow.jobs import logged
 
 params = snakemake.params
 

@@ -1,8 +1,8 @@
 """Run the scheme of section 3 on the exact distributions of Figures 1 and 2."""
 
-from phasewait.network.file import parse_family
-from phasewait.pipeline.demonstrations import growing_boundary, recovered_kinetics
-from phasewait.pipeline.jobs import logged, write_json
+from phasewait.model.file import parse_family
+from phasewait.workflow.demonstrations import growing_boundary, recovered_kinetics
+from phasewait.workflow.jobs import logged, write_json
 
 params = snakemake.params
 

@@ -1,12 +1,12 @@
 """Infer from a record that the config lists."""
 
 from phasewait.errors import warn
-from phasewait.figures.inference import draw_inference
-from phasewait.figures.style import save
-from phasewait.files.atomic import write_text
 from phasewait.inference.recorded import infer
-from phasewait.pipeline.jobs import logged, write_json
-from phasewait.records.reader import read_events
+from phasewait.io.atomic import write_text
+from phasewait.io.events_reader import read_events
+from phasewait.plotting.inference import draw_inference
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, write_json
 
 params = snakemake.params
 

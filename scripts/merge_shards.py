@@ -1,10 +1,10 @@
 """Join the shards and the stored distributions into one file."""
 
 from phasewait.errors import warn
-from phasewait.pipeline.jobs import logged
-from phasewait.storage.files import read_provenance
-from phasewait.storage.merging import merge
-from phasewait.storage.tables import failures
+from phasewait.io.hdf5_files import read_provenance
+from phasewait.io.hdf5_tables import failures
+from phasewait.workflow.jobs import logged
+from phasewait.workflow.merging import merge
 
 params = snakemake.params
 

@@ -1,10 +1,10 @@
 """Where the conjecture fails, and how good the proven bounds are there."""
 
-from phasewait.figures.ensembles import draw_conjecture
-from phasewait.figures.style import save
-from phasewait.pipeline.jobs import logged, read_json
-from phasewait.storage.files import removing_damage
-from phasewait.storage.tables import read_results
+from phasewait.io.hdf5_files import removing_damage
+from phasewait.io.hdf5_tables import read_results
+from phasewait.plotting.ensembles import draw_conjecture
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, read_json
 
 params = snakemake.params
 

@@ -1,9 +1,9 @@
 """Figure 1: the two example graphs."""
 
-from phasewait.figures.graphs import draw_figure1
-from phasewait.figures.style import save
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged
+from phasewait.model.file import parse_family
+from phasewait.plotting.graphs import draw_figure1
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged
 
 params = snakemake.params
 

@@ -1,9 +1,9 @@
 """Figure 2: the boundary probability, true and inferred."""
 
-from phasewait.figures.kinetics import draw_figure2
-from phasewait.figures.style import save
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, read_json
+from phasewait.model.file import parse_family
+from phasewait.plotting.kinetics import draw_figure2
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, read_json
 
 params = snakemake.params
 

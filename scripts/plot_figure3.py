@@ -1,10 +1,10 @@
 """Figure 3: ratios of the estimators in the four ensembles."""
 
-from phasewait.figures.ensembles import draw_figure3
-from phasewait.figures.style import save
-from phasewait.pipeline.jobs import logged
-from phasewait.storage.files import removing_damage
-from phasewait.storage.tables import read_results
+from phasewait.io.hdf5_files import removing_damage
+from phasewait.io.hdf5_tables import read_results
+from phasewait.plotting.ensembles import draw_figure3
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged
 
 params = snakemake.params
 

@@ -1,8 +1,8 @@
 """Figure 4: the inference scheme."""
 
-from phasewait.figures.scheme import draw_figure4
-from phasewait.figures.style import save
-from phasewait.pipeline.jobs import logged
+from phasewait.plotting.scheme import draw_figure4
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged
 
 params = snakemake.params
 

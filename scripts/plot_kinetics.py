@@ -1,9 +1,9 @@
 """The scheme at work on the graph of Figure 1b."""
 
-from phasewait.figures.kinetics import draw_kinetics
-from phasewait.figures.style import save
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, read_json
+from phasewait.model.file import parse_family
+from phasewait.plotting.kinetics import draw_kinetics
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, read_json
 
 params = snakemake.params
 

@@ -1,8 +1,8 @@
 """Estimates from a simulated record, against its length."""
 
-from phasewait.figures.kinetics import draw_record_lengths
-from phasewait.figures.style import save
-from phasewait.pipeline.jobs import logged, read_json
+from phasewait.plotting.kinetics import draw_record_lengths
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, read_json
 
 params = snakemake.params
 

@@ -1,11 +1,11 @@
 """The default plot of a sweep."""
 
-from phasewait.figures.style import save
-from phasewait.figures.sweeps import draw_sweep
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged
-from phasewait.storage.files import read_provenance, removing_damage
-from phasewait.storage.tables import read_results
+from phasewait.io.hdf5_files import read_provenance, removing_damage
+from phasewait.io.hdf5_tables import read_results
+from phasewait.model.file import parse_family
+from phasewait.plotting.style import save
+from phasewait.plotting.sweeps import draw_sweep
+from phasewait.workflow.jobs import logged
 
 MOST_GRID_POINTS = 1_000_000
 params = snakemake.params

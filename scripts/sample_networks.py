@@ -1,10 +1,10 @@
 """Draw the parameters of the networks whose distributions are stored."""
 
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, row_range
-from phasewait.storage.files import create
-from phasewait.storage.stages import write_parameters
-from phasewait.storage.sweeps import provenance
+from phasewait.ensembles.sweep import provenance
+from phasewait.io.hdf5_files import create
+from phasewait.model.file import parse_family
+from phasewait.workflow.jobs import logged, row_range
+from phasewait.workflow.stages import write_parameters
 
 params = snakemake.params
 

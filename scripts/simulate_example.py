@@ -1,8 +1,8 @@
 """Infer from simulated records of growing length."""
 
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, write_json
-from phasewait.pipeline.simulated import estimates_by_length
+from phasewait.model.file import parse_family
+from phasewait.workflow.jobs import logged, write_json
+from phasewait.workflow.simulated import estimates_by_length
 
 params = snakemake.params
 

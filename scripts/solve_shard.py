@@ -1,8 +1,8 @@
 """Take one shard from its draws to its results, in the fused kernel."""
 
-from phasewait.network.file import parse_family
-from phasewait.pipeline.jobs import logged, row_range
-from phasewait.storage.sweeps import write_rows
+from phasewait.ensembles.sweep import write_rows
+from phasewait.model.file import parse_family
+from phasewait.workflow.jobs import logged, row_range
 
 params = snakemake.params
 

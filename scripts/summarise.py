@@ -1,9 +1,9 @@
 """Set the claims of the paper beside the results."""
 
-from phasewait.files.atomic import write_text
-from phasewait.pipeline.jobs import logged, read_json
-from phasewait.pipeline.summary import summarise
-from phasewait.storage.files import removing_damage
+from phasewait.io.atomic import write_text
+from phasewait.io.hdf5_files import removing_damage
+from phasewait.workflow.jobs import logged, read_json
+from phasewait.workflow.summary import summarise
 
 params = snakemake.params
 

@@ -9,12 +9,12 @@ EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 
 
 def reference_network(name):
-    from phasewait.network.file import load_network
+    from phasewait.model.file import load_network
 
     return load_network(REFERENCE / f"{name}.yaml")
 
 
 def network_from(text):
-    from phasewait.network.file import parse_family
+    from phasewait.model.file import parse_family
 
     return parse_family(text).draw(0, 0, 1)[0]

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from references import ROOT
 
 import phasewait
-from phasewait.pipeline import settings
+from phasewait.workflow import settings
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,41 +1,12 @@
 """Kinetics and entropy production from waiting times in periodically driven Markov networks.
 
 The names below are the whole public API. They are imported on first use, because every cluster
-job imports this package to parse the workflow, and should not wait for NumPy.
+job imports this package to parse the workflow, and should not wait for NumPy. Type checkers and
+editors find them in `__init__.pyi`, which is also the list that the lazy loader reads.
 """
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "InputError": "errors",
-    "Network": "network.network",
-    "load_network": "network.file",
-    "Solution": "estimators.solution",
-    "solve": "estimators.solution",
-    "Table": "ensembles.table",
-    "sweep": "storage.sweeps",
-    "read_results": "storage.tables",
-    "Record": "records.record",
-    "make_record": "records.record",
-    "read_events": "records.reader",
-    "write_events": "records.writer",
-    "simulate": "records.simulation",
-    "Inference": "inference.result",
-    "infer": "inference.recorded",
-    "infer_exact": "inference.exact",
-    "plot": "figures.results",
-}
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'phasewait' has no attribute {name!r}")
-    return getattr(import_module(f"phasewait.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

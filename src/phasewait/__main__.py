@@ -1,6 +1,6 @@
 """`python -m phasewait`."""
 
-from phasewait.command.main import main
+from phasewait.cli.main import main
 
 if __name__ == "__main__":
     main()

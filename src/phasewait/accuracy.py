@@ -1,4 +1,4 @@
-"""The five results, and what is said about their accuracy. Imports no NumPy."""
+"""What is said about the accuracy of a result. Imports no NumPy."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -6,14 +6,6 @@ from typing import Any
 
 from phasewait.errors import InputError
 
-SYMBOLS = {
-    "sigma": "σ",
-    "sigma_psi_resolved": "σ̂_ψ",
-    "sigma_psi_averaged": "σ̂_Ψ",
-    "sigma_pk": "σ̂_pk",
-    "boundary_probability": "p_boundary",
-}
-NAMES = tuple(SYMBOLS)
 DEFAULT_RTOL = 1e-8
 SAFETY = 10  # stated errors are estimates, and are promised to within this factor
 

@@ -10,7 +10,7 @@ from phasewait.ensembles.audit import audit
 from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.counterexamples import search
 from phasewait.errors import Contradiction
-from phasewait.network.file import load_family, parse_family
+from phasewait.model.file import load_family, parse_family
 
 WEAK = load_family(ROOT / "config" / "networks" / "triangle_weak.yaml")
 

@@ -5,7 +5,7 @@ import pytest
 from references import ROOT
 
 from phasewait.ensembles.batch import solve_batch
-from phasewait.network.file import load_family
+from phasewait.model.file import load_family
 
 DRAWS = 5000
 # Median σ; σ̂_Ψ/σ and σ̂_pk/σ̂_Ψ at 5%, 50% and 95%; shares with σ̂_Ψ > σ and with σ̂_pk > σ̂_Ψ.

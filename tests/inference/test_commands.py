@@ -6,11 +6,11 @@ from references import ROOT
 from typer import Typer
 from typer.testing import CliRunner
 
-from phasewait.command.infer import infer
-from phasewait.command.simulate import simulate
-from phasewait.figures.inference import draw_inference
-from phasewait.figures.style import save
+from phasewait.cli.infer import infer
+from phasewait.cli.simulate import simulate
 from phasewait.inference import recorded
+from phasewait.plotting.inference import draw_inference
+from phasewait.plotting.style import save
 from phasewait.records.record import make_record
 
 EXAMPLES = ROOT / "examples"

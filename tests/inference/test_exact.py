@@ -3,9 +3,9 @@ import pytest
 from references import REFERENCE, ROOT
 
 from phasewait.errors import InputError
-from phasewait.estimators.solution import solve
 from phasewait.inference.exact import infer_exact
-from phasewait.network.file import load_network, parse_family
+from phasewait.model.file import load_network, parse_family
+from phasewait.solvers.solution import solve
 
 FIGURES = ["figure1a", "figure1b"]
 REFERENCES = [

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from references import reference_network
 
-from phasewait.estimators.solution import solve
 from phasewait.inference.averaged import averaged_divergence
 from phasewait.inference.jackknife import BLOCKS
 from phasewait.inference.memory import Pool
 from phasewait.inference.phases import even_phases
 from phasewait.inference.waits import list_waits
-from phasewait.network.file import parse_family
+from phasewait.model.file import parse_family
 from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import solve
 
 
 def pool_of(network, events, seed):

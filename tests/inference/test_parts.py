@@ -10,7 +10,7 @@ from phasewait.inference.jackknife import BLOCKS, leave_out, summarise
 from phasewait.inference.phases import Phases, binning_loss, find_phases, waves
 from phasewait.inference.regression import CONSTANT, Regression, fit_counts
 from phasewait.inference.waits import list_waits
-from phasewait.network.file import parse_family
+from phasewait.model.file import parse_family
 from phasewait.records.record import make_record
 from phasewait.records.simulation import simulate
 

@@ -10,13 +10,13 @@ from inference_study import compare
 from references import ROOT, reference_network
 
 from phasewait.errors import InputError
-from phasewait.estimators.solution import solve
 from phasewait.inference.averaged import averaged_divergence
 from phasewait.inference.recorded import infer
 from phasewait.inference.waits import list_waits
-from phasewait.network.file import load_network, parse_family
+from phasewait.model.file import load_network, parse_family
 from phasewait.records.record import make_record
 from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import solve
 
 ENZYME = load_network(ROOT / "examples" / "enzyme.yaml")
 LIMITS = {

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from phasewait.errors import InputError
-from phasewait.records.reader import read_events
+from phasewait.io.events_reader import read_events
+from phasewait.io.events_writer import write_events
 from phasewait.records.record import make_record
-from phasewait.records.writer import write_events
 
 LABELS = ["=SUM(A1)", "$x$", 'say "a"', "it's", "'=a", "a,b;c", "@", "-", "#1", "<b>", "ω", "a->b"]
 

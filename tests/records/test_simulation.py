@@ -4,10 +4,10 @@ from references import EXPECTED, reference_network
 from scipy.stats import binomtest, chi2, kstest
 
 from phasewait.errors import InputError
-from phasewait.estimators.solution import solve
 from phasewait.inference.recorded import infer
-from phasewait.network.file import parse_family
+from phasewait.model.file import parse_family
 from phasewait.records.simulation import run_trajectory, simulate
+from phasewait.solvers.solution import solve
 
 
 def network_of(text):

@@ -26,7 +26,7 @@ def checkout(tmp_path_factory):
 def built(checkout, tmp_path_factory):
     project = Project(checkout).copy(tmp_path_factory.mktemp("built") / "project")
     project.edit("config/quick.yaml", "sweeps:\n", f"records:\n{RECORD}\nsweeps:\n{ODD_SWEEP}\n")
-    project.write("events.csv", (ROOT / "tests/storage/formats/events_v1.csv").read_text())
+    project.write("events.csv", (ROOT / "tests/io/formats/events_v1.csv").read_text())
     project.run()
     return project
 

@@ -8,7 +8,7 @@ import h5py
 import pytest
 from projects import WEAK
 
-from phasewait.pipeline.plan import PAPER_ENSEMBLES
+from phasewait.workflow.plan import PAPER_ENSEMBLES
 
 pytestmark = pytest.mark.xdist_group("built")
 TABLE = "config/networks/triangle_weak.yaml"
@@ -55,9 +55,9 @@ def test_a_plot_setting(project):
 
 
 def test_plotting_code(project):
-    project.edit("src/phasewait/figures/scheme.py", "2.2", "2.3")
+    project.edit("src/phasewait/plotting/scheme.py", "2.2", "2.3")
     assert project.stale() == {"figures/figure4.pdf"}
-    project.edit("src/phasewait/figures/style.py", "8.5", "9")
+    project.edit("src/phasewait/plotting/style.py", "8.5", "9")
     jobs = project.stale()
     assert "figures/figure3.pdf" in jobs
     assert {job for job in jobs if not job.endswith(".pdf")} == set()
@@ -70,7 +70,7 @@ def test_one_ensembles_parameter(project):
     assert len(solving(jobs)) == 2 + 4  # its shards, and the stages of its stored network
 
 
-@pytest.mark.parametrize("module", ["kernels/steps.py", "propagation/table.py"])
+@pytest.mark.parametrize("module", ["solvers/compiled/steps.py", "solvers/cell_table.py"])
 def test_the_solvers_code(project, module):
     project.edit(f"src/phasewait/{module}", "\n\n\n", "\n\nEDITED = True\n\n\n")
     shards = {

@@ -6,9 +6,9 @@ import yaml
 from references import ROOT
 
 from phasewait import InputError
-from phasewait.pipeline.plan import CONFIG, Plan
-from phasewait.pipeline.schemas import schema_files
-from phasewait.pipeline.settings import json_schema
+from phasewait.workflow.plan import CONFIG, Plan
+from phasewait.workflow.schemas import schema_files
+from phasewait.workflow.settings import json_schema
 
 pytestmark = pytest.mark.usefixtures("user_directory")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phasewait.errors import exit_on_error
 from phasewait.fingerprint import code_fingerprint
-from phasewait.pipeline.plan import PAPER_ENSEMBLES, Plan, inert
+from phasewait.workflow.plan import PAPER_ENSEMBLES, Plan, escaped
 
 with exit_on_error():
     plan = Plan(config, workflow.overwrite_configfiles)
@@ -13,7 +13,7 @@ settings = plan.settings
 ENVIRONMENT = "../../envs/phasewait.yaml"
 ENSEMBLES = expand("results/ensembles/{name}.h5", name=plan.ensembles)
 AUDITS = expand("results/audit/{name}.json", name=plan.ensembles)
-TITLES = [inert(run.title) for run in plan.ensembles.values()]
+TITLES = [escaped(run.title) for run in plan.ensembles.values()]
 
 
 wildcard_constraints:
@@ -34,7 +34,7 @@ def verbatim(value):
 
 def label(text):
     """A name as a label of the report, where Snakemake would look for wildcards in it."""
-    return inert(text).replace("{", "{\u200b")
+    return escaped(text).replace("{", "{\u200b")
 
 
 def doubling(first):
@@ -45,7 +45,7 @@ def doubling(first):
 
 
 def check_before_first_job():
-    from phasewait.pipeline.preflight import check_inputs  # cluster jobs skip this, and NumPy
+    from phasewait.workflow.preflight import check_inputs  # cluster jobs skip this, and NumPy
 
     with exit_on_error():
         check_inputs(plan)

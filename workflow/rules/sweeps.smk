@@ -42,7 +42,7 @@ rule plot_sweep:
         mem_mb=doubling(1000),
         runtime=doubling(10),
     params:
-        title=lambda wildcards: inert(plan.sweeps[wildcards.name].title),
+        title=lambda wildcards: escaped(plan.sweeps[wildcards.name].title),
         plot=lambda wildcards: plan.sweeps[wildcards.name].settings.plot.model_dump(),
         points=settings.figures.points,
         dpi=settings.figures.dpi,

@@ -1,1 +1,1 @@
-"""Many networks at once: the compiled solver, sweeps, the audit and the search."""
+"""Many networks at once: sweeps, the audit and the search."""

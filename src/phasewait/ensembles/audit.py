@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewait.accuracy import SAFETY, SYMBOLS
+from phasewait.accuracy import SAFETY
 from phasewait.arrays import Flags, Floats
 from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.table import Table
 from phasewait.errors import Contradiction
-from phasewait.network.family import Family
-from phasewait.verification.comparison import Verdict, compare
-from phasewait.verification.ivp import solve_by_integration
+from phasewait.model.family import Family
+from phasewait.quantities import SYMBOLS
+from phasewait.solvers.reference.comparison import Verdict, compare
+from phasewait.solvers.reference.ivp import solve_by_integration
 
 _WORST_KEPT = 20
 _BOUND_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from phasewait.accuracy import DEFAULT_RTOL, NAMES, Status, check_rtol
+from phasewait.accuracy import DEFAULT_RTOL, Status, check_rtol
 from phasewait.arrays import numerics
 from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
-from phasewait.estimators.solution import solve
-from phasewait.estimators.steady import estimate_steady
-from phasewait.network.family import Batch
-from phasewait.network.file import parse_family
+from phasewait.model.family import Batch
+from phasewait.model.file import parse_family
+from phasewait.quantities import NAMES
+from phasewait.solvers.solution import solve
+from phasewait.solvers.steady import estimate_steady
 
 _STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
 _SMALLEST_DRIVEN = "{period: 2*pi, edges: [{between: [1, 2], force: sin(t), observed: true}]}"
@@ -38,7 +39,9 @@ def solve_batch(
                 rows, found = plain[first : first + size], rates[first : first + size]
                 values[rows], errors[rows], status[rows] = estimate_steady(batch.graph, found, rtol)
         elif not batch.switched and len(plain):
-            from phasewait.kernels.refinement import solve_smooth  # Numba is slow to import
+            from phasewait.solvers.compiled.refinement import (
+                solve_smooth,  # Numba is slow to import
+            )
 
             values[plain], errors[plain], converged = solve_smooth(
                 batch.take(plain), rtol, resolved

@@ -13,11 +13,11 @@ from phasewait.arrays import Floats
 from phasewait.ensembles.audit import sure_ratio
 from phasewait.ensembles.batch import solve_batch
 from phasewait.errors import InputError
-from phasewait.estimators.solution import Solution, solve, violates_conjecture
-from phasewait.network.family import Batch, Family
-from phasewait.network.network import Network
-from phasewait.verification.comparison import Comparison, Verdict, compare
-from phasewait.verification.ivp import solve_by_integration
+from phasewait.model.family import Batch, Family
+from phasewait.model.network import Network
+from phasewait.solvers.reference.comparison import Comparison, Verdict, compare
+from phasewait.solvers.reference.ivp import solve_by_integration
+from phasewait.solvers.solution import Solution, solve, violates_conjecture
 
 CENTRAL_RANGE = 0.999
 _SEARCH_RTOL = 1e-5

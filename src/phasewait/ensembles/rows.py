@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from phasewait.ensembles.batch import compile_kernels, solve_batch
 from phasewait.ensembles.table import Table
-from phasewait.network.family import Family
-from phasewait.network.file import parse_family
+from phasewait.model.family import Family
+from phasewait.model.file import parse_family
 
 _LARGEST_PIECE = 8192  # enough networks on each grid to fill the kernel's lanes
 

@@ -33,7 +33,7 @@ def infer(
     `reversed_record`, taken under the rates k(period − t), or a time about which the driving is
     symmetric. Waits shorter than `dead_time` are left out of every fit.
 
-    >>> from phasewait.network.file import load_network
+    >>> from phasewait.model.file import load_network
     >>> from phasewait.records.simulation import simulate
     >>> record = simulate(load_network("config/networks/figure1a.yaml"), 20_000, seed=1)
     >>> inference = infer(record, period=1)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from phasewait.accuracy import SYMBOLS
 from phasewait.arrays import Floats
 from phasewait.inference.jackknife import Estimate, Undetermined
+from phasewait.quantities import SYMBOLS
 
 _SYMBOLS = SYMBOLS | {"sigma_pk_partial": "part of σ̂_pk"}
 _CURVES = {

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from phasewait.arrays import Floats, Integers
 from phasewait.errors import InputError
-from phasewait.files.text import MINUS_SIGNS, quoted
+from phasewait.io.text import MINUS_SIGNS, quoted
 
 MAX_EDGES = 500
 ARROW = "→"

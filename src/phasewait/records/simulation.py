@@ -12,12 +12,12 @@ from phasewait.accuracy import OutOfReach
 from phasewait.arrays import Floats, Integers
 from phasewait.compilation import helper, kernel
 from phasewait.errors import InputError
-from phasewait.network.network import Network
-from phasewait.periodic_state.periodic import PeriodicState
-from phasewait.periodic_state.stationary import stationary
-from phasewait.propagation.cells import cut_period
-from phasewait.propagation.generator import Generator
+from phasewait.model.network import Network
 from phasewait.records.record import Record
+from phasewait.solvers.cells import cut_period
+from phasewait.solvers.generator import Generator
+from phasewait.solvers.periodic_state import PeriodicState
+from phasewait.solvers.stationary import stationary
 
 MOST_EVENTS = 10**8
 MOST_PROPOSALS = 10**10  # some minutes of work
@@ -30,7 +30,7 @@ def simulate(network: Network, events: int, seed: int, reversed: bool = False) -
 
     With `reversed`, the rates are k(period − t).
 
-    >>> from phasewait.network.file import load_network
+    >>> from phasewait.model.file import load_network
     >>> record = simulate(load_network("config/networks/figure1b.yaml"), 1000, seed=1)
     >>> len(record.times), record.names
     (1000, ('L+', 'L-', 'R+', 'R-'))

@@ -1,0 +1,83 @@
+"""`phasewait evaluate`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option, echo
+
+from phasewait.accuracy import DEFAULT_RTOL
+from phasewait.cli.options import Assignments, NetworkFile, Rtol, parameters
+from phasewait.cli.progress import working
+from phasewait.errors import NOT_ACCURATE, warn
+from phasewait.io.atomic import protect_input
+
+
+def evaluate(
+    network: NetworkFile,
+    assignments: Assignments = None,
+    rtol: Rtol = DEFAULT_RTOL,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write the results, p(t), ψ and Ψ to HDF5.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="Draw p(t), ψ and Ψ (.pdf, .png or .svg).")] = None,
+    verify: Annotated[
+        bool, Option("--verify", help="Check the results with the independent SciPy solver.")
+    ] = False,
+) -> None:
+    """Solve one network: σ and its three estimators, each with its error.
+
+    Example: phasewait evaluate config/networks/figure1b.yaml --plot waits.png
+    """
+    from phasewait.model.file import load_network
+    from phasewait.solvers.distributions import sample_all
+    from phasewait.solvers.solution import solve
+
+    protect_input(network, output)
+    if plot:
+        from phasewait.plotting.distributions import draw_distributions
+        from phasewait.plotting.style import check_format, save
+
+        check_format(plot)
+    with working("Solving"):
+        solution = solve(load_network(network, parameters(assignments)), rtol)
+    report: dict[str, Any] = solution.values | {"errors": solution.errors}
+    report |= {"status": int(solution.status), "message": solution.message}
+    lines, accurate = [str(solution)], solution.converged
+
+    if verify:
+        from phasewait.solvers.reference.comparison import Verdict, compare
+        from phasewait.solvers.reference.ivp import solve_by_integration
+
+        with working("Verifying"):
+            check = solve_by_integration(solution.network, max(rtol, 1e-9))
+        comparison = compare(solution.values, solution.errors, check)
+        report["verification"] = vars(comparison) | {"values": check.values, "errors": check.errors}
+        widest = max(comparison.allowances.values(), default=math.inf)
+        lines.append(f"Verification, with allowances up to {widest:.0e}: {comparison.message}.")
+        accurate &= comparison.verdict == Verdict.AGREES
+
+    solved = math.isfinite(solution.sigma)
+    with working("Sampling ψ and Ψ"):
+        samples = sample_all(solution.network, rtol) if solved and (output or plot) else None
+    if output:
+        from phasewait.ensembles.sweep import write_solution
+
+        write_solution(output, solution, samples, rtol)
+    if plot and samples:
+        save(draw_distributions(samples), plot)
+
+    echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
+    if not accurate:
+        cause = lines[-1] if solution.converged else solution.message
+        warn(f"{network}: {cause}")
+        raise Exit(NOT_ACCURATE)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

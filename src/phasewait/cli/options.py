@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from phasewait.errors import InputError
+
+NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A network file.")]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be given several times."),
+]
+Rtol = Annotated[float, Option(help="The relative error to reach.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+
+
+def count(text: str) -> int:
+    """A positive whole number, which may be written as 1e6."""
+    number = float(text)
+    if not (number >= 1 and number.is_integer()):
+        raise BadParameter(f"{text} is not a positive whole number")
+    return int(number)
+
+
+def parameters(assignments: list[str] | None) -> dict[str, str]:
+    for assignment in assignments or ():
+        if "=" not in assignment:
+            raise InputError(f"--set takes NAME=VALUE, but got {assignment!r}")
+    pairs = (assignment.split("=", 1) for assignment in assignments or ())
+    return {name.strip(): value for name, value in pairs}

@@ -1,0 +1,38 @@
+"""`phasewait simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from phasewait.cli.options import (
+    Assignments,
+    NetworkFile,
+    Seed,
+    count,
+    parameters,
+)
+from phasewait.io.atomic import protect_input
+
+
+def simulate(
+    network: NetworkFile,
+    events: Annotated[
+        int, Option(parser=count, metavar="N", help="Observed transitions to record.")
+    ],
+    seed: Seed,
+    output: Annotated[Path, Option("--output", "-o", help="The event file (.csv or .csv.gz).")],
+    reverse: Annotated[bool, Option("--reversed", help="Use the rates k(period - t).")] = False,
+    assignments: Assignments = None,
+) -> None:
+    """Write a record of observed transitions, simulated exactly.
+
+    Example: phasewait simulate config/networks/figure1b.yaml --events 1e5 --seed 1 -o events.csv
+    """
+    from phasewait.io.events_writer import write_events
+    from phasewait.model.file import load_network
+    from phasewait.records.simulation import simulate as record_events
+
+    protect_input(network, output)
+    chosen = load_network(network, parameters(assignments))
+    write_events(record_events(chosen, events, seed, reverse), output)

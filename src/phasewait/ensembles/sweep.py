@@ -1,0 +1,101 @@
+"""From a network file to a file of results, as the command and the workflow's shards both go."""
+
+from collections.abc import Iterator
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from phasewait.accuracy import DEFAULT_RTOL, check_rtol
+from phasewait.ensembles.rows import solve_rows
+from phasewait.ensembles.table import Table
+from phasewait.errors import InputError
+from phasewait.io.atomic import protect_input
+from phasewait.io.hdf5_distributions import write_distributions
+from phasewait.io.hdf5_files import create, read_provenance
+from phasewait.io.hdf5_tables import failures, write_tables
+from phasewait.model.family import Family
+from phasewait.model.file import FixedParameters, load_family
+from phasewait.solvers.distributions import Distributions
+from phasewait.solvers.solution import Solution
+
+MOST_ROWS = 10**10
+
+
+def sweep(
+    network: str | PathLike[str],
+    output: str | PathLike[str],
+    samples: int = 1,
+    seed: int = 0,
+    *,
+    parameters: FixedParameters = None,
+    rtol: float = DEFAULT_RTOL,
+    resolved: bool = False,
+    jobs: int = 1,
+) -> list[str]:
+    """Solve `samples` draws at each grid point of a network file, and write them to HDF5.
+
+    σ̂_ψ is included if `resolved`. Returns a line for each cause that kept networks from
+    converging, so an empty list means that all did. `read_results` reads the file.
+
+    >>> import phasewait
+    >>> phasewait.sweep("config/networks/triangle_weak.yaml", "weak.h5", samples=100, seed=1)
+    []
+    >>> len(phasewait.read_results("weak.h5"))
+    100
+    """
+    check_rtol(rtol)
+    protect_input(network, output)
+    if samples < 1 or jobs < 1:
+        raise InputError("the numbers of samples and of jobs must be at least 1")
+    family = load_family(network, parameters)
+    rows = range(family.description.rows(samples))
+    if rows.stop > MOST_ROWS:
+        raise InputError(
+            f"{rows.stop:,} networks are more than the limit of {MOST_ROWS:,}", network
+        )
+    write_rows(output, family, seed, rows, rtol, resolved, jobs)
+    return failures(read_provenance(output))
+
+
+def write_rows(
+    output: str | PathLike[str],
+    family: Family,
+    seed: int,
+    rows: range,
+    rtol: float,
+    resolved: bool,
+    jobs: int = 1,
+) -> None:
+    def with_progress(tables: Iterator[Table]) -> Iterator[Table]:
+        with tqdm(total=len(rows), unit=" networks", disable=None, delay=1, leave=False) as bar:
+            for table in tables:
+                yield table
+                bar.update(len(table))
+
+    with create(output, provenance(family, seed, rtol, rows.start)) as file:
+        tables = solve_rows(family, seed, rows, rtol, resolved, jobs)
+        write_tables(file, with_progress(tables), len(rows))
+
+
+def write_solution(
+    output: str | PathLike[str], solution: Solution, samples: Distributions | None, rtol: float
+) -> None:
+    """One network, as a table of one row with its distributions."""
+    network = solution.network
+    named = (network.parameters, solution.values, solution.errors)
+    parameters, values, errors = ({k: np.array([v]) for k, v in d.items()} for d in named)
+    with create(
+        output, {"network": network.to_yaml(), "seed": 0, "rtol": rtol, "first_row": 0}
+    ) as file:
+        write_tables(file, [Table(parameters, values, errors, np.array([solution.status]))], 1)
+        if samples:
+            write_distributions(file, 0, samples)
+
+
+def provenance(family: Family, seed: int, rtol: float, first_row: int) -> dict[str, Any]:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"the seed is {seed}, but must lie between 0 and 2^63")
+    network = family.description.canonical_yaml()
+    return {"network": network, "seed": seed, "rtol": rtol, "first_row": first_row}

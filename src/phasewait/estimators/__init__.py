@@ -1,1 +1,0 @@
-"""Entropy production and its three estimators, each with its error."""

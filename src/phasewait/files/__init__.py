@@ -1,1 +1,0 @@
-"""Reading text and YAML as people save them, and writing files whole. Imports no NumPy."""

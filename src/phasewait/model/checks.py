@@ -1,0 +1,203 @@
+"""The checks that need numbers: rates must be finite, reversible, periodic and smooth.
+
+Interval arithmetic homes in on the times at which something could be wrong, so that even a narrow
+pulse is found. Only values at such times raise an error, so a loose bound is no false alarm.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from phasewait.arrays import Flags, Floats, Integers
+from phasewait.errors import InputError
+from phasewait.io.text import quoted
+from phasewait.model.intervals import Interval
+from phasewait.model.kinetics import Kinetics
+from phasewait.model.schema import unreachable
+from phasewait.theory import reverses
+
+SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
+
+_PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)  # in step with no harmonic
+_OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
+_PIECES = 32  # into which a doubtful interval is cut, at each of
+_LEVELS = 9  # levels, down to 3e-14 of a stretch
+_KINK_LEVEL = 5  # at 3e-8 of a period, slopes still stand clear of rounding noise
+_MAX_VALUES = 500_000  # rates times intervals, at one level
+_ROUNDING = 1e-14  # of a rate's peak within the same stretch
+
+
+def check(kinetics: Kinetics) -> Floats | None:
+    """Raise InputError unless one network is valid; return its switches inside the period."""
+    with np.errstate(all="ignore"):
+        return _Inspection(kinetics).run()
+
+
+def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
+    """Which rows of a batch without switches are not plainly valid; (size,)."""
+    period = np.broadcast_to(kinetics.period, size)
+    with np.errstate(all="ignore"):
+        cuts = np.linspace(-_OVERLAP, 1, pieces + 1)[:, None] * period
+        low, high, rough = kinetics.enclose(cuts[:-1], cuts[1:])
+        valid = ((low > 0) & (high < np.inf) & ~rough).all(axis=(0, 1))
+        if kinetics.formulas.description.driven:
+            times = _PHASES[[17, 43], None] * period
+            now, later = kinetics.rates(times), kinetics.rates(times + period)
+            valid &= (np.abs(later - now) <= 1e-10 * now).all(axis=(0, 1))
+            valid &= (period > 0) & (period < np.inf)
+    for values in kinetics.parameters.values():
+        valid &= np.isfinite(values)
+    return ~valid
+
+
+class _Inspection:
+    def __init__(self, kinetics: Kinetics) -> None:
+        self.kinetics, self.description = kinetics, kinetics.formulas.description
+        self.period = float(kinetics.period)
+
+    def run(self) -> Floats | None:
+        if self.description.driven and not 1e-100 < self.period < 1e100:
+            cause = f"the period is {self.period:g}, but must be positive and finite"
+            raise self.description.error(cause, "period")
+        switches = self.switches()
+        if switches is None:
+            starts, ends = np.array([[-_OVERLAP], [1]]) * self.period
+            times = self.period * _PHASES[None]
+        else:
+            margin = SWITCH_TOLERANCE * self.period
+            starts, ends = np.r_[0, switches] + margin, np.r_[switches, self.period] - margin
+            phases = np.r_[0, _PHASES[:: 1 + len(switches) // 16], 1]
+            times = starts[:, None] + (ends - starts)[:, None] * phases
+        rates = self.kinetics.rates(times)
+        self.starts, self.ends = starts, ends  # of the smooth stretches
+        self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (2E, stretches)
+        self.check_values(times.ravel())
+        if self.description.driven:
+            if switches is None:
+                self.check_periodic(times[0], rates[:, 0])
+            for _, lows, highs in self.narrow(starts, ends, _doubtful_value):
+                self.check_values((lows + highs) / 2)
+            self.check_smooth()
+        self.check_connected()
+        return switches
+
+    def switches(self) -> Floats | None:
+        if not self.description.switched:
+            return None
+        margin = 4 * SWITCH_TOLERANCE * self.period
+        for index, time in enumerate(self.kinetics.switches):
+            if not -margin <= time <= self.period + margin:
+                cause = f"the switch at {time:.12g} is outside the period, 0 to {self.period:.12g}"
+                raise self.description.error(cause, "switches", index)
+        times = np.sort(self.kinetics.switches)
+        return times[(np.diff(times, prepend=0) > margin) & (times < self.period - margin)]
+
+    def narrow(
+        self, lows: Floats, highs: Floats, doubtful: Callable[[Interval], Flags]
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """Yield ever shorter intervals, which hold all the times that stay in doubt."""
+        room = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
+        for level in range(_LEVELS + 1):
+            kept = np.flatnonzero(doubtful(self.kinetics.enclose(lows, highs)).any(axis=0))
+            if not len(kept):
+                return
+            yield level, lows[kept], highs[kept]
+            kept = kept[:: -(-len(kept) // room)]  # bounds that never tighten must not fill memory
+            cuts = np.linspace(lows[kept], highs[kept], _PIECES + 1, axis=1)
+            lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+
+    def check_values(self, times: Floats) -> None:
+        rates, noise = self.kinetics.rates(times), self.noise(times)
+        self.refuse(~np.isfinite(rates), times, "is not finite{at}")
+        self.refuse(rates < -noise, times, "is negative{at}")
+        one_way = (rates <= 0) & _reverse(rates > noise)
+        cause = "is zero{at}, but the reverse rate is not: the entropy production would be infinite"
+        self.refuse(one_way, times, cause)
+
+    def check_periodic(self, times: Floats, rates: Floats) -> None:
+        change = np.abs(self.kinetics.rates(times + self.period) - rates)
+        cause = (
+            f"is not periodic with the period {self.period:.12g}. Correct the period (write 2*pi, "
+            "not 6.28), or add `switches: []` to start t again after each period"
+        )
+        self.refuse(~(change <= 1e-8 * rates + 1e-11 * self.peaks), times, cause)
+
+    def check_smooth(self) -> None:
+        kinks = None
+        for level, lows, highs in self.narrow(self.starts, self.ends, lambda bounds: bounds.rough):
+            middles = (lows + highs) / 2
+            self.check_values(middles)
+            if level == _KINK_LEVEL:
+                kinks = self.kinks(middles), lows, highs
+            if level == _LEVELS:
+                bounds = self.kinetics.enclose(lows, highs)
+                self.refuse(np.isinf(bounds.high), middles, "is not finite{at}")
+                self.refuse(self.jumps(lows, highs), middles, "jumps{at}" + self.remedy)
+        if kinks and kinks[0].any():
+            jump, index = np.argwhere(kinks[0])[0]
+            low, high = kinks[1][[index]], kinks[2][[index]]
+            *_, (_, lows, _) = self.narrow(low, high, lambda bounds: bounds.rough[[jump]])
+            raise self.error(jump, lows[len(lows) // 2], "has a kink{at}" + self.remedy)
+
+    def jumps(self, lows: Floats, highs: Floats) -> Flags:
+        ends = np.array([lows, highs])
+        rates, slopes = self.kinetics.rates(ends), np.abs(self.kinetics.slopes(ends))
+        width = highs - lows + _ROUNDING * self.period
+        allowed = 4 * width * slopes.max(axis=1) + 1e-9 * rates.max(axis=1) + self.noise(lows)
+        return np.abs(rates[:, 1] - rates[:, 0]) > allowed
+
+    def kinks(self, middles: Floats) -> Flags:
+        """Where the slope changes by far more than over the same distance on either side."""
+        times = middles + np.array([[-6], [-2], [2], [6]]) * self.period / _PIECES**_KINK_LEVEL
+        stretch = self.stretch(middles)
+        inside = (times[0] > self.starts[stretch]) & (times[-1] < self.ends[stretch])
+        before, across, after = np.abs(np.diff(self.kinetics.slopes(times), axis=1)).swapaxes(0, 1)
+        noise = (1e-6 * self.kinetics.rates(middles) + 1e3 * self.noise(middles)) / self.period
+        return inside & (across > 1.5 * (before + after) + noise)
+
+    def stretch(self, times: Floats) -> Integers:
+        return np.searchsorted(self.starts[1:], times, side="right")
+
+    def noise(self, times: Floats) -> Floats:
+        return _ROUNDING * self.peaks[:, self.stretch(times)]
+
+    def check_connected(self) -> None:
+        alive = self.peaks[::2].any(axis=1)
+        if alive.all():
+            return
+        graph, edges = self.kinetics.formulas.graph, self.description.content.edges
+        dead = np.flatnonzero(~alive)
+        if apart := unreachable(graph.states, (edges[e].between for e in np.flatnonzero(alive))):
+            edge = next(e for e in dead if len(set(edges[e].between) & set(apart)) == 1)
+            raise self.error(2 * edge, 0, "is always zero, which leaves the graph disconnected")
+        if not alive[graph.observed // 2].any():
+            raise self.error(graph.observed[0], 0, "is always zero, so that nothing is observed")
+
+    @property
+    def remedy(self) -> str:
+        if not self.description.switched:
+            return ". List every such time under `switches` (`switches: []` allows one at 0)"
+        return ", which `switches` does not list. Add that time, best as an exact expression"
+
+    def refuse(self, faults: Flags, times: Floats, cause: str) -> None:
+        if faults.any():
+            index, jump = np.argwhere(faults.T)[0]
+            raise self.error(jump, times[index], cause)
+
+    def error(self, jump: int | np.integer, time: float, cause: str) -> InputError:
+        edge, formulas = int(jump) // 2, self.kinetics.formulas
+        source, target = self.description.content.edges[edge].between[:: -1 if jump % 2 else 1]
+        at = ""
+        if formulas.rates[jump] in formulas.program.timed:
+            at = f" at t = {time % self.period if abs(time) > 1e-11 * self.period else 0:.10g}"
+        cause = f"the rate from {quoted(source)} to {quoted(target)} {cause.format(at=at)}"
+        return self.description.error(cause, "edges", edge)
+
+
+def _reverse(values: Flags) -> Flags:
+    return values[reverses(len(values))]
+
+
+def _doubtful_value(bounds: Interval) -> Flags:
+    one_way = (bounds.low <= 0) & _reverse(bounds.low > 0)
+    return one_way | ~((bounds.low >= 0) & (bounds.high < np.inf))

@@ -1,0 +1,194 @@
+"""Arithmetic expressions, parsed against a fixed list of operations. Imports no NumPy."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from phasewait.errors import InputError
+from phasewait.io.text import MINUS_SIGNS, quoted, suggestion
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 50
+
+# The number of arguments; None is two or more.
+FUNCTIONS: dict[str, int | None] = {
+    **dict.fromkeys(["sin", "cos", "tan", "tanh", "exp", "log", "sqrt", "abs", "floor", "ceil"], 1),
+    **{"min": None, "max": None, "where": 3},
+}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+_NAME = r"[^\W\d]\w*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|\S")
+_SYMBOLS = MINUS_SIGNS | str.maketrans(
+    {"×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "∕": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+)
+
+
+class Operation(NamedTuple):
+    name: str
+    arity: int
+
+
+# Numbers, names and operations in postfix order, which no later stage needs recursion to walk.
+Postfix = tuple[float | str | Operation, ...]
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Postfix:
+    """Parse an expression.
+
+    >>> parse("−ω^2")
+    ('ω', 2.0, Operation(name='**', arity=2), Operation(name='negative', arity=1))
+    """
+    return _Parser(text).whole()
+
+
+def names_in(text: str) -> list[str]:
+    """The parameters that an expression uses, and `t` if it does."""
+    return [item for item in parse(text) if isinstance(item, str)]
+
+
+def tidy(text: str, time: str = "t") -> str:
+    """Check an expression and space it in one way, with `time` in the place of `t`.
+
+    >>> tidy("2π/ ω+max(−1,t)")
+    '2*pi/ω + max(-1, t)'
+    """
+    parse(text)
+    pieces, previous = [], "("
+    for token in _tokens(text):
+        binary = token in ("+", "-", *COMPARISONS) and re.match(r"[\w.)]", previous)
+        pieces.append(f" {token} " if binary else {",": ", ", "t": time}.get(token, token))
+        previous = token
+    return "".join(pieces)
+
+
+def parameter_name(text: str) -> str:
+    """The name as expressions spell it: look-alikes such as ϕ and φ are one letter."""
+    name = unicodedata.normalize("NFKC", text.strip())
+    if name in ("t", "pi", "π"):
+        raise InputError(f"'{name}' has a fixed meaning, and cannot name a parameter")
+    if not re.fullmatch(_NAME, name) or _tokens(text) != [name]:
+        raise InputError(f"{quoted(text)} cannot name a parameter: use letters, digits and _")
+    return name
+
+
+def _tokens(text: str) -> list[str]:
+    # Normalisation alone would turn x² into the name x2.
+    text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**\g<0> ", text)
+    tokens: list[str] = []
+    for token in _TOKEN.findall(unicodedata.normalize("NFKC", text).translate(_SYMBOLS)):
+        if token == "π" and tokens and re.fullmatch(_NUMBER, tokens[-1]):
+            before = [other for other in tokens[-4:-1] if other not in ("+", "-")]
+            if before[-1:] not in (["/"], ["**"]):  # 1/2π could be read in two ways
+                tokens.append("*")
+        tokens.append({"π": "pi", "^": "**"}.get(token, token))
+    return tokens
+
+
+class _Parser:
+    """Recursive descent, with Python's precedence."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        if len(text) > MAX_LENGTH:
+            raise self.error(f"it is longer than the limit of {MAX_LENGTH:,} characters")
+        self.pending = ["", *reversed(_tokens(text))]
+        self.output: list[float | str | Operation] = []
+        self.depth = 0
+
+    def whole(self) -> Postfix:
+        self.comparison()
+        self.expect("")
+        return tuple(self.output)
+
+    def comparison(self) -> None:
+        self.sum()
+        middle: list[float | str | Operation] = []
+        for count, symbol in enumerate(self.each(*COMPARISONS)):
+            self.output += middle  # a < b < c is (a < b)*(b < c)
+            start = len(self.output)
+            self.sum()
+            middle = self.output[start:]
+            self.output += [Operation(symbol, 2), *[Operation("*", 2)] * (count > 0)]
+            if len(self.output) > 2 * MAX_LENGTH:
+                raise self.error("its chained comparisons are nested past the limit")
+
+    def sum(self) -> None:
+        self.product()
+        for symbol in self.each("+", "-"):
+            self.product()
+            self.output.append(Operation(symbol, 2))
+
+    def product(self) -> None:
+        self.factor()
+        for symbol in self.each("*", "/"):
+            self.factor()
+            self.output.append(Operation(symbol, 2))
+
+    def factor(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.error(f"it is nested deeper than the limit of {MAX_NESTING} levels")
+        negative = list(self.each("+", "-")).count("-") % 2
+        self.atom()
+        for _ in self.each("**"):
+            self.factor()
+            self.output.append(Operation("**", 2))
+        self.output += [Operation("negative", 1)] * negative
+        self.depth -= 1
+
+    def atom(self) -> None:
+        token = self.pending.pop()
+        if token == "(":
+            self.comparison()
+            self.expect(")")
+        elif re.fullmatch(_NUMBER, token):
+            if math.isinf(float(token)):
+                raise self.error(f"the number {quoted(token)} is not finite")
+            self.output.append(float(token))
+        elif not re.fullmatch(_NAME, token):
+            place = f"before {quoted(token)}" if token else "at the end"
+            raise self.error(f"a number or a name is missing {place}")
+        elif self.pending[-1] == "(":
+            self.call(token)
+        else:
+            self.output.append(math.pi if token == "pi" else token)
+
+    def call(self, name: str) -> None:
+        if name not in FUNCTIONS:
+            hint = suggestion({"ln": "log"}.get(name, name), FUNCTIONS)
+            raise self.error(f"unknown function {quoted(name)}{hint}")
+        self.expect("(")
+        count = 0
+        while not count or next(self.each(","), None):
+            self.comparison()
+            count += 1
+        self.expect(")")
+        arity = FUNCTIONS[name]
+        if count != (arity or max(count, 2)):
+            raise self.error(f"{name} takes {arity or '2 or more'} argument(s), not {count}")
+        self.output += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
+
+    def each(self, *symbols: str) -> Iterator[str]:
+        while self.pending[-1] in symbols:
+            yield self.pending.pop()
+
+    def expect(self, wanted: str) -> None:
+        token = self.pending.pop()
+        if token == wanted:
+            return
+        if not token:
+            raise self.error(f"a '{wanted}' is missing")
+        if token == ",":
+            raise self.error("a comma is out of place; write decimals with a point")
+        if re.match(r"[\w(]", token):
+            raise self.error(f"an operator, such as *, is missing before {quoted(token)}")
+        raise self.error(f"{quoted(token)} is not allowed here")
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"in {quoted(self.text)}, {cause}")

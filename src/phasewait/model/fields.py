@@ -1,0 +1,175 @@
+"""The keys of the network file: the one source of its validation and of its JSON Schema."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
+
+from phasewait.io.text import quoted
+from phasewait.model.expression import tidy
+
+MAX_STATES = 200
+MAX_EDGES = 2_000
+MAX_PARAMETERS = 2_000
+MAX_SWITCHES = 1_000
+MAX_GRID_SIZE = 10_000_000
+MAX_NAME_LENGTH = 100
+
+
+def _name(text: str) -> str:
+    if not 0 < len(text) <= MAX_NAME_LENGTH or not text.isprintable():
+        raise ValueError(
+            f"a name needs 1 to {MAX_NAME_LENGTH} printable characters: {quoted(text)}"
+        )
+    return text
+
+
+def _label(text: str) -> str | bool:
+    if text == "0":
+        raise ValueError("0 could be a label or mean false; write false, or choose another label")
+    if re.fullmatch("true|yes|on|false|no|off|none|hidden", text.lower()):
+        return text.lower() in ("true", "yes", "on")
+    return _name(text)
+
+
+def _no_bare_list(entry: Any) -> Any:
+    if isinstance(entry, list):
+        raise ValueError("write a grid axis as {values: [...]}")
+    return entry
+
+
+Expression = Annotated[str, AfterValidator(tidy), WithJsonSchema({"type": ["number", "string"]})]
+# Editors that follow YAML 1.1 take a state named `on` for a boolean.
+_ANY_SCALAR = WithJsonSchema({"type": ["integer", "string", "boolean"]})
+State = Annotated[str, AfterValidator(_name), _ANY_SCALAR]
+Label = Annotated[str, AfterValidator(_label), _ANY_SCALAR]
+Span = tuple[Expression, Expression, Annotated[int, Field(ge=1)]]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Normal(_Section):
+    """A normal distribution, with either its variance or its standard deviation."""
+
+    mean: Expression
+    """The mean."""
+    variance: Expression | None = None
+    """The variance."""
+    std: Expression | None = None
+    """The standard deviation."""
+
+    @model_validator(mode="after")
+    def _check_width(self) -> Self:
+        if (self.variance is None) == (self.std is None):
+            raise ValueError("give either `variance` or `std`")
+        if re.fullmatch(r"-[0.]*[1-9][0-9.]*(e[+-]?[0-9]+)?", self.variance or self.std or ""):
+            raise ValueError(f"the {'variance' if self.variance else 'std'} is negative")
+        return self
+
+
+class Range(_Section):
+    """The ends of a distribution."""
+
+    low: Expression
+    """The lower end."""
+    high: Expression
+    """The upper end."""
+
+
+class Varying(_Section):
+    """A random parameter or a grid axis: exactly one of these keys."""
+
+    normal: Normal | None = None
+    """Drawn from a normal distribution."""
+    uniform: Range | None = None
+    """Drawn uniformly."""
+    loguniform: Range | None = None
+    """Drawn so that its logarithm is uniform."""
+    values: Annotated[list[Expression], Field(min_length=1)] | None = None
+    """A grid axis with these values."""
+    linspace: Span | None = None
+    """A grid axis in equal steps: [first, last, count]."""
+    geomspace: Span | None = None
+    """A grid axis in equal ratios: [first, last, count]."""
+
+    @model_validator(mode="after")
+    def _check_one_kind(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError(f"give exactly one of {', '.join(type(self).model_fields)}")
+        return self
+
+    @property
+    def count(self) -> int | None:
+        """The length of a grid axis; None for a random parameter."""
+        span = self.linspace or self.geomspace
+        return span[2] if span else len(self.values) if self.values else None
+
+    @property
+    def expressions(self) -> list[str]:
+        """The arguments, in the order of their keys."""
+        if distribution := self.normal or self.uniform or self.loguniform:
+            return [text for _, text in distribution if text is not None]
+        span = self.linspace or self.geomspace
+        return list(span[:2] if span else self.values or ())
+
+
+Parameter = Annotated[Expression | Varying, BeforeValidator(_no_bare_list)]
+
+
+class Edge(_Section):
+    """With Δ = F_i − F_j + force: k_ij = kappa·exp(split·Δ), k_ji = kappa·exp((split − 1)·Δ)."""
+
+    between: tuple[State, State]
+    """The states [i, j], named by integers or text."""
+    force: Expression = "0"
+    """The force from i to j, in units of kT."""
+    kappa: Expression = "1"
+    """The prefactor of both rates."""
+    split: Expression = "0.5"
+    """The share of Δ that goes to the forward rate."""
+    rates: tuple[Expression, Expression] | None = None
+    """[k_ij, k_ji], in place of force, kappa and split."""
+    observed: Label | bool = False
+    """A label L makes the edge visible, as L+ (i to j) and L-; true takes a free letter."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.between[0] == self.between[1]:
+            raise ValueError(f"the edge joins the state {quoted(self.between[0])} to itself")
+        if self.rates and (extra := self.model_fields_set & {"force", "kappa", "split"}):
+            raise ValueError(f"`rates` takes the place of `{min(extra)}`; give only one of them")
+        return self
+
+    @property
+    def expressions(self) -> dict[str, tuple[str, ...]]:
+        """The expressions under each key that sets the rates."""
+        if self.rates:
+            return {"rates": self.rates}
+        return {"force": (self.force,), "kappa": (self.kappa,), "split": (self.split,)}
+
+
+class NetworkFile(_Section):
+    """A Markov network, a random ensemble of networks, or a grid of them."""
+
+    model_config = ConfigDict(title="phasewait network file")
+
+    parameters: dict[str, Parameter] = Field({}, max_length=MAX_PARAMETERS)
+    """Read from top to bottom; each may use those above it."""
+    period: Expression | None = None
+    """The period of the driving. Left out, the rates are constant."""
+    switches: Annotated[list[Expression], Field(max_length=MAX_SWITCHES)] | None = None
+    """The times within the period at which rates may jump or have a kink, as they then may at 0."""
+    energies: dict[str, Expression] = {}
+    """The free energy F_i(t) of each state, in units of kT; 0 where left out."""
+    edges: list[Edge] = Field(min_length=1, max_length=MAX_EDGES)
+    """The pairs of states between which the network jumps."""

@@ -1,0 +1,40 @@
+"""From a network file to its networks."""
+
+from collections.abc import Mapping
+from os import PathLike
+
+from phasewait.io.document import Document
+from phasewait.model.family import Family
+from phasewait.model.network import Network
+from phasewait.model.schema import describe, read_description
+
+FixedParameters = Mapping[str, float | str] | None
+
+
+def load_network(path: str | PathLike[str], parameters: FixedParameters = None) -> Network:
+    """Read one network. `parameters` overrides the file's, with numbers or expressions.
+
+    Random and grid parameters must all be fixed in this way. Raises InputError for a bad file.
+    """
+    description = read_description(path).with_parameters(parameters or {})
+    if names := list(description.varying):
+        cause = (
+            f"the file describes many networks, as it varies {', '.join(names)}. Fix each with "
+            f"`--set {names[0]}=VALUE` (`parameters=` in Python), or use `phasewait sweep`"
+        )
+        raise description.error(cause, "parameters", names[0])
+    return Family(description).draw(0, 0, 1)[0]
+
+
+def load_family(path: str | PathLike[str], parameters: FixedParameters = None) -> Family:
+    """Read all that a file describes: one network, a random ensemble or a grid."""
+    return Family(read_description(path).with_parameters(parameters or {}))
+
+
+def parse_family(text: str, name: str = "network") -> Family:
+    """The same from a file's text; messages call it `name`.
+
+    >>> parse_family("edges: [{between: [a, b], rates: [2, 3], observed: L}]").draw(0, 0, 1)[0]
+    <Network network: 2 states, 1 edge(s), observed L+ L-, constant rates>
+    """
+    return Family(describe(Document(text, name)))

@@ -1,0 +1,99 @@
+"""One network, with every parameter fixed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasewait.arrays import Floats, Integers
+from phasewait.model.checks import SWITCH_TOLERANCE
+from phasewait.model.graph import Graph
+from phasewait.model.kinetics import Kinetics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A Markov network with periodic or constant rates, as `load_network` returns it."""
+
+    _kinetics: Kinetics
+    _switches: Floats | None
+    _is_reversed: bool = False
+
+    @property
+    def name(self) -> str:
+        """The file that it came from."""
+        return self._kinetics.formulas.description.document.name
+
+    @property
+    def graph(self) -> Graph:
+        return self._kinetics.formulas.graph
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self._kinetics.parameters.items()}
+
+    @property
+    def period(self) -> float | None:
+        """The period of the driving; None if the rates are constant."""
+        return float(self._kinetics.period) or None
+
+    @property
+    def switches(self) -> Floats | None:
+        """The times inside (0, period) at which rates may jump, as at 0; None if smooth."""
+        if self._switches is None:
+            return None
+        return self._kinetics.period - self._switches[::-1] if self._is_reversed else self._switches
+
+    def rates(self, t: ArrayLike = 0.0) -> Floats:
+        """k(t) at any real times; (2E, *t.shape). Row 2e is edge e forward, 2e + 1 backward."""
+        return self._rates(t, None)
+
+    def observed_rates(self, t: ArrayLike = 0.0) -> Floats:
+        """k_I(t) of the observed transitions alone; (I, *t.shape)."""
+        return self._rates(t, self.graph.observed)
+
+    def _rates(self, t: ArrayLike, jumps: Integers | None) -> Floats:
+        times, period = np.asarray(t, dtype=float), self._kinetics.period
+        if self._is_reversed:
+            times = period - times
+        if self._switches is not None:
+            times = np.minimum(times % period, np.nextafter(period, 0))
+        rates = self._kinetics.rates(times, jumps=jumps)
+        return np.maximum(rates, 0, out=rates)  # a rate that touches 0 may round to below it
+
+    def rate_bounds(self, lows: ArrayLike, highs: ArrayLike) -> Floats:
+        """An upper bound of each rate between the times `lows` and `highs`; (2E, len).
+
+        Each interval lies within [0, period]. The bound comes from interval arithmetic, and so is
+        true, and tightens as the interval shrinks. At an end that is a switch, the value on the far
+        side does not count. An interval too long to rule out a pole gives inf.
+        """
+        starts, ends = np.asarray(lows, dtype=float), np.asarray(highs, dtype=float)
+        period = self._kinetics.period
+        if self._is_reversed:
+            starts, ends = period - ends, period - starts
+        if self._switches is not None:
+            cuts, margin = np.r_[0, self._switches, period], SWITCH_TOLERANCE * period
+            first = np.searchsorted(cuts[1:-1], starts + margin, side="right")
+            last = np.maximum(first, np.searchsorted(cuts[1:-1], ends - margin))
+            starts, ends = np.clip([starts, ends], cuts[first] + margin, cuts[last + 1] - margin)
+        bounds = self._kinetics.enclose(starts, ends).high
+        # The excess covers rounding, which interval arithmetic in floating point leaves out.
+        return np.where(np.isnan(bounds), np.inf, np.maximum(bounds, 0) * (1 + 1e-9))
+
+    def reversed(self) -> "Network":
+        """The network under the reversed protocol, with rates k(period − t)."""
+        return replace(self, _is_reversed=not self._is_reversed) if self.period else self
+
+    def to_yaml(self) -> str:
+        """A network file with every parameter fixed at full precision."""
+        description = self._kinetics.formulas.description.with_parameters(self.parameters)
+        return (description.reversed() if self._is_reversed else description).canonical_yaml()
+
+    def __repr__(self) -> str:
+        size = f"{len(self.graph.states)} states, {len(self.graph.edges)} edge(s)"
+        driving = f"period {self.period:.6g}" if self.period else "constant rates"
+        return (
+            f"<Network {self.name}: {size}, observed {' '.join(self.graph.transitions)}, "
+            f"{driving}{', reversed' * self._is_reversed}>"
+        )

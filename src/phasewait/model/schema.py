@@ -1,0 +1,274 @@
+"""A network file, checked for all that needs no numbers. Imports no NumPy."""
+
+import itertools
+import math
+import re
+import string
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import yaml
+
+from phasewait.connectivity import steps_from
+from phasewait.errors import InputError
+from phasewait.io.document import Document, Keys
+from phasewait.io.text import quoted, suggestion
+from phasewait.io.yaml import read_document, validate
+from phasewait.model.expression import names_in, parameter_name, tidy
+from phasewait.model.fields import MAX_GRID_SIZE, MAX_STATES, NetworkFile, Normal, Varying
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a network file says (`content`), and where it says it (`document`)."""
+
+    content: NetworkFile
+    document: Document
+
+    @property
+    def driven(self) -> bool:
+        return self.content.period is not None
+
+    @property
+    def switched(self) -> bool:
+        return self.content.switches is not None
+
+    @property
+    def random(self) -> tuple[str, ...]:
+        """The names of the random parameters."""
+        return tuple(name for name, entry in self.varying.items() if entry.count is None)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the grid parameters."""
+        return tuple(name for name, entry in self.varying.items() if entry.count)
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:
+        return tuple(entry.count for entry in self.varying.values() if entry.count)
+
+    @property
+    def grid_size(self) -> int:
+        return math.prod(self.grid_shape)
+
+    @cached_property
+    def varying(self) -> dict[str, Varying]:
+        """The random and grid parameters."""
+        return {k: v for k, v in self.content.parameters.items() if isinstance(v, Varying)}
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """In order of number if all are integers, and else as the edges first name them."""
+        names = dict.fromkeys(state for edge in self.content.edges for state in edge.between)
+        numbered = all(re.fullmatch("-?[0-9]+", name) for name in names)
+        return tuple(sorted(names, key=int) if numbered else names)
+
+    @cached_property
+    def labels(self) -> tuple[str | None, ...]:
+        """The label of each edge; None if it is hidden."""
+        given = [edge.observed for edge in self.content.edges]
+        words = (itertools.product(string.ascii_uppercase, repeat=n) for n in itertools.count(1))
+        free = (
+            word for word in map("".join, itertools.chain.from_iterable(words)) if word not in given
+        )
+        return tuple(next(free) if label is True else label or None for label in given)
+
+    def rows(self, samples: int) -> int:
+        """The number of networks in a sweep with `samples` draws at each grid point."""
+        return self.grid_size * (samples if self.random else 1)
+
+    def with_parameters(self, values: Mapping[str, float | str]) -> "Description":
+        """The same file with some parameters set to numbers or expressions."""
+        parameters = dict(self.content.parameters)
+        for given, value in values.items():
+            try:
+                name = parameter_name(str(given))
+                if name not in parameters:
+                    raise InputError(
+                        f"the file has no such parameter{suggestion(name, parameters)}"
+                    )
+                parameters[name] = text = tidy(str(value))
+                _check_names(text, list(itertools.takewhile(name.__ne__, parameters)), parameters)
+            except InputError as error:
+                cause = f"cannot set {quoted(given)}: {error.cause}"
+                raise InputError(cause, self.document.name) from None
+        return self._with(parameters=parameters)
+
+    def with_variance_as_std(self) -> "Description":
+        """The other reading of the paper's tables: each `variance` is a standard deviation."""
+        changed = {
+            name: Varying(normal=Normal(mean=entry.normal.mean, std=entry.normal.variance))
+            for name, entry in self.varying.items()
+            if entry.normal and entry.normal.variance
+        }
+        return self._with(parameters=self.content.parameters | changed)
+
+    def reversed(self) -> "Description":
+        """The reversed protocol, with rates k(period − t)."""
+        period, switches = self.content.period, self.content.switches
+
+        def mirror(text: str) -> str:
+            return tidy(text, time=f"({period} - t)")
+
+        edges = [
+            edge.model_copy(
+                update={"rates": tuple(map(mirror, edge.rates))}
+                if edge.rates
+                else {key: mirror(text) for key, (text,) in edge.expressions.items()}
+            )
+            for edge in self.content.edges
+        ]
+        return self._with(
+            switches=switches and [f"{period} - ({time})" for time in switches[::-1]],
+            energies={state: mirror(text) for state, text in self.content.energies.items()},
+            edges=edges,
+        )
+
+    def canonical_yaml(self) -> str:
+        """The resolved file: the same for all files that differ only in comments and layout."""
+        data = self.content.model_dump(exclude_defaults=True, warnings=False)
+        if energies := data.get("energies"):
+            data["energies"] = {
+                state: energies[state] for state in self.states if state in energies
+            }
+        for edge, label in zip(data["edges"], self.labels, strict=True):
+            if label:
+                edge["observed"] = label
+        return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
+
+    def error(self, cause: str, *keys: str | int) -> InputError:
+        """A fault in the value under `keys`."""
+        return self.document.error(cause, keys)
+
+    def _with(self, **sections: Any) -> "Description":
+        return replace(self, content=self.content.model_copy(update=sections))
+
+
+def read_description(path: str | PathLike[str]) -> Description:
+    """Read a network file."""
+    return describe(read_document(path))
+
+
+def describe(document: Document) -> Description:
+    """Validate a parsed network file."""
+    content = validate(document.data, NetworkFile, [document])
+    parameters: dict[str, str | Varying] = {}
+    for given, entry in content.parameters.items():
+        with _at(document, ("parameters", given)):
+            if (name := parameter_name(given)) in parameters:
+                raise InputError(f"the parameter {quoted(given)} is repeated")
+            for text in [entry] if isinstance(entry, str) else entry.expressions:
+                _check_names(text, parameters, content.parameters)
+            parameters[name] = entry
+    description = Description(content, document)._with(parameters=parameters)
+    size = 1
+    for name, count in zip(description.axes, description.grid_shape, strict=True):
+        if (size := size * count) > MAX_GRID_SIZE:
+            cause = f"the grid has more points than the limit of {MAX_GRID_SIZE:,}"
+            raise description.error(cause, "parameters", name)
+    _check_graph(description)
+    _check_expressions(description)
+    return description
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of the network file, for editors."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | NetworkFile.model_json_schema()
+
+
+def unreachable(states: tuple[str, ...], edges: Iterable[tuple[str, str]]) -> list[str]:
+    """The states that no path joins to the first."""
+    reached = steps_from(states[0], edges)
+    return [state for state in states if state not in reached]
+
+
+def _check_graph(description: Description) -> None:
+    edges, states, error = description.content.edges, description.states, description.error
+    if len(states) > MAX_STATES:
+        raise error(f"{len(states)} states are more than the limit of {MAX_STATES}", "edges")
+    seen: dict[object, int] = {}
+    for index, (edge, label) in enumerate(zip(edges, description.labels, strict=True)):
+        pair = f"the edge between {quoted(edge.between[0])} and {quoted(edge.between[1])}"
+        for key, what in (frozenset(edge.between), pair), (label, f"the label {quoted(label)}"):
+            if key and seen.setdefault(key, index) != index:
+                line = description.document.find(("edges", seen[key]))[1]
+                raise error(f"{what} is repeated from line {line}", "edges", index)
+    for state in description.content.energies:
+        if state not in states:
+            cause = f"no edge has the state {quoted(state)}{suggestion(state, states)}"
+            raise error(cause, "energies", state)
+    if apart := unreachable(states, (edge.between for edge in edges)):
+        index = next(index for index, edge in enumerate(edges) if apart[0] in edge.between)
+        cause = f"no path leads from state {quoted(states[0])} to {quoted(apart[0])}"
+        raise error(f"the graph is disconnected: {cause}", "edges", index)
+    if not any(description.labels):
+        raise error("no edge is observed; add `observed: true` to one", "edges")
+
+
+def _check_expressions(description: Description) -> None:
+    content = description.content
+    if description.switched and not description.driven:
+        raise description.error("`switches` needs a `period`", "switches")
+    places: list[tuple[Keys, str]] = [(("period",), content.period or "1")]
+    places += [(("switches", index), text) for index, text in enumerate(content.switches or ())]
+    places += [(("energies", state), text) for state, text in content.energies.items()]
+    for index, edge in enumerate(content.edges):
+        for key, texts in edge.expressions.items():
+            places += [(("edges", index, key), text) for text in texts]
+    timed = {**content.parameters, "t": ""}
+    for keys, text in places:
+        with _at(description.document, keys):
+            _check_names(text, timed if keys[0] in ("energies", "edges") else content.parameters)
+            if "t" in names_in(text) and not description.driven:
+                raise InputError(f"{quoted(text)} depends on t, but the file gives no `period`")
+
+
+def _check_names(text: str, known: Iterable[str], later: Iterable[str] = ()) -> None:
+    for name in names_in(text):
+        if name in known:
+            continue
+        if name == "t":
+            raise InputError("only energies and edges may depend on t")
+        if name in later:
+            raise InputError(f"{quoted(name)} is used before it is defined; move it further up")
+        hint = suggestion(name, [*known, "pi"])
+        if name == "e":
+            hint = "; write exp(x) for e^x"
+        elif name.lower() in ("inf", "nan"):
+            hint = "; every number must be finite"
+        raise InputError(f"unknown name {quoted(name)} in {quoted(text)}{hint}")
+
+
+@contextmanager
+def _at(document: Document, keys: Keys) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise document.error(error.cause, keys) from None
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes as people do: numbers without quotes, and each edge or parameter on one line."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def serialize(self, node: Any) -> None:
+        for _, section in node.value:
+            if isinstance(section, yaml.CollectionNode):
+                for entry in section.value:
+                    (entry[1] if isinstance(entry, tuple) else entry).flow_style = True
+        super().serialize(node)
+
+    def represent_text(self, text: str) -> yaml.Node:
+        tag = self.resolve(yaml.ScalarNode, text, (True, False))
+        is_number = tag.endswith(("int", "float")) and re.fullmatch("[-+.0-9e]+", text)
+        return self.represent_scalar(tag, text) if is_number else self.represent_str(text)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)

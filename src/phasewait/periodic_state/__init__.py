@@ -1,1 +1,0 @@
-"""The periodic stationary state, and the steady state where rates are constant."""

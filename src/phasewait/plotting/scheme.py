@@ -1,0 +1,77 @@
+"""Figure 4: what is inferred from what."""
+
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch
+
+from phasewait.plotting.style import BLUE, INDIGO, INK, TEAL, styled_figure
+
+_WIDTH, _HEIGHT = 2.2, 0.72
+_COLUMNS = {"measured": (0.0, INDIGO), "kinetics": (3.4, BLUE), "entropy production": (6.8, TEAL)}
+# Each box has its column, its height, its symbol and a few words.
+_BOXES = {
+    "reversed": (
+        "measured",
+        4,
+        r"$\tilde\psi_{\tilde J\to\tilde I}(t\,|\,t_0)$",
+        "under the reversed protocol",
+    ),
+    "psi": ("measured", 3, r"$\psi_{I\to J}(t\,|\,t_0)$", "waiting times, known period"),
+    "events": ("measured", 1, r"$n_I(t_0)$", "rates of observed events"),
+    "Psi": ("measured", 0, r"$\Psi_{I\to J}(t)$", "waiting times, any phase"),
+    "steps": ("kinetics", 3, r"$M_{IJ}$", "hidden steps (eq. 7)"),
+    "rates": ("kinetics", 2, r"$k_{ij}(t)$", "boundary rates (eqs. 8, 9)"),
+    "states": ("kinetics", 1, r"$p_i(t)$", "boundary occupations (eq. 10)"),
+    "resolved": ("entropy production", 4, r"$\hat\sigma_\psi\leq\sigma$", "proven (eq. 13)"),
+    "pk": ("entropy production", 1.5, r"$\hat\sigma_{pk}\leq\sigma$", "proven (eq. 16)"),
+    "averaged": ("entropy production", 0, r"$\hat\sigma_\Psi$", "a bound if undriven (eq. 14)"),
+}
+# Each arrow has its two boxes, and the heights at which it bends, if it must pass another box.
+_ARROWS = [
+    ("reversed", "resolved", None),
+    ("psi", "resolved", 3.55),
+    ("psi", "steps", None),
+    ("psi", "rates", None),
+    ("steps", "rates", None),
+    ("rates", "states", None),
+    ("events", "states", None),
+    ("rates", "pk", None),
+    ("states", "pk", None),
+    ("events", "averaged", 0.42),
+    ("Psi", "averaged", None),
+]
+
+
+def draw_figure4() -> Figure:
+    with styled_figure(3.7, 6.6) as figure:
+        axes = figure.subplots()
+        axes.set(xlim=(-1.2, 8), ylim=(-0.5, 4.85))
+        axes.set_axis_off()
+        for title, (x, colour) in _COLUMNS.items():
+            axes.text(x, 4.62, title, color=colour, size=10, weight="bold", ha="center")
+        centres = {}
+        for name, (column, y, symbol, words) in _BOXES.items():
+            x, colour = _COLUMNS[column]
+            centres[name] = x, y
+            corner, shape = (x - _WIDTH / 2, y - _HEIGHT / 2), "round,pad=0,rounding_size=0.08"
+            line = "--" if name == "averaged" else "-"
+            axes.add_patch(
+                FancyBboxPatch(
+                    corner, _WIDTH, _HEIGHT, boxstyle=shape, fc=(colour, 0.08), ec=colour, ls=line
+                )
+            )
+            axes.text(x, y + 0.13, symbol, size=11, ha="center", va="center")
+            axes.text(x, y - 0.2, words, size=8, ha="center", va="center")
+        for source, target, bend in _ARROWS:
+            (x0, y0), (x1, y1) = centres[source], centres[target]
+            if x0 == x1:
+                start, end = (x0, y0 - _HEIGHT / 2), (x1, y1 + _HEIGHT / 2)
+            else:
+                lean = 0.18 * ((y1 > y0) - (y1 < y0))
+                start, end = (x0 + _WIDTH / 2, y0 + lean), (x1 - _WIDTH / 2, y1 - lean)
+            if bend is not None:
+                way = [start, (start[0] + 1, bend), (end[0] - 1, bend)]
+                axes.plot(*zip(*way, strict=True), color=INK, lw=0.8)
+                start = way[-1]
+            arrow = {"arrowstyle": "-|>", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", end, start, arrowprops=arrow)
+    return figure

@@ -1,0 +1,82 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from phasewait.errors import InputError
+from phasewait.io.atomic import whole_file
+
+# The paper's colours, all from viridis.
+INDIGO, PURPLE, BLUE, TEAL = "#440154", "#482374", "#345e8d", "#20908c"
+GREEN, LIME, INK, GREY = "#44be70", "#bdde26", "#262626", "#8c8c8c"
+
+PAGE_WIDTH = 7.0  # inches, across two journal columns
+FORMATS = ("pdf", "png", "svg")
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8.5,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "axes.titlesize": 9,
+    "axes.labelsize": 9.5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=[INDIGO, TEAL, GREEN, BLUE, LIME, GREY]),
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+class _StyledFigure(Figure):
+    """Keeps our style whenever it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := BytesIO(), format="png", dpi=130)
+        return image.getvalue()
+
+
+@contextmanager
+def styled_figure(height: float, width: float = PAGE_WIDTH) -> Iterator[Figure]:
+    """Yield an empty figure, in inches, and keep our style on while it is drawn."""
+    with mpl.rc_context(_SETTINGS):
+        yield _StyledFigure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Protect a user's text from being read as mathematics, or from being hidden in a legend."""
+    escaped = text.replace("$", r"\$")
+    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+
+
+def label_panel(axes: Axes, letter: str, title: str = "") -> None:
+    axes.set_title(rf"$\mathbf{{{letter})}}$  {title}", loc="left")
+
+
+def check_format(path: str | PathLike[str]) -> None:
+    """Refuse a figure's name before the work that leads to it starts."""
+    if Path(path).suffix.lower().lstrip(".") not in FORMATS:
+        raise InputError(f"a figure's name must end in .{', .'.join(FORMATS)}", path)
+
+
+def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
+    """Write the figure to each path, in the format of its suffix."""
+    for path in paths:
+        check_format(path)
+        with whole_file(path) as partial:
+            figure.savefig(partial, dpi=dpi)

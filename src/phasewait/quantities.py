@@ -1,0 +1,82 @@
+"""The one table of results: what each is called, and when it is a proven lower bound on σ.
+
+`theory` has their formulas. The workflow reads this file at every job, so it imports no NumPy.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Premise(StrEnum):
+    """What the proof of a bound needs, besides a Markov network in its periodic state."""
+
+    CONSTANT_RATES = "the rates are constant"
+    SINGLE_EDGES = "each kind of event is one edge of the network"
+    EXACT_TIMES = "no event is missed"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One row of the table. `premises` is None for what is no estimator of σ."""
+
+    name: str
+    symbol: str
+    latex: str
+    equation: str
+    meaning: str
+    premises: tuple[Premise, ...] | None = None
+    needs_reversal: bool = False  # it takes the reversed protocol, and far more work to compute
+
+    def is_bound(self, driven: bool, broken: Collection[Premise] = ()) -> bool:
+        """Whether it is proven to be at most σ, given the premises that are known to fail."""
+        failed = {*broken, Premise.CONSTANT_RATES} if driven else set(broken)
+        return self.premises is not None and not failed.intersection(self.premises)
+
+
+_PERFECT_OBSERVER = (Premise.SINGLE_EDGES, Premise.EXACT_TIMES)
+_ROWS = (
+    Quantity("sigma", "σ", r"\sigma", "eq. 3", "entropy production rate"),
+    Quantity(
+        "sigma_psi_resolved",
+        "σ̂_ψ",
+        r"\hat\sigma_\psi",
+        "eq. 13",
+        "from waiting times at each phase",
+        _PERFECT_OBSERVER,
+        needs_reversal=True,
+    ),
+    Quantity(
+        "sigma_psi_averaged",
+        "σ̂_Ψ",
+        r"\hat\sigma_\Psi",
+        "eq. 14",
+        "from waiting times averaged over the phase",
+        (*_PERFECT_OBSERVER, Premise.CONSTANT_RATES),
+    ),
+    Quantity(
+        "sigma_pk",
+        "σ̂_pk",
+        r"\hat\sigma_{pk}",
+        "eq. 16",
+        "from the fluxes between boundary states",
+        _PERFECT_OBSERVER,
+    ),
+    Quantity(
+        "boundary_probability",
+        "p_boundary",
+        r"p_\mathrm{boundary}",
+        "eq. 10",
+        "mean probability of the boundary states",
+    ),
+)
+
+QUANTITIES = {quantity.name: quantity for quantity in _ROWS}
+NAMES = tuple(QUANTITIES)
+SYMBOLS = {quantity.name: quantity.symbol for quantity in _ROWS}
+ESTIMATORS = tuple(quantity.name for quantity in _ROWS if quantity.premises is not None)
+
+
+def computed(resolved: bool) -> tuple[str, ...]:
+    """The names of the results that a solver gives, with or without the reversed protocol."""
+    return tuple(name for name in NAMES if resolved or not QUANTITIES[name].needs_reversal)

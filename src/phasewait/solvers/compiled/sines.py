@@ -1,0 +1,34 @@
+"""Vectorised sine and cosine. NumPy's take one number at a time, which slows a whole sweep."""
+
+import math
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.compilation import kernel
+from phasewait.model.program import REAL, Arithmetic
+
+_PI_HIGH = float(np.float32(math.pi))  # short enough that its multiples are exact
+_PI_LOW = (math.pi - _PI_HIGH) + math.sin(math.pi)
+_TAYLOR = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
+
+
+@kernel
+def _shifted_sine(angles: Floats, shift: float, out: Floats) -> None:
+    """sin(x + shift·π), from the Taylor series around the nearest zero."""
+    for i in range(len(angles)):
+        zero = np.floor(angles[i] * (1 / math.pi) + shift + 0.5)
+        rest = (angles[i] - (zero - shift) * _PI_HIGH) - (zero - shift) * _PI_LOW
+        series = 0.0
+        for coefficient in _TAYLOR:
+            series = series * (rest * rest) + coefficient
+        out[i] = series * rest * (1 - 2 * (zero - 2 * np.floor(zero / 2)))
+
+
+def sine(angles: Floats, shift: float = 0.0) -> Floats:
+    out = np.empty(angles.shape)
+    _shifted_sine(angles.flatten(), shift, out.reshape(-1))
+    return out
+
+
+FAST: Arithmetic = {**REAL, "sin": sine, "cos": lambda angles: sine(angles, 0.5)}

@@ -1,0 +1,76 @@
+"""Generators of the master equation, and their exponentials."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phasewait.arrays import Floats, Integers
+from phasewait.model.graph import Graph
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Builds K in dp/dt = p K, for a row vector p.
+
+    In the absorbing network, every observed jump leads to one extra state, the last.
+    """
+
+    graph: Graph
+    absorbing: bool
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.graph.states) + self.absorbing
+
+    @cached_property
+    def _targets(self) -> Integers:
+        targets = self.graph.targets.copy()
+        if self.absorbing:
+            targets[self.graph.observed] = self.size - 1
+        return targets
+
+    @cached_property
+    def series_terms(self) -> int:
+        """Past the longest path, so that the smallest entries of an exponential are right too."""
+        distances = self.graph.hidden_distances() if self.absorbing else self.graph.distances()
+        return int(distances[np.isfinite(distances)].max()) + self.absorbing + 5
+
+    def matrix(self, rates: Floats) -> Floats:
+        """K from the rates of all jumps: (jump, ...) gives (..., size, size)."""
+        matrix = np.zeros((*rates.shape[1:], self.size, self.size))
+        for source, target, rate in zip(self.graph.sources, self._targets, rates, strict=True):
+            matrix[..., source, target] += rate
+            matrix[..., source, source] -= rate
+        return matrix
+
+    def short_exponential(self, exponent: Floats) -> Floats:
+        """exp of matrices whose rates times the time stay below 1/128."""
+        identity = np.eye(self.size)
+        terms = self.series_terms
+        result = exponent / terms + identity
+        for term in range(terms - 1, 0, -1):
+            result = exponent @ result
+            result *= 1 / term
+            result += identity
+        return stochastic(result)
+
+    def exponential(self, exponent: Floats) -> Floats:
+        """exp of matrices K t of any size, by scaling and squaring."""
+        halvings = np.maximum(np.frexp(np.abs(exponent).max(axis=(-2, -1)))[1] + 7, 0)
+        result = self.short_exponential(np.ldexp(exponent, -halvings[..., None, None]))
+        for done in range(halvings.max(initial=0)):
+            pending = halvings > done
+            result[pending] = stochastic(result[pending] @ result[pending])
+        return result
+
+
+def stochastic(matrices: Floats) -> Floats:
+    """Make each row a distribution again, in place.
+
+    Squaring doubles any error in a row's sum. With the sums held at one, rounding only changes
+    each transition probability in its last digits, and slow rates survive next to fast ones.
+    """
+    np.maximum(matrices, 0, out=matrices)
+    matrices /= np.einsum("...ij->...i", matrices)[..., None]
+    return matrices

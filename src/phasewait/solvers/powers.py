@@ -1,0 +1,107 @@
+"""Powers of the absorbing monodromy matrix M, and sums over all periods."""
+
+from functools import cache
+
+import numpy as np
+
+from phasewait.accuracy import OutOfReach, Status
+from phasewait.arrays import Flags, Floats
+from phasewait.solvers.generator import stochastic
+
+MOST_DOUBLINGS = 300
+MOST_TERMS = 4000
+
+
+class Powers:
+    """M^m for any m, from M with its absorbing state. Results leave that state out."""
+
+    def __init__(self, monodromy: Floats) -> None:
+        self._absorbed = monodromy[:-1, -1]
+        self._squares = [monodromy]
+        self._sums = [np.eye(len(monodromy) - 1)]
+        while self._squares[-1][:-1, :-1].max() > 1e-300:
+            if len(self._squares) > MOST_DOUBLINGS:
+                raise OutOfReach(Status.SILENT)
+            square, total = self._squares[-1], self._sums[-1]
+            self._sums.append(total + square[:-1, :-1] @ total)
+            self._squares.append(stochastic(square @ square))
+
+    def __getitem__(self, exponent: int) -> Floats:
+        result = np.eye(len(self._absorbed))
+        if exponent >> len(self._squares):
+            return 0 * result
+        for bit in range(exponent.bit_length()):
+            if exponent >> bit & 1:
+                result = result @ self._squares[bit][:-1, :-1]
+        return result
+
+    def rest(self, first: int) -> Floats:
+        """The sum of M^m over all m from `first` on."""
+        return self[first] @ self._sums[-1]
+
+    def settled(self, exponent: int, connected: Flags, tolerance: float) -> bool:
+        """Whether all that survives so many periods is in one mode of each connected part."""
+        power = self[exponent]
+        alive = power > 1e-140
+        decay = self[2 * exponent] / np.where(alive, power, 1)
+        fastest = np.where(connected, np.where(alive, decay, np.inf).min(axis=1), np.inf).min(
+            axis=1
+        )
+        slowest = np.where(connected, np.where(alive, decay, 0).max(axis=1), 0).max(axis=1)
+        spread = 1 - np.minimum(fastest, slowest) / np.maximum(slowest, 1e-300)
+        return bool(np.all(power.sum(axis=1) * spread <= tolerance))
+
+    def misfit(self, first: int, doublings: int, rule: dict[int, float]) -> float:
+        """The probability that a rule misplaces in summing 2^doublings periods from `first`."""
+        exact = self[first] @ self._sums[min(doublings, len(self._sums) - 1)]
+        summed = sum(weight * self[exponent] for exponent, weight in rule.items())
+        return float((np.abs(summed - exact) @ self._absorbed).max())
+
+
+def sum_over_periods(
+    twins: list[Powers], connected: Flags, order: int
+) -> tuple[dict[int, float], int]:
+    """Weights w_m with Σ w_m f(M^m) ≈ Σ f(M^m) for m below an end, and that end.
+
+    From the end on, one mode is left, and the sum has a closed form. Before it, each octave of m
+    takes a Gauss rule for sums, and is bisected where the powers oscillate.
+    """
+    nodes, tolerance = order // 2 + 2, 10.0 ** -min(order * 0.75 + 2, 18)
+    rule, end = {0: 1.0}, 1
+
+    def add_block(first: int, doublings: int) -> None:
+        if len(rule) > MOST_TERMS:
+            raise OutOfReach(Status.TOO_LARGE)
+        block = {first + offset: weight for offset, weight in _gauss_sum(2**doublings, nodes)}
+        if len(block) == 2**doublings or all(
+            powers.misfit(first, doublings, block) <= max(10 * tolerance, 1e-13) for powers in twins
+        ):
+            rule.update(block)
+        else:
+            add_block(first, doublings - 1)
+            add_block(first + 2 ** (doublings - 1), doublings - 1)
+
+    while not all(powers.settled(end, connected, max(tolerance, 1e-14)) for powers in twins):
+        add_block(end, end.bit_length() - 1)
+        end *= 2
+    return rule, end
+
+
+@cache
+def _gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
+    """Whole numbers and weights that sum polynomials over range(terms).
+
+    The zeros of the discrete Chebyshev polynomial are rounded, and the weights fitted anew.
+    """
+    if terms < 1.5 * nodes:
+        return [(index, 1.0) for index in range(terms)]
+    degree = np.arange(1.0, nodes)
+    coupling = degree * np.sqrt((1 - (degree / terms) ** 2) / (4 * degree**2 - 1)) / 2
+    zeros = np.linalg.eigvalsh(np.diag(coupling, -1))
+    picked = sorted({round(zero * terms + (terms - 1) / 2) for zero in zeros.tolist()})
+    centred = np.array([(index - (terms - 1) / 2) / terms for index in picked])
+    basis = [np.ones(len(picked)), centred / coupling[0]]
+    for k in range(1, len(picked) - 1):
+        basis.append((centred * basis[k] - coupling[k - 1] * basis[k - 1]) / coupling[k])
+    weights = np.linalg.solve(np.array(basis), np.eye(len(picked))[0]) * float(terms)
+    return list(zip(picked, weights.tolist(), strict=True))

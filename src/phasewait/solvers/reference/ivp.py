@@ -1,0 +1,110 @@
+"""The five quantities by the paper's own method: initial value problems, refined until settled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasewait.accuracy import DEFAULT_RTOL, check_rtol
+from phasewait.model.network import Network
+from phasewait.quantities import NAMES
+from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
+from phasewait.solvers.reference.rates import fastest_escape
+from phasewait.solvers.reference.samples import Pass, add_up
+from phasewait.solvers.reference.smooth import guess_phases_smooth, sample_smooth
+from phasewait.solvers.reference.switched import guess_phases_switched, sample_switched
+
+_PASSES = 9
+_NEAR_ZERO = 1e-3  # entropy per observed event, below which the tolerance is absolute
+
+
+@dataclass(frozen=True)
+class Check:
+    """Values and absolute errors by name; nan stands for what was not computed.
+
+    If the tolerance was not reached, `cause` says why, and the values are the last ones found.
+    """
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    converged: bool
+    cause: str = ""
+
+
+@np.errstate(all="ignore")
+def solve_by_integration(
+    network: Network, rtol: float = DEFAULT_RTOL, resolved: bool = True, seconds: float = 120
+) -> Check:
+    """Repeat `integrate_once` at finer resolutions until two passes agree to `rtol`.
+
+    σ̂_ψ is left out unless `resolved`. The check gives up after `seconds` of CPU time.
+    """
+    check_rtol(rtol)
+    budget = Budget(seconds)
+    values, errors = dict.fromkeys(NAMES, math.nan), dict.fromkeys(NAMES, math.inf)
+    try:
+        resolution = _first_resolution(network, rtol, budget)
+        values = integrate_once(network, resolution, resolved, budget).values
+        for _ in range(_PASSES - 1):
+            resolution = resolution.refined()
+            latest = integrate_once(network, resolution, resolved, budget)
+            values, errors = latest.values, _errors(values, latest, resolution.rtol)
+            unsettled = _unsettled(latest, errors, rtol)
+            if not unsettled:
+                return Check(values, errors, converged=True)
+        cause = f"{', '.join(unsettled)} did not settle in {_PASSES} passes"
+    except OutOfReachError as limit:
+        cause = str(limit)
+    cause = f"rtol = {rtol:g} was not reached, as {cause}; a larger rtol may do"
+    return Check(values, errors, converged=False, cause=cause)
+
+
+@np.errstate(all="ignore")
+def integrate_once(
+    network: Network, resolution: Resolution, resolved: bool = True, budget: Budget | None = None
+) -> Pass:
+    """One pass with no error control. Raises `OutOfReachError` if it cannot be finished."""
+    budget = budget or Budget()
+    sample = sample_smooth if network.switches is None else sample_switched
+    result = add_up(network, sample(network, resolution, resolved, budget), budget)
+    wanted = [name for name in NAMES if resolved or name != "sigma_psi_resolved"]
+    if not all(math.isfinite(result.values[name]) for name in wanted):
+        raise OutOfReachError("its numbers leave the range of floating point")
+    return result
+
+
+def _first_resolution(network: Network, rtol: float, budget: Budget) -> Resolution:
+    """DOP853 takes steps as short as the shortest stay. LSODA's cost more with every state."""
+    times = np.linspace(0, network.period or 0, 1001)
+    stays = np.trapezoid(fastest_escape(network, times), times)
+    stiff = bool(stays > len(network.graph.states) ** 2)
+    if network.switches is None:
+        phases = guess_phases_smooth(
+            network, Resolution(1024, 0, 1e-7, 1e-13, stiff, chained=True), budget
+        )
+    else:
+        phases = guess_phases_switched(network)
+    tolerance = min(max(rtol / 100, 5e-13), 1e-7)
+    return Resolution(phases, 10, tolerance, 1e-3 * tolerance, stiff, chained=True)
+
+
+def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[str, float]:
+    """The change since the previous pass, plus the noise that two passes may share by chance."""
+    errors = {}
+    for name, value in latest.values.items():
+        noise = tolerance * abs(value)
+        if name.startswith("sigma"):
+            # The waiting-time estimators sum terms of either sign, each as large as the event rate.
+            noise += latest.event_rate * (tolerance / 10 if "psi" in name else tolerance**1.5)
+        errors[name] = abs(value - previous[name]) + noise
+    return errors
+
+
+def _unsettled(latest: Pass, errors: dict[str, float], rtol: float) -> list[str]:
+    floor = _NEAR_ZERO * latest.event_rate
+    names = [
+        name
+        for name, value in latest.values.items()
+        if errors[name] > rtol * max(abs(value), floor if name.startswith("sigma") else 0)
+    ]
+    return names + ["the norm of ψ"] * (latest.lost > rtol)

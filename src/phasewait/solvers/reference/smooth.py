@@ -1,0 +1,109 @@
+"""Smooth or constant rates: all starting phases in one system, then the monodromy matrix."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.model.network import Network
+from phasewait.solvers.reference.effort import Budget, Resolution, check_memory
+from phasewait.solvers.reference.propagators import periodic_state, propagate, whole_periods
+from phasewait.solvers.reference.quadrature import graded_panels
+from phasewait.solvers.reference.rates import fastest_escape
+from phasewait.solvers.reference.samples import BLOCK, Samples, event_rates, observed_rates
+
+_PHASES_PER_PANEL = 16  # what is sharp in the phase is about as sharp in the waiting time
+
+
+def sample_smooth(
+    network: Network, resolution: Resolution, resolved: bool, budget: Budget
+) -> Samples:
+    """The trapezoid rule in the phase, and Gauss panels in the waiting time."""
+    grid = _Grid(network, resolution, budget)
+    count, occupations = len(grid.phases), grid.occupations()
+    openings = event_rates(network, grid.phases, occupations) / count
+    waits = _waits(openings, *grid.first_period(resolved), network, resolution)
+    return Samples(grid.phases, np.full(count, 1 / count), occupations, waits)
+
+
+def guess_phases_smooth(network: Network, rough: Resolution, budget: Budget) -> int:
+    """A first number of phases, from the highest harmonic that shows in a `rough` solution."""
+    if network.period is None:
+        return 1
+    grid = _Grid(network, rough, budget)
+    fluxes = grid.occupations().T[network.graph.sources] * network.rates(grid.phases)
+    spectra = np.abs(np.fft.rfft(fluxes))
+    highest = np.flatnonzero((spectra >= 1e-5 * spectra[:, :1]).any(axis=0)).max(initial=0)
+    return (5 + 5 * int(highest) // 2) | 1
+
+
+class _Grid:
+    """Equally spaced phases. Each initial value problem covers one of the period's `links`.
+
+    Constant rates have every period, so they get a short one, with a single phase.
+    """
+
+    def __init__(self, network: Network, resolution: Resolution, budget: Budget) -> None:
+        self._network, self._resolution, self._budget = network, resolution, budget
+        wanted = resolution.phases if network.period else 1
+        self._panels = -(-wanted // _PHASES_PER_PANEL)
+        self._links = self._panels if resolution.chained else 1
+        self._stride = -(-wanted // self._links)
+        period = network.period or 1 / fastest_escape(network, np.zeros(1))[0]
+        self._span = period / self._links
+        self.phases = np.linspace(0, period, self._links * self._stride, endpoint=False)
+
+    def _propagate(self, starts: Floats, fractions: Floats, **kind: bool) -> Floats:
+        spans = np.full(len(starts), self._span)
+        return propagate(
+            self._network, starts, spans, fractions, self._resolution, self._budget, **kind
+        )
+
+    def occupations(self) -> Floats:
+        """The periodic state at the phases; (N, n)."""
+        fractions = np.linspace(0, 1, self._stride + 1)
+        full = self._propagate(self.phases[:: self._stride], fractions, absorbing=False)[0]
+        return periodic_state(full)[:-1].swapaxes(0, 1).reshape(len(self.phases), -1)
+
+    def first_period(self, resolved: bool) -> tuple[Floats, Floats]:
+        """The monodromy matrices (D, N, size, size), and ψ dt from each state; (D, N, n, τ, J)."""
+        network, graph, order = self._network, self._network.graph, self._resolution.order
+        shortest = 2.0 ** (10 - order) / (self._span * fastest_escape(network, self.phases).max())
+        rules = [graded_panels(self._panels // self._links, shortest, order)]
+        rules += [graded_panels(1, 1, order)] * (self._links - 1)
+        waits = sum(len(nodes) for nodes, _ in rules)
+        check_memory(2 * len(self.phases) * len(graph.states) * waits * len(graph.observed))
+
+        fractions = np.unique(np.r_[rules[0][0], rules[-1][0], 1])
+        table = self._propagate(self.phases, fractions, absorbing=True, both=resolved)
+        across, columns = table[:, -1], table[..., graph.sources[graph.observed]]
+        so_far, densities = np.broadcast_to(np.eye(table.shape[-1]), across.shape), []
+        for link, (nodes, weights) in enumerate(rules):
+            later = np.roll(np.arange(len(self.phases)), -link * self._stride)
+            ends = self.phases[later] + self._span * nodes[:, None]
+            closings = observed_rates(network, ends) * self._span * weights[:, None, None]
+            reached = so_far[:, None] @ columns[:, fractions.searchsorted(nodes)[:, None], later]
+            densities.append(np.moveaxis(reached[..., :-1, :] * closings[..., None, :], 1, 3))
+            so_far = so_far @ across[:, later]
+        return so_far, np.concatenate(densities, axis=3)
+
+
+def _waits(
+    openings: Floats, monodromy: Floats, tails: Floats, network: Network, resolution: Resolution
+) -> Iterator[Floats]:
+    """Blocks (D, N, m, τ, I, J), from P(t0, t0 + m·period + τ) = M(t0)^m P(t0, t0 + τ)."""
+    entered = network.graph.targets[network.graph.observed]
+    protocols, count, states, waits, transitions = tails.shape
+    # Memory is bounded by taking a few periods at once or, if one is too much, a few waits.
+    at_once = 1 + BLOCK // (protocols * count * transitions**2)
+    parts = [
+        np.ascontiguousarray(tails[..., first : first + at_once, :])
+        for first in range(0, waits, at_once)
+    ]
+    powers = whole_periods(monodromy, resolution)
+    while rows := [power[..., entered, :-1] for power in islice(powers, 1 + at_once // waits)]:
+        heads = np.stack(rows, axis=2) * openings[:, None, :, None]
+        for part in parts:
+            block = heads.reshape(protocols, count, -1, states) @ part.reshape(*part.shape[:3], -1)
+            yield block.reshape(*heads.shape[:-1], -1, transitions).swapaxes(-2, -3)

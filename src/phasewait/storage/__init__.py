@@ -1,1 +1,0 @@
-"""Results in HDF5 and CSV files."""

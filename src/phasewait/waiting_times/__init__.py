@@ -1,1 +1,0 @@
-"""The waiting-time distributions ψ and Ψ."""

@@ -1,0 +1,109 @@
+"""The data behind the figures of inference: what an observer recovers, beside the truth."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.errors import InputError
+from phasewait.inference.exact import ExactInference, infer_exact
+from phasewait.io.document import Document
+from phasewait.model.family import Family
+from phasewait.model.file import parse_family
+from phasewait.model.network import Network
+from phasewait.solvers.solution import Solution, solve
+
+_CURVE_POINTS = 129
+_MARKER_STRIDE = 8
+
+
+def growing_boundary(network_file: str, edges: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """The boundary probability as more and more edges are observed (Figures 2b and 2c).
+
+    It runs over a period, or, for constant rates, along the file's grid axis.
+    """
+    true, inferred = [], []
+    for count in range(1, len(edges) + 1):
+        family = _observing(network_file, edges[:count])
+        batch = family.draw(0, 0, family.description.grid_size)
+        networks = [batch[row] for row in range(len(batch))]
+        phases, marked = _phases(networks[0])
+        solutions = [_converged(network) for network in networks]
+        occupations = np.concatenate([solution.occupations(phases) for solution in solutions])
+        true.append(occupations[:, family.graph.boundary].sum(axis=1))
+        inferred.append(np.concatenate([_infer(s, marked).boundary_probability for s in solutions]))
+    if batch.driven:
+        axis, x, stride = "t", phases, _MARKER_STRIDE
+    else:
+        axis, x, stride = (
+            family.description.axes[0],
+            batch.parameters[family.description.axes[0]],
+            1,
+        )
+    error = np.abs(np.array(true)[:, ::stride] - inferred).max()
+    return {
+        "axis": axis,
+        "x": x,
+        "true": true,
+        "stride": stride,
+        "inferred": inferred,
+        "error": error,
+    }
+
+
+def recovered_kinetics(network: Network) -> dict[str, Any]:
+    """M_IJ, Ψ at short times, and the rates of the hidden edges between boundary states."""
+    solution, graph = _converged(network), network.graph
+    phases, marked = _phases(network)
+    found, true_rates = _infer(solution, marked), network.rates(phases)
+    waits = np.geomspace(1e-4, 5, 120) / solution.event_rates(phases).sum(axis=1).mean()
+
+    # The observer names a state after a transition that leaves it. Only we know its number.
+    left = dict(zip(graph.transitions, graph.sources[graph.observed], strict=True))
+    names = {left[exits[0]]: name for name, exits in found.states.items()}
+    rates = []
+    for jump, (i, j) in enumerate(zip(graph.sources, graph.targets, strict=True)):
+        inferred = found.hidden_rates.get(f"{names.get(i)}→{names.get(j)}")
+        if inferred is not None:
+            error = np.abs(inferred / true_rates[jump, ::_MARKER_STRIDE] - 1).max()
+            states = [graph.states[i], graph.states[j]]
+            rates.append(
+                {"states": states, "true": true_rates[jump], "inferred": inferred, "error": error}
+            )
+    return {
+        "transitions": graph.transitions,
+        "hidden_steps": np.nan_to_num(found.hidden_steps, posinf=-1).astype(int),
+        "waits": waits,
+        "psi_averaged": solution.psi_averaged(waits),
+        "phases": phases,
+        "stride": _MARKER_STRIDE,
+        "hidden_rates": sorted(rates, key=lambda rate: (sorted(rate["states"]), rate["states"])),
+        "sigma_pk_error": abs(found.sigma_pk - solution.sigma_pk),
+    }
+
+
+def _observing(network_file: str, edges: Sequence[Sequence[str]]) -> Family:
+    data = Document(network_file, "network").data
+    for edge in data["edges"]:
+        edge["observed"] = any(set(edge["between"]) == set(pair) for pair in edges)
+    return parse_family(json.dumps(data, ensure_ascii=False))
+
+
+def _phases(network: Network) -> tuple[Floats, Floats]:
+    """Where the true curves are drawn, and where the inferred values are marked."""
+    phases = np.linspace(0, network.period, _CURVE_POINTS) if network.period else np.zeros(1)
+    return phases, phases[::_MARKER_STRIDE]
+
+
+def _converged(network: Network) -> Solution:
+    solution = solve(network, resolved=False)
+    if not solution.converged:
+        raise InputError(solution.message, network.name)
+    return solution
+
+
+def _infer(solution: Solution, phases: Floats) -> ExactInference:
+    observations = solution.psi, solution.psi_averaged, solution.event_rates
+    return infer_exact(*observations, solution.network.period, solution.transitions, phases)

@@ -1,0 +1,31 @@
+"""The simulated example of inference from a record."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from phasewait.inference.recorded import infer
+from phasewait.model.network import Network
+from phasewait.records.record import Record
+from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import solve
+
+
+def estimates_by_length(network: Network, lengths: Sequence[int], seed: int) -> dict[str, Any]:
+    """Infer from ever longer beginnings of one simulated record, and of a reversed one."""
+
+    def beginning(record: Record, events: int) -> Record:
+        arrays = {
+            name: getattr(record, name)[:events] for name in ("times", "transitions", "segments")
+        }
+        return replace(record, **arrays)
+
+    forward = simulate(network, max(lengths), seed)
+    backward = simulate(network, max(lengths), seed + 1, reversed=True) if network.period else None
+    estimates = [
+        infer(beginning(forward, n), network.period, backward and beginning(backward, n)).to_json()[
+            "estimates"
+        ]
+        for n in lengths
+    ]
+    return {"true": solve(network).values, "lengths": lengths, "estimates": estimates}

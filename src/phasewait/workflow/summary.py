@@ -1,0 +1,207 @@
+"""results/summary.md: the paper's claims beside what a run found."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from phasewait.io.hdf5_files import read_provenance
+from phasewait.io.hdf5_tables import failures, read_results
+from phasewait.workflow.plan import PAPER_ENSEMBLES
+
+QUANTILE_ROWS = 500_000  # the rows are independent draws, so the first ones stand for all
+Results = Mapping[str, Any]
+Row = list[Any]  # a claim, what was found, and whether the claim holds
+
+
+def summarise(
+    ensembles: Mapping[str, str],
+    audits: Mapping[str, Results],
+    counterexamples: Sequence[Results],
+    kinetics: Mapping[str, Results],
+    boundaries: Mapping[str, Results],
+) -> str:
+    """`ensembles` holds the paths of the result files, and `audits` their audits, by title."""
+    warnings = [
+        f"- {_text(title)}: {line}."
+        for title, path in ensembles.items()
+        for line in failures(read_provenance(path))
+    ]
+    sections = {
+        "Networks that did not converge": "\n".join(warnings),
+        "The paper's claims": _table(
+            ["Claim", "This run", "Holds"],
+            [*_kinetic_claims(kinetics, boundaries), *_entropy_claims(audits)],
+        ),
+        "Audit": _audit(audits),
+        "Counterexamples": _counterexamples(counterexamples),
+        "Ensembles": _table(
+            [
+                "Ensemble",
+                "Median σ",
+                "σ̂_Ψ/σ at 5%, 50%, 95%",
+                "σ̂_pk/σ̂_Ψ at 5%, 50%, 95%",
+                "σ̂_pk > σ̂_Ψ",
+            ],
+            (_statistics(title, path, audits[title]) for title, path in ensembles.items()),
+        )
+        + f"\n\nQuantiles are those of the converged networks among the first {QUANTILE_ROWS:,}.",
+    }
+    body = "".join(f"\n## {title}\n\n{text}\n" for title, text in sections.items() if text)
+    paper = "Maier, Degünther, van der Meer and Seifert, J. Stat. Phys. 191, 104 (2024)"
+    lead = f"What this run found, beside {paper}. Equation numbers are the preprint's."
+    return f"# Summary\n\n{lead}\n{body}"
+
+
+def _kinetic_claims(
+    kinetics: Mapping[str, Results], boundaries: Mapping[str, Results]
+) -> list[Row]:
+    def steps(figure: str, first: str, second: str) -> int | None:
+        names, found = kinetics[figure]["transitions"], kinetics[figure]["hidden_steps"]
+        return (
+            found[names.index(first)][names.index(second)]
+            if {first, second} <= set(names)
+            else None
+        )
+
+    plus = kinetics["figure1a"]["transitions"][0]
+    loop, link = steps("figure1a", plus, plus), steps("figure1b", "L-", "R+")
+    rates = kinetics["figure1b"]["hidden_rates"]
+    names = ", ".join(f"k_{_text(''.join(rate['states']))}" for rate in rates)
+    rate_error = max((rate["error"] for rate in rates), default=np.inf)
+    boundary_error = max(panel["error"] for panel in boundaries.values())
+    return [
+        ["M_++ = 2 in Figure 1a (eq. 7)", f"M_++ = {loop}", loop == 2],
+        ["M_{L−R+} = 1 in Figure 1b (eq. 7)", f"M_{{L−R+}} = {link}", link == 1],
+        [
+            "ψ gives the hidden rates k_14, k_41, k_16, k_61 in Figure 1b (eq. 9)",
+            f"{names} recovered to {rate_error:.0e}, relative",
+            len(rates) == 4 and rate_error < 1e-5,
+        ],
+        [
+            "ψ and n_I give the boundary probability in Figure 2 (eqs. 10, 11)",
+            f"recovered to {boundary_error:.0e}",
+            boundary_error < 1e-5,
+        ],
+    ]
+
+
+def _entropy_claims(audits: Mapping[str, Results]) -> list[Row]:
+    def total(key: str, names: Iterable[str] = audits) -> int:
+        return sum(audits[name][key] for name in names)
+
+    def converged(names: Iterable[str] = audits) -> int:
+        return total("networks", names) - total("unconverged", names)
+
+    def conjecture(claim: str, names: Sequence[str]) -> Row:
+        count, worst = total("violations", names), max(audits[n]["largest_ratio"] for n in names)
+        found = f"violated by {count:,} of {converged(names):,}; the largest σ̂_Ψ/σ is {worst:.4f}"
+        return [f"Conjecture: σ ≥ σ̂_Ψ {claim} (eq. 15)", found, not count]
+
+    diamonds, triangles = PAPER_ENSEMBLES[:2], PAPER_ENSEMBLES[2:]
+    above, compared = total("pk_above_averaged", triangles), converged(triangles)
+    # A broken proven bound ends the run in the audit, so these counts are of networks that passed.
+    return [
+        [
+            "Over 10^5 random networks",
+            f"{total('networks'):,} solved, {total('unconverged'):,} not converged",
+            converged() > 10**5,
+        ],
+        [
+            "σ ≥ σ̂_ψ (eq. 13)",
+            f"in all {total('resolved_checked'):,} that were checked",
+            total("resolved_checked") > 0,
+        ],
+        ["σ ≥ σ̂_pk (eq. 16)", f"in all {converged():,}", converged() > 0],
+        ["σ̂_Ψ ≥ 0 (eq. 15)", f"in all {converged():,}", converged() > 0],
+        conjecture("for the diamonds of Figure 3a", diamonds),
+        conjecture("for the three-state networks of Figure 3b", triangles),
+        conjecture("in all ensembles of this run, ours included", list(audits)),
+        [
+            "σ̂_pk is often below σ̂_Ψ, but not always (Figure 3b)",
+            f"above it in {above:,} of {compared:,}",
+            0 < above < compared / 2,
+        ],
+    ]
+
+
+def _audit(audits: Mapping[str, Results]) -> str:
+    rows = [
+        [
+            _text(title),
+            f"{audit['networks']:,}",
+            f"{audit['unconverged']:,}",
+            f"{audit['violations']:,} ({audit['violations'] / audit['networks']:.2%})",
+            f"{audit['largest_ratio']:.4f}",
+            f"{audit['resolved_checked']:,}",
+            f"{audit['verified']} of {audit['verified'] + audit['inconclusive']}",
+        ]
+        for title, audit in audits.items()
+    ]
+    header = [
+        "Ensemble",
+        "Networks",
+        "Not converged",
+        "σ̂_Ψ > σ",
+        "Largest σ̂_Ψ/σ",
+        "σ ≥ σ̂_ψ checked",
+    ]
+    return _table([*header, "Confirmed by SciPy"], rows) + (
+        "\n\nA violation counts only beyond ten times the numerical error. The counts for the "
+        "paper's ensembles rest on our reading of its tables: names that end in `_std` read "
+        '"variance" as a standard deviation, and `_random` marks parameters of ours.'
+    )
+
+
+def _counterexamples(found: Sequence[Results]) -> str:
+    rows = [
+        [
+            f"`counterexamples/{c['file']}`",
+            f"{c['sigma']:.8g}",
+            f"{c['sigma_psi_averaged']:.8g}",
+            c["ratio"],
+            c["check"],
+        ]
+        for c in found
+    ]
+    table = _table(
+        ["File for `phasewait evaluate`", "σ", "σ̂_Ψ", "σ̂_Ψ/σ", "Independent solver"], rows
+    )
+    return table if rows else "None in this run."
+
+
+def _statistics(title: str, path: str, audit: Results) -> list[str]:
+    table = read_results(path, slice(QUANTILE_ROWS))
+    values = {name: column[table.status == 0] for name, column in table.values.items()}
+
+    def quantiles(numerator: str, denominator: str) -> str:
+        usable = values[denominator] > table.errors[denominator][table.status == 0]
+        ratios = values[numerator][usable] / values[denominator][usable]
+        return (
+            ", ".join(f"{q:.4f}" for q in np.percentile(ratios, [5, 50, 95]))
+            if usable.any()
+            else "–"
+        )
+
+    return [
+        _text(title),
+        f"{np.median(values['sigma']):.4g}" if len(values["sigma"]) else "–",
+        quantiles("sigma_psi_averaged", "sigma"),
+        quantiles("sigma_pk", "sigma_psi_averaged"),
+        f"{audit['pk_above_averaged'] / audit['networks']:.2%}",
+    ]
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def cell(value: Any) -> str:
+        return value if isinstance(value, str) else "yes" if value else "**no**"
+
+    return "\n".join(
+        f"| {' | '.join(map(cell, row))} |" for row in (header, ["---"] * len(header), *rows)
+    )
+
+
+def _text(text: str) -> str:
+    """Keep a user's text from being read as Markdown or HTML."""
+    return re.sub(r"[\\`*$<>|&~\[\]]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))

@@ -1,0 +1,88 @@
+"""Figures choose their form from the data, and keep users' text as text."""
+
+import json
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.collections import QuadMesh
+from references import reference_network
+
+import phasewait
+from phasewait.ensembles.batch import solve_batch
+from phasewait.model.file import parse_family
+from phasewait.plotting.graphs import draw_figure1, place_states
+from phasewait.plotting.style import save
+from phasewait.plotting.sweeps import draw_sweep
+
+ODD_NAMES = ["$a^$", "<b>", "=c", "d\"'", "_e"]
+
+
+def ring(names=("a", "b", "c"), parameters=None, driven=False):
+    edges = [{"between": pair} for pair in zip(names, [*names[1:], names[0]], strict=True)]
+    edges[0] |= {"observed": "$L$", "force": " + ".join(parameters or ["1"]) + " + sin(t)" * driven}
+    data = {"edges": edges, "parameters": parameters or {}} | ({"period": "2*pi"} if driven else {})
+    return parse_family(json.dumps(data))
+
+
+def texts(figure, tmp_path):
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        save(figure, tmp_path / "figure.svg")
+    found = ElementTree.parse(tmp_path / "figure.svg").iterfind(".//{*}text")
+    return ["".join(text.itertext()).strip().strip("\u200b") for text in found]
+
+
+def sweep_figure(parameters, title="title", samples=1):
+    family = ring(parameters=parameters)
+    table = solve_batch(family.draw(0, 0, family.description.rows(samples)))
+    return draw_sweep(table, family.description, title, None, ["sigma"])
+
+
+@pytest.mark.parametrize("driven", [False, True])
+def test_state_names_stay_text(driven, tmp_path):
+    family = ring(ODD_NAMES, driven=driven)
+    solved = phasewait.plot(phasewait.solve(family.draw(0, 0, 1)[0], rtol=1e-3))
+    for figure in (solved, draw_figure1({"a": family.graph, "b": family.graph})):
+        assert set(ODD_NAMES) <= set(texts(figure, tmp_path))
+
+
+@pytest.mark.parametrize("title", ODD_NAMES)
+def test_sweep_names_stay_text(title, tmp_path):
+    assert title in texts(sweep_figure({"x": {"values": [1, 2]}}, title), tmp_path)
+
+
+def test_a_short_second_axis_gives_lines():
+    axes = sweep_figure({"y": {"values": [0, 1, 2]}, "x": {"geomspace": [0.01, 2, 12]}}).axes[0]
+    assert (len(axes.lines), axes.get_xlabel(), axes.get_xscale()) == (3, "x", "log")
+
+
+def test_two_long_axes_give_a_heat_map():
+    (mesh,) = (
+        sweep_figure({"x": {"linspace": [0, 1, 12]}, "y": {"linspace": [1, 2, 9]}})
+        .axes[0]
+        .collections
+    )
+    assert isinstance(mesh, QuadMesh)
+    assert np.all(np.diff(mesh.get_array(), axis=0) > 0)
+    assert mesh.get_array().shape == (9, 12)
+
+
+def test_random_parameters_give_a_scatter():
+    (points,) = sweep_figure({"x": {"uniform": {"low": 0, "high": 1}}}, samples=50).axes[0].lines
+    assert (points.get_linestyle(), len(points.get_xdata()), points.get_rasterized()) == (
+        "None",
+        50,
+        True,
+    )
+
+
+def test_states_are_drawn_apart():
+    places = place_states(reference_network("seven_state").graph)
+    assert np.sort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1].min() > 0.8
+
+
+def test_results_show_in_a_notebook():
+    solution = phasewait.solve(reference_network("four_state_steady"))
+    assert "<td>1.083074929</td>" in solution._repr_html_()
+    assert phasewait.plot(solution)._repr_png_().startswith(b"\x89PNG")
