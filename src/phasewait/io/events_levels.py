@@ -5,14 +5,15 @@ not, so its first and last dwell, which the recording cut short, give no waiting
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phasewait.arrays import Flags, Floats
 from phasewait.errors import InputError
-from phasewait.records.record import ARROW, Record, first_bad_time, number_runs, number_transitions
+from phasewait.records import record as records
+from phasewait.records.record import Record, first_bad_time, name_changes, number_runs
 
 Columns = dict[str, NDArray]
 
@@ -46,11 +47,8 @@ def record_of_changes(
     """The record of changes from `ends[0]` to `ends[1]`, which are indices of `levels`."""
     if not len(times):
         raise InputError("holds no change of level within a stretch, and so no events")
-    kinds = ends[0] * len(levels) + ends[1]
-    seen = np.flatnonzero(np.bincount(kinds))
-    pairs = [(levels[i], levels[j]) for i, j in zip(*np.divmod(seen, len(levels)), strict=True)]
-    names, indices = number_transitions((i + ARROW + j, j + ARROW + i) for i, j in pairs)
-    return Record(times, indices[np.searchsorted(seen, kinds)], number_runs(stretches), names)
+    names, transitions = name_changes(*ends, levels)
+    return records.with_levels(Record(times, transitions, number_runs(stretches), names))
 
 
 def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> Record:
@@ -63,6 +61,12 @@ def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> R
     if "start" in columns:
         _drop_redundant_rows(columns, notes)
         check_times(columns["start"], columns)
+    if "start" in columns:
+        starts = columns["start"]
+        ends = columns.get("end", starts + columns.get("dwell", 0))
+    else:
+        starts, ends = records.running_times(columns["dwell"], columns["segment"])
+        starts, ends = starts + columns.get("offset", 0), ends + columns.get("offset", 0)
     level, lines = columns["level"], columns["line"][1:]
     joined = columns["segment"][1:] == columns["segment"][:-1]
     if "start" in columns and columns.keys() & {"end", "dwell"}:
@@ -74,9 +78,9 @@ def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> R
     repeated = joined & (level[1:] == level[:-1])
     notes.add(lines[repeated], "the level repeats; no waiting time is taken across this line")
     joined &= ~repeated
-    times = (columns.pop("start") if "start" in columns else _running_starts(columns))[1:][joined]
-    ends = level[:-1][joined], level[1:][joined]
-    return record_of_changes(times, np.cumsum(~joined, dtype=np.int32)[joined], ends, levels)
+    first = np.r_[True, ~joined]
+    record = records.record_of_dwells(records.Dwells(level, starts, ends, first.cumsum()), levels)
+    return replace(record, molecules=number_runs(columns["segment"][first]))
 
 
 def _check_lengths(columns: Columns) -> None:
@@ -126,13 +130,3 @@ def _last_digit(values: Floats) -> float:
     sample = values[:10_000]
     digits = (n for n in range(12) if np.allclose(sample.round(n), sample, rtol=1e-13, atol=0))
     return 10.0 ** -next(digits, 16)
-
-
-def _running_starts(columns: Columns) -> Floats:
-    """Add up the dwells of each segment, from its `offset` or from 0."""
-    dwells = columns.pop("dwell")
-    starts = np.zeros(len(dwells))
-    firsts = np.flatnonzero(np.diff(columns["segment"], prepend=-1))
-    for first, stop in zip(firsts, [*firsts[1:], len(dwells)], strict=True):
-        np.cumsum(dwells[first : stop - 1], out=starts[first + 1 : stop])
-    return starts + columns.get("offset", 0)

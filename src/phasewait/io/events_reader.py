@@ -1,7 +1,7 @@
 """The one reader of records: event files, tables of levels, and QuB dwell files."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
@@ -25,7 +25,15 @@ from phasewait.records.record import Record, number_runs, number_transitions, tr
 MAX_BYTES = 2_000_000_000
 
 
-def read_events(path: str | PathLike[str], decimal: str | None = None) -> Record:
+def read_events(
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    decimal: str | None = None,
+    *,
+    columns: str | Mapping[str, str | int] | None = None,
+    ignore_level: str | float | Sequence[str | float] | None = None,
+    frame_time: float | None = None,
+    restart_clock: bool = False,
+) -> Record:
     """Read a record in any of its formats, which the content tells apart.
 
     `decimal` is "." or ",", and is needed only where a number such as 1,234 could be read in two
@@ -33,6 +41,10 @@ def read_events(path: str | PathLike[str], decimal: str | None = None) -> Record
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be . or , and not {quoted(decimal)}")
+    paths = [path] if isinstance(path, str | PathLike) else list(path)
+    if len(paths) != 1 or columns or ignore_level or frame_time or restart_clock:
+        raise InputError("only one file can be read, and only with the option `decimal`")
+    path = paths[0]
     blocks, notes = read_blocks(path, MAX_BYTES), Notes()
     try:
         start = next(blocks, "")
@@ -42,7 +54,7 @@ def read_events(path: str | PathLike[str], decimal: str | None = None) -> Record
             record = _read_table(start, blocks, decimal, notes)
     except InputError as error:
         raise InputError(error.cause, path, error.line) from None
-    return replace(record, notes=notes.texts())
+    return replace(record, notes=notes.texts(), files=(str(path),))
 
 
 def _read_table(start: str, blocks: Iterator[str], decimal: str | None, notes: Notes) -> Record:

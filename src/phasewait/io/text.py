@@ -4,7 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from difflib import get_close_matches
 from os import PathLike
@@ -65,8 +65,21 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(word.casefold()[:100], folded, n=1):
         return f"; did you mean '{folded[close[0]]}'?"
-    listed = ", ".join(choices[:20]) + ", …" * (len(choices) > 20)
-    return f"; the choices are {listed}" if choices else ""
+    return f"; the choices are {listed(choices)}" if choices else ""
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names as a message shows them: the first 20 at most."""
+    return ", ".join(names[:20]) + ", …" * (len(names) > 20)
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "file"), counted(2500, "event")
+    ('1 file', '2,500 events')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def quoted(text: object) -> str:

@@ -1,26 +1,76 @@
 """What an observer has written down."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from phasewait.arrays import Floats, Integers
+from phasewait.arrays import Flags, Floats, Integers
 from phasewait.errors import InputError
-from phasewait.io.text import MINUS_SIGNS, quoted
+from phasewait.io.text import MINUS_SIGNS, counted, listed, quoted
 
 MAX_EDGES = 500
 ARROW = "→"
 
 
+class Dwells(NamedTuple):
+    """The stays in a level, in order of time; each array has one entry a dwell.
+
+    The first and the last dwell of a segment were cut short by the recording.
+    """
+
+    levels: Integers
+    starts: Floats
+    ends: Floats
+    segments: Integers
+
+
 @dataclass(frozen=True)
 class Record:
-    """Observed transitions in order of time; each array has one entry an event.
+    """Observed transitions in order of time, and when the observer was watching.
 
-    `names` come in pairs, so the reverse of transition I is I ^ 1, even if it was never seen.
-    No waiting time spans two `segments`. `time_unit` is the unit of `times` where the file
-    states one. `notes` are the reader's warnings, each with its line.
+    A segment is a stretch of unbroken observation. No waiting time spans two segments.
+
+    Attributes
+    ----------
+    times, transitions, segments : (event,) arrays
+        The time of each event, its index in `names`, and the number of its segment. A segment
+        without any event has a number too, which `segments` then skips.
+    names : tuple of str
+        The transitions. Each stands next to its reverse, even if that was never seen.
+    time_unit : str or None
+        The unit of all times, where the file states one.
+    notes : tuple of str
+        The reader's warnings.
+    spans : (segment, 2) array or None
+        When the observation of each segment starts and ends. It is None for a list of
+        transitions, which is known only from its first event to its last.
+    levels : tuple of str
+        The names of the levels, if the level is known at all times. Otherwise it is empty.
+    first_levels : (segment,) array or None
+        The index in `levels` of the level in which each segment starts.
+    molecules : (segment,) array or None
+        The number of the trace that each segment is part of. With None, each is a whole trace.
+    frame_time : float or None
+        The time from one frame to the next, if the level was sampled in frames. An event has the
+        time of the first frame in the new level, and a segment ends with the end of its last frame.
+    resolution : float
+        The coarsest step to which times are rounded, by frames or by printing; 0 if none is known.
+    files : tuple of str
+        The files that were read.
+    left_out : dict
+        How many rows were left out, by cause.
+
+    Examples
+    --------
+    >>> record = make_level_record(["shut", "open", "shut"], [1.5, 0.5, 1.0])
+    >>> record.times, record.starts, record.ends
+    (array([1.5, 2. ]), array([0.]), array([3.]))
+    >>> print(record.describe())
+    Read 1 molecule in 1 segment: 2 events between the levels open, shut.
     """
 
     times: Floats
@@ -29,40 +79,252 @@ class Record:
     names: tuple[str, ...]
     time_unit: str | None = None
     notes: tuple[str, ...] = ()
+    spans: Floats | None = None
+    levels: tuple[str, ...] = ()
+    first_levels: Integers | None = None
+    molecules: Integers | None = None
+    frame_time: float | None = None
+    resolution: float = 0.0
+    files: tuple[str, ...] = ()
+    left_out: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def starts(self) -> Floats:
+        """When the observation of each segment starts; (segment,)."""
+        if self.spans is not None:
+            return self.spans[:, 0]
+        return self.times[first_of_runs(self.segments)]
+
+    @property
+    def ends(self) -> Floats:
+        """When the observation of each segment ends; (segment,)."""
+        if self.spans is not None:
+            return self.spans[:, 1]
+        return self.times[last_of_runs(self.segments)]
+
+    @property
+    def follows_gap(self) -> Flags:
+        """Whether each segment goes on with the trace of the one before it; (segment,)."""
+        if self.molecules is None:
+            return np.zeros(len(self.starts), bool)
+        return ~first_of_runs(self.molecules)
+
+    @property
+    def level_changes(self) -> Integers:
+        """The level that each of `names` leaves, and the level that it enters; (transition, 2)."""
+        ends = [name.split(ARROW) for name in self.names] if self.levels else []
+        return np.array([[self.levels.index(end) for end in pair] for pair in ends], np.int64)
+
+    def dwells(self) -> Dwells:
+        """Every dwell of a record of levels, with those that the recording cut short.
+
+        In a list of transitions, the first and the last dwell of each segment have length 0.
+        """
+        if self.first_levels is None:
+            raise InputError("the record lists transitions, and does not show the level throughout")
+        numbers = np.arange(len(self.first_levels))
+        before = np.searchsorted(self.segments, numbers, "left")
+        after = np.searchsorted(self.segments, numbers, "right")
+        return Dwells(
+            levels=np.insert(self.level_changes[self.transitions, 1], before, self.first_levels),
+            starts=np.insert(self.times, before, self.starts),
+            ends=np.insert(self.times, after, self.ends),
+            segments=np.insert(self.segments, before, numbers),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What was read, in a form that JSON can hold."""
+        return {
+            "files": len(self.files),
+            "molecules": int(np.count_nonzero(~self.follows_gap)),
+            "segments": len(self.starts),
+            "events": len(self.times),
+            "levels": list(self.levels),
+            "observed_time": float((self.ends - self.starts).sum()),
+            "frame_time": self.frame_time,
+            "resolution": self.resolution,
+            "left_out": dict(self.left_out),
+        }
+
+    def describe(self) -> str:
+        """What was read, in a few sentences."""
+        summary, unit = self.summary(), f" {self.time_unit}" if self.time_unit else ""
+        text = f"Read {counted(summary['molecules'], 'molecule')}"
+        text += f" in {counted(summary['segments'], 'segment')}"
+        if self.files:
+            text += f" from {counted(len(self.files), 'file')}"
+        kinds = "between the levels" if self.levels else "of the transitions"
+        text += (
+            f": {counted(len(self.times), 'event')} {kinds} {listed(self.levels or self.names)}."
+        )
+        if self.frame_time:
+            text += f" A frame lasts {self.frame_time:.6g}{unit}."
+        if self.resolution > (self.frame_time or 0):
+            text += f" Times are rounded to {self.resolution:.3g}{unit}."
+        if self.left_out:
+            causes = (f"{counted(rows, 'row')} ({cause})" for cause, rows in self.left_out.items())
+            text += f" Left out: {', '.join(causes)}."
+        return text
 
 
 def make_record(
     times: ArrayLike, transitions: ArrayLike, segments: ArrayLike | None = None
 ) -> Record:
-    """Check arrays with one entry an event. Transitions are named as `L+` and `L-`, or as `0→1`.
+    """Make a record from a list of transitions.
 
-    Events with the same entry in `segments` form one independent stretch.
+    Parameters
+    ----------
+    times : (event,) numbers
+    transitions : (event,) names
+        As `L+` and `L-`, or as `0→1`.
+    segments : (event,) names or numbers, optional
+        Events with the same entry form one independent stretch.
 
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
     >>> record = make_record([0.5, 0.9, 1.4], ["L+", "L-", "R-"])
     >>> record.names, record.transitions
     (('L+', 'L-', 'R+', 'R-'), array([0, 1, 3]))
     """
-    try:
-        clock, labels = np.array(times, dtype=float), np.asarray(transitions, dtype=str)
-        parts = np.zeros(clock.shape, int) if segments is None else np.asarray(segments)
-        _, firsts, parts = np.unique(parts, return_index=True, return_inverse=True)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"times must be numbers, and transitions names ({error})") from None
-    if clock.ndim != 1 or not clock.shape == labels.shape == parts.shape or not len(clock):
-        raise InputError("times, transitions and segments must be 1-D, equally long and not empty")
-    order = np.argsort(firsts[parts], kind="stable")
-    clock, numbers = clock[order], number_runs(parts[order])
+    clock, labels, numbers, order = _by_segment(times, transitions, segments, "times, transitions")
     if fault := first_bad_time(clock, numbers):
         raise InputError(f"at index {order[fault[0]]}, {fault[1]}")
     unique, codes = np.unique(labels, return_inverse=True)
     seen = dict.fromkeys(unique.tolist())
     names, indices = number_transitions(transition_pair(name, seen) for name in seen)
-    return Record(clock, indices[codes[order]], numbers, names)
+    return with_levels(Record(clock, indices[codes], numbers, names))
 
 
-def number_runs(values: Integers) -> Integers:
+def make_level_record(
+    levels: ArrayLike,
+    dwells: ArrayLike,
+    segments: ArrayLike | None = None,
+    frame_time: float | None = None,
+) -> Record:
+    """Make a record from the level and the length of each dwell.
+
+    Parameters
+    ----------
+    levels : (dwell,) names or numbers
+        Successive entries in one level are parts of one dwell, so they may be single frames.
+    dwells : (dwell,) numbers
+        The lengths. The first and the last of a segment count as cut short by the recording.
+    segments : (dwell,) names or numbers, optional
+        Dwells with the same entry form the trace of one molecule, whose clock starts at 0.
+    frame_time : float, optional
+        The time from one frame to the next, in the unit of `dwells`, if they are whole frames.
+
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
+    >>> record = make_level_record([1, 2, 1, 2], [1.5, 0.5, 1.0, 4.0], segments=[7, 7, 7, 8])
+    >>> record.names, record.times, record.ends
+    (('1→2', '2→1'), array([1.5, 2. ]), array([3., 4.]))
+    """
+    lengths, labels, numbers, order = _by_segment(dwells, levels, segments, "dwells, levels")
+    if not (valid := (lengths >= 0) & (lengths < 1e100)).all():
+        raise InputError(f"at index {order[valid.argmin()]}, the dwell is negative or not finite")
+    check_frame_time(frame_time)
+    names, codes = np.unique(labels, return_inverse=True)
+    starts, ends = running_times(lengths, numbers)
+    record = record_of_dwells(Dwells(codes, starts, ends, numbers), names.tolist())
+    return replace(record, frame_time=frame_time, resolution=frame_time or 0.0)
+
+
+def _by_segment(
+    numbers: ArrayLike, names: ArrayLike, segments: ArrayLike | None, what: str
+) -> tuple[Floats, NDArray[np.str_], Integers, Integers]:
+    """A user's arrays with the entries of each segment together, and the order that does so."""
+    try:
+        values, labels = np.array(numbers, dtype=float), np.asarray(names, dtype=str)
+        parts = np.zeros(values.shape, int) if segments is None else np.asarray(segments)
+        _, firsts, parts = np.unique(parts, return_index=True, return_inverse=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what.replace(',', ' must be numbers, and')} names ({error})") from None
+    if values.ndim != 1 or not values.shape == labels.shape == parts.shape or not len(values):
+        raise InputError(f"{what} and segments must be 1-D, equally long and not empty")
+    order = np.argsort(firsts[parts], kind="stable")
+    return values[order], labels[order], number_runs(parts[order]), order
+
+
+def check_frame_time(frame_time: float | None) -> None:
+    if frame_time is not None and not (isinstance(frame_time, Real) and 0 < frame_time < 1e100):
+        raise InputError(f"the frame time must be a positive number, not {frame_time}")
+
+
+def record_of_dwells(dwells: Dwells, levels: Sequence[str]) -> Record:
+    """The record of adjacent dwells, whose codes index `levels`. A change of level is an event."""
+    first, last = first_of_runs(dwells.segments), last_of_runs(dwells.segments)
+    events = np.flatnonzero(~first & first_of_runs(dwells.levels))
+    if not len(events):
+        raise InputError("holds no change of level within a stretch, and so no events")
+    names, transitions = name_changes(dwells.levels[events - 1], dwells.levels[events], levels)
+    seen = sorted(levels[code] for code in np.flatnonzero(np.bincount(dwells.levels)).tolist())
+    places = np.searchsorted(seen, levels)
+    return Record(
+        dwells.starts[events],
+        transitions,
+        number_runs(dwells.segments)[events],
+        names,
+        spans=np.column_stack([dwells.starts[first], dwells.ends[last]]),
+        levels=tuple(seen),
+        first_levels=places[dwells.levels[first]],
+    )
+
+
+def name_changes(
+    left: Integers, entered: Integers, levels: Sequence[str]
+) -> tuple[tuple[str, ...], Integers]:
+    """The names of the changes between `levels`, and the index of each change among them."""
+    if odd := [level for level in levels if ARROW in level]:
+        raise InputError(f"the level {quoted(odd[0])} has an arrow in its name, as transitions do")
+    kinds = left * len(levels) + entered
+    seen = np.flatnonzero(np.bincount(kinds))
+    pairs = [(levels[i], levels[j]) for i, j in zip(*np.divmod(seen, len(levels)), strict=True)]
+    names, indices = number_transitions((i + ARROW + j, j + ARROW + i) for i, j in pairs)
+    return names, indices[np.searchsorted(seen, kinds)]
+
+
+def with_levels(record: Record) -> Record:
+    """Add the levels to a list of transitions `a→b`, if each starts where the last one ended."""
+    ends = [name.split(ARROW) for name in record.names]
+    levels = tuple(sorted({end for pair in ends for end in pair}))
+    if any(len(pair) != 2 or ARROW.join(pair[::-1]) not in record.names for pair in ends):
+        return record
+    left, entered = replace(record, levels=levels).level_changes[record.transitions].T
+    first = first_of_runs(record.segments)
+    if ((left[1:] != entered[:-1]) & ~first[1:]).any():
+        return record
+    return replace(record, levels=levels, first_levels=left[first])
+
+
+def running_times(lengths: Floats, segments: Integers) -> tuple[Floats, Floats]:
+    """When each dwell starts and ends, on a clock that starts at 0 in each segment."""
+    first = first_of_runs(segments)
+    ends = np.concatenate([part.cumsum() for part in np.split(lengths, np.flatnonzero(first)[1:])])
+    return np.where(first, 0.0, np.roll(ends, 1)), ends
+
+
+def first_of_runs(values: NDArray) -> Flags:
+    """Whether each entry starts a run of equal values."""
+    return np.r_[True, values[1:] != values[:-1]][: len(values)]
+
+
+def last_of_runs(values: NDArray) -> Flags:
+    """Whether each entry ends a run of equal values."""
+    return np.roll(first_of_runs(values), -1)
+
+
+def number_runs(values: NDArray) -> Integers:
     """0, 1, 2, … for the runs of equal values."""
-    return np.cumsum(np.r_[False, values[1:] != values[:-1]])
+    return np.cumsum(first_of_runs(values)) - 1
 
 
 def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
