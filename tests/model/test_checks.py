@@ -138,3 +138,11 @@ def test_switched_rates_wrap_mirror_and_are_bounded_by_their_own_side():
         network.rate_bounds([0, 1, 2, 0.5], [1, 2, period, 3])[2], [100, 1, period, 100]
     )
     assert_allclose(network.reversed().rate_bounds([period - 2], [period - 1])[2], 1)
+
+
+def test_a_one_way_step_names_its_edge_and_the_remedy():
+    text = (
+        "edges: [{between: [a, b], rates: [1, 2], observed: L}, {between: [a, b], rates: [1, 0]}]"
+    )
+    with pytest.raises(InputError, match=r"'b' to 'a' along edge number 2 is zero.*k\*exp\(-A\)"):
+        parse_family(text)

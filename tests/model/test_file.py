@@ -137,7 +137,6 @@ AXIS = "{linspace: [1, 2, 1e4]}"
         (("100000]", "1], force: 1"), 11, "takes the place of `force`"),
         (("[3, 1]", "[4, 5]"), 11, "disconnected"),
         (("[3, 1]", "[3, 4]", "kappa: 3", "kappa: 0"), 10, "disconnected"),
-        (("[3, 1]", "[2, 1]"), 11, "repeated from line 9"),
         (("[3, 1]", "[3, 3]"), 11, "to itself"),
         (("between: [3, 1], ", ""), 11, "'between' is missing"),
         (("kappa: 3", "observed: L"), 10, "label 'L' is repeated"),

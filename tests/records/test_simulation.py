@@ -111,3 +111,18 @@ def test_simulation_alone_shows_that_the_conjecture_fails():
     sigma = entropy / record.times[-1]
     assert infer(record).estimates["sigma_psi_averaged"].low > 1.01 * sigma
     assert sigma == pytest.approx(EXPECTED["triangle_violation"]["sigma"], rel=0.005)
+
+
+def test_parallel_edges_carry_their_own_events_and_entropy():
+    """A dot between two leads is full 55% of the time, and σ = 0.25 ln(28/3)."""
+    dot = network_of(
+        """
+        edges:
+          - {between: [empty, full], rates: [0.8, 0.2], observed: L}
+          - {between: [empty, full], rates: [0.3, 0.7]}
+        """
+    )
+    record, entropy = run_trajectory(dot, 200_000, seed=1, count_entropy=True)
+    duration = record.times[-1]
+    assert np.bincount(record.transitions) / duration == pytest.approx([0.36, 0.11], rel=0.02)
+    assert entropy / duration == pytest.approx(0.25 * np.log(28 / 3), rel=0.02)

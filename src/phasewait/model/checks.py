@@ -111,7 +111,11 @@ class _Inspection:
         self.refuse(~np.isfinite(rates), times, "is not finite{at}")
         self.refuse(rates < -noise, times, "is negative{at}")
         one_way = (rates <= 0) & _reverse(rates > noise)
-        cause = "is zero{at}, but the reverse rate is not: the entropy production would be infinite"
+        cause = (
+            "is zero{at}, but the reverse rate is not: the entropy production would be infinite. "
+            "Write the reverse of a rate k as k*exp(-A), where A is the free energy that the step "
+            "uses, in kT (about 20 for one ATP)"
+        )
         self.refuse(one_way, times, cause)
 
     def check_periodic(self, times: Floats, rates: Floats) -> None:
@@ -186,12 +190,15 @@ class _Inspection:
 
     def error(self, jump: int | np.integer, time: float, cause: str) -> InputError:
         edge, formulas = int(jump) // 2, self.kinetics.formulas
-        source, target = self.description.content.edges[edge].between[:: -1 if jump % 2 else 1]
+        pairs = [other.between for other in self.description.content.edges]
+        source, target = pairs[edge][:: -1 if jump % 2 else 1]
+        rate = f"the rate from {quoted(source)} to {quoted(target)}"
+        if sum({source, target} == set(pair) for pair in pairs) > 1:
+            rate += f" along edge number {edge + 1}"
         at = ""
         if formulas.rates[jump] in formulas.program.timed:
             at = f" at t = {time % self.period if abs(time) > 1e-11 * self.period else 0:.10g}"
-        cause = f"the rate from {quoted(source)} to {quoted(target)} {cause.format(at=at)}"
-        return self.description.error(cause, "edges", edge)
+        return self.description.error(f"{rate} {cause.format(at=at)}", "edges", edge)
 
 
 def _reverse(values: Flags) -> Flags:

@@ -191,13 +191,11 @@ def _check_graph(description: Description) -> None:
     edges, states, error = description.content.edges, description.states, description.error
     if len(states) > MAX_STATES:
         raise error(f"{len(states)} states are more than the limit of {MAX_STATES}", "edges")
-    seen: dict[object, int] = {}
-    for index, (edge, label) in enumerate(zip(edges, description.labels, strict=True)):
-        pair = f"the edge between {quoted(edge.between[0])} and {quoted(edge.between[1])}"
-        for key, what in (frozenset(edge.between), pair), (label, f"the label {quoted(label)}"):
-            if key and seen.setdefault(key, index) != index:
-                line = description.document.find(("edges", seen[key]))[1]
-                raise error(f"{what} is repeated from line {line}", "edges", index)
+    first_use: dict[str, int] = {}
+    for index, label in enumerate(description.labels):
+        if label and first_use.setdefault(label, index) != index:
+            line = description.document.find(("edges", first_use[label]))[1]
+            raise error(f"the label {quoted(label)} is repeated from line {line}", "edges", index)
     for state in description.content.energies:
         if state not in states:
             cause = f"no edge has the state {quoted(state)}{suggestion(state, states)}"
