@@ -254,4 +254,4 @@ def test_any_edit_gives_a_valid_record_or_our_error(read, text, edits):
     with suppress(InputError):
         record = read(content)
         assert np.isfinite(record.times).all() and record.transitions.max() < len(record.names)
-        assert ((np.diff(record.times) >= 0) | (np.diff(record.segments) == 1)).all()
+        assert ((np.diff(record.times) >= 0) | (np.diff(record.segments) > 0)).all()

@@ -1,8 +1,11 @@
 """The one decoder of text files, however they were saved."""
 
 import codecs
+import glob
 import gzip
 import io
+import os
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from phasewait.errors import InputError
+
+OnePath = str | PathLike[str]
 
 BLOCK = 1 << 20  # characters
 MINUS_SIGNS = dict.fromkeys(map(ord, "−–‐‑‒－"), "-")
@@ -23,12 +28,38 @@ _MARKS = {
 }
 
 
-def read_text(path: str | PathLike[str], limit_bytes: int) -> str:
+def matching_files(patterns: OnePath | Iterable[OnePath]) -> list[Path]:
+    """The files that paths or patterns such as `traces/*.txt` name, with 2 in front of 10.
+
+    Raises InputError for a pattern without a match, and for a file that is named twice.
+    """
+    files: dict[Path, Path] = {}
+    for pattern in map(Path, [patterns] if isinstance(patterns, str | PathLike) else patterns):
+        matches = [pattern]
+        if re.search(r"[*?[]", str(pattern)) and not os.path.lexists(pattern):
+            found = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 (it may be absolute)
+            matches = [Path(name) for name in sorted(found, key=_with_numbers)]
+            if not (matches := [match for match in matches if not match.is_dir()]):
+                raise InputError("no file matches this pattern", pattern)
+        for match in matches:
+            if (real := Path(os.path.realpath(match))) in files:
+                raise InputError("is named twice, so its events would count twice", match)
+            files[real] = match
+    if not files:
+        raise InputError("no file is named")
+    return list(files.values())
+
+
+def _with_numbers(name: str) -> list[str | int]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def read_text(path: OnePath, limit_bytes: int) -> str:
     """The whole text of a file that holds at most `limit_bytes` once it is unpacked."""
     return "".join(read_blocks(path, limit_bytes))
 
 
-def read_blocks(path: str | PathLike[str], limit_bytes: int) -> Iterator[str]:
+def read_blocks(path: OnePath, limit_bytes: int) -> Iterator[str]:
     """The text in blocks of whole lines, with gzip, byte-order marks and CRLF undone."""
     too_large = InputError(f"is larger than the limit of {limit_bytes / 1e6:,g} MB", path)
     try:
