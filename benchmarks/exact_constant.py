@@ -8,6 +8,7 @@ from mpmath import mp
 
 from phasewait.model.network import Network
 from phasewait.solvers.reference.ivp import Check
+from phasewait.theory import LumpedEdges, reverse_of
 
 STEPS = [2.0**-k for k in range(3, 9)]  # of the trapezoid rule in ln t
 
@@ -20,14 +21,13 @@ def solve_exactly(network: Network) -> Check:
     rates = [mp.mpf(rate) for rate in network.rates(np.zeros(1))[:, 0]]
     absorbing, observed = mp.zeros(size), mp.zeros(size)
     for jump, (i, j, rate) in enumerate(zip(sources, targets, rates, strict=True)):
-        (observed if jump in graph.observed else absorbing)[i, j] = rate
+        (observed if jump in graph.observed else absorbing)[i, j] += rate
         absorbing[i, i] -= rate
 
     balance = (absorbing + observed).T
     balance[0, :] = mp.ones(1, size)
     state = mp.lu_solve(balance, mp.eye(size)[:, 0])
     fluxes = np.array([state[i] * rate for i, rate in zip(sources, rates, strict=True)])
-    by_edge = np.array([(f - b) * mp.log(f / b) for f, b in fluxes.reshape(-1, 2)])
 
     decays, right = mp.eig(absorbing)
     left = right**-1
@@ -35,7 +35,7 @@ def solve_exactly(network: Network) -> Check:
     amplitudes = {
         (a, b): [right[targets[a], m] * left[m, sources[b]] * rates[b] for m in modes]
         for (a, b), steps in zip(product(jumps, jumps), graph.hidden_steps().flat, strict=True)
-        if np.isfinite(steps) and b != a ^ 1  # the reverse of I → Ĩ is itself, and adds nothing
+        if np.isfinite(steps) and b != reverse_of(a)  # I → Ĩ is its own reverse, and adds nothing
     }
     fastest, slowest = (extreme(-decay.real for decay in decays) for extreme in (max, min))
 
@@ -45,9 +45,9 @@ def solve_exactly(network: Network) -> Check:
         factors = [mp.exp(decay * t) if decay.real * t > -400 else 0 for decay in decays]
         psi = {pair: abs(mp.fdot(row, factors)) for pair, row in amplitudes.items()}
         divergence = mp.fsum(
-            fluxes[a] * value * mp.log(value / psi[b ^ 1, a ^ 1])
+            fluxes[a] * value * mp.log(value / psi[reverse_of(b), reverse_of(a)])
             for (a, b), value in psi.items()
-            if value and psi[b ^ 1, a ^ 1]
+            if value and psi[reverse_of(b), reverse_of(a)]
         )
         return t * (1 + mp.exp(-x)) * divergence
 
@@ -58,11 +58,16 @@ def solve_exactly(network: Network) -> Check:
         if converged := bool(change <= 1e-14 * abs(waiting) + noise):
             break
 
+    def lumped(edges: LumpedEdges) -> mp.mpf:
+        pairs = [(sum(fluxes[j] for j in e), sum(fluxes[reverse_of(j)] for j in e)) for e in edges]
+        return mp.fsum((a - b) * mp.log(a / b) for a, b in pairs)
+
     exact = {
-        "sigma": by_edge.sum(),
+        "sigma": lumped(graph.all_edges),
         "sigma_psi_resolved": waiting,
         "sigma_psi_averaged": waiting,
-        "sigma_pk": by_edge[graph.boundary_edges].sum(),
+        "sigma_pk": lumped(graph.inferable_edges),
+        "sigma_escape": lumped(graph.inferable_edges) + lumped(graph.escapes),
         "boundary_probability": mp.fsum(state[i] for i in graph.boundary.tolist()),
     }
     values = {name: float(value) for name, value in exact.items()}

@@ -46,9 +46,11 @@ def by_kernel(batch: Batch, rtol: float) -> Check | None:
     if not batch.driven or batch.suspect()[0]:
         return None
     with numerics():
-        values, errors, converged = solve_smooth(batch, rtol, resolved=True)
-    named = (dict(zip(NAMES, row[0].tolist(), strict=True)) for row in (values, errors))
-    return Check(*named, converged=True) if converged[0] else None
+        found = solve_smooth(batch, rtol, resolved=True).take(0)
+    values, errors = (
+        {name: float(d[name]) for name in NAMES} for d in (found.values, found.errors)
+    )
+    return None if found.status else Check(values, errors, converged=True)
 
 
 ENTRIES = {"solve": by_solve, "kernel": by_kernel}

@@ -3,9 +3,12 @@
 `theory` has their formulas. The workflow reads this file at every job, so it imports no NumPy.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 
 class Premise(StrEnum):
@@ -63,6 +66,14 @@ _ROWS = (
         _PERFECT_OBSERVER,
     ),
     Quantity(
+        "sigma_escape",
+        "σ̂_esc",
+        r"\hat\sigma_\mathrm{esc}",
+        "not in the paper",
+        "σ̂_pk, plus the exchange with the interior",
+        _PERFECT_OBSERVER,
+    ),
+    Quantity(
         "boundary_probability",
         "p_boundary",
         r"p_\mathrm{boundary}",
@@ -76,7 +87,20 @@ NAMES = tuple(QUANTITIES)
 SYMBOLS = {quantity.name: quantity.symbol for quantity in _ROWS}
 ESTIMATORS = tuple(quantity.name for quantity in _ROWS if quantity.premises is not None)
 
+# Results that come one for each observed edge, or for each function of the user, carry a prefix.
+CURRENT, CUSTOM = "currents/", "custom/"
+
 
 def computed(resolved: bool) -> tuple[str, ...]:
     """The names of the results that a solver gives, with or without the reversed protocol."""
     return tuple(name for name in NAMES if resolved or not QUANTITIES[name].needs_reversal)
+
+
+def named(results: Mapping[str, Value]) -> dict[str, Value]:
+    """The entries that are rows of the table, in its order."""
+    return {name: results[name] for name in NAMES if name in results}
+
+
+def prefixed(results: Mapping[str, Value], prefix: str) -> dict[str, Value]:
+    """The entries whose names start with `prefix`, without it."""
+    return {k.removeprefix(prefix): v for k, v in results.items() if k.startswith(prefix)}

@@ -24,12 +24,14 @@ def test_violations_are_counted_across_pieces():
     assert list(found.worst) == sorted(violators, key=lambda row: -ratios[row])
     assert found.resolved_checked == len({*violators, *range(5)})
     assert (found.networks, found.verified) == (3000, 1)
+    assert found.escape_equal == 3000
 
 
 @pytest.mark.parametrize(
     ("name", "factor", "message"),
     [
-        ("sigma_pk", 1.0001, "σ ≥ σ̂_pk is broken in 1 networks, first in row 2"),
+        ("sigma_pk", 1.0001, "σ̂_esc ≥ σ̂_pk is broken in 1 networks, first in row 2"),
+        ("sigma_escape", 1.0001, "σ ≥ σ̂_esc is broken"),
         ("sigma_psi_resolved", 1.0001, "σ ≥ σ̂_ψ is broken"),
         ("sigma_psi_averaged", -1e-4, "σ̂_Ψ is negative"),
         ("sigma_pk", 0.01, "row 2: the independent check disagrees"),
@@ -44,7 +46,7 @@ def test_the_audit_fails_on_a_wrong_result(name, factor, message):
 
 def test_the_audit_holds_the_stored_sigma_against_a_fresh_resolved_bound():
     table = solve_batch(WEAK.draw(1, 0, 4))
-    table.values["sigma"][1] = 1.01 * table.values["sigma_pk"][1]
+    table.values["sigma"][1] = table.values["sigma_escape"][1] = 1.01 * table.values["sigma_pk"][1]
     with pytest.raises(Contradiction, match="σ ≥ σ̂_ψ is broken"):
         audit(WEAK, [table], subsample=0, verified=0)
 

@@ -45,27 +45,28 @@ def test_the_head_corrects_the_trapezoid_rule(z):
     assert head + np.exp(z * np.arange(HEAD, 5000)).sum() == pytest.approx(-1 / z, rel=1e-10)
 
 
-@np.errstate(all="ignore")  # the coarse grid is too coarse for a few of the networks
-def test_the_order_of_convergence_is_at_least_six():
-    batch, rows = family("triangle_weak").draw(1, 0, 16), np.arange(16)
-    exact = _terms(batch, rows, 199, 1e-11, False)
-    coarse, fine = (
-        _compare(batch.graph, _terms(batch, rows, n, 1e-11, False), exact)[1][:, 0]
-        for n in (11, 23)
-    )
-    assert np.nanmedian(np.log2(coarse / fine)) > 5.8
+def test_the_order_of_convergence_is_six():
+    batch, rows, grids = family("triangle_weak").draw(1, 0, 16), np.arange(16), (23, 43)
+
+    def sigma(phases):
+        terms = _terms(batch, rows, phases, 1e-11, False)
+        return _compare(batch.graph, terms, terms, 1e-11, False)[0].values["sigma"]
+
+    coarse, fine = (np.abs(sigma(phases) - sigma(269)) for phases in grids)
+    orders = np.log(coarse / fine) / np.log(grids[1] / grids[0])
+    assert np.median(orders) >= 5.95
 
 
 @pytest.mark.parametrize("name", [*PAPER_ENSEMBLES, "six_state_random"])
 def test_the_fused_kernel_agrees_with_the_general_solver(name):
     batch = family(name).draw(7, 0, 3)
-    values, errors, converged = solve_smooth(batch, 1e-8, resolved=True)
+    fused = solve_smooth(batch, 1e-8, resolved=True)
     general = solve_batch(batch, 1e-9, resolved=True, one_by_one=True)
-    assert converged.all()
-    for column, quantity in enumerate(general.values):
-        difference = np.abs(values[:, column] - general.values[quantity])
-        assert np.all(difference <= errors[:, column] + general.errors[quantity])
-        assert np.all(errors[:, column] <= 1e-8 * values[:, column])
+    assert not fused.status.any()
+    for quantity, values in general.all_values.items():
+        difference = np.abs(fused.values[quantity] - values)
+        assert np.all(difference <= fused.errors[quantity] + general.all_errors[quantity])
+    assert all(np.all(fused.errors[key] <= 1e-8 * fused.values[key]) for key in general.values)
 
 
 @pytest.mark.parametrize("name", PAPER_ENSEMBLES)
@@ -73,9 +74,9 @@ def test_the_fused_kernel_agrees_with_the_general_solver(name):
 def test_stated_errors_cover_the_true_ones(name, rtol):
     batch = family(name).draw(3, 0, 500)
     rough, exact = solve_batch(batch, rtol), solve_batch(batch, 1e-10)
-    for quantity, values in rough.values.items():
-        misses = np.abs(values - exact.values[quantity]) / (
-            rough.errors[quantity] + exact.errors[quantity]
+    for quantity, values in rough.all_values.items():
+        misses = np.abs(values - exact.all_values[quantity]) / (
+            rough.all_errors[quantity] + exact.all_errors[quantity]
         )
         assert np.percentile(misses, 99) < 1
         assert misses.max() < SAFETY

@@ -11,7 +11,7 @@ from scipy.integrate import cubature
 
 from phasewait import solve
 
-ESTIMATORS = ("sigma", "sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk")
+ESTIMATORS = ("sigma", "sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk", "sigma_escape")
 DIAMOND = [(1, 2), (2, 3), (3, 1), (1, 4), (4, 3)]
 seeds = st.integers(0, 10**6)
 few = settings(max_examples=4)
@@ -67,11 +67,11 @@ def test_the_periodic_state_solves_the_master_equation():
     np.testing.assert_allclose(slope, change, atol=1e-7)
 
 
-def test_the_reversed_twin_is_psi_of_the_reversed_network():
+def test_psi_reversed_is_psi_of_the_reversed_network():
     network, times = reference_network("switched_pump"), ([0.3, 1.1, 5.2], [0.2, 1.4, 0.9])
-    twin = solve(network).psi_reversed(*times)
-    np.testing.assert_allclose(twin, solve(network.reversed()).psi(*times), rtol=1e-9)
-    assert not np.allclose(twin, solve(network).psi(*times), rtol=1e-2)
+    backward = solve(network).psi_reversed(*times)
+    np.testing.assert_allclose(backward, solve(network.reversed()).psi(*times), rtol=1e-9)
+    assert not np.allclose(backward, solve(network).psi(*times), rtol=1e-2)
 
 
 @few
@@ -80,7 +80,7 @@ def test_the_proven_bounds_hold(seed):
     solution = solve(diamond(seed, observed=[0]))
     assert solution.converged
     assert 0 < solution.sigma_psi_resolved < solution.sigma
-    assert 0 < solution.sigma_pk < solution.sigma
+    assert 0 < solution.sigma_pk < solution.sigma_escape < solution.sigma
     assert solution.sigma_psi_averaged > 0
 
 
@@ -97,7 +97,7 @@ def test_observing_every_edge_makes_the_bounds_tight(seed):
 @given(seeds)
 def test_constant_rates_make_psi_a_bound_that_is_tight_without_hidden_cycles(seed):
     with_cycle = solve(diamond(seed, observed=[0], driven=False))
-    assert with_cycle.sigma_psi_resolved == with_cycle.sigma_psi_averaged < with_cycle.sigma
+    assert 0 < with_cycle.sigma_psi_averaged < with_cycle.sigma
     tree = solve(diamond(seed, observed=[0, 3], driven=False))
     assert tree.sigma_psi_averaged == pytest.approx(tree.sigma, rel=1e-8)
 

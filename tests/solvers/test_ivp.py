@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from references import EXPECTED, reference_network
+from references import EXPECTED, reference_network, reference_values
 
 from phasewait.errors import InputError
 from phasewait.model.file import parse_family
@@ -26,7 +26,7 @@ def converged_values(text):
 def test_matches_the_reference_within_its_stated_error(name):
     check = solve_by_integration(reference_network(name))
     assert check.converged
-    assert check.values == pytest.approx(EXPECTED[name], rel=1e-7, abs=1e-11)
+    assert reference_values(check.values) == pytest.approx(EXPECTED[name], rel=1e-7, abs=1e-11)
     for quantity, expected in EXPECTED[name].items():
         reference_error = 1e-10 * expected + 1e-13
         assert abs(check.values[quantity] - expected) <= check.errors[quantity] + reference_error
@@ -47,7 +47,7 @@ def test_the_resolved_estimator_can_be_left_out():
         check = solve_by_integration(reference_network(name), resolved=False)
         assert check.converged
         expected = EXPECTED[name] | {"sigma_psi_resolved": math.nan}
-        assert check.values == pytest.approx(expected, rel=1e-7, nan_ok=True)
+        assert reference_values(check.values) == pytest.approx(expected, rel=1e-7, nan_ok=True)
 
 
 def test_a_ring_with_rates_over_seventeen_decades_has_its_closed_form():
@@ -108,7 +108,7 @@ def test_an_impossible_tolerance_is_flagged_and_keeps_the_best_values():
     check = solve_by_integration(reference_network("four_state_steady"), rtol=1e-16)
     assert not check.converged
     assert "did not settle" in check.cause
-    assert check.values == pytest.approx(EXPECTED["four_state_steady"], rel=1e-10)
+    assert reference_values(check.values) == pytest.approx(EXPECTED["four_state_steady"], rel=1e-10)
 
 
 def test_refuses_what_would_not_fit_in_memory():

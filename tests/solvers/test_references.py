@@ -3,12 +3,14 @@
 import json
 
 import pytest
-from references import EXPECTED, REFERENCE
+from references import ESCAPE, EXPECTED, REFERENCE, reference_network
 from typer.testing import CliRunner
 
+from phasewait import solve
 from phasewait.cli.main import app
 from phasewait.ensembles.batch import solve_batch
 from phasewait.model.file import load_family
+from phasewait.solvers.reference.ivp import solve_by_integration
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -28,3 +30,16 @@ def test_a_batch_matches_the_reference(name):
     assert table.status.tolist() == [0]
     for quantity, expected in EXPECTED[name].items():
         assert table.values[quantity][0] == pytest.approx(expected, rel=1e-7, abs=1e-11)
+
+
+@pytest.mark.parametrize("name", ESCAPE)
+def test_every_solver_matches_the_escape_bound(name):
+    network = reference_network(name)
+    found = [
+        solve(network, resolved=False).sigma_escape,
+        solve_batch(load_family(REFERENCE / f"{name}.yaml").draw(0, 0, 1)).values["sigma_escape"][
+            0
+        ],
+        solve_by_integration(network, resolved=False).values["sigma_escape"],
+    ]
+    assert found == pytest.approx([ESCAPE[name]] * 3, rel=1e-8)

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 from exact_constant import solve_exactly
 from random_networks import KINDS, random_network
-from references import EXPECTED, reference_network
+from references import EXPECTED, reference_network, reference_values
 from reliability import References, Trial, markdown_table, passes, run_trials
 
 from phasewait.model.file import parse_family
@@ -28,7 +28,9 @@ def test_random_networks_converge_within_their_stated_errors(kind, seed):
 
 @pytest.mark.parametrize("name", ["four_state_steady", "receptor_stiff", "seven_state_steady"])
 def test_the_exact_solver_matches_the_reference(name):
-    assert solve_exactly(reference_network(name)).values == pytest.approx(EXPECTED[name], rel=1e-10)
+    assert reference_values(solve_exactly(reference_network(name)).values) == pytest.approx(
+        EXPECTED[name], rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

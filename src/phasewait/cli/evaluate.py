@@ -27,7 +27,7 @@ def evaluate(
         bool, Option("--verify", help="Check the results with the independent SciPy solver.")
     ] = False,
 ) -> None:
-    """Solve one network: σ and its three estimators, each with its error.
+    """Solve one network: σ, its estimators and the currents, each with its error.
 
     Example: phasewait evaluate config/networks/figure1b.yaml --plot waits.png
     """
@@ -44,6 +44,7 @@ def evaluate(
     with working("Solving"):
         solution = solve(load_network(network, parameters(assignments)), rtol)
     report: dict[str, Any] = solution.values | {"errors": solution.errors}
+    report |= {"currents": solution.currents, "current_errors": solution.current_errors}
     report |= {"status": int(solution.status), "message": solution.message}
     lines, accurate = [str(solution)], solution.converged
 

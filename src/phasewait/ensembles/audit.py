@@ -27,6 +27,7 @@ class Audit:
     unconverged: int = 0
     violations: int = 0  # of the conjecture σ ≥ σ̂_Ψ
     pk_above_averaged: int = 0
+    escape_equal: int = 0  # σ̂_esc = σ within the errors
     resolved_checked: int = 0
     verified: int = 0  # by the independent solver
     inconclusive: int = 0
@@ -54,7 +55,10 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
         batch = family.with_values(table.parameters)
         negative = table.values["sigma_psi_averaged"] < -SAFETY * table.errors["sigma_psi_averaged"]
         _refuse(negative & (table.status == 0), rows, "σ̂_Ψ is negative")
-        _check_bound(table, "sigma_pk", rows)
+        _check_bound(table, "sigma_escape", rows)
+        _check_bound(table, "sigma_pk", rows, "sigma_escape")
+        short = table.exceeds("sigma", "sigma_escape")
+        found.escape_equal += int(np.count_nonzero((table.status == 0) & ~short))
 
         violates = table.exceeds("sigma_psi_averaged", "sigma")
         chosen = np.flatnonzero(violates | ((rows < subsample) & (table.status == 0)))
@@ -90,9 +94,10 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
     return found
 
 
-def _check_bound(table: Table, name: str, rows: np.ndarray) -> int:
+def _check_bound(table: Table, name: str, rows: np.ndarray, above: str = "sigma") -> int:
     """Returns how many networks were checked."""
-    _refuse(table.exceeds(name, "sigma"), rows, f"the proven bound σ ≥ {SYMBOLS[name]} is broken")
+    cause = f"the proven bound {SYMBOLS[above]} ≥ {SYMBOLS[name]} is broken"
+    _refuse(table.exceeds(name, above), rows, cause)
     return int(np.count_nonzero(table.status == 0))
 
 

@@ -8,9 +8,11 @@ from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
-from phasewait.quantities import NAMES
-from phasewait.solvers.solution import solve
-from phasewait.solvers.steady import estimate_steady
+from phasewait.quantities import computed
+from phasewait.solvers.error_control import Results
+from phasewait.solvers.solution import solve_network
+from phasewait.solvers.state_results import current_names, unsolved
+from phasewait.solvers.steady import solve_steady
 
 _STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
 _SMALLEST_DRIVEN = "{period: 2*pi, edges: [{between: [1, 2], force: sin(t), observed: true}]}"
@@ -26,8 +28,7 @@ def solve_batch(
     σ̂_ψ is computed only if `resolved`.
     """
     check_rtol(rtol)
-    values, errors = np.full((2, len(batch), len(NAMES)), np.nan)
-    status = np.full(len(batch), Status.UNRESOLVED, dtype=np.int64)
+    results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
     with numerics():
         plain = np.arange(0) if one_by_one else np.flatnonzero(~batch.suspect())
         if not batch.driven and len(plain):
@@ -36,23 +37,20 @@ def solve_batch(
             plain, rates = plain[valid], np.ascontiguousarray(rates[valid])
             size = max(1, _STEADY_NUMBERS // len(batch.graph.states) ** 2)
             for first in range(0, len(plain), size):
-                rows, found = plain[first : first + size], rates[first : first + size]
-                values[rows], errors[rows], status[rows] = estimate_steady(batch.graph, found, rtol)
+                part = slice(first, first + size)
+                results.put(plain[part], solve_steady(batch.graph, rates[part], rtol))
         elif not batch.switched and len(plain):
-            from phasewait.solvers.compiled.refinement import (
-                solve_smooth,  # Numba is slow to import
-            )
+            from phasewait.solvers.compiled.refinement import solve_smooth  # Numba is slow to load
 
-            values[plain], errors[plain], converged = solve_smooth(
-                batch.take(plain), rtol, resolved
-            )
-            status[plain[converged]] = Status.CONVERGED
+            found = solve_smooth(batch.take(plain), rtol, resolved)
+            found.status[found.status != Status.CONVERGED] = Status.UNRESOLVED
+            results.put(plain, found)
 
-    for row in np.flatnonzero(status == Status.UNRESOLVED):
-        values[row], errors[row], status[row] = _solve_alone(batch, int(row), rtol, resolved)
-    kept = [(i, name) for i, name in enumerate(NAMES) if resolved or name != "sigma_psi_resolved"]
-    columns = ({name: array[:, i] for i, name in kept} for array in (values, errors))
-    return Table(dict(batch.parameters), next(columns), next(columns), status)
+    for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
+        results.put(row, _solve_alone(batch, row, rtol, resolved))
+    names = [*computed(resolved), *current_names(batch.graph)]
+    values, errors = ({name: d[name] for name in names} for d in (results.values, results.errors))
+    return Table.of(dict(batch.parameters), values, errors, results.status)
 
 
 def compile_kernels() -> None:
@@ -60,11 +58,8 @@ def compile_kernels() -> None:
     solve_batch(parse_family(_SMALLEST_DRIVEN).draw(0, 0, 1))
 
 
-def _solve_alone(
-    batch: Batch, row: int, rtol: float, resolved: bool
-) -> tuple[list[float], list[float], Status]:
+def _solve_alone(batch: Batch, row: int, rtol: float, resolved: bool) -> Results:
     try:
-        solution = solve(batch[row], rtol, resolved=resolved)
+        return solve_network(batch[row], rtol, resolved)[0]
     except InputError:
-        return [np.nan] * len(NAMES), [np.inf] * len(NAMES), Status.INVALID
-    return list(solution.values.values()), list(solution.errors.values()), solution.status
+        return unsolved(batch.graph, (), Status.INVALID)

@@ -84,14 +84,26 @@ def write_solution(
 ) -> None:
     """One network, as a table of one row with its distributions."""
     network = solution.network
-    named = (network.parameters, solution.values, solution.errors)
-    parameters, values, errors = ({k: np.array([v]) for k, v in d.items()} for d in named)
     with create(
         output, {"network": network.to_yaml(), "seed": 0, "rtol": rtol, "first_row": 0}
     ) as file:
-        write_tables(file, [Table(parameters, values, errors, np.array([solution.status]))], 1)
+        write_tables(file, [_one_row(solution)], 1)
         if samples:
             write_distributions(file, 0, samples)
+
+
+def _one_row(solution: Solution) -> Table:
+    parameters, values, errors, currents, current_errors = (
+        {name: np.array([value]) for name, value in numbers.items()}
+        for numbers in (
+            solution.network.parameters,
+            solution.values,
+            solution.errors,
+            solution.currents,
+            solution.current_errors,
+        )
+    )
+    return Table(parameters, values, errors, np.array([solution.status]), currents, current_errors)
 
 
 def provenance(family: Family, seed: int, rtol: float, first_row: int) -> dict[str, Any]:

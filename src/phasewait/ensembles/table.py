@@ -1,34 +1,84 @@
 """Results for many networks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from phasewait.accuracy import exceeds
 from phasewait.arrays import Flags, Floats, Integers
+from phasewait.quantities import CURRENT, CUSTOM, named, prefixed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Table:
-    """Results for many networks, by name, with one entry a network in every array.
+    """Results for many networks, with one entry a network in every array. `read_results` makes it.
 
-    A `status` of 0 means converged. `errors` are absolute.
+    Attributes
+    ----------
+    parameters : dict of arrays
+        Every parameter of the network file, by name.
+    values, errors : dict of arrays
+        σ, its estimators and the boundary probability, and their absolute errors, by name.
+    status : array of int
+        0 where a network converged, and else a `Status` that gives the cause.
+    currents, current_errors : dict of arrays
+        The mean current of each observed edge, and its absolute error, by label.
+    custom : dict of arrays
+        What the user's own functions returned, by name; NaN where one failed.
     """
 
     parameters: dict[str, Floats]
     values: dict[str, Floats]
     errors: dict[str, Floats]
     status: Integers
+    currents: dict[str, Floats] = field(default_factory=dict)
+    current_errors: dict[str, Floats] = field(default_factory=dict)
+    custom: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        parameters: dict[str, Floats],
+        values: dict[str, Floats],
+        errors: dict[str, Floats],
+        status: Integers,
+    ) -> "Table":
+        """The inverse of `all_values` and `all_errors`."""
+        currents = prefixed(values, CURRENT), prefixed(errors, CURRENT)
+        custom = prefixed(values, CUSTOM)
+        return cls(parameters, named(values), named(errors), status, *currents, custom)
+
+    @property
+    def all_values(self) -> dict[str, Floats]:
+        """`values`, with the currents as `currents/LABEL` and the user's as `custom/NAME`."""
+        currents = {CURRENT + label: column for label, column in self.currents.items()}
+        return self.values | currents | {CUSTOM + name: x for name, x in self.custom.items()}
+
+    @property
+    def all_errors(self) -> dict[str, Floats]:
+        """The errors that are known, under the same names."""
+        return self.errors | {CURRENT + label: x for label, x in self.current_errors.items()}
 
     def __len__(self) -> int:
         return len(self.status)
 
     def exceeds(self, larger: str, smaller: str) -> Flags:
-        """Where one converged result lies above another by more than their errors explain."""
-        return (self.status == 0) & exceeds(self.values, self.errors, larger, smaller)
+        """Where one converged result lies above another by more than their errors explain.
+
+        Parameters
+        ----------
+        larger, smaller : str
+            Names such as "sigma_pk" or "custom/NAME". The user's own results count as exact.
+
+        Returns
+        -------
+        array of bool
+        """
+        errors = dict.fromkeys(self.all_values, 0) | self.all_errors
+        return (self.status == 0) & exceeds(self.all_values, errors, larger, smaller)
 
     def __repr__(self) -> str:
         return (
             f"<Table of {len(self):,} networks, {np.count_nonzero(self.status):,} not converged; "
-            f"values: {', '.join(self.values)}; parameters: {', '.join(self.parameters)}>"
+            f"values: {', '.join(self.all_values)}; parameters: {', '.join(self.parameters)}>"
         )

@@ -1,8 +1,10 @@
 """The table of an ensemble: one row a network, written and read in pieces."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from os import PathLike
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from phasewait.accuracy import Status
 from phasewait.arrays import Floats
 from phasewait.ensembles.table import Table
 from phasewait.io.hdf5_files import open_results
-from phasewait.quantities import NAMES
+from phasewait.quantities import CURRENT, CUSTOM, NAMES
 
 _ROWS_AT_ONCE = 2**17
 _ROWS_PER_CHUNK = 2**13
@@ -22,8 +24,10 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     if "parameters" not in file:
         file.create_group("parameters", track_order=True)
     for table in tables:
-        for name, column in columns(table).items():
+        for name, column in columns(table, _dataset_name).items():
             if name not in file:
+                if (group := name.rpartition("/")[0]) and group not in file:
+                    file.create_group(group, track_order=True)
                 chunks = (min(rows, _ROWS_PER_CHUNK),)
                 file.create_dataset(name, (rows,), column.dtype, chunks=chunks, fletcher32=True)
             file[name][start : start + len(table)] = column
@@ -36,24 +40,52 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     file["status"].attrs["meanings"] = [status.message for status in Status]
 
 
-def columns(table: Table) -> dict[str, np.ndarray]:
-    """Every column, under the name of its dataset."""
+def columns(table: Table, spell: Callable[[str], str] = str) -> dict[str, np.ndarray]:
+    """Every column, under the name of its dataset. `spell` rewrites the names of the results."""
     return (
         {f"parameters/{name}": column for name, column in table.parameters.items()}
-        | table.values
-        | {f"errors/{name}": column for name, column in table.errors.items()}
+        | {spell(name): column for name, column in table.all_values.items()}
+        | {f"errors/{spell(name)}": column for name, column in table.all_errors.items()}
         | {"status": table.status.astype(np.int8)}
     )
 
 
+def _dataset_name(name: str) -> str:
+    """In HDF5, `/` and a lone `.` are parts of a path. Within a label, spell them as URLs do."""
+    group, slash, label = name.partition("/")
+    return group + slash + re.sub(r"[%/]|^\.$", lambda found: f"%{ord(found[0]):02X}", label)
+
+
 def read_results(path: str | PathLike[str], rows: slice = slice(None)) -> Table:
-    """Read the table of a file from `sweep`, `evaluate` or the workflow, or some of its rows."""
+    """Read the table of a file from `sweep`, `evaluate` or the workflow.
+
+    Parameters
+    ----------
+    path : str or path
+        An HDF5 file of this or any earlier release.
+    rows : slice
+        The networks to read; all by default.
+
+    Returns
+    -------
+    Table
+
+    Examples
+    --------
+    >>> import phasewait
+    >>> _ = phasewait.sweep("config/networks/triangle_weak.yaml", "weak.h5", samples=10, seed=1)
+    >>> table = phasewait.read_results("weak.h5", slice(3))
+    >>> table.status, table.exceeds("sigma", "sigma_pk")
+    (array([0, 0, 0]), array([ True,  True,  True]))
+    """
     with open_results(path) as file:
         names = [name for name in NAMES if name in file]
-        return Table(
+        names += [group + key for group in (CURRENT, CUSTOM) for key in file.get(group, ())]
+        with_errors = [name for name in names if not name.startswith(CUSTOM)]
+        return Table.of(
             read_parameters(file, rows),
-            {name: file[name][rows] for name in names},
-            {name: file["errors"][name][rows] for name in names},
+            {unquote(name): file[name][rows] for name in names},
+            {unquote(name): file["errors"][name][rows] for name in with_errors},
             file["status"][rows].astype(np.int64),
         )
 

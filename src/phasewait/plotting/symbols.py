@@ -1,17 +1,13 @@
 """The paper's symbols, as Matplotlib writes them."""
 
 import re
+from itertools import cycle
 
-from phasewait.plotting.style import BLUE, GREEN, INDIGO, INK, TEAL, literal
+from phasewait.plotting.style import BLUE, GREEN, INDIGO, INK, ORANGE, TEAL, literal
+from phasewait.quantities import QUANTITIES
 
-MATH = {
-    "sigma": r"\sigma",
-    "sigma_psi_resolved": r"\hat\sigma_\psi",
-    "sigma_psi_averaged": r"\hat\sigma_\Psi",
-    "sigma_pk": r"\hat\sigma_{pk}",
-    "boundary_probability": r"p_\mathrm{boundary}",
-}
-COLOURS = dict(zip(MATH, (INK, INDIGO, TEAL, GREEN, BLUE), strict=True))
+MATH = {name: quantity.latex for name, quantity in QUANTITIES.items()}
+COLOURS = dict(zip(MATH, cycle((INK, INDIGO, TEAL, GREEN, ORANGE, BLUE))))
 _PARAMETERS = {
     "phi_0": r"$\varphi_0$",
     "phi_02": r"$\varphi_{0,2}$",

@@ -73,8 +73,8 @@ class CellTable:
     def inside(self, cell: Integers, starts: Floats, waits: Floats) -> Floats:
         """U(s, s + τ) for starts (row, point), one cell and τ a row; (row, point, kept, kept)."""
         by_start, short = self._look_up(self._inside, cell, waits)
-        room = np.maximum(self.cells.widths[cell] - waits, 1e-300)[:, None]
-        position = np.clip(starts - self.cells.edges[cell, None], 0, room) / room
+        latest_start = np.maximum(self.cells.widths[cell] - waits, 1e-300)[:, None]
+        position = np.clip(starts - self.cells.edges[cell, None], 0, latest_start) / latest_start
         values = chebyshev.weights(position, self.order) @ by_start.reshape(
             len(cell), self.order, -1
         )

@@ -1,4 +1,4 @@
-"""Cutting the period into cells on which the rates are tame."""
+"""Cutting the period into cells on which the rates are nearly polynomials."""
 
 from dataclasses import dataclass
 
@@ -68,10 +68,10 @@ def cut_period(network: Network, period: float, swing: float) -> Cells:
         misfit = np.abs(rates - rates @ basis @ basis.T).max(axis=-1)
         # Near a zero of a rate, its rounding error is that of the terms which cancel there.
         negligible = 1e-15 * np.minimum(largest.max(axis=1, keepdims=True), 1 / period)
-        tame = (misfit <= (1e-10 * swing**8 + 1e-12) * largest + negligible) & (
+        smooth = (misfit <= (1e-10 * swing**8 + 1e-12) * largest + negligible) & (
             largest + 1 / widths <= np.exp(swing) * (least + 1 / widths)
         )
-        keep = tame.all(axis=0) | (widths < _NARROWEST * period)
+        keep = smooth.all(axis=0) | (widths < _NARROWEST * period)
         kept_lows.extend(lows[keep])
         kept_fastest.extend((leaves @ largest).max(axis=0)[keep])
         lows, widths = lows[~keep], widths[~keep] / 2

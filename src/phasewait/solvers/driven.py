@@ -1,88 +1,84 @@
 """σ and its estimators under driving: raise the order until two orders agree."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from phasewait.accuracy import OutOfReach, Status
 from phasewait.arrays import Floats
 from phasewait.model.network import Network
-from phasewait.quantities import NAMES
 from phasewait.solvers.driven_waiting_times import DrivenWaits, refinements
-from phasewait.solvers.error_control import TRAFFIC, VALUE, judge, target
+from phasewait.solvers.error_control import TOTAL_FLUX, VALUE, Results, judge, target
 from phasewait.solvers.integrands import Integrands
 from phasewait.solvers.quadrature import POINTS, integrate
+from phasewait.solvers.state_results import STATE_NAMES, unsolved, with_currents
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """Values and errors in the order of NAMES, and the finest waiting times that were built."""
+def solve_driven(
+    network: Network, period: float, rtol: float, resolved: bool
+) -> tuple[Results, DrivenWaits | None]:
+    """Refine until rtol is met, or a limit is. σ̂_ψ is left out unless `resolved`.
 
-    values: Floats
-    errors: Floats
-    status: Status
-    waits: DrivenWaits | None
-
-
-def estimate_driven(network: Network, period: float, rtol: float, resolved: bool) -> Estimate:
-    """Climb the ladder until rtol is met, or a limit is. Without `resolved`, σ̂_ψ is NaN."""
-    skipped = np.array([name == "sigma_psi_resolved" and not resolved for name in NAMES])
-    unknown = np.full(len(NAMES), np.nan)
-    best = Estimate(unknown, np.full(len(NAMES), np.inf), Status.UNRESOLVED, None)
+    Also returns the waiting times behind the results, if any could be built.
+    """
+    best, waits = unsolved(network.graph, (), Status.UNRESOLVED), None
     coarse = edges = None
     try:
         for finer in refinements(network, period, rtol):
             fine = Integrands(finer, resolved)
             if coarse is not None:
-                tallies, errors, edges = _compare(fine, coarse, rtol, edges)
-                stated, status = judge(tallies, errors, rtol)
-                values = np.where(skipped, np.nan, tallies[:, VALUE])
-                if status == Status.CONVERGED or best.status != Status.CONVERGED:
-                    stated = np.where(skipped, np.nan, stated)
-                    best = Estimate(values, stated, Status(int(status)), fine.waits)
-                if np.all(errors <= target(tallies, rtol)):
+                sums, errors, edges = _compare(fine, coarse, rtol, edges)
+                results = judge(sums, errors, rtol)
+                if results.status == Status.CONVERGED or best.status != Status.CONVERGED:
+                    event_rates = finer.mean_event_rates
+                    change = np.abs(event_rates - coarse.waits.mean_event_rates)
+                    best, waits = with_currents(results, network.graph, event_rates, change), finer
+                if all(errors[name] <= target(sums[name], rtol) for name in sums):
                     break
             coarse = fine
     except OutOfReach as limit:
         if best.status != Status.CONVERGED:
-            waits = best.waits or (coarse.waits if coarse else None)
-            return Estimate(best.values, best.errors, limit.status, waits)
-    return best
+            best = replace(best, status=np.array(limit.status))
+            waits = waits or (coarse.waits if coarse else None)
+    return best, waits
 
 
 def _compare(
     fine: Integrands, coarse: Integrands, rtol: float, edges: Floats | None
-) -> tuple[Floats, Floats, Floats]:
-    """The tallies at the fine order (name, 3), and their errors, which are the coarse order's.
+) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
+    """The three sums of each result at the fine order, and the change since the coarse order.
 
     The panels in the waiting time start from `edges`, and are returned for the next order.
     """
-    tallies, errors = np.zeros((len(NAMES), 3)), np.zeros(len(NAMES))
     breakpoints = fine.waits.breakpoints
 
     def tolerance(components: Floats) -> Floats:
         found = components.reshape(-1, 3)
         allowed = np.full(found.shape, np.inf)
         allowed[:, VALUE] = target(found, rtol) / 3
-        allowed[:, TRAFFIC] = max(rtol, 1e-13) * found[:, TRAFFIC]
+        allowed[:, TOTAL_FLUX] = max(rtol, 1e-13) * found[:, TOTAL_FLUX]
         return allowed.ravel()
-
-    phases = integrate(fine.over_phases, breakpoints.ends, tolerance)
-    tallies[[0, 3, 4]] = phases.value.reshape(-1, 3)
-    errors[[0, 3, 4]] = phases.distance_to(coarse.over_phases)[VALUE::3]
 
     edges = breakpoints.of_waits() if edges is None else edges
     if len(edges) * len(POINTS) > fine.most_waits:
         raise OutOfReach(Status.TOO_LARGE)
+    phases = integrate(fine.over_phases, breakpoints.ends, tolerance)
     waits = integrate(fine.over_waits, edges, tolerance, fine.most_waits)
-    tallies[1:3] = waits.value.reshape(-1, 3)
-    errors[1:3] = waits.distance_to(coarse.over_waits)[VALUE::3]
-    if fine.resolved:
-        later, rough = (side.across_periods(waits.edges[1]) for side in (fine, coarse))
-        tallies[1] += later.sum(axis=0)
-        errors[1] += np.abs(later - rough)[:, VALUE].sum()
 
-    # ψ is normalised, so the traffic is known. A peak that both orders missed shows up here.
-    defects = np.abs(tallies[1:3, TRAFFIC] / fine.waits.mean_event_rates.sum() - 1)
-    errors[1:3] += defects * tallies[1:3, VALUE]
-    return tallies, errors, waits.edges
+    sums, errors = dict[str, Floats](), dict[str, Floats]()
+    for names, integral, rough in (
+        (STATE_NAMES, phases, coarse.over_phases),
+        (fine.wait_names, waits, coarse.over_waits),
+    ):
+        sums |= dict(zip(names, integral.value.reshape(-1, 3), strict=True))
+        errors |= dict(zip(names, integral.distance_to(rough)[VALUE::3], strict=True))
+    if fine.resolved:
+        later, before = (side.across_periods(waits.edges[1]) for side in (fine, coarse))
+        sums["sigma_psi_resolved"] += later.sum(axis=0)
+        errors["sigma_psi_resolved"] += np.abs(later - before)[:, VALUE].sum()
+
+    # ψ is normalised, so the total flux is known. A peak that both orders missed shows up here.
+    for name in fine.wait_names:
+        defect = abs(sums[name][TOTAL_FLUX] / fine.waits.mean_event_rates.sum() - 1)
+        errors[name] += defect * sums[name][VALUE]
+    return sums, errors, waits.edges

@@ -14,8 +14,8 @@ from phasewait.solvers.periodic_state import PeriodicState
 from phasewait.solvers.propagator import AbsorbingPropagator, Passage
 from phasewait.solvers.quadrature import gauss_panels, integrate
 
-# The order of all polynomials, and how far the logarithm of a fast rate may swing on a cell.
-_LADDER = ((9, 2), (12, 2), (15, 2), (18, 1.5), (22, 1), (26, 0.5))
+# The order of all polynomials, and by how much the logarithm of a fast rate may vary on a cell.
+_RESOLUTIONS = ((9, 2), (12, 2), (15, 2), (18, 1.5), (22, 1), (26, 0.5))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class DrivenWaits:
         return self.occupations(times)[..., graph.sources[graph.observed]] * rates
 
     def psi(self, waits: Floats, starts: Floats, reverse: bool = False) -> Floats:
-        """ψ_{I→J}(t|t0) for flat arrays, or its twin under k(T - t); (time, I, J)."""
+        """ψ_{I→J}(t|t0) for flat arrays, or ψ̃ under the rates k(T - t); (time, I, J)."""
         propagator, sign = (self.backward, -1) if reverse else (self.forward, 1)
         periods, within = np.divmod(waits, self.cells.period)
         starts = starts % self.cells.period
@@ -142,8 +142,8 @@ class DrivenWaits:
 
 def refinements(network: Network, period: float, rtol: float) -> Iterator[DrivenWaits]:
     """The waiting times at ever finer resolution, from the first that may meet `rtol`."""
-    for order, swing in _LADDER[rtol < 1e-5 :]:
-        yield DrivenWaits(network, cut_period(network, period, swing), order)
+    for order, variation in _RESOLUTIONS[rtol < 1e-5 :]:
+        yield DrivenWaits(network, cut_period(network, period, variation), order)
 
 
 def _sum_over_phases(before: Floats, matrices: Floats, after: Floats) -> Floats:

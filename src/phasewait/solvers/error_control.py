@@ -1,79 +1,97 @@
-"""Every entropy production rate here as a sum of terms that are never negative.
+"""Entropy production as a sum of terms that are never negative, and when such a sum has converged.
 
-Each is Σ Φ ln(Φ/Q) over fluxes Φ and their reversed twins Q, with ΣΦ = ΣQ. Adding Q - Φ to each
-term changes no sum, and makes the terms positive, so that nothing cancels near equilibrium.
+Eqs. 3, 13, 14 and 16 each have the form Σ Φ ln(Φ/Q), over fluxes Φ and reverse fluxes Q with
+ΣΦ = ΣQ. Adding Q − Φ to each term changes no sum, and makes every term positive. Nothing then
+cancels near equilibrium, which is why the solvers use this form and not that of `theory`.
 """
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from phasewait.accuracy import Status
 from phasewait.arrays import Floats, Integers
-from phasewait.model.graph import Graph
+from phasewait.theory import FLOOR, reversed_pairs, reverses
 
-# A "tally" is a last axis of three sums: the divergence, Σ|Φ - Q| and ΣΦ.
-VALUE, IMBALANCE, TRAFFIC = range(3)
+# Each result is carried as three sums along a last axis: its value, Σ|Φ − Q| and ΣΦ. The last two
+# tell how much rounding can change the first.
+VALUE, IMBALANCE, TOTAL_FLUX = range(3)
 
 FLUX_ROUNDING = 2e-14  # the relative error that rounding leaves in a flux
-NEGLIGIBLE = 1e-18  # of the traffic; a value of zero has no relative error to meet
-FLOOR = 1e-270  # keeps 0/0 out of a ratio
+NEGLIGIBLE = 1e-18  # of the total flux; a value of zero has no relative error to meet
 
 
-def divergence(flux: Floats, twin: Floats, floor: float = FLOOR) -> Floats:
-    """Φ ln(Φ/Q) - Φ + Q, written so that the ratio's rounding error cancels to first order."""
-    twin = np.maximum(twin, floor)
-    ratio = np.maximum(flux, floor) / twin
+@dataclass(frozen=True)
+class Results:
+    """What a solver found, by name. Arrays have one entry a network, or are 0-D for one network."""
+
+    values: dict[str, Floats]
+    errors: dict[str, Floats]
+    status: Integers
+
+    def take(self, row: int) -> "Results":
+        """One network's entries."""
+        values, errors = ({k: v[row] for k, v in d.items()} for d in (self.values, self.errors))
+        return Results(values, errors, self.status[row])
+
+    def put(self, rows: Integers | int, found: "Results") -> None:
+        """Overwrite some networks' entries."""
+        self.status[rows] = found.status
+        for name, value in found.values.items():
+            self.values[name][rows], self.errors[name][rows] = value, found.errors[name]
+
+
+def divergence(flux: Floats, reverse_flux: Floats, floor: float = FLOOR) -> Floats:
+    """Φ ln(Φ/Q) − Φ + Q, written so that the ratio's rounding error cancels to first order."""
+    reverse_flux = np.maximum(reverse_flux, floor)
+    ratio = np.maximum(flux, floor) / reverse_flux
     terms = np.log(ratio)
     terms *= ratio
     ratio -= 1
     terms -= ratio
-    terms *= twin
+    terms *= reverse_flux
     return terms
 
 
-def tally(flux: Floats, twin: Floats, axes: int, floor: float = FLOOR) -> Floats:
-    """Sum over the last `axes` axes; (..., 3)."""
-    terms = divergence(flux, twin, floor), np.abs(flux - twin), flux
+def flux_sums(flux: Floats, reverse_flux: Floats, axes: int, floor: float = FLOOR) -> Floats:
+    """The three sums, over the last `axes` axes; (..., 3)."""
+    terms = divergence(flux, reverse_flux, floor), np.abs(flux - reverse_flux), flux
     rows = flux.shape[: flux.ndim - axes]
     return np.stack([np.einsum("...i->...", term.reshape(*rows, -1)) for term in terms], axis=-1)
 
 
-def state_tallies(graph: Graph, occupations: Floats, rates: Floats) -> Floats:
-    """σ (eq. 3), σ̂_pk (eq. 16) and the boundary probability at one instant; (..., 3, 3).
+def reverse_wait_fluxes(fluxes: Floats, event_rates: Floats) -> Floats:
+    """Q = Φ_{J̃→Ĩ} ⟨n_I⟩/⟨n_Ĩ⟩, from Φ_{I→J} = ⟨n_I⟩ Ψ_{I→J} (..., I, J) and ⟨n⟩ (..., I).
 
-    `occupations` is (..., state) and `rates` is (..., jump).
+    Eq. 14 has ⟨n_J̃⟩ where this has ⟨n_Ĩ⟩. The sum is the same, since as many waits end with a
+    transition as start with it, and this choice makes ΣQ = ΣΦ.
     """
-    flux = np.ascontiguousarray(occupations[..., graph.sources] * rates)
-    twin = flux.take(np.arange(flux.shape[-1]) ^ 1, axis=-1)
-    inferable = np.flatnonzero(graph.boundary_edges.repeat(2))
-    boundary = occupations.take(graph.boundary, axis=-1).sum(axis=-1, keepdims=True)
-    inferable_tally = tally(flux.take(inferable, axis=-1), twin.take(inferable, axis=-1), 1)
-    return np.stack([tally(flux, twin, 1), inferable_tally, boundary * [1, 0, 0]], axis=-2)
+    reverse_rates = event_rates[..., reverses(fluxes.shape[-1])]
+    return reversed_pairs(fluxes) * (event_rates / np.maximum(reverse_rates, FLOOR))[..., None]
 
 
-def relabelled(fluxes: Floats, event_rates: Floats) -> Floats:
-    """The twin in eq. 14: Φ_{J̃→Ĩ} ⟨n_I⟩/⟨n_Ĩ⟩, for Φ = ⟨n_I⟩Ψ (..., I, J) and ⟨n⟩ (..., I)."""
-    reverse = np.arange(fluxes.shape[-1]) ^ 1
-    bias = event_rates / np.maximum(event_rates[..., reverse], FLOOR)
-    return fluxes[..., reverse, reverse[:, None]] * bias[..., None]
+def rounding_error(sums: Floats) -> Floats:
+    """What a relative error in every flux does to a result; (..., 3) gives (...)."""
+    value, imbalance, total_flux = np.moveaxis(sums, -1, 0)
+    return FLUX_ROUNDING * (5 * np.abs(value) + imbalance + FLUX_ROUNDING * total_flux)
 
 
-def rounding_error(tallies: Floats) -> Floats:
-    """What a relative error in every flux does to a divergence; (..., 3) gives (...)."""
-    value, imbalance, traffic = np.moveaxis(tallies, -1, 0)
-    return FLUX_ROUNDING * (5 * np.abs(value) + imbalance + FLUX_ROUNDING * traffic)
-
-
-def target(tallies: Floats, rtol: float) -> Floats:
+def target(sums: Floats, rtol: float) -> Floats:
     """The error of discretisation below which refinement stops."""
-    aim = 0.9 * rtol * np.abs(tallies[..., VALUE]) + 1e-5 * NEGLIGIBLE * tallies[..., TRAFFIC]
-    return np.maximum(aim, rounding_error(tallies))
+    aim = 0.9 * rtol * np.abs(sums[..., VALUE]) + 1e-5 * NEGLIGIBLE * sums[..., TOTAL_FLUX]
+    return np.maximum(aim, rounding_error(sums))
 
 
-def judge(tallies: Floats, errors: Floats, rtol: float) -> tuple[Floats, Integers]:
-    """Add rounding to the errors (..., quantity), and give each network its status."""
-    rounding = rounding_error(tallies)
-    allowed = rtol * np.abs(tallies[..., VALUE]) + NEGLIGIBLE * tallies[..., TRAFFIC]
-    met = errors + rounding <= allowed
-    at_rounding = (met | (errors <= 10 * rounding)).all(axis=-1)
-    status = np.where(at_rounding, Status.ROUNDING, Status.UNRESOLVED)
-    return errors + rounding, np.where(met.all(axis=-1), Status.CONVERGED, status)
+def judge(sums: Mapping[str, Floats], errors: Mapping[str, Floats], rtol: float) -> Results:
+    """Add rounding to the errors of discretisation, and give each network its status."""
+    stated, converged, at_rounding = {}, [], []
+    for name, found in sums.items():
+        rounding = rounding_error(found)
+        stated[name] = errors[name] + rounding
+        allowed = rtol * np.abs(found[..., VALUE]) + NEGLIGIBLE * found[..., TOTAL_FLUX]
+        converged.append(stated[name] <= allowed)
+        at_rounding.append(converged[-1] | (errors[name] <= 10 * rounding))
+    status = np.where(np.all(at_rounding, axis=0), Status.ROUNDING, Status.UNRESOLVED)
+    values = {name: found[..., VALUE] for name, found in sums.items()}
+    return Results(values, stated, np.where(np.all(converged, axis=0), Status.CONVERGED, status))

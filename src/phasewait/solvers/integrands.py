@@ -7,15 +7,23 @@ import numpy as np
 from phasewait.accuracy import OutOfReach, Status
 from phasewait.arrays import Floats, Integers
 from phasewait.solvers.driven_waiting_times import DrivenWaits, PhaseRule
-from phasewait.solvers.error_control import VALUE, divergence, relabelled, state_tallies, tally
+from phasewait.solvers.error_control import (
+    TOTAL_FLUX,
+    VALUE,
+    divergence,
+    flux_sums,
+    reverse_wait_fluxes,
+)
 from phasewait.solvers.powers import sum_over_periods
 from phasewait.solvers.quadrature import gauss_panels, graded
+from phasewait.solvers.state_results import STATE_NAMES, state_sums
+from phasewait.theory import reverses
 
 MOST_WORK = 60e6  # for one integral, in units of about a microsecond
 
 
 class Integrands:
-    """Tallies as functions of the phase or of the waiting time modulo the period.
+    """The three sums of each result, as functions of the phase or of the wait modulo the period.
 
     σ̂_ψ (eq. 13) compares Φ = n_I(s) ψ_{I→J}(t - s|s) with Q = n_J(t) ψ̃_{J̃→Ĩ}(t - s|T - t).
     Waits that end within their own period are in `over_waits`; the rest in `across_periods`.
@@ -24,12 +32,15 @@ class Integrands:
     def __init__(self, waits: DrivenWaits, resolved: bool) -> None:
         self.waits, self.resolved = waits, resolved
         self.graph, self.period = waits.network.graph, waits.cells.period
-        self.reverse = np.arange(len(waits.left)) ^ 1
+        self.reverse = reverses(len(waits.left))
+        self.wait_names = ["sigma_psi_averaged", *["sigma_psi_resolved"] * resolved]
         # Two orders have different floors, so a flux that underflows shows up as an error.
         self.floor = 10.0 ** (-240 - waits.order)
-        twins = [waits.forward, waits.backward] if resolved else [waits.forward]
+        protocols = [waits.forward, waits.backward] if resolved else [waits.forward]
         connected = np.isfinite(self.graph.hidden_distances())
-        self.rule, self.end = sum_over_periods([u.powers for u in twins], connected, waits.order)
+        self.rule, self.end = sum_over_periods(
+            [protocol.powers for protocol in protocols], connected, waits.order
+        )
 
     @cached_property
     def matrices(self) -> Floats:
@@ -46,26 +57,24 @@ class Integrands:
         return MOST_WORK / per_wait
 
     def over_phases(self, times: Floats) -> Floats:
-        """σ, σ̂_pk and the boundary probability; (time, 3 × 3)."""
+        """The results of `STATE_NAMES`; (time, name × 3)."""
         chunks = np.array_split(times, len(times) * len(self.graph.states) ** 2 // 1_000_000 + 1)
         occupations = np.concatenate([self.waits.state(chunk) for chunk in chunks])
-        tallies = state_tallies(self.graph, occupations, self.waits.network.rates(times).T)
-        return tallies.reshape(len(times), -1) / self.period
+        sums = state_sums(self.graph, occupations, self.waits.network.rates(times).T)
+        return np.hstack([sums[name] for name in STATE_NAMES]) / self.period
 
     def over_waits(self, times: Floats) -> Floats:
-        """σ̂_ψ within a period, and σ̂_Ψ summed over τ + mT; (time, 2 × 3)."""
-        weights = np.array([1, *self.rule.values(), 1])
-        result = np.zeros((len(times), 2, 3))
+        """σ̂_Ψ summed over τ + mT, and σ̂_ψ within a period, as `wait_names`; (time, name × 3)."""
+        weights, parts = np.array([1, *self.rule.values(), 1]), []
         for first in range(0, len(times), self.waits.waits_per_chunk):
-            chunk = slice(first, first + self.waits.waits_per_chunk)
-            phases = self.waits.phase_rule(times[chunk])
+            phases = self.waits.phase_rule(times[first : first + self.waits.waits_per_chunk])
             fluxes = self.waits.fluxes(phases, self.matrices)
-            twins = relabelled(fluxes, self.waits.mean_event_rates)
-            result[chunk, 1] = weights @ tally(fluxes, twins, 2, self.floor)
+            reverse_fluxes = reverse_wait_fluxes(fluxes, self.waits.mean_event_rates)
+            sums = [weights @ flux_sums(fluxes, reverse_fluxes, 2, self.floor)]
             if self.resolved:
-                by_row = self._within_period(phases)
-                result[chunk, 0] = by_row.reshape(len(fluxes), -1, 3).sum(axis=1)
-        return result.reshape(len(times), -1)
+                sums.append(self._within_period(phases).reshape(len(fluxes), -1, 3).sum(axis=1))
+            parts.append(np.hstack(sums))
+        return np.concatenate(parts)
 
     def _within_period(self, phases: PhaseRule) -> Floats:
         rows = phases.starts.mean(axis=1) + phases.waits < self.period
@@ -74,15 +83,15 @@ class Integrands:
         flux = self.waits.between_transitions(phases.passage.direct[rows]) * end_rates[..., None, :]
         flux *= (phases.event_rates[rows] * weights)[..., None]
         backward = self.waits.backward.within_period(self.period - ends, phases.waits[rows])
-        twin = self.waits.between_transitions(backward.mT)
-        twin *= self.waits.event_rates(ends, end_rates)[..., None, :]
-        twin *= (phases.start_rates[rows][..., self.reverse] * weights)[..., None]
+        reverse_flux = self.waits.between_transitions(backward.mT)
+        reverse_flux *= self.waits.event_rates(ends, end_rates)[..., None, :]
+        reverse_flux *= (phases.start_rates[rows][..., self.reverse] * weights)[..., None]
         result = np.zeros((len(rows), 3))
-        result[rows] = tally(flux, twin, 3, self.floor)
+        result[rows] = flux_sums(flux, reverse_flux, 3, self.floor)
         return result
 
     def across_periods(self, shortest: float) -> Floats:
-        """The tally of σ̂_ψ from waits that pass the end of a period, by the panel they start in.
+        """The sums of σ̂_ψ over waits that pass the end of a period, by first transition.
 
         Start and end are independent here, so a product rule serves. Those that pass only one
         end can be as short as the finest panel of `over_waits`, which is `shortest`.
@@ -101,18 +110,21 @@ class Integrands:
         total = np.zeros((len(self.reverse), 3))
         for exponent, weight in self.rule.items():
             crossings = bulk if exponent else corner
-            total += weight * crossings.tally(forward[exponent], backward[exponent])
+            total += weight * crossings.sums(forward[exponent], backward[exponent])
 
         # In the last mode, the number of further periods is geometric under either protocol.
         rests = forward.rest(self.end), backward.rest(self.end)
-        last = bulk.tally(*rests)
+        last = bulk.sums(*rests)
         entered = self.graph.targets[self.graph.observed]
-        ours, theirs = (
+        leaves_forward, leaves_backward = (
             np.clip(powers[self.end].sum(1) / np.maximum(rest.sum(1), 1e-300), 1e-200, 1)[entered]
             for powers, rest in zip((forward, backward), rests, strict=True)
         )
-        geometric = (divergence(ours, theirs) + divergence(1 - ours, 1 - theirs)) / ours
-        last[:, VALUE] += last[:, -1] * geometric
+        geometric = (
+            divergence(leaves_forward, leaves_backward)
+            + divergence(1 - leaves_forward, 1 - leaves_backward)
+        ) / leaves_forward
+        last[:, VALUE] += last[:, TOTAL_FLUX] * geometric
         return total + last
 
 
@@ -132,27 +144,30 @@ class _Crossings:
         self.before = scaled(
             waits.forward.to_end(starts), waits.entered, waits.event_rates(starts) * start_weights
         )
-        self.twin_before = scaled(
+        self.reverse_before = scaled(
             waits.backward.from_start(period - starts), waits.entered, reverse_rates * start_weights
         )
         states = self.before.shape[-1]
         self.after = scaled(
             waits.forward.from_start(ends), waits.left, waits.observed_rates(ends) * end_weights
         ).reshape(-1, states)
-        self.twin_after = scaled(
+        self.reverse_after = scaled(
             waits.backward.to_end(period - ends), waits.left, waits.event_rates(ends) * end_weights
         ).reshape(-1, states)
         self.work = self.before[..., 0].size * len(self.after) * (0.008 + states / 1e4)
 
-    def tally(self, forward: Floats, backward: Floats) -> Floats:
-        """One tally for each first transition; (I, 3)."""
-        after, twin_after = forward @ self.after.T, backward.T @ self.twin_after.T
+    def sums(self, forward: Floats, backward: Floats) -> Floats:
+        """The three sums for each first transition; (I, 3)."""
+        after, reverse_after = forward @ self.after.T, backward.T @ self.reverse_after.T
         transitions, starts, _ = self.before.shape
         step = max(1, 30_000 // after.shape[1], min(16, after.shape[0]))
         result = np.zeros((transitions, 3))
         for transition in range(transitions):
             for first in range(0, starts, step):
                 rows = transition, slice(first, first + step)
-                flux, twin = self.before[rows] @ after, self.twin_before[rows] @ twin_after
-                result[transition] += tally(flux, twin, 2, self.floor)
+                flux, reverse_flux = (
+                    self.before[rows] @ after,
+                    self.reverse_before[rows] @ reverse_after,
+                )
+                result[transition] += flux_sums(flux, reverse_flux, 2, self.floor)
         return result

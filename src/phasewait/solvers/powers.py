@@ -59,7 +59,7 @@ class Powers:
 
 
 def sum_over_periods(
-    twins: list[Powers], connected: Flags, order: int
+    protocols: list[Powers], connected: Flags, order: int
 ) -> tuple[dict[int, float], int]:
     """Weights w_m with Σ w_m f(M^m) ≈ Σ f(M^m) for m below an end, and that end.
 
@@ -74,14 +74,15 @@ def sum_over_periods(
             raise OutOfReach(Status.TOO_LARGE)
         block = {first + offset: weight for offset, weight in _gauss_sum(2**doublings, nodes)}
         if len(block) == 2**doublings or all(
-            powers.misfit(first, doublings, block) <= max(10 * tolerance, 1e-13) for powers in twins
+            powers.misfit(first, doublings, block) <= max(10 * tolerance, 1e-13)
+            for powers in protocols
         ):
             rule.update(block)
         else:
             add_block(first, doublings - 1)
             add_block(first + 2 ** (doublings - 1), doublings - 1)
 
-    while not all(powers.settled(end, connected, max(tolerance, 1e-14)) for powers in twins):
+    while not all(powers.settled(end, connected, max(tolerance, 1e-14)) for powers in protocols):
         add_block(end, end.bit_length() - 1)
         end *= 2
     return rule, end

@@ -90,12 +90,12 @@ def integrate(
     while True:
         lows, widths, parts, errors = panels
         shares = errors / np.maximum(tolerance(parts.sum(axis=0)), 1e-300)
-        excess, blame = shares.sum(axis=0).max(), shares.max(axis=1)
+        excess, worst_share = shares.sum(axis=0).max(), shares.max(axis=1)
         # Noise in the integrand does not shrink under bisection.
         best, stalled = (excess, 0) if excess < best / 1.5 else (best, stalled + 1)
-        ranked = np.argsort(blame)
+        ranked = np.argsort(worst_share)
         split = np.zeros(len(lows), dtype=bool)
-        split[ranked[np.cumsum(blame[ranked]) > max(0.5, excess / 1000)]] = True
+        split[ranked[np.cumsum(worst_share[ranked]) > max(0.5, excess / 1000)]] = True
         spent += 2 * int(split.sum()) * len(POINTS)
         if not excess > 1 or spent > most_points or stalled > (2 if excess < 1e3 else 8):
             return Integral(lows, widths, parts)

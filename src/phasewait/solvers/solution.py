@@ -11,53 +11,83 @@ from phasewait.accuracy import DEFAULT_RTOL, Status, check_rtol, exceeds
 from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
 from phasewait.model.network import Network
-from phasewait.quantities import NAMES, SYMBOLS
+from phasewait.quantities import CURRENT, NAMES, QUANTITIES, Quantity, prefixed
 from phasewait.solvers.distributions import in_chunks
-from phasewait.solvers.driven import estimate_driven
+from phasewait.solvers.driven import solve_driven
 from phasewait.solvers.driven_waiting_times import DrivenWaits
-from phasewait.solvers.steady import estimate_steady
+from phasewait.solvers.error_control import Results
+from phasewait.solvers.steady import solve_steady
 from phasewait.solvers.steady_waiting_times import SteadyWaits
 
-_MEANINGS = {
-    "sigma": "entropy production rate",
-    "sigma_psi_resolved": "lower bound; needs the reversed protocol",
-    "sigma_psi_averaged": "lower bound for constant rates only",
-    "sigma_pk": "lower bound",
-    "boundary_probability": "mean probability of the boundary states",
-}
+WaitingTimes = DrivenWaits | SteadyWaits
 
 
 class Solution:
     """The periodic state of a network, its waiting times, σ and the estimators. `solve` makes it.
 
-    `errors` holds the absolute error of each of the five numbers. Unless `converged`, `message`
-    gives the cause and a remedy. Axes I and J follow `transitions`, and states follow `states`.
+    The methods take times of any shape, and put the axes of states, jumps or transitions last.
+
+    Attributes
+    ----------
+    sigma, sigma_psi_resolved, sigma_psi_averaged, sigma_pk, sigma_escape : float
+        σ, σ̂_ψ, σ̂_Ψ, σ̂_pk and σ̂_esc, in k_B per unit of time.
+    boundary_probability : float
+        The period mean of Σ p_i over the boundary states.
+    values, errors : dict
+        Those results and their absolute errors, by name.
+    currents, current_errors : dict
+        The period mean of n_{L+} − n_{L−} and its absolute error, by the label L of each edge.
+    converged : bool
+        Whether `rtol` was reached. If not, `status` and `message` give the cause and a remedy.
+    network : Network
+        What was solved.
+    states, transitions : tuple of str
+        The names along the axes of states, and along the axes I and J.
+    sources, targets : array of int
+        The state that each jump leaves, and the one that it enters. The file's edge number e has
+        the jumps 2e, forward, and 2e + 1.
+    observed : array of int
+        The jump of each transition.
     """
+
+    sigma: float
+    sigma_psi_resolved: float
+    sigma_psi_averaged: float
+    sigma_pk: float
+    sigma_escape: float
+    boundary_probability: float
 
     def __init__(
         self,
         network: Network,
-        values: Floats,
-        errors: Floats,
-        status: Status,
-        waits: DrivenWaits | SteadyWaits | None,
+        results: Results,
+        rtol: float,
+        waits: WaitingTimes | None = None,
     ) -> None:
-        self.network = network
-        self.states, self.transitions = network.graph.states, network.graph.transitions
-        self.values: dict[str, float] = dict(zip(NAMES, values.tolist(), strict=True))
-        self.errors: dict[str, float] = dict(zip(NAMES, errors.tolist(), strict=True))
-        self.sigma = self.values["sigma"]
-        self.sigma_psi_resolved = self.values["sigma_psi_resolved"]
-        self.sigma_psi_averaged = self.values["sigma_psi_averaged"]
-        self.sigma_pk = self.values["sigma_pk"]
-        self.boundary_probability = self.values["boundary_probability"]
-        self.status, self.message = status, status.message
-        self.converged = status == Status.CONVERGED
-        self._found = waits
+        graph = network.graph
+        self.network, self.states, self.transitions = network, graph.states, graph.transitions
+        self.sources, self.targets, self.observed = (
+            indices.copy() for indices in (graph.sources, graph.targets, graph.observed)
+        )
+        values, errors = (
+            {name: float(number) for name, number in numbers.items()}
+            for numbers in (results.values, results.errors)
+        )
+        self.values = {name: values.get(name, np.nan) for name in NAMES}
+        self.errors = {name: errors.get(name, np.nan) for name in NAMES}
+        vars(self).update(self.values)
+        self.currents, self.current_errors = prefixed(values, CURRENT), prefixed(errors, CURRENT)
+        self.status = Status(int(results.status))
+        self.converged, self.message = self.status == Status.CONVERGED, self.status.message
+        self._rtol, self._found = rtol, waits
 
     def occupations(self, t: ArrayLike) -> Floats:
         """p_i(t) in the periodic state (eq. 2); (*t.shape, state)."""
         return in_chunks(self._waits.occupations, t)
+
+    def fluxes(self, t: ArrayLike) -> Floats:
+        """p_i(t) k_ij(t) of every jump, hidden or not; (*t.shape, jump)."""
+        return self.occupations(t)[..., self.sources] * np.moveaxis(self.network.rates(t), 0, -1)
 
     def event_rates(self, t: ArrayLike) -> Floats:
         """n_I(t) = p_i(t) k_ij(t) (eq. 10); (*t.shape, I)."""
@@ -76,21 +106,32 @@ class Solution:
         return in_chunks(self._waits.psi_averaged, _waits(t), chunk=self._waits.waits_per_chunk)
 
     @property
-    def _waits(self) -> DrivenWaits | SteadyWaits:
+    def _waits(self) -> WaitingTimes:
+        # A sweep's compiled solver keeps no waiting times, and few functions of users ask for any.
+        if self._found is None and np.isfinite(self.sigma):
+            self._found = solve_network(self.network, self._rtol, resolved=False)[1]
         if self._found is None:
             raise InputError(f"the network was not solved: {self.message}", self.network.name)
         return self._found
 
     def _rows(self) -> list[tuple[str, ...]]:
-        return [
-            (
-                name,
-                f"{value:.10g}",
-                f"± {self.errors[name]:.1e}",
-                f"{SYMBOLS[name]}: {_MEANINGS[name]}",
-            )
-            for name, value in self.values.items()
+        rows = [
+            (name, self.values[name], self.errors[name], self._meaning(quantity))
+            for name, quantity in QUANTITIES.items()
         ]
+        rows += [
+            (CURRENT + label, value, self.current_errors[label], f"mean current along {label}+")
+            for label, value in self.currents.items()
+        ]
+        return [(name, f"{x:.10g}", f"± {error:.1e}", words) for name, x, error, words in rows]
+
+    def _meaning(self, quantity: Quantity) -> str:
+        if quantity.premises is None:
+            return f"{quantity.symbol}: {quantity.meaning}"
+        if not quantity.is_bound(driven=self.network.period is not None):
+            return f"{quantity.symbol}: no bound under driving"
+        reversal = "; needs the reversed protocol" * quantity.needs_reversal
+        return f"{quantity.symbol}: lower bound{reversal}"
 
     def _remarks(self) -> list[str]:
         if not self.converged:
@@ -110,26 +151,49 @@ class Solution:
 
 
 def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True) -> Solution:
-    """Solve a network, refining until the relative error of each number is below `rtol`.
+    """Find the periodic state of a network, its entropy production rate σ and the estimators.
 
-    With `resolved=False`, a driven network is solved faster, and its σ̂_ψ is NaN.
+    σ = (1/T) ∫ dt Σ_ij p_i k_ij ln(p_i k_ij / p_j k_ji), in k_B per unit of the rates' time.
 
+    Parameters
+    ----------
+    network : Network
+        From `load_network`.
+    rtol : float
+        The resolution is refined until the relative error of each result is below this.
+    resolved : bool
+        With False, a driven network is solved faster, and its σ̂_ψ is NaN.
+
+    Returns
+    -------
+    Solution
+        The results with their errors, and p(t), ψ and Ψ at any times.
+
+    Examples
+    --------
     >>> import phasewait
-    >>> solution = phasewait.solve(phasewait.load_network("config/networks/figure1a.yaml"))
-    >>> solution.converged, solution.sigma_pk < solution.sigma_psi_resolved < solution.sigma
-    (True, True)
+    >>> solution = phasewait.solve(phasewait.load_network("config/networks/figure1b.yaml"))
+    >>> solution.converged, round(solution.sigma, 6), round(solution.sigma_pk, 6)
+    (True, 1.93025, 1.27152)
     >>> solution.psi([0.1, 0.2, 0.3], t0=0.5).shape
-    (3, 2, 2)
+    (3, 4, 4)
     """
+    if not isinstance(network, Network):
+        raise InputError(f"solve takes what load_network returns, not a {type(network).__name__}")
     check_rtol(rtol)
+    results, waits = solve_network(network, rtol, resolved)
+    return Solution(network, results, rtol, waits)
+
+
+def solve_network(
+    network: Network, rtol: float, resolved: bool
+) -> tuple[Results, WaitingTimes | None]:
+    """The results of the solver that suits the network, and the waiting times behind them."""
     with numerics():
-        if network.period is None:
-            values, errors, status = estimate_steady(
-                network.graph, network.rates(np.zeros(1)).T, rtol
-            )
-            return Solution(network, values[0], errors[0], Status(status[0]), SteadyWaits(network))
-        found = estimate_driven(network, network.period, rtol, resolved)
-    return Solution(network, found.values, found.errors, found.status, found.waits)
+        if network.period is not None:
+            return solve_driven(network, network.period, rtol, resolved)
+        results = solve_steady(network.graph, network.rates(np.zeros(1)).T, rtol)
+        return results.take(0), SteadyWaits(network)
 
 
 def violates_conjecture(solution: Solution) -> bool:

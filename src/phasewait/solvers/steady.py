@@ -5,52 +5,54 @@ import numpy as np
 from phasewait.accuracy import Status
 from phasewait.arrays import Floats, Integers
 from phasewait.model.graph import Graph
-from phasewait.quantities import NAMES
 from phasewait.solvers.error_control import (
-    FLOOR,
-    TRAFFIC,
+    TOTAL_FLUX,
     VALUE,
+    Results,
+    flux_sums,
     judge,
-    relabelled,
-    state_tallies,
-    tally,
+    reverse_wait_fluxes,
     target,
 )
 from phasewait.solvers.generator import Generator, stochastic
 from phasewait.solvers.powers import MOST_DOUBLINGS
 from phasewait.solvers.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, POINTS
+from phasewait.solvers.state_results import state_sums, with_currents
 from phasewait.solvers.stationary import stationary
 from phasewait.solvers.steady_waiting_times import densities
+from phasewait.theory import FLOOR
 
 _MOST_REFINEMENTS = 7
 _MOST_ENTRIES = 200_000  # of the matrices at one point of each panel of an octave
 
 
-def estimate_steady(graph: Graph, rates: Floats, rtol: float) -> tuple[Floats, Floats, Integers]:
-    """Values and errors (network, name) and the status, from the rates (network, jump)."""
+def solve_steady(graph: Graph, rates: Floats, rtol: float) -> Results:
+    """All results, from the rates (network, jump)."""
     occupations = stationary(Generator(graph, absorbing=False).matrix(rates.T))
     event_rates = (occupations[:, graph.sources] * rates).take(graph.observed, axis=1)
-    tallies = np.empty((len(rates), len(NAMES), 3))
-    errors = np.zeros(tallies.shape[:2])
-    tallies[:, [0, 3, 4]] = state_tallies(graph, occupations, rates)
+    sums = state_sums(graph, occupations, rates)
+    errors = {name: np.zeros(len(rates)) for name in sums}
 
+    wait_sums, wait_errors = np.empty((len(rates), 3)), np.empty(len(rates))
     pending = np.arange(len(rates))
     for refinement in range(_MOST_REFINEMENTS):
         found, error = _integrate_waits(graph, rates[pending], event_rates[pending], refinement)
-        # σ̂_ψ = σ̂_Ψ in a steady state.
-        tallies[pending, 1:3], errors[pending, 1:3] = found[:, None], error[:, None]
+        wait_sums[pending], wait_errors[pending] = found, error
         pending = pending[error > target(found, rtol)]
         if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
             break
-    errors, status = judge(tallies, errors, rtol)
-    silent = ~np.isfinite(tallies).all(axis=(1, 2))
-    return tallies[..., VALUE], errors, np.where(silent, Status.SILENT, status)
+    for name in ("sigma_psi_resolved", "sigma_psi_averaged"):  # they are equal, by eq. 6
+        sums[name], errors[name] = wait_sums, wait_errors
+
+    results = with_currents(judge(sums, errors, rtol), graph, event_rates)
+    results.status[~np.isfinite(np.hstack(list(sums.values()))).all(axis=1)] = Status.SILENT
+    return results
 
 
 def _integrate_waits(
     graph: Graph, rates: Floats, event_rates: Floats, refinement: int
 ) -> tuple[Floats, Floats]:
-    """The tally of eq. 14 and its error, on octaves of t that are cut into 2^refinement panels.
+    """The three sums of eq. 14 and the error, on octaves of t cut into 2^refinement panels.
 
     Squaring the propagators at the points of one octave gives those of the next.
     """
@@ -66,13 +68,13 @@ def _integrate_waits(
         started = event_rates[rows, None]
         psi = densities(graph, propagated, rates[rows[:, None, None], graph.observed])
         flux = np.ascontiguousarray(psi * started[..., None])
-        twin = np.ascontiguousarray(relabelled(flux, started))
-        values = tally(flux, twin, 2).reshape(len(rows), panels, len(POINTS), 3)
+        reverse_flux = np.ascontiguousarray(reverse_wait_fluxes(flux, started))
+        values = flux_sums(flux, reverse_flux, 2).reshape(len(rows), panels, len(POINTS), 3)
         values *= widths[rows, None, None, None] / panels
         totals[rows] += (KRONROD_WEIGHTS @ values).sum(axis=1)
         errors[rows] += np.abs((KRONROD_WEIGHTS - GAUSS_WEIGHTS) @ values)[..., VALUE].sum(axis=1)
-        # A twin that underflows leaves its flux with an unknown logarithm.
-        errors[rows] += 700 * widths[rows] * (flux * (twin < FLOOR)).max(axis=(1, 2, 3))
+        # A reverse flux that underflows leaves its flux with an unknown logarithm.
+        errors[rows] += 700 * widths[rows] * (flux * (reverse_flux < FLOOR)).max(axis=(1, 2, 3))
 
     alive = np.arange(len(rates))
     add_octave(alive, generator.short_exponential(points[:, None, None] * exponents))
@@ -86,5 +88,7 @@ def _integrate_waits(
         propagated = stochastic(propagated @ propagated)
         widths = 2 * widths
     totals[alive] = np.nan
-    # Ψ is normalised, so the traffic is known, and tests the whole integral.
-    return totals, errors + totals[:, VALUE] * np.abs(totals[:, TRAFFIC] / event_rates.sum(1) - 1)
+    # Ψ is normalised, so the total flux is known, and tests the whole integral.
+    return totals, errors + totals[:, VALUE] * np.abs(
+        totals[:, TOTAL_FLUX] / event_rates.sum(1) - 1
+    )

@@ -1,4 +1,4 @@
-"""σ̂_Ψ on the grid. Each pair and its twin add ∫ (Φ - Φ̃) ln(Ψ/Ψ̃) dt to eq. 14."""
+"""σ̂_Ψ on the grid. Each pair and its reverse add ∫ (Φ - Φ̃) ln(Ψ/Ψ̃) dt to eq. 14."""
 
 from typing import NamedTuple
 
@@ -21,13 +21,13 @@ PERIODS_AT_ONCE = 16  # their powers of M stay in the first-level cache while G 
 SMALLEST_FLUX = 1e-150
 
 
-class Sums(NamedTuple):
+class WaitSums(NamedTuple):
     """What is summed over the waiting times, with the constants that the terms need."""
 
-    entropy: LaneArray  # by pair of twins
+    entropy: LaneArray  # for each pair with its reverse
     masses: LaneArray  # ∫Φ by pair
     harmonic: LaneArray  # the entropy again, weighted by cos and sin of 2πt/T, for error control
-    bias: LaneArray  # ⟨n_J̃⟩/⟨n_I⟩ by pair of twins
+    rate_ratios: LaneArray  # ⟨n_J̃⟩/⟨n_I⟩ for each pair with its reverse
     circle: Floats  # that cos and sin at each fine step
 
 
@@ -40,19 +40,23 @@ class Periods(NamedTuple):
 
 
 @helper
-def add_terms(fluxes: LaneArray, weights: LaneArray, step: int, sums: Sums) -> None:
+def add_terms(fluxes: LaneArray, weights: LaneArray, step: int, sums: WaitSums) -> None:
     """Add Φ (period, pair) at waiting times `step` fine steps beyond whole numbers of periods."""
-    for twins in range(len(sums.entropy)):
-        entropy = mass = twin_mass = constant(0.0)
+    for couple in range(len(sums.entropy)):
+        entropy = mass = reverse_mass = constant(0.0)
         for period in range(len(fluxes)):
-            flux = maximum(fluxes[period, 2 * twins], constant(SMALLEST_FLUX))
-            twin = maximum(fluxes[period, 2 * twins + 1], constant(SMALLEST_FLUX))
-            entropy += weights[period] * (flux - twin) * log_ratio(flux * sums.bias[twins], twin)
+            flux = maximum(fluxes[period, 2 * couple], constant(SMALLEST_FLUX))
+            reverse_flux = maximum(fluxes[period, 2 * couple + 1], constant(SMALLEST_FLUX))
+            entropy += (
+                weights[period]
+                * (flux - reverse_flux)
+                * log_ratio(flux * sums.rate_ratios[couple], reverse_flux)
+            )
             mass += weights[period] * flux
-            twin_mass += weights[period] * twin
-        sums.entropy[twins] += entropy
-        sums.masses[2 * twins] += mass
-        sums.masses[2 * twins + 1] += twin_mass
+            reverse_mass += weights[period] * reverse_flux
+        sums.entropy[couple] += entropy
+        sums.masses[2 * couple] += mass
+        sums.masses[2 * couple + 1] += reverse_mass
         sums.harmonic[0] += entropy * sums.circle[0, step]
         sums.harmonic[1] += entropy * sums.circle[1, step]
 
@@ -65,9 +69,9 @@ def later_periods(
     tolerance: Lanes,
     scratch: LaneArray,
     periods: Periods,
-    sums: Sums,
+    sums: WaitSums,
 ) -> Lanes:
-    """Add all waits beyond one period. Returns a bound on the error, as a share of the traffic.
+    """Add all waits beyond one period. Returns a bound on the error, as a share of the total flux.
 
     Once one mode is left, Φ/Φ̃ no longer changes, and all further periods are a single term with
     the matrix M^m (1 - M)^-1. The error of that is of second order in the modes left over.
@@ -105,13 +109,13 @@ def later_periods(
 
 
 @helper
-def _add_periods(correlations: LaneArray, periods: Periods, count: int, sums: Sums) -> None:
+def _add_periods(correlations: LaneArray, periods: Periods, count: int, sums: WaitSums) -> None:
     fluxes = periods.fluxes[:count]
     for lag in range(len(correlations)):
         for pair in range(0, fluxes.shape[1], 2):
-            ours, twins = correlations[lag, pair], correlations[lag, pair + 1]
+            ours, reverse = correlations[lag, pair], correlations[lag, pair + 1]
             for period in range(count):
-                both = two_dots(periods.powers[period], ours, twins)
+                both = two_dots(periods.powers[period], ours, reverse)
                 fluxes[period, pair], fluxes[period, pair + 1] = both
         add_terms(fluxes, periods.weights, lag * SUBSTEPS, sums)
 

@@ -1,4 +1,4 @@
-"""The fluxes Φ = ⟨n_I⟩ Ψ_{I→J} on the grid, for each pair and its twin.
+"""The fluxes Φ = ⟨n_I⟩ Ψ_{I→J} on the grid, for each pair and its reverse.
 
 A "node" is a sampled waiting time within the first period: the fine steps of the head, then the
 steps of the grid.

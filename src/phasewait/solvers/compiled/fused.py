@@ -9,7 +9,7 @@ from phasewait.compilation import kernel
 from phasewait.solvers.compiled.averaged import (
     PERIODS_AT_ONCE,
     Periods,
-    Sums,
+    WaitSums,
     add_terms,
     later_periods,
 )
@@ -27,8 +27,8 @@ class Rows(NamedTuple):
 
     occupations: int  # the period mean of each state
     fluxes: int  # of each jump
-    entropy: int  # σ by edge
-    averaged: int  # σ̂_Ψ by pair of twins
+    entropy: int  # eq. 3 by lumped edge
+    averaged: int  # σ̂_Ψ for each pair with its reverse
     masses: int  # ∫Φ by pair
     harmonic: int  # the first Fourier coefficient of σ̂_Ψ's integrand
     resolved: int  # σ̂_ψ by first transition
@@ -37,7 +37,16 @@ class Rows(NamedTuple):
 
 def output_rows(layout: Layout) -> Rows:
     jumps, pairs = len(layout.sources), len(layout.pairs)
-    counts = len(layout.part), jumps, jumps // 2, pairs // 2, pairs, 2, len(layout.observed), 2
+    counts = (
+        len(layout.part),
+        jumps,
+        len(layout.lumped),
+        pairs // 2,
+        pairs,
+        2,
+        len(layout.observed),
+        2,
+    )
     return Rows(*np.cumsum(counts).tolist())
 
 
@@ -66,7 +75,7 @@ def solve_on_grid(
     scratch, vectors = empty((SCRATCH_MATRICES, states, states)), empty((3, transitions, states))
     occupations = empty((steps, states))
     observed_rates, event_rates = empty((steps, transitions)), empty((steps, transitions))
-    fluxes, bias = empty((HEAD * SUBSTEPS + phases - HEAD, pairs)), empty((pairs // 2,))
+    fluxes, rate_ratios = empty((HEAD * SUBSTEPS + phases - HEAD, pairs)), empty((pairs // 2,))
     before, after = empty((transitions, states, phases)), empty((transitions, states, 2 * phases))
     correlations = empty((phases, pairs, states, states))
     later = Periods(
@@ -79,7 +88,7 @@ def solve_on_grid(
     entropy, averaged = terms[rows.fluxes : rows.entropy], terms[rows.entropy : rows.averaged]
     masses, harmonic = terms[rows.averaged : rows.masses], terms[rows.masses : rows.harmonic]
     by_first = terms[rows.harmonic : rows.resolved]
-    sums = Sums(averaged, masses, harmonic, bias, circle)
+    sums = WaitSums(averaged, masses, harmonic, rate_ratios, circle)
 
     for block in range(blocks):
         fill(terms, 0.0)
@@ -93,9 +102,9 @@ def solve_on_grid(
         build_steps(parabolas, layout, False, False, scratch, fine[0])
         periodic_state(fine[0], scratch, occupations)
         period_means(occupations, rates, layout, terms[: rows.occupations], mean_fluxes, entropy)
-        traffic = constant(0.0)
+        total_flux = constant(0.0)
         for i in range(transitions):
-            traffic += mean_fluxes[layout.observed[i]]
+            total_flux += mean_fluxes[layout.observed[i]]
             for step in range(steps):
                 observed_rates[step, i] = rates[step, layout.observed[i]]
                 event_rates[step, i] = occupations[step, layout.left[i]] * observed_rates[step, i]
@@ -105,9 +114,11 @@ def solve_on_grid(
             join_substeps(fine[protocol], scratch[0], coarse[protocol])
 
         weight = period / phases**2  # the mean over phases, and the step in the waiting time
-        for twins in range(pairs // 2):
-            first, twin = layout.pairs[2 * twins, 0], layout.pairs[2 * twins + 1, 0]
-            bias[twins] = mean_fluxes[layout.observed[twin]] / mean_fluxes[layout.observed[first]]
+        for couple in range(pairs // 2):
+            first, reverse = layout.pairs[2 * couple, 0], layout.pairs[2 * couple + 1, 0]
+            rate_ratios[couple] = (
+                mean_fluxes[layout.observed[reverse]] / mean_fluxes[layout.observed[first]]
+            )
         first_period(fine[0], coarse[0], observed_rates, event_rates, layout, vectors, fluxes)
         for node in range(len(fluxes)):
             in_head = node < HEAD * SUBSTEPS
@@ -119,11 +130,11 @@ def solve_on_grid(
             coarse[0], observed_rates, event_rates, layout, before, after, scratch, correlations
         )
         so_far = constant(0.0)
-        for twins in range(pairs // 2):
-            so_far += maximum(averaged[twins], 0.0 - averaged[twins])
-        tolerance = 0.1 * rtol * so_far + 1e-24 * traffic
-        terms[rows.resolved + 1] = traffic * later_periods(
-            correlations, layout, weight, tolerance / traffic, scratch, later, sums
+        for couple in range(pairs // 2):
+            so_far += maximum(averaged[couple], 0.0 - averaged[couple])
+        tolerance = 0.1 * rtol * so_far + 1e-24 * total_flux
+        terms[rows.resolved + 1] = total_flux * later_periods(
+            correlations, layout, weight, tolerance / total_flux, scratch, later, sums
         )
         if resolved:
             terms[rows.resolved] = resolved_entropy(

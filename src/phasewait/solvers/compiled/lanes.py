@@ -17,6 +17,7 @@ from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_cast, models, overload, register_model
 from numba.np.arrayobj import make_array, populate_array
 
+from phasewait import theory
 from phasewait.compilation import helper
 
 WIDTH = 8
@@ -148,6 +149,9 @@ def empty(_: Any, shape: Any) -> Any:
         return array._getvalue()
 
     return created(types.UniTuple(types.intp, len(shape))), generate
+
+
+reverse_of = helper(theory.reverse_of)
 
 
 @helper

@@ -8,6 +8,8 @@ from numpy.polynomial import legendre
 
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.model.graph import Graph
+from phasewait.solvers.state_results import EDGES_OF
+from phasewait.theory import reverse_of
 
 SUBSTEPS = 4  # fine steps of the propagator between two phases of the grid
 HEAD = 5  # waits of up to so many grid steps are sampled at every fine step
@@ -15,12 +17,13 @@ STENCIL = 12  # samples of a rate that give its moments on one fine step
 
 
 class Layout(NamedTuple):
-    """A graph, with the pairs (I, J) that σ̂_Ψ needs, each followed by its twin (J̃, Ĩ)."""
+    """A graph, with the pairs (I, J) that σ̂_Ψ needs, each followed by its reverse (J̃, Ĩ)."""
 
     sources: Integers
     targets: Integers
     hidden: Flags  # by jump
     observed: Integers
+    lumped: Integers  # (edge, member): the jumps of each of `distinct_edges`, filled up with -1
     entered: Integers  # by transition
     left: Integers
     pairs: Integers
@@ -35,14 +38,17 @@ def lay_out(graph: Graph) -> Layout:
     pairs = [
         pair
         for first, second in np.argwhere(np.isfinite(graph.hidden_steps())).tolist()
-        if first < second ^ 1  # a pair that is its own twin adds nothing
-        for pair in ((first, second), (second ^ 1, first ^ 1))
+        if first < reverse_of(second)  # a pair that is its own reverse adds nothing
+        for pair in ((first, second), (reverse_of(second), reverse_of(first)))
     ]
+    edges = distinct_edges(graph)
+    members = max(map(len, edges))
     return Layout(
         graph.sources,
         graph.targets,
         ~np.isin(np.arange(len(graph.sources)), observed),
         observed,
+        np.array([[*jumps, *[-1] * (members - len(jumps))] for jumps in edges]),
         graph.targets[observed],
         graph.sources[observed],
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
@@ -50,6 +56,17 @@ def lay_out(graph: Graph) -> Layout:
         magnus_stencil(),
         head_weights(),
     )
+
+
+@cache
+def distinct_edges(graph: Graph) -> dict[tuple[int, ...], list[str]]:
+    """Each lumped edge once, with the results that it is a term of. They share most of them."""
+    names: dict[tuple[int, ...], list[str]] = {}
+    for name, edges in EDGES_OF.items():
+        for jumps in edges(graph):
+            either_way = min(tuple(jumps), tuple(map(reverse_of, jumps)))
+            names.setdefault(either_way, []).append(name)
+    return names
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Error control for the compiled solver: each network climbs to the grid that it needs."""
+"""Error control for the compiled solver: each network gets the grid that it needs."""
 
 import numpy as np
 
@@ -6,45 +6,41 @@ from phasewait.accuracy import Status
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.model.family import Batch
 from phasewait.model.graph import Graph
-from phasewait.quantities import NAMES
 from phasewait.solvers.compiled.fused import output_rows, solve_on_grid
 from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.compiled.layout import SUBSTEPS, lay_out
+from phasewait.solvers.compiled.layout import SUBSTEPS, distinct_edges, lay_out
 from phasewait.solvers.compiled.sines import FAST
-from phasewait.solvers.error_control import IMBALANCE, TRAFFIC, VALUE, judge
+from phasewait.solvers.error_control import Results, judge
+from phasewait.solvers.state_results import EDGES_OF, unsolved, with_currents
 
-# Phases a period. They are primes, so that no harmonic of the driving meets the same few points.
+# Phases a period. The sizes are prime, so that two grids cannot alias the same harmonic.
 GRIDS = np.array([7, 11, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
 _PROBES = 48
 _SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
 _MOST_LANE_NUMBERS = 1_000_000  # in one work array of the kernel
 
 
-def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> tuple[Floats, Floats, Flags]:
-    """Values and errors (network, name), and which networks converged on a uniform grid."""
+def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
+    """Refine each network's grid until two successive results agree, or no grid is left."""
     graph, layout = batch.graph, lay_out(batch.graph)
     numbers_per_phase = len(graph.states) ** 2 * max(2 * SUBSTEPS, len(layout.pairs))
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
-    values, errors = np.full((2, len(batch), len(NAMES)), np.nan)
-    converged = np.zeros(len(batch), dtype=bool)
+    results = unsolved(graph, (len(batch),), Status.UNRESOLVED)
 
-    following = np.searchsorted(GRIDS, _guess_grid(batch, rtol))
-    following[following >= len(grids) - 1] = len(grids)
+    next_grid = np.searchsorted(GRIDS, _guess_grid(batch, rtol))
+    next_grid[next_grid >= len(grids) - 1] = len(grids)
     previous = np.full((len(batch), output_rows(layout).tails), np.nan)
-    for rung, phases in enumerate(grids):
-        rows = np.flatnonzero(following == rung)
+    for grid, phases in enumerate(grids):
+        rows = np.flatnonzero(next_grid == grid)
         if not len(rows):
             continue
         terms = _terms(batch, rows, int(phases), rtol, resolved)
-        tallies, differences = _compare(graph, terms, previous[rows])
-        values[rows] = tallies[..., VALUE]
-        errors[rows], status = judge(tallies, differences, rtol)
-        converged[rows], previous[rows] = status == Status.CONVERGED, terms
-        # If the state is resolved and the tail has not settled, a finer grid will not help.
-        unsettled = terms[:, -2:].max(axis=1) > 10 * rtol * tallies[:, 0, TRAFFIC]
-        hopeless = unsettled & (differences[:, NAMES.index("boundary_probability")] < 1e-4)
-        following[rows] = np.where(converged[rows] | hopeless, len(grids), rung + 1)
-    return values, errors, converged
+        found, hopeless = _compare(graph, terms, previous[rows], rtol, resolved)
+        results.put(rows, found)
+        previous[rows] = terms
+        finished = (found.status == Status.CONVERGED) | hopeless
+        next_grid[rows] = np.where(finished, len(grids), grid + 1)
+    return results
 
 
 def _guess_grid(batch: Batch, rtol: float) -> Floats:
@@ -89,37 +85,48 @@ def _terms(batch: Batch, rows: Integers, phases: int, rtol: float, resolved: boo
     return np.ascontiguousarray(np.concatenate(parts))
 
 
-def _compare(graph: Graph, fine: Floats, coarse: Floats) -> tuple[Floats, Floats]:
-    """Tallies (network, name, 3) on the fine grid, and errors from the change since the coarse.
+def _compare(
+    graph: Graph, fine: Floats, coarse: Floats, rtol: float, resolved: bool
+) -> tuple[Results, Flags]:
+    """The results on the fine grid, with errors from the change since the coarse one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
     coefficient are added. Two grids may agree in one sum by chance, but not in all of these.
+    Also returns the networks that a finer grid will not help.
     """
-    ends = output_rows(lay_out(graph))[:-1]
-    occupations, fluxes, entropy, averaged, _, _, resolved, tails = np.split(fine, ends, axis=1)
-    d_occupations, d_fluxes, d_entropy, d_averaged, d_masses, d_harmonic, d_resolved, _ = np.split(
-        np.abs(fine - coarse), ends, axis=1
+    output = output_rows(lay_out(graph))
+    terms, changes = (
+        dict(zip(output._fields, np.split(array.T, output[:-1]), strict=True))
+        for array in (fine, np.abs(fine - coarse))
     )
 
-    def total(terms: Floats, columns: Integers | None = None) -> Floats:
-        # Column by column, so that the order of the sum never depends on the batch.
-        picked = terms.T if columns is None else terms.T[columns]
-        return sum(picked, np.zeros(len(terms)))
+    def total(rows: Floats) -> Floats:
+        # Row by row, so that the order of the sum never depends on the batch.
+        return sum(rows, np.zeros(len(fine)))
 
-    def results(states: Floats, edges: Floats, twins: Floats, firsts: Floats) -> Floats:
-        inferable = total(edges, np.flatnonzero(graph.boundary_edges))
-        sums = total(edges), total(firsts), total(twins), inferable, total(states, graph.boundary)
-        return np.stack(sums, axis=1)
+    def add_up(parts: dict[str, Floats]) -> dict[str, Floats]:
+        uses = distinct_edges(graph).values()
+        added = {name: total(parts["entropy"][[name in u for u in uses]]) for name in EDGES_OF}
+        added["boundary_probability"] = total(parts["occupations"][graph.boundary])
+        added["sigma_psi_averaged"] = total(parts["averaged"])
+        return added | ({"sigma_psi_resolved": total(parts["resolved"])} if resolved else {})
 
-    traffic, events = total(fluxes), total(fluxes, graph.observed)
-    tallies = np.zeros((len(fine), len(NAMES), 3))
-    tallies[..., VALUE] = results(occupations, entropy, averaged, resolved)
-    tallies[:, :4, TRAFFIC] = np.stack([traffic, events, events, traffic], axis=1)
-    tallies[..., IMBALANCE] = 2 * np.sqrt(np.abs(tallies[..., VALUE]) * tallies[..., TRAFFIC])
+    values, errors = add_up(terms), add_up(changes)
+    event_rates = terms["fluxes"][graph.observed]
+    all_jumps, events = total(terms["fluxes"]), total(event_rates)
+    tails = dict(zip(("sigma_psi_resolved", "sigma_psi_averaged"), terms["tails"], strict=True))
+    # If the state is resolved and the sum over periods has not settled, the grid is not at fault.
+    unsettled = terms["tails"].max(axis=0) > 10 * rtol * all_jumps
+    drift = np.maximum(total(changes["fluxes"]) / all_jumps, total(changes["masses"]) / events)
 
-    drift = np.maximum(total(d_fluxes) / traffic, total(d_masses) / events)
-    errors = results(d_occupations, d_entropy, d_averaged, d_resolved)
-    errors += drift[:, None] * np.abs(tallies[..., VALUE])
-    computed = tallies[:, 1:3, VALUE] != 0
-    errors[:, 1:3] += tails + computed * total(d_harmonic)[:, None] / 2
-    return tallies, errors
+    sums = {}
+    for name, value in values.items():
+        flux = all_jumps if name in EDGES_OF else events if name in tails else 0 * events
+        # Pinsker's inequality bounds Σ|Φ − Q|, which the kernel does not sum.
+        sums[name] = np.stack([value, 2 * np.sqrt(np.abs(value) * flux), flux], axis=1)
+        errors[name] += drift * np.abs(value)
+        if name in tails:
+            errors[name] += tails[name] + (value != 0) * total(changes["harmonic"]) / 2
+    rate_errors = changes["fluxes"][graph.observed] + drift * event_rates
+    results = with_currents(judge(sums, errors, rtol), graph, event_rates.T, rate_errors.T)
+    return results, unsettled & (errors["boundary_probability"] < 1e-4)

@@ -10,6 +10,7 @@ from phasewait.solvers.compiled.lanes import (
     if_less,
     log_ratio,
     maximum,
+    reverse_of,
 )
 from phasewait.solvers.compiled.layout import HEAD, SUBSTEPS, Layout
 from phasewait.solvers.compiled.matrices import advance, fill
@@ -42,7 +43,7 @@ def resolved_entropy(
         fill(vectors, 0.0)
         for first in range(transitions):
             forward[first, layout.entered[first]] = event_rates[start, first]
-            backward[first, layout.entered[first]] = observed_rates[start, first ^ 1]
+            backward[first, layout.entered[first]] = observed_rates[start, reverse_of(first)]
         # A lane that ran out of nodes at an earlier phase has failed, and is left idle.
         now, waiting = start, constant(1e300)
         active = if_less(tolerance, rest, 0.0, 1.0)
@@ -54,10 +55,10 @@ def resolved_entropy(
                 for second in range(transitions):
                     state = layout.left[second]
                     flux = forward[first, state] * observed_rates[now, second]
-                    twin = backward[first, state] * event_rates[now, second]
-                    twin = maximum(twin, constant(SMALLEST_FLUX))
+                    reverse_flux = backward[first, state] * event_rates[now, second]
+                    reverse_flux = maximum(reverse_flux, constant(SMALLEST_FLUX))
                     flux = maximum(flux, constant(SMALLEST_FLUX))
-                    total += flux * log_ratio(flux, twin) - (flux - twin)
+                    total += flux * log_ratio(flux, reverse_flux) - (flux - reverse_flux)
                 entropy[first] += if_less(0.0, active, share * total, 0.0)
             advance(forward, fine[0, now] if in_head else coarse[0, now // SUBSTEPS], spare)
             advance(backward, fine[1, now] if in_head else coarse[1, now // SUBSTEPS], spare)

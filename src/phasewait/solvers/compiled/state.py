@@ -1,7 +1,7 @@
 """The periodic state on the fine grid, and what follows from it alone."""
 
 from phasewait.compilation import helper
-from phasewait.solvers.compiled.lanes import LaneArray, constant, log_ratio
+from phasewait.solvers.compiled.lanes import LaneArray, constant, log_ratio, reverse_of
 from phasewait.solvers.compiled.layout import Layout
 from phasewait.solvers.compiled.matrices import advance, fill, multiply, set_identity
 
@@ -43,7 +43,7 @@ def period_means(
     mean_fluxes: LaneArray,
     entropy: LaneArray,
 ) -> None:
-    """The mean of each p_i, of each flux p_i k_ij, and of each edge's term in σ (eq. 3)."""
+    """The mean of each p_i, of each flux p_i k_ij, and of each lumped edge's term in eq. 3."""
     share = 1 / len(rates)
     fill(mean_occupations, 0.0)
     fill(mean_fluxes, 0.0)
@@ -51,9 +51,15 @@ def period_means(
     for step in range(len(rates)):
         for state in range(len(mean_occupations)):
             mean_occupations[state] += occupations[step, state] * share
+        for jump in range(len(mean_fluxes)):
+            mean_fluxes[jump] += occupations[step, layout.sources[jump]] * rates[step, jump] * share
         for edge in range(len(entropy)):
-            forward = occupations[step, layout.sources[2 * edge]] * rates[step, 2 * edge]
-            backward = occupations[step, layout.targets[2 * edge]] * rates[step, 2 * edge + 1]
-            mean_fluxes[2 * edge] += forward * share
-            mean_fluxes[2 * edge + 1] += backward * share
+            forward = backward = constant(0.0)
+            for member in range(layout.lumped.shape[1]):
+                jump = layout.lumped[edge, member]
+                if jump >= 0:
+                    forward += occupations[step, layout.sources[jump]] * rates[step, jump]
+                    backward += (
+                        occupations[step, layout.targets[jump]] * rates[step, reverse_of(jump)]
+                    )
             entropy[edge] += (forward - backward) * log_ratio(forward, backward) * share

@@ -53,7 +53,7 @@ def build_steps(
                 rate = parabolas[step, jump, degree]
                 scratch[degree, source, source] -= rate
                 if layout.hidden[jump] or not absorbing:
-                    scratch[degree, row, column] = rate
+                    scratch[degree, row, column] += rate
         _magnus(scratch)
         _exponential(scratch, out[step])
 

@@ -1,1 +1,1 @@
-"""An independent check: the paper's own method on SciPy, sharing no numerics with the solver."""
+"""The independent check: the paper's method on SciPy, sharing no code with the other solvers."""

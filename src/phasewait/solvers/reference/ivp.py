@@ -1,4 +1,4 @@
-"""The five quantities by the paper's own method: initial value problems, refined until settled."""
+"""The results by the paper's own method: initial value problems, refined until settled."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from phasewait.accuracy import DEFAULT_RTOL, check_rtol
 from phasewait.model.network import Network
-from phasewait.quantities import NAMES
+from phasewait.quantities import NAMES, computed
 from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
 from phasewait.solvers.reference.rates import fastest_escape
 from phasewait.solvers.reference.samples import Pass, add_up
@@ -67,8 +67,7 @@ def integrate_once(
     budget = budget or Budget()
     sample = sample_smooth if network.switches is None else sample_switched
     result = add_up(network, sample(network, resolution, resolved, budget), budget)
-    wanted = [name for name in NAMES if resolved or name != "sigma_psi_resolved"]
-    if not all(math.isfinite(result.values[name]) for name in wanted):
+    if not all(math.isfinite(result.values[name]) for name in computed(resolved)):
         raise OutOfReachError("its numbers leave the range of floating point")
     return result
 

@@ -44,6 +44,8 @@ def propagate(
     graph = network.graph
     size = len(graph.states) + absorbing
     leaves = np.eye(size)[graph.sources]
+    joins = graph.sources * size + graph.targets  # each jump's place in a flattened matrix
+    places = (np.arange(len(starts))[:, None] * size**2 + joins).ravel()
     shape = (1 + both, len(starts), size, size)
     check_memory(math.prod(shape) * (len(fractions) + 10))
     rates_at = tabulate_rates(network, 64 + 4 * resolution.phases)
@@ -58,7 +60,7 @@ def propagate(
         if absorbing:
             matrices[0, :, :, -1] = rates[:, graph.observed] @ leaves[graph.observed]
             rates[:, graph.observed] = 0
-        matrices[0][:, graph.sources, graph.targets] = rates
+        matrices[0] += np.bincount(places, rates.ravel(), matrices[0].size).reshape(shape[1:])
         matrices[1:] = matrices[0].mT
         return matrices
 

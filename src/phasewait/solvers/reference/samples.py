@@ -1,4 +1,4 @@
-"""What one pass samples of a network, and the five quantities as sums over those samples."""
+"""What one pass samples of a network, and the results as sums over those samples."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ import numpy as np
 from phasewait.arrays import Floats
 from phasewait.model.network import Network
 from phasewait.solvers.reference.effort import Budget
+from phasewait.theory import log_ratio, reversed_pairs, reverses, sigma, sigma_escape, sigma_pk
 
 BLOCK = 500_000  # numbers in a block of waits: many for NumPy's sake, few for the cache's
-_TINY = 1e-250  # stands in for 0 under a logarithm
 
 
 @dataclass(frozen=True)
@@ -52,28 +52,27 @@ def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
     """Eqs. 3, 13, 14 and 16. σ̂_ψ is nan unless the reversed protocol was sampled."""
     graph = network.graph
     fluxes = samples.occupations[:, graph.sources] * network.rates(samples.phases).T
-    forward, backward = fluxes[:, ::2], fluxes[:, 1::2]
-    by_edge = samples.weights @ ((forward - backward) * _log_ratio(forward, backward))
     seen, rates = fluxes[:, graph.observed], observed_rates(network, samples.phases)
     events = samples.weights @ seen
 
     # ln(ψ/ψ̃) is a ratio of propagators, plus ln(k_J/k_Ĩ). As each wait ends where the next starts,
     # the rates pair up into ln(k_I/k_Ĩ), which stays smooth even where an edge closes.
-    reverse = np.arange(len(events)) ^ 1
-    resolved = (samples.weights @ (seen * _log_ratio(rates, rates[:, reverse]))).sum()
+    reverse = reverses(len(events))
+    resolved = (samples.weights @ (seen * log_ratio(rates, rates[:, reverse]))).sum()
     averaged = total = 0.0
     for block in samples.waits:
         budget.check()
         joint = block[0].sum(axis=0)
         total += joint.sum()
         psi = joint / events[:, None]
-        averaged += (joint * _log_ratio(psi, psi[..., reverse, reverse[:, None]])).sum()
-        resolved += (block[0] * _log_ratio(*block)).sum() if len(block) == 2 else np.nan
+        averaged += (joint * log_ratio(psi, reversed_pairs(psi))).sum()
+        resolved += (block[0] * log_ratio(*block)).sum() if len(block) == 2 else np.nan
     values = {
-        "sigma": by_edge.sum(),
+        "sigma": sigma(fluxes, samples.weights),
         "sigma_psi_resolved": resolved,
         "sigma_psi_averaged": averaged,
-        "sigma_pk": by_edge[graph.boundary_edges].sum(),
+        "sigma_pk": sigma_pk(fluxes, graph.inferable_edges, samples.weights),
+        "sigma_escape": sigma_escape(fluxes, graph.inferable_edges, graph.escapes, samples.weights),
         "boundary_probability": (samples.weights @ samples.occupations)[graph.boundary].sum(),
     }
     return Pass(
@@ -81,7 +80,3 @@ def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
         event_rate=float(events.sum()),
         lost=float(abs(total / events.sum() - 1)),
     )
-
-
-def _log_ratio(numerator: Floats, denominator: Floats) -> Floats:
-    return np.log(np.maximum(numerator, _TINY) / np.maximum(denominator, _TINY))

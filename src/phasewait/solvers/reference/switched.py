@@ -28,7 +28,7 @@ def sample_switched(
     network: Network, resolution: Resolution, resolved: bool, budget: Budget
 ) -> Samples:
     """Gauss rules between the kinks, in the phase and in the waiting time."""
-    cells = _Cells(network, resolution, budget)
+    cells = _HalfPieces(network, resolution, budget)
     phases, weights = crowded_ends(cells.edges[::2], cells.shortest, 2 * resolution.phases)
     waits = _waits(network, cells, resolution, 1 + resolved)
     return Samples(phases, weights / cells.period, cells.occupations(phases), waits)
@@ -50,7 +50,7 @@ def _is_stepwise(network: Network) -> bool:
     return not np.ptp(rates.reshape(-1, 500), axis=1).any()
 
 
-class _Cells:
+class _HalfPieces:
     """The periodic state and the absorbing propagators, at any times."""
 
     def __init__(self, network: Network, resolution: Resolution, budget: Budget) -> None:
@@ -153,7 +153,7 @@ def _by_cell(splines: list[BSpline], cells: Integers, fractions: Floats) -> Floa
 
 
 def _waits(
-    network: Network, cells: _Cells, resolution: Resolution, protocols: int
+    network: Network, cells: _HalfPieces, resolution: Resolution, protocols: int
 ) -> Iterator[Floats]:
     """Blocks for the waits τ + m·period. Ψ has a kink where τ is the gap between two switches."""
     period, switches = cells.period, cells.edges[:-1:2]
@@ -174,7 +174,7 @@ def _waits(
 
 
 def _blocks(
-    network: Network, cells: _Cells, waits: Floats, weights: Floats, powers: Floats, nodes: int
+    network: Network, cells: _HalfPieces, waits: Floats, weights: Floats, powers: Floats, nodes: int
 ) -> Iterator[Floats]:
     """The block (D, K, τ, I, J) of the first period, then (D, K, τ, m, I, J) of the later ones."""
     period, switches = cells.period, cells.edges[::2]
