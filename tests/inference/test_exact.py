@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from references import REFERENCE, ROOT
+from references import ESCAPE, REFERENCE, ROOT, reference_network
 
 from phasewait.errors import InputError
 from phasewait.inference.exact import infer_exact
 from phasewait.model.file import load_network, parse_family
 from phasewait.solvers.solution import solve
+from phasewait.theory import reverse_of
 
 FIGURES = ["figure1a", "figure1b"]
 REFERENCES = [
@@ -44,17 +45,31 @@ def check_everything(network):
         assert rate == pytest.approx(rates[jumps[name]], rel=1e-5)
     assert len(found.currents) == graph.boundary_edges.sum()
     for name, current in found.currents.items():
-        forward, backward = fluxes[jumps[name]], fluxes[jumps[name] ^ 1]
+        forward, backward = fluxes[jumps[name]], fluxes[reverse_of(jumps[name])]
         assert current == pytest.approx(forward - backward, abs=1e-5 * forward.max())
     interior = np.delete(occupations, graph.boundary, axis=0).sum(axis=0)
     assert found.interior_probability == pytest.approx(interior, abs=1e-6)
     assert found.sigma_pk == pytest.approx(solution.sigma_pk, rel=1e-5)
+    assert found.sigma_escape == pytest.approx(solution.sigma_escape, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", FIGURES + REFERENCES)
 def test_recovers_the_boundary(name):
     folder = ROOT / "config" / "networks" if name in FIGURES else REFERENCE
     check_everything(load_network(folder / f"{name}.yaml"))
+
+
+@pytest.mark.parametrize("name", ESCAPE)
+def test_the_escape_bound_follows_from_psi_and_the_event_rates(name):
+    assert infer_from(reference_network(name))[1].sigma_escape == pytest.approx(
+        ESCAPE[name], rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", ["two_lead_dot", "two_state_motor"])
+def test_a_hidden_edge_beside_an_observed_one(name):
+    solution, found = infer_from(reference_network(name))
+    assert [found.sigma_pk, found.sigma_escape] == pytest.approx([solution.sigma] * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize("observed", range(1, 7))

@@ -1,28 +1,46 @@
-"""Section 3 of the paper, on exact distributions."""
+"""Section 3 of the paper, and the escape bound, on exact distributions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import cubature
 
 from phasewait.arrays import Floats
-from phasewait.errors import InputError
-from phasewait.inference.boundary import Boundary, Link, entropy_production
+from phasewait.errors import InputError, warn
+from phasewait.inference.boundary import Boundary, Link
+from phasewait.theory import entropy_production, reverse_of, reverses
 
 _DECADES = 10.0 ** -np.arange(31)  # trial waits, in mean waiting times
 _TOLERANCE = 1e-7
+_STEP = 1e-5  # of a slope, in stays or periods: its error of 1e-10 balances rounding
+_SLOPE_NOISE = 1e-9  # of a state's total outflux: smaller fluxes cannot be told from 0
+_SLOPE_TOLERANCE = 1e-5  # of σ̂_esc, which rests on slopes
 
 
 @dataclass(frozen=True)
 class ExactInference:
-    """What ψ and n_I reveal. Each array but the first three has the shape of `phases`.
+    """What ψ and n_I reveal. `infer_exact` makes it. Each curve has the shape of `phases`.
 
-    `hidden_steps` is M_IJ from ψ and `hidden_steps_averaged` from Ψ, inf where these vanish.
-    `states` lists the transitions that leave each boundary state; the state [L+] is where L+
-    starts. `rates` and `occupations` are keyed by transition, `hidden_rates` by jumps such as
-    "[L+]→[R-]", and `currents` by the forward transition or jump of each edge.
+    Attributes
+    ----------
+    hidden_steps, hidden_steps_averaged : array (I, J)
+        M_IJ of eq. 7, from ψ and from Ψ; inf where these vanish.
+    phases : array
+        The times within the period at which the curves are given.
+    states : dict
+        The transitions that leave each boundary state. The state [L+] is where L+ starts.
+    rates, occupations : dict of curves
+        The rate of each transition (eq. 8), and the probability of the state it leaves (eq. 10).
+    hidden_rates : dict of curves
+        The rates of hidden jumps between boundary states (eq. 9), such as "[L+]→[R-]".
+    currents : dict of curves
+        By the forward transition or hidden jump of each edge.
+    boundary_probability, interior_probability : curves
+        The probability of all boundary states, and the rest.
+    sigma_pk, sigma_escape : float
+        The bounds σ̂_pk (eq. 16) and σ̂_esc.
     """
 
     hidden_steps: Floats
@@ -36,6 +54,7 @@ class ExactInference:
     boundary_probability: Floats
     interior_probability: Floats
     sigma_pk: float
+    sigma_escape: float
 
 
 def infer_exact(
@@ -46,38 +65,60 @@ def infer_exact(
     transitions: Sequence[str],
     phases: ArrayLike | None = None,
 ) -> ExactInference:
-    """Recover the boundary of a hidden network, its kinetics and σ̂_pk (eqs. 7 to 11 and 16).
+    """Recover the boundary of a hidden network, its kinetics, σ̂_pk and σ̂_esc (eqs. 7 to 11, 16).
 
-    `psi(t, t0)` and `psi_averaged(t)` return (*shape, I, J), with full relative accuracy at
-    short times, and `event_rates(t0)` returns (*shape, I). `transitions` come in pairs of
-    forward and reverse. `phases` default to 64 times in the period, or to 0 if there is none.
+    Parameters
+    ----------
+    psi, psi_averaged : functions
+        `psi(t, t0)` and `psi_averaged(t)` return (*shape, I, J), with full relative accuracy at
+        short times.
+    event_rates : function
+        `event_rates(t0)` returns n_I; (*shape, I).
+    period : float or None
+        None for constant rates.
+    transitions : sequence of str
+        The names along I and J, in pairs of forward and reverse.
+    phases : array, optional
+        Where to give the curves. The default is 64 times in the period, or 0 if there is none.
+
+    Returns
+    -------
+    ExactInference
+
+    Examples
+    --------
+    >>> import phasewait
+    >>> true = phasewait.solve(phasewait.load_network("config/networks/figure1b.yaml"))
+    >>> seen = true.psi, true.psi_averaged, true.event_rates
+    >>> found = phasewait.infer_exact(*seen, period=1, transitions=true.transitions)
+    >>> list(found.hidden_rates)
+    ['[L+]→[R+]', '[R+]→[L+]', '[L+]→[R-]', '[R-]→[L+]']
+    >>> round(found.sigma_escape, 4), round(true.sigma_escape, 4)
+    (1.7124, 1.7124)
     """
     if phases is None:
         phases = np.arange(64) * period / 64 if period else [0.0]
     phases = np.asarray(phases, dtype=float)
     # Irrational fractions of the period keep clear of the times at which a protocol switches.
     probes = (period or 0.0) * (np.sqrt([2, 3, 5, 7]) % 1)
-    waits = _DECADES / event_rates(probes).sum(axis=-1).mean()
+    mean_wait = 1 / event_rates(probes).sum(axis=-1).mean()
+    waits = _DECADES * mean_wait
     steps, settled = _powers(psi(waits[:, None], probes).sum(axis=1))
-    boundary = Boundary.from_steps(steps)
     short = waits[np.flatnonzero(settled[:, steps <= 1].all(axis=1))[-1:]]
     if not short.size:
         raise InputError("ψ is too inaccurate at short times to give the rates")
+    boundary = _boundary(steps)
+    observer = _Observer(psi, event_rates, boundary, short[0], min(period or np.inf, mean_wait))
 
-    def kinetics(t0: Floats) -> tuple[list[Floats], dict[Link, Floats], list[Floats], list]:
-        limit, events = psi(short[0], t0), list(np.moveaxis(event_rates(t0), -1, 0))
-        rates = [limit[..., j ^ 1, j] for j in range(len(transitions))]  # eq. 8
-        hidden = {}
-        for jump in boundary.hidden_jumps:
-            i, j = boundary.entering(jump[0])[0], boundary.leaving(jump[1])[0]
-            hidden[jump] = limit[..., i, j] / (rates[j] * short[0])  # eq. 9
-        occupations = boundary.occupations(events, rates)
-        return rates, hidden, occupations, boundary.fluxes(events, occupations, hidden)
+    sigma_pk = _period_mean(observer.boundary_entropy, period, _TOLERANCE, 1e-14 / mean_wait)
+    if np.isnan(sigma_pk):
+        raise InputError("the rates vary too roughly over the period to give σ̂_pk")
+    negligible = _SLOPE_TOLERANCE * sigma_pk + 1e-12 / mean_wait
+    escape = _period_mean(observer.escape_entropy, period, _SLOPE_TOLERANCE, negligible)
+    if np.isnan(escape):
+        warn("σ̂_esc is NaN: the slope of ψ at t = 0 is too rough a function of the phase")
 
-    def production(t0: Floats) -> Floats:
-        return np.sum([entropy_production(*pair) for pair in kinetics(t0)[3]], axis=0)
-
-    rates, hidden, occupations, fluxes = kinetics(phases)
+    found = observer.kinetics(phases)
     states, edges = boundary.state_names(transitions), boundary.edge_names(transitions)
     return ExactInference(
         hidden_steps=steps,
@@ -86,14 +127,103 @@ def infer_exact(
         states={
             name: [transitions[i] for i in boundary.leaving(s)] for s, name in enumerate(states)
         },
-        rates=dict(zip(transitions, rates, strict=True)),
-        hidden_rates={boundary.jump_name(jump, transitions): k for jump, k in hidden.items()},
-        occupations={name: occupations[boundary.sources[i]] for i, name in enumerate(transitions)},
-        currents={name: a - b for name, (a, b) in zip(edges, fluxes, strict=True)},
-        boundary_probability=np.sum(occupations, axis=0),
-        interior_probability=1 - np.sum(occupations, axis=0),
-        sigma_pk=_period_mean(production, period, 1e-14 / waits[0]),
+        rates=dict(zip(transitions, found.rates, strict=True)),
+        hidden_rates={boundary.jump_name(j, transitions): k for j, k in found.hidden_rates.items()},
+        occupations={
+            name: found.occupations[boundary.sources[i]] for i, name in enumerate(transitions)
+        },
+        currents={name: a - b for name, (a, b) in zip(edges, found.fluxes, strict=True)},
+        boundary_probability=np.sum(found.occupations, axis=0),
+        interior_probability=1 - np.sum(found.occupations, axis=0),
+        sigma_pk=sigma_pk,
+        sigma_escape=sigma_pk + escape,
     )
+
+
+@dataclass(frozen=True)
+class _BoundaryKinetics:
+    """Curves over some phases, by transition, hidden jump, boundary state and edge of eq. 16."""
+
+    rates: list[Floats]
+    hidden_rates: dict[Link, Floats]
+    occupations: list[Floats]
+    fluxes: list[tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class _Observer:
+    """Knows ψ and n_I. At the wait `short`, ψ has reached its leading power of t."""
+
+    psi: Callable[[Floats, Floats], Floats]
+    event_rates: Callable[[Floats], Floats]
+    boundary: Boundary
+    short: float
+    time_scale: float
+
+    def kinetics(self, t0: Floats) -> _BoundaryKinetics:
+        boundary, limit = self.boundary, self.psi(np.array(self.short), t0)
+        events = list(np.moveaxis(self.event_rates(t0), -1, 0))
+        rates = [limit[..., reverse_of(j), j] for j in range(len(events))]  # eq. 8
+        hidden = {}
+        for jump in boundary.hidden_jumps:
+            i, j = boundary.entering(jump[0])[0], boundary.leaving(jump[1])[0]
+            hidden[jump] = limit[..., i, j] / (rates[j] * self.short)  # eq. 9
+        occupations = boundary.occupations(events, rates)
+        fluxes = boundary.fluxes(events, occupations, hidden)
+        return _BoundaryKinetics(rates, hidden, occupations, fluxes)
+
+    def boundary_entropy(self, t0: Floats) -> Floats:
+        """The integrand of eq. 16."""
+        return np.sum([entropy_production(*pair) for pair in self.kinetics(t0).fluxes], axis=0)
+
+    def escape_entropy(self, t0: Floats) -> Floats:
+        """Σ_k (a_k − b_k) ln(a_k/b_k), with the fluxes a_k into the interior and b_k back.
+
+        a_k is the total flux out of k, less that to other boundary states. In the master equation
+        for p_k, b_k is then the only unknown.
+        """
+        boundary, now = self.boundary, self.kinetics(t0)
+        edges = [*boundary.sources.reshape(-1, 2).tolist(), *boundary.links]
+        to_boundary, from_boundary = np.zeros((2, len(boundary.states), len(t0)))
+        for ends, (forward, backward) in zip(edges, now.fluxes, strict=True):
+            to_boundary[list(ends)] += forward, backward
+            from_boundary[list(ends)] += backward, forward
+
+        entropy = np.zeros(len(t0))
+        for state in boundary.states:
+            exit_rate, step = self._exit_rate(state, t0, now.rates)
+            p, (p_1, p_2) = now.occupations[state], self._occupation(state, t0 - step * [[1], [2]])
+            slope = (3 * p - 4 * p_1 + p_2) / (2 * step)
+            outflux = p * exit_rate
+            a, b = outflux - to_boundary[state], outflux + slope - from_boundary[state]
+            # Raising both to the noise can only lower the term, so the sum stays a bound.
+            noise = _SLOPE_NOISE * outflux
+            entropy += entropy_production(np.maximum(a, noise), np.maximum(b, noise))
+        return entropy
+
+    def _occupation(self, state: int, t0: Floats) -> Floats:
+        return self.kinetics(t0).occupations[state]
+
+    def _exit_rate(self, state: int, t0: Floats, rates: list[Floats]) -> tuple[Floats, Floats]:
+        """The total rate Γ out of a state, and the step in time that resolves it.
+
+        If J leaves the state, ψ_{J̃→J}(t|t0 − t) = k_J(t0) exp(−Γ(t0) t + O(t²)).
+        """
+        j = self.boundary.leaving(state)[0]
+        exit_rate = rates[j]
+        for _ in range(3):  # the right step depends on Γ itself
+            step = _STEP / np.maximum(exit_rate, 1 / self.time_scale)
+            waits = step * np.array([[1], [2]])
+            decay = -np.log(self.psi(waits, t0 - waits)[..., reverse_of(j), j] / rates[j])
+            exit_rate = (4 * decay[0] - decay[1]) / (2 * step)
+        return exit_rate, step
+
+
+def _boundary(steps: Floats) -> Boundary:
+    """Exact M_IJ also show a hidden edge beside an observed one, which a record cannot."""
+    boundary = Boundary.from_steps(steps)
+    adjacent = boundary.sources[np.argwhere(steps[reverses(len(steps))] == 1)].tolist()
+    return replace(boundary, links=tuple(sorted({(min(p), max(p)) for p in adjacent})))
 
 
 def _powers(densities: Floats) -> tuple[Floats, Floats]:
@@ -114,18 +244,13 @@ def _powers(densities: Floats) -> tuple[Floats, Floats]:
     return steps, np.abs(slopes - steps) < _TOLERANCE
 
 
-def _period_mean(function: Callable[[Floats], Floats], period: float | None, atol: float) -> float:
-    """Adaptive, because the observer does not know where the protocol switches."""
+def _period_mean(
+    function: Callable[[Floats], Floats], period: float | None, rtol: float, atol: float
+) -> float:
+    """NaN if it does not converge. It is adaptive, since the observer knows no switching times."""
     if not period:
         return float(function(np.zeros(1))[0])
     mean = cubature(
-        lambda x: function(period * x[:, 0]),
-        [0],
-        [1],
-        rtol=_TOLERANCE,
-        atol=atol,
-        max_subdivisions=2000,
+        lambda x: function(period * x[:, 0]), [0], [1], rtol=rtol, atol=atol, max_subdivisions=2000
     )
-    if mean.status != "converged":
-        raise InputError("the rates vary too roughly over the period to give σ̂_pk")
-    return float(mean.estimate)
+    return float(mean.estimate) if mean.status == "converged" else np.nan
