@@ -4,14 +4,23 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, echo
+from typer import Option, echo
 
 from phasewait.cli.progress import working
+from phasewait.cli.record_options import (
+    ColumnNames,
+    DecimalMark,
+    EventFiles,
+    FrameTime,
+    IgnoredLevels,
+    RestartClock,
+    read_record,
+)
 from phasewait.errors import warn
 
 
 def infer(
-    events: Annotated[Path, Argument(help="An event file, a table of levels, or a QuB .dwt file.")],
+    events: EventFiles,
     period: Annotated[
         float | None,
         Option(help="The period of the driving, in the record's unit. Left out: constant rates."),
@@ -23,9 +32,11 @@ def infer(
         float | None, Option(help="A time about which the driving is symmetric.")
     ] = None,
     dead_time: Annotated[float, Option(help="Leave out the waits that are shorter.")] = 0.0,
-    decimal: Annotated[
-        str | None, Option(help="The decimal mark, . or , where the file leaves it open.")
-    ] = None,
+    decimal: DecimalMark = None,
+    columns: ColumnNames = None,
+    ignore_level: IgnoredLevels = None,
+    frame_time: FrameTime = None,
+    restart_clock: RestartClock = False,
     as_json: Annotated[bool, Option("--json", help="Print all results as JSON.")] = False,
     plot: Annotated[Path | None, Option(help="Draw the results (.pdf, .png or .svg).")] = None,
 ) -> None:
@@ -34,19 +45,20 @@ def infer(
     Example: phasewait infer events.csv --period 1 --plot events.png
     """
     from phasewait.inference.recorded import infer as analyse
-    from phasewait.io.events_reader import read_events
+    from phasewait.io.atomic import protect_input
 
     if plot:
         from phasewait.plotting.inference import draw_inference
         from phasewait.plotting.style import check_format, save
 
         check_format(plot)
-    with working("Reading"):
-        record = read_events(events, decimal)
-        reversed_record = read_events(reverse, decimal) if reverse else None
-    for path, given in ((events, record), (reverse, reversed_record)):
-        for note in given.notes if given else ():
-            warn(f"{path}, {note}")
+    reading = decimal, columns, ignore_level, frame_time, restart_clock
+    record = read_record(events, *reading)
+    reversed_record = read_record([reverse], *reading) if reverse else None
+    if plot:
+        for given in filter(None, (record, reversed_record)):
+            for file in given.files:
+                protect_input(file, plot)
     with working("Inferring"):
         inference = analyse(record, period, reversed_record, symmetric_about, dead_time)
     for warning in inference.warnings:

@@ -62,10 +62,8 @@ def bin_hazards(waits: Waits, phases: Phases, dead_time: float) -> Hazards:
     exposure = np.zeros((waits.transitions, BLOCKS, len(edges) - 1, len(phases)))
     moment = np.zeros((waits.transitions, len(edges) - 1))
     for first in range(waits.transitions):
-        chosen = np.flatnonzero(waits.first == first)
-        chosen = chosen[np.argsort(waits.length[chosen])]
-        length, block = waits.length[chosen], waits.block[chosen].astype(np.int64)
-        start = phases.wrap(waits.start[chosen])
+        start, length, block = _waits_after(waits, first)
+        start = phases.wrap(start)
         ends = np.searchsorted(length, edges)
         before = phases.elapsed(start[ends[0] :] + shortest, block[ends[0] :])
         for age, (lower, upper) in enumerate(pairwise(edges)):
@@ -77,6 +75,19 @@ def bin_hazards(waits: Waits, phases: Phases, dead_time: float) -> Hazards:
             exposure[first, :, age], before = np.maximum(ended + after - before, 0), after
     final_age = np.searchsorted(edges, waits.length) - 1
     return Hazards(waits, phases, edges, exposure, moment, final_age, blurred=blur > dead_time)
+
+
+def _waits_after(waits: Waits, first: int) -> tuple[Floats, Floats, Integers]:
+    """The start, length and block of each wait after `first`, from the shortest to the longest.
+
+    A wait that the recording cut short is among them: it is time in which no event came.
+    """
+    start, length, block = (
+        np.concatenate([getattr(part, name)[part.first == first] for part in waits.with_cut])
+        for name in ("start", "length", "block")
+    )
+    order = np.argsort(length)
+    return start[order], length[order], block[order].astype(np.int64)
 
 
 def fit_rate(
@@ -137,6 +148,10 @@ def fit_rate(
     rate = np.exp(
         np.clip(coefficients[..., columns] @ np.hstack(list(limit.values())).T, -300, 300)
     )
+    if rate[0, 0].mean() * hazards.waits.sampling > 0.5:
+        raise Undetermined(
+            f"it is too fast for times that are rounded to {hazards.waits.sampling:.3g}"
+        )
     if hazards.blurred and exit_rate is None:
         _check_blurred(hazards, firsts, seconds, rate[0, 0])
     return rate

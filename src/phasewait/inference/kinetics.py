@@ -48,6 +48,12 @@ def add_kinetics(result: Inference, waits: Waits, phases: Phases, dead_time: flo
         result.hidden_rates[boundary.jump_name(jump, names)] = curve(summarise_positive(rate))
     for name, (forward, backward) in zip(boundary.edge_names(names), fluxes, strict=True):
         result.currents[name] = curve(summarise(forward - backward, slack=1 / waits.length.sum()))
+    total = summarise(phases.mean(np.nansum(occupations, axis=0)))
+    if total.low > 1.05:
+        result.warnings.append(
+            f"The occupations sum to {total.value:.3g}, which is more than 1. Likely causes: short "
+            "dwells were missed or rounded, or one state was taken for two."
+        )
     if 0 in doubts:
         explain(result, f"{doubts[0]} may be one state", "interior_probability")
     else:

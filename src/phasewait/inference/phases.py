@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phasewait.arrays import Floats
 from phasewait.inference.jackknife import BLOCKS
 from phasewait.inference.regression import Key, fit_counts, neighbours
-from phasewait.inference.waits import Waits, chunks, tabulate
+from phasewait.inference.waits import NO_EVENT, Waits, chunks, tabulate
 
 BINS, HARMONICS = 64, 16
 _FINE_BINS, _MOST_SWITCHES = 4096, 8
@@ -83,19 +83,26 @@ class Phases:
 
     def exposure(self, waits: Waits) -> Floats:
         """The time that the record spends in each bin; (BLOCKS, bins)."""
-        start = self.wrap(waits.start)
-        ends = self.elapsed(start + waits.length, waits.block)
-        return np.maximum(ends - self.elapsed(start, waits.block), 0)
+        exposure = np.zeros((BLOCKS, len(self)))
+        for part in waits.with_cut:
+            start = self.wrap(part.start)
+            exposure += self.elapsed(start + part.length, part.block)
+            exposure -= self.elapsed(start, part.block)
+        return np.maximum(exposure, 0)
 
     def counts(self, waits: Waits) -> Floats:
-        """The events; (I, BLOCKS, bins). Those at the ends of a segment count half.
+        """The events; (I, BLOCKS, bins). Each counts half for the wait on either side of it.
 
-        Otherwise segments that all start with one transition would show a current.
+        So the first and the last of a list of transitions count half. Otherwise lists that all
+        start with one transition would show a current.
         """
-        ends = (waits.first, waits.start), (waits.second, waits.start + waits.length)
-        shape = waits.transitions, BLOCKS, len(self)
-        opening, closing = (tabulate((i, waits.block, self.bins(t)), shape) for i, t in ends)
-        return (opening + closing) / 2
+        counts = np.zeros((waits.transitions, BLOCKS, len(self)))
+        for part in waits.with_cut:
+            for kind, time in ((part.first, part.start), (part.second, part.end)):
+                seen = kind != NO_EVENT
+                indices = kind[seen], part.block[seen], self.bins(time)[seen]
+                counts += tabulate(indices, counts.shape) / 2
+        return counts
 
     @cached_property
     def _basis(self) -> dict[Key, Floats]:

@@ -117,7 +117,9 @@ def _blank(record: Record, waits: Waits, period: float | None) -> Inference:
     edges, densities = histograms(waits)
     return Inference(
         events=len(record.times),
-        segments=len(record.times) - len(waits),
+        segments=len(record.starts),
+        record=record.summary(),
+        description=record.describe(),
         period=None if period is None else float(period),
         time_unit=record.time_unit,
         transitions=names,
@@ -159,8 +161,7 @@ def _backwards(
         mirror = 2 * (symmetric_about % result.period)
     else:
         raise Undetermined("it needs a reversed record, or a time about which driving is symmetric")
-    start = mirror - waits.start - waits.length
-    return replace(waits, first=waits.second ^ 1, second=waits.first ^ 1, start=start)
+    return waits.backwards(mirror)
 
 
 def _warn_of_record(result: Inference, waits: Waits) -> None:
@@ -171,10 +172,16 @@ def _warn_of_record(result: Inference, waits: Waits) -> None:
             f"Times are rounded to {waits.sampling:.3g}, which is coarse beside the period. That "
             "blurs the curves, and lowers the bounds."
         )
-    if result.segments > 1 and len(waits) < 50 * result.segments:
+    if (unresolved := np.mean(waits.length < 2 * waits.sampling)) > 0.5:
+        result.warnings.append(
+            f"Times are rounded to {waits.sampling:.3g}, and {unresolved:.0%} of the waits are "
+            "shorter than two such steps. Rates need finer times: save more digits, or the dwells."
+        )
+    if result.segments > 1 and len(waits) < (50 if waits.cut is None else 10) * result.segments:
+        biased = "all results" if waits.cut is None else "σ̂_Ψ and σ̂_ψ"
         result.warnings.append(
             f"Segments hold only {len(waits) / result.segments:.3g} waits on average. If they end "
-            "at fixed times, long waits are missing, and the results are biased."
+            f"at fixed times, long waits are missing, which biases {biased}."
         )
 
 

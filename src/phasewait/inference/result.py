@@ -33,6 +33,8 @@ class Inference:
 
     events: int
     segments: int
+    record: dict[str, Any]
+    description: str
     period: float | None
     time_unit: str | None
     transitions: tuple[str, ...]
@@ -70,7 +72,7 @@ class Inference:
 
     def report(self) -> str:
         """The results as text, without the warnings."""
-        lines = [self._headline()]
+        lines = [self._headline(), "", self.description]
         for title, rows in self._tables().items():
             width = max(len(label) for label, _ in rows)
             lines += ["", title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
