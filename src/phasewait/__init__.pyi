@@ -14,6 +14,7 @@ from .model.file import load_network as load_network
 from .model.network import Network as Network
 from .plotting.results import plot as plot
 from .records.record import Record as Record
+from .records.record import make_level_record as make_level_record
 from .records.record import make_record as make_record
 from .records.simulation import simulate as simulate
 from .solvers.solution import Solution as Solution

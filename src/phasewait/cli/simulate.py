@@ -24,8 +24,14 @@ def simulate(
     output: Annotated[Path, Option("--output", "-o", help="The event file (.csv or .csv.gz).")],
     reverse: Annotated[bool, Option("--reversed", help="Use the rates k(period - t).")] = False,
     assignments: Assignments = None,
+    dead_time: Annotated[
+        float, Option(help="A dwell that is shorter joins the one before. Needs `levels`.")
+    ] = 0.0,
+    frame_time: Annotated[
+        float | None, Option(help="See the level only at multiples of this time. Needs `levels`.")
+    ] = None,
 ) -> None:
-    """Write a record of observed transitions, simulated exactly.
+    """Write a record of observed transitions or of changes of level, simulated exactly.
 
     Example: phasewait simulate config/networks/figure1b.yaml --events 1e5 --seed 1 -o events.csv
     """
@@ -35,4 +41,7 @@ def simulate(
 
     protect_input(network, output)
     chosen = load_network(network, parameters(assignments))
-    write_events(record_events(chosen, events, seed, reverse), output)
+    record = record_events(
+        chosen, events, seed, reverse, dead_time=dead_time, frame_time=frame_time
+    )
+    write_events(record, output)

@@ -96,13 +96,13 @@ class _Inspection:
         self, lows: Floats, highs: Floats, doubtful: Callable[[Interval], Flags]
     ) -> Iterator[tuple[int, Floats, Floats]]:
         """Yield ever shorter intervals, which hold all the times that stay in doubt."""
-        room = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
+        most = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
         for level in range(_LEVELS + 1):
             kept = np.flatnonzero(doubtful(self.kinetics.enclose(lows, highs)).any(axis=0))
             if not len(kept):
                 return
             yield level, lows[kept], highs[kept]
-            kept = kept[:: -(-len(kept) // room)]  # bounds that never tighten must not fill memory
+            kept = kept[:: -(-len(kept) // most)]  # bounds that never tighten must not fill memory
             cuts = np.linspace(lows[kept], highs[kept], _PIECES + 1, axis=1)
             lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
 

@@ -46,11 +46,16 @@ def _no_bare_list(entry: Any) -> Any:
     return entry
 
 
+def _as_list(entry: Any) -> Any:
+    return [entry] if isinstance(entry, str) else entry
+
+
 Expression = Annotated[str, AfterValidator(tidy), WithJsonSchema({"type": ["number", "string"]})]
 # Editors that follow YAML 1.1 take a state named `on` for a boolean.
 _ANY_SCALAR = WithJsonSchema({"type": ["integer", "string", "boolean"]})
 State = Annotated[str, AfterValidator(_name), _ANY_SCALAR]
 Label = Annotated[str, AfterValidator(_label), _ANY_SCALAR]
+States = Annotated[list[State], Field(min_length=1), BeforeValidator(_as_list)]
 Span = tuple[Expression, Expression, Annotated[int, Field(ge=1)]]
 
 
@@ -86,8 +91,19 @@ class Range(_Section):
     """The upper end."""
 
 
+class Unknown(_Section):
+    """A parameter that `phasewait fit` finds from a record."""
+
+    start: Expression
+    """Where the search starts, and the value that all other commands use."""
+    low: Expression | None = None
+    """The least value that it may take. A rate needs `low: 0`."""
+    high: Expression | None = None
+    """The largest value that it may take."""
+
+
 class Varying(_Section):
-    """A random parameter or a grid axis: exactly one of these keys."""
+    """A random parameter, a grid axis or an unknown: exactly one of these keys."""
 
     normal: Normal | None = None
     """Drawn from a normal distribution."""
@@ -101,6 +117,8 @@ class Varying(_Section):
     """A grid axis in equal steps: [first, last, count]."""
     geomspace: Span | None = None
     """A grid axis in equal ratios: [first, last, count]."""
+    fit: Unknown | None = None
+    """Unknown, and to be fitted to a record."""
 
     @model_validator(mode="after")
     def _check_one_kind(self) -> Self:
@@ -110,14 +128,14 @@ class Varying(_Section):
 
     @property
     def count(self) -> int | None:
-        """The length of a grid axis; None for a random parameter."""
+        """The length of a grid axis; None for the other kinds."""
         span = self.linspace or self.geomspace
         return span[2] if span else len(self.values) if self.values else None
 
     @property
     def expressions(self) -> list[str]:
         """The arguments, in the order of their keys."""
-        if distribution := self.normal or self.uniform or self.loguniform:
+        if distribution := self.normal or self.uniform or self.loguniform or self.fit:
             return [text for _, text in distribution if text is not None]
         span = self.linspace or self.geomspace
         return list(span[:2] if span else self.values or ())
@@ -171,5 +189,7 @@ class NetworkFile(_Section):
     """The times within the period at which rates may jump or have a kink, as they then may at 0."""
     energies: dict[str, Expression] = {}
     """The free energy F_i(t) of each state, in units of kT; 0 where left out."""
+    levels: dict[State, States] = {}
+    """The states in each level, if a recording shows only the level that the network is in."""
     edges: list[Edge] = Field(min_length=1, max_length=MAX_EDGES)
     """The pairs of states between which the network jumps."""

@@ -6,17 +6,41 @@ from os import PathLike
 from phasewait.io.document import Document
 from phasewait.model.family import Family
 from phasewait.model.network import Network
-from phasewait.model.schema import describe, read_description
+from phasewait.model.schema import Description, describe, read_description
 
 FixedParameters = Mapping[str, float | str] | None
 
 
 def load_network(path: str | PathLike[str], parameters: FixedParameters = None) -> Network:
-    """Read one network. `parameters` overrides the file's, with numbers or expressions.
+    """Read one network from a network file.
 
-    Random and grid parameters must all be fixed in this way. Raises InputError for a bad file.
+    Parameters
+    ----------
+    path : path
+        The YAML file.
+    parameters : dict, optional
+        Numbers or expressions that replace the file's parameters. Random and grid parameters must
+        all be fixed in this way. An unknown parameter that is not fixed takes its `start`.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    InputError
+        For a bad file, with the line and the cause.
+
+    Examples
+    --------
+    >>> load_network("examples/enzyme.yaml")
+    <Network examples/enzyme.yaml: 3 states, 3 edge(s), observed bind+ bind-, period 2>
     """
-    description = read_description(path).with_parameters(parameters or {})
+    return single_network(read_description(path).with_parameters(parameters or {}))
+
+
+def single_network(description: Description) -> Network:
+    """The network of a description that has no random or grid parameter."""
     if names := list(description.varying):
         cause = (
             f"the file describes many networks, as it varies {', '.join(names)}. Fix each with "

@@ -9,11 +9,31 @@ from phasewait.arrays import Floats, Integers
 from phasewait.model.checks import SWITCH_TOLERANCE
 from phasewait.model.graph import Graph
 from phasewait.model.kinetics import Kinetics
+from phasewait.model.schema import Description
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A Markov network with periodic or constant rates, as `load_network` returns it."""
+    """A Markov network with periodic or constant rates, as `load_network` returns it.
+
+    Attributes
+    ----------
+    graph : Graph
+        The states, the edges, and which of them are observed.
+    parameters : dict
+        The value of each parameter. An unknown one has its `start`.
+    period : float or None
+        The period of the driving.
+    levels : dict
+        The states in each level, if the file has `levels`.
+
+    Examples
+    --------
+    >>> from phasewait import load_network
+    >>> network = load_network("examples/enzyme.yaml")
+    >>> network.graph.states, network.period, network.rates([0.0, 0.5]).shape
+    (('free', 'bound', 'product'), 2.0, (6, 2))
+    """
 
     _kinetics: Kinetics
     _switches: Floats | None
@@ -22,7 +42,22 @@ class Network:
     @property
     def name(self) -> str:
         """The file that it came from."""
-        return self._kinetics.formulas.description.document.name
+        return self.description.document.name
+
+    @property
+    def description(self) -> Description:
+        """What its file says, under the reversed protocol if this network is reversed."""
+        description = self._kinetics.formulas.description
+        return description.reversed() if self._is_reversed else description
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        return self.description.content.levels
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What whoever reads the estimators of this network should know."""
+        return self.description.notes
 
     @property
     def graph(self) -> Graph:
@@ -45,7 +80,11 @@ class Network:
         return self._kinetics.period - self._switches[::-1] if self._is_reversed else self._switches
 
     def rates(self, t: ArrayLike = 0.0) -> Floats:
-        """k(t) at any real times; (2E, *t.shape). Row 2e is edge e forward, 2e + 1 backward."""
+        """The rates k(t) at any real times; (jump, *t.shape).
+
+        The jump axis comes first, unlike the state and transition axes of a `Solution`. Row 2e is
+        edge e forward, and row 2e + 1 is edge e backward.
+        """
         return self._rates(t, None)
 
     def observed_rates(self, t: ArrayLike = 0.0) -> Floats:
@@ -87,8 +126,7 @@ class Network:
 
     def to_yaml(self) -> str:
         """A network file with every parameter fixed at full precision."""
-        description = self._kinetics.formulas.description.with_parameters(self.parameters)
-        return (description.reversed() if self._is_reversed else description).canonical_yaml()
+        return self.description.with_parameters(self.parameters).canonical_yaml()
 
     def __repr__(self) -> str:
         size = f"{len(self.graph.states)} states, {len(self.graph.edges)} edge(s)"

@@ -1,4 +1,4 @@
-"""The values of parameters: derived, on a grid, or drawn at random."""
+"""The values of parameters: derived, on a grid, drawn at random, or the start of a fit."""
 
 import hashlib
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ def resolve(
             else:
                 arguments = [evaluate(text, values) for text in entry.expressions]
                 place = _on_grid if entry.count else _at_quantile
-                value = place(entry, arguments, positions[name])
+                value = arguments[0] if entry.fit else place(entry, arguments, positions[name])
                 value = np.where(_requirement(entry, arguments)[0], value, np.nan)
             values[name] = np.full(len(grid_points), value, dtype=float)
     return values
@@ -68,6 +68,11 @@ def _explain(
 def _requirement(entry: Varying, arguments: list[Any]) -> tuple[Any, str]:
     """Where the arguments are valid, and the fault where they are not."""
     first, last = arguments[0], arguments[-1]
+    if entry.fit:
+        low = arguments[1] if entry.fit.low else -np.inf
+        high = last if entry.fit.high else np.inf
+        valid = (low <= first) & (first <= high) & (low < high)
+        return valid, "needs low <= start <= high, and low < high"
     if entry.normal:
         return last >= 0, f"has a negative {'variance' if entry.normal.variance else 'std'}"
     if entry.uniform:

@@ -19,7 +19,7 @@ from phasewait.io.document import Document, Keys
 from phasewait.io.text import quoted, suggestion
 from phasewait.io.yaml import read_document, validate
 from phasewait.model.expression import names_in, parameter_name, tidy
-from phasewait.model.fields import MAX_GRID_SIZE, MAX_STATES, NetworkFile, Normal, Varying
+from phasewait.model.fields import MAX_GRID_SIZE, MAX_STATES, NetworkFile, Normal, Unknown, Varying
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,31 @@ class Description:
     @cached_property
     def varying(self) -> dict[str, Varying]:
         """The random and grid parameters."""
-        return {k: v for k, v in self.content.parameters.items() if isinstance(v, Varying)}
+        entries = self.content.parameters.items()
+        return {k: v for k, v in entries if isinstance(v, Varying) and not v.fit}
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknown]:
+        """The parameters that are to be fitted."""
+        entries = self.content.parameters.items()
+        return {k: v.fit for k, v in entries if isinstance(v, Varying) and v.fit}
+
+    @cached_property
+    def level_of(self) -> dict[str, str]:
+        """The level of each state; empty if the file has no `levels`."""
+        return {state: level for level, states in self.content.levels.items() for state in states}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What whoever reads the estimators of this network should know."""
+        if not self.content.levels:
+            return ()
+        edges = zip(self.labels, self.content.edges, strict=True)
+        named = ", ".join(f"{label} ({' to '.join(e.between)})" for label, e in edges if label)
+        return (
+            f"each edge between two levels is taken as observed on its own: {named}. Where several "
+            "join the same two levels, a recording shows less than the estimators assume",
+        )
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -69,8 +93,11 @@ class Description:
 
     @cached_property
     def labels(self) -> tuple[str | None, ...]:
-        """The label of each edge; None if it is hidden."""
-        given = [edge.observed for edge in self.content.edges]
+        """The label of each edge; None if it is hidden. An edge between two levels is observed."""
+        given = [
+            edge.observed or len({self.level_of.get(state) for state in edge.between}) > 1
+            for edge in self.content.edges
+        ]
         words = (itertools.product(string.ascii_uppercase, repeat=n) for n in itertools.count(1))
         free = (
             word for word in map("".join, itertools.chain.from_iterable(words)) if word not in given
@@ -136,7 +163,7 @@ class Description:
                 state: energies[state] for state in self.states if state in energies
             }
         for edge, label in zip(data["edges"], self.labels, strict=True):
-            if label:
+            if label and not self.content.levels:
                 edge["observed"] = label
         return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
 
@@ -170,6 +197,7 @@ def describe(document: Document) -> Description:
         if (size := size * count) > MAX_GRID_SIZE:
             cause = f"the grid has more points than the limit of {MAX_GRID_SIZE:,}"
             raise description.error(cause, "parameters", name)
+    _check_levels(description)
     _check_graph(description)
     _check_expressions(description)
     return description
@@ -205,7 +233,33 @@ def _check_graph(description: Description) -> None:
         cause = f"no path leads from state {quoted(states[0])} to {quoted(apart[0])}"
         raise error(f"the graph is disconnected: {cause}", "edges", index)
     if not any(description.labels):
-        raise error("no edge is observed; add `observed: true` to one", "edges")
+        raise error("no edge is observed; add `observed: true` to one, or give `levels`", "edges")
+
+
+def _check_levels(description: Description) -> None:
+    levels, states, error = description.content.levels, description.states, description.error
+    if not levels:
+        return
+    seen: dict[str, str] = {}
+    for level, members in levels.items():
+        if "→" in level or "->" in level:
+            raise error("the name of a level cannot hold an arrow", "levels", level)
+        for state in members:
+            if state not in states:
+                cause = f"no edge has the state {quoted(state)}{suggestion(state, states)}"
+                raise error(cause, "levels", level)
+            if state in seen:
+                cause = f"the state {quoted(state)} is already in the level {quoted(seen[state])}"
+                raise error(cause, "levels", level)
+            seen[state] = level
+    if missing := [state for state in states if state not in seen]:
+        raise error(f"the state {quoted(missing[0])} is in no level; add it to one", "levels")
+    if len(levels) < 2:
+        raise error("a single level never changes; give at least two", "levels")
+    for index, edge in enumerate(description.content.edges):
+        if edge.observed and seen[edge.between[0]] == seen[edge.between[1]]:
+            cause = "an edge within one level cannot be observed; remove `observed`"
+            raise error(cause, "edges", index)
 
 
 def _check_expressions(description: Description) -> None:

@@ -4,6 +4,8 @@ Jumps are proposed at rates that are constant on each cell of the period and nev
 ones. A proposal stands with probability (true rate at its time) / (proposed rate).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from tqdm import tqdm
@@ -13,11 +15,13 @@ from phasewait.arrays import Floats, Integers
 from phasewait.compilation import helper, kernel
 from phasewait.errors import InputError
 from phasewait.model.network import Network
-from phasewait.records.record import Record
+from phasewait.records.instrument import check_dead_time, impose_dead_time, impose_frames
+from phasewait.records.record import Record, check_frame_time, name_changes
 from phasewait.solvers.cells import cut_period
 from phasewait.solvers.generator import Generator
 from phasewait.solvers.periodic_state import PeriodicState
 from phasewait.solvers.stationary import stationary
+from phasewait.theory import reverses
 
 MOST_EVENTS = 10**8
 MOST_PROPOSALS = 10**10  # some minutes of work
@@ -25,17 +29,96 @@ _STRIDE = 10**7  # proposals between two looks at the progress bar and the keybo
 _NODES = chebyshev.chebpts1(12)
 
 
-def simulate(network: Network, events: int, seed: int, reversed: bool = False) -> Record:
-    """Record `events` observed transitions, starting at time 0 in the periodic state.
+def simulate(
+    network: Network,
+    events: int,
+    seed: int,
+    reversed: bool = False,
+    *,
+    dead_time: float = 0.0,
+    frame_time: float | None = None,
+) -> Record:
+    """Simulate what an observer records, starting at time 0 in the periodic state.
 
-    With `reversed`, the rates are k(period − t).
+    Parameters
+    ----------
+    network : Network
+        The events are the jumps along its observed edges, or its changes of level.
+    events : int
+        How many events to record, after any that the instrument misses.
+    seed : int
+        The same seed gives the same record.
+    reversed : bool
+        Use the rates k(period − t).
+    dead_time : float
+        A dwell that is shorter joins the one before it. The network needs `levels`.
+    frame_time : float, optional
+        The level is seen only at multiples of this time. The network needs `levels`.
 
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
     >>> from phasewait.model.file import load_network
     >>> record = simulate(load_network("config/networks/figure1b.yaml"), 1000, seed=1)
     >>> len(record.times), record.names
     (1000, ('L+', 'L-', 'R+', 'R-'))
     """
-    return run_trajectory(network.reversed() if reversed else network, events, seed)[0]
+    check_dead_time(dead_time)
+    check_frame_time(frame_time)
+    network = network.reversed() if reversed else network
+    if network.levels:
+        return _record_levels(network, events, seed, dead_time, frame_time)
+    if dead_time or frame_time:
+        cause = "a dead time and frames act on levels; add `levels` to the network file"
+        raise InputError(cause, network.name)
+    return run_trajectory(network, events, seed)[0]
+
+
+def _record_levels(
+    network: Network, events: int, seed: int, dead_time: float, frame_time: float | None
+) -> Record:
+    """Lengthen the trajectory until the instrument has seen enough changes of level."""
+    jumps = events
+    while True:
+        record = _changes_of_level(network, run_trajectory(network, jumps, seed)[0])
+        if frame_time:
+            record = impose_frames(record, frame_time)
+        if dead_time:
+            record = impose_dead_time(record, dead_time)
+        # In frames, a record ends with a dwell, so one more event must mark the end of that.
+        seen, needed = len(record.times), events + bool(frame_time)
+        if seen >= needed:
+            return replace(
+                record,
+                times=record.times[:events],
+                transitions=record.transitions[:events],
+                segments=record.segments[:events],
+                spans=np.array([[0.0, record.times[events]]]) if frame_time else None,
+            )
+        jumps = int(1.1 * (jumps + 10) * needed / (seen + 1)) + 10
+        if jumps > MOST_EVENTS:
+            cause = "nearly all changes of level are missed; shorten the dead time or the frames"
+            raise InputError(cause, network.name)
+
+
+def _changes_of_level(network: Network, jumps: Record) -> Record:
+    """The levels that a record of all jumps between levels passes through."""
+    graph, names = network.graph, sorted(network.levels)
+    level = np.array([names.index(network.description.level_of[state]) for state in graph.states])
+    made = graph.observed[jumps.transitions]
+    left, entered = level[graph.sources[made]], level[graph.targets[made]]
+    changes, transitions = name_changes(left, entered, names)
+    return replace(
+        jumps,
+        transitions=transitions,
+        names=changes,
+        spans=np.array([[0.0, jumps.times[-1]]]),
+        levels=tuple(names),
+        first_levels=left[:1],
+    )
 
 
 def run_trajectory(
@@ -64,7 +147,8 @@ def run_trajectory(
     escape = np.ascontiguousarray(np.add.reduceat(bounds[:, exits], firsts[:-1], axis=1).T)
     labels = np.full(len(exits), -1)
     labels[graph.observed] = np.arange(len(graph.observed))
-    tables = edges, escape, bounds, series, firsts, exits, graph.targets, labels
+    reverse = reverses(len(exits))
+    tables = edges, escape, bounds, series, firsts, exits, graph.targets, reverse, labels
 
     generator = np.random.default_rng(seed)
     state = generator.choice(len(graph.states), p=occupations[0] / occupations[0].sum())
@@ -128,6 +212,7 @@ def _advance(
     firsts: Integers,
     exits: Integers,
     targets: Integers,
+    reverse: Integers,
     labels: Integers,
     count_entropy: bool,
     place: Integers,
@@ -170,7 +255,7 @@ def _advance(
             continue
         state = targets[jump]
         if count_entropy:
-            entropy += np.log(rate / _clenshaw(series[cell, jump ^ 1], x))
+            entropy += np.log(rate / _clenshaw(series[cell, reverse[jump]], x))
         if labels[jump] >= 0:
             time = periods * edges[-1] + phase
             times[done] = max(time, times[done - 1]) if done else time  # despite rounding
