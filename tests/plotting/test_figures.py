@@ -78,7 +78,7 @@ def test_random_parameters_give_a_scatter():
 
 
 def test_states_are_drawn_apart():
-    places = place_states(reference_network("seven_state").graph)
+    places = place_states(7, reference_network("seven_state").graph.edges)
     assert np.sort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1].min() > 0.8
 
 

@@ -1,94 +1,145 @@
-"""Drawing the graph of a network, and Figure 1."""
+"""Drawing a graph, true or inferred, and Figure 1."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.text import Text
 
 from phasewait.arrays import Floats
+from phasewait.connectivity import steps_from
 from phasewait.model.graph import Graph
 from phasewait.plotting.style import INK, label_panel, literal, styled_figure
 from phasewait.plotting.symbols import transition
 
 OBSERVED, BOUNDARY = "#1e78dc", "#8a3fb0"
-_RADIUS, _MARGIN = 0.15, 0.2  # of a state, and around the graph, in edge lengths
+# In edge lengths: the space around the graph, and how far each jump lies from its edge's middle.
+_MARGIN, _OFFSET = 0.2, 0.04
+_BEND = 0.6  # between the arcs of parallel edges, in Matplotlib's measure
+
+Colour = str | tuple
 
 
-def place_states(graph: Graph) -> Floats:
+@dataclass(frozen=True)
+class DrawnEdge:
+    """Two arrows between states, with a label each; or, for a `path` of several steps, dots."""
+
+    ends: tuple[int, int]
+    colour: Colour
+    labels: tuple[str, str] = ("", "")
+    path: bool = False
+
+
+def place_states(count: int, edges: Sequence[tuple[int, int]]) -> Floats:
     """Positions whose distances follow those on the graph, by stress majorisation; (state, 2)."""
-    distances = graph.distances()
+    reached = [steps_from(state, edges) for state in range(count)]
+    apart = max(max(steps.values()) for steps in reached) + 1  # for states that no path joins
+    distances = np.array([[steps.get(end, apart) for end in range(count)] for steps in reached])
     weights = 1 / np.where(distances > 0, distances, np.inf) ** 3
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
-    angles = -2 * np.pi * np.arange(len(distances)) / len(distances)
+    angles = -2 * np.pi * np.arange(count) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     for _ in range(300):
-        pull = (
-            weights * distances / np.maximum(np.linalg.norm(places[:, None] - places, axis=2), 1e-9)
-        )
-        places = inverse @ (np.diag(pull.sum(axis=1)) - pull) @ places
-    places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side across
-    return places * np.where(places[list(graph.edges[0])].sum(axis=0) * [-1, 1] < 0, -1, 1)
+        lengths = np.maximum(np.linalg.norm(places[:, None] - places, axis=2), 1e-9)
+        stretch = weights * distances / lengths
+        places = inverse @ (np.diag(stretch.sum(axis=1)) - stretch) @ places
+    places = places @ np.linalg.svd(places)[2].T  # the long side across
+    return places * np.where(places[:2].sum(axis=0) * [-1, 1] < 0, -1, 1)
 
 
 def draw_graph(
-    axes: Axes,
-    graph: Graph,
-    edge_colours: Sequence[str | tuple],
-    state_colours: Sequence[str | tuple],
-    labelled: bool,
+    axes: Axes, states: Sequence[str], state_colours: Sequence[Colour], edges: Sequence[DrawnEdge]
 ) -> None:
-    """Each edge as its two jumps. With `labelled`, the observed ones carry their names."""
-    places, names = place_states(graph), dict(zip(graph.observed, graph.transitions, strict=True))
-    for jump, (source, target) in enumerate(zip(graph.sources, graph.targets, strict=True)):
-        along = places[target] - places[source]
-        along /= np.linalg.norm(along)
-        aside, colour = along[::-1] * [-1, 1], edge_colours[jump // 2]
-        start, end = places[source] + 1.2 * _RADIUS * along, places[target] - 1.2 * _RADIUS * along
-        arrow: dict[str, Any] = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-        arrow |= {"lw": 0.9 if colour == INK else 1.4, "mutation_scale": 8}
-        axes.annotate("", end + 0.04 * aside, start + 0.04 * aside, arrowprops=arrow)
-        if labelled and jump in names:
-            name = names[jump][-1] if len(names) == 2 else names[jump]
-            axes.annotate(
-                transition(name),
-                (start + end) / 2 + 0.04 * aside,
-                aside * [3 + 3 * len(name), 7.5],
-                textcoords="offset points",
-                color=colour,
-                size=9,
-                ha="center",
-                va="center",
-            )
-    for name, place, colour in zip(graph.states, places, state_colours, strict=True):
-        axes.add_patch(Circle(tuple(place), _RADIUS, facecolor="white", edgecolor=colour, lw=1.4))
-        axes.text(place[0], place[1], literal(name), size=10, ha="center", va="center_baseline")
-    low, high = places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN
+    """Names and labels are plain text. Parallel edges bend apart."""
+    places = place_states(len(states), [edge.ends for edge in edges])
+    boxes = [
+        _draw_state(axes, name, place, colour)
+        for name, place, colour in zip(states, places, state_colours, strict=True)
+    ]
+    parallel, drawn = Counter(frozenset(edge.ends) for edge in edges), Counter[frozenset[int]]()
+    extent = list(places)
+    for edge in edges:
+        pair, (i, j) = frozenset(edge.ends), edge.ends
+        bend = _BEND * (drawn[pair] - (parallel[pair] - 1) / 2) * (1 if i < j else -1)
+        drawn[pair] += 1
+        extent.append(_draw_jump(axes, boxes[i], boxes[j], edge, edge.labels[0], bend))
+        if not edge.path:
+            _draw_jump(axes, boxes[j], boxes[i], edge, edge.labels[1], -bend)
+    margin = _MARGIN * np.array([max(1, max(map(len, states)) / 4), 1])
+    low, high = np.min(extent, axis=0) - margin, np.max(extent, axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
 
 
+def _draw_state(axes: Axes, name: str, place: Floats, colour: Colour) -> Text:
+    shape = "circle,pad=0.4" if len(name) <= 2 else "round,pad=0.4,rounding_size=0.8"
+    box = {"boxstyle": shape, "facecolor": "white", "edgecolor": colour, "lw": 1.4}
+    x, y = place
+    return axes.text(x, y, literal(name), size=10, ha="center", va="center", bbox=box, zorder=2)
+
+
+def _draw_jump(
+    axes: Axes, source: Text, target: Text, edge: DrawnEdge, label: str, bend: float
+) -> Floats:
+    """Returns the middle of the arrow."""
+    start, end = np.array(source.get_position()), np.array(target.get_position())
+    left = (end - start)[::-1] * [-1, 1]
+    middle, left = (start + end) / 2 - bend / 2 * left, left / np.linalg.norm(left)
+    style: dict[str, Any] = {"color": edge.colour, "lw": 0.9 if edge.colour == INK else 1.4}
+    style |= {"connectionstyle": f"arc3,rad={bend}", "shrinkA": 2, "shrinkB": 1}
+    style |= {"patchA": source.get_bbox_patch(), "patchB": target.get_bbox_patch()}
+    style |= {"arrowstyle": "-", "ls": ":"} if edge.path else {"arrowstyle": "-|>"}
+    shift = 0 if edge.path else _OFFSET * left
+    axes.annotate("", end + shift, start + shift, arrowprops=style | {"mutation_scale": 8})
+    place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
+    offset = left * [3 + 3 * len(label), 7.5]
+    axes.annotate(transition(label), middle + shift, offset, color=edge.colour, size=9, **place)
+    return middle
+
+
 def draw_observer_view(axes: Axes, graph: Graph) -> None:
-    edges = [
-        OBSERVED if label is not None else BOUNDARY if on_boundary else INK
-        for label, on_boundary in zip(graph.labels, graph.boundary_edges, strict=True)
-    ]
-    states = [BOUNDARY if i in graph.boundary else INK for i in range(len(graph.states))]
-    draw_graph(axes, graph, edges, states, labelled=True)
+    """What is observed, the boundary of the hidden network, and its interior."""
+    alone = len(graph.transitions) == 2  # the paper then writes just + and −
+    edges = []
+    for ends, label, on_boundary in zip(
+        graph.edges, graph.labels, graph.boundary_edges, strict=True
+    ):
+        if label is None:
+            edges.append(DrawnEdge(ends, BOUNDARY if on_boundary else INK))
+        else:
+            name = "" if alone else label
+            edges.append(DrawnEdge(ends, OBSERVED, (f"{name}+", f"{name}-")))
+    colours = [BOUNDARY if i in graph.boundary else INK for i in range(len(graph.states))]
+    draw_graph(axes, graph.states, colours, edges)
+
+
+def draw_network(graph: Graph) -> Figure:
+    """One graph, at a size that suits its extent."""
+    width, height = np.ptp(place_states(len(graph.states), graph.edges), axis=0)
+    with styled_figure(min(1.6 + 0.9 * height, 7), np.clip(1 + width, 4, 7)) as figure:
+        draw_observer_view(figure.subplots(), graph)
+        _add_legend(figure)
+    return figure
 
 
 def draw_figure1(graphs: Mapping[str, Graph]) -> Figure:
-    widths = [np.ptp(place_states(graph)[:, 0]) + 2 * _MARGIN for graph in graphs.values()]
+    places = [place_states(len(graph.states), graph.edges) for graph in graphs.values()]
     with styled_figure(2.5, 6) as figure:
-        panels = figure.subplots(1, 2, width_ratios=widths)
+        panels = figure.subplots(1, 2, width_ratios=[np.ptp(p[:, 0]) + 2 * _MARGIN for p in places])
         for axes, (letter, graph) in zip(panels, graphs.items(), strict=True):
             axes.set_anchor("N")
             draw_observer_view(axes, graph)
             label_panel(axes, letter)
-        kinds = {"observed": OBSERVED, "boundary of the hidden network": BOUNDARY, "interior": INK}
-        handles = [Line2D([], [], color=colour, label=kind) for kind, colour in kinds.items()]
-        figure.legend(handles=handles, loc="outside lower center", ncols=3)
+        _add_legend(figure)
     return figure
+
+
+def _add_legend(figure: Figure) -> None:
+    kinds = {"observed": OBSERVED, "boundary of the hidden network": BOUNDARY, "interior": INK}
+    handles = [Line2D([], [], color=colour, label=kind) for kind, colour in kinds.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)

@@ -1,6 +1,7 @@
 """Figures of what inference recovers: Figure 2, the scheme at work, and a simulated record."""
 
 from collections.abc import Mapping, Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from phasewait.model.graph import Graph
-from phasewait.plotting.graphs import draw_graph, draw_observer_view
+from phasewait.plotting.graphs import DrawnEdge, draw_graph, draw_observer_view
 from phasewait.plotting.style import (
     BLUE,
     GREEN,
@@ -22,6 +23,7 @@ from phasewait.plotting.style import (
     styled_figure,
 )
 from phasewait.plotting.symbols import COLOURS, MATH, parameter, transition
+from phasewait.quantities import ESTIMATORS
 
 Data = Mapping[str, Any]
 _MARKER: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mew": 0.8}
@@ -34,13 +36,16 @@ def draw_figure2(
         tuple(colour) for colour in colormaps["viridis"](np.linspace(0.85, 0, len(observed)))
     ]
     by_edge = {frozenset(pair): colour for pair, colour in zip(observed, colours, strict=True)}
-    edges = [by_edge.get(frozenset(graph.states[i] for i in edge), INK) for edge in graph.edges]
+    edges = [
+        DrawnEdge(edge, by_edge.get(frozenset(graph.states[i] for i in edge), INK))
+        for edge in graph.edges
+    ]
     states = [
         next((c for pair, c in by_edge.items() if name in pair), INK) for name in graph.states
     ]
     with styled_figure(2.6) as figure:
         left, middle, right = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
-        draw_graph(left, graph, edges, states, labelled=False)
+        draw_graph(left, graph.states, states, edges)
         left.set_anchor("N")
         label_panel(left, "a")
         for axes, data in ((middle, driven), (right, steady)):
@@ -118,9 +123,9 @@ def _draw_power_laws(axes: Axes, data: Data) -> None:
 
 def draw_record_lengths(data: Data) -> Figure:
     with styled_figure(2.4) as figure:
-        panels = figure.subplots(1, 3, sharex=True, sharey=True)
-        names = ("sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk")
-        for axes, letter, name in zip(panels, "abc", names, strict=True):
+        names = [name for name in ESTIMATORS if name in data["estimates"][0]]
+        panels = figure.subplots(1, len(names), sharex=True, sharey=True)
+        for axes, letter, name in zip(panels, ascii_lowercase, names, strict=False):
             axes.axhline(data["true"]["sigma"], color=INK, lw=0.8)
             axes.axhline(data["true"][name], color=COLOURS[name], ls="--", lw=0.8)
             for events, estimates in zip(data["lengths"], data["estimates"], strict=True):
