@@ -12,6 +12,14 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be given several times."),
 ]
+CustomOption = Annotated[
+    list[str] | None,
+    Option(
+        "--custom",
+        metavar="NAME=FILE.py:FUNCTION",
+        help="Also compute your own function of the Solution. May be given several times.",
+    ),
+]
 Rtol = Annotated[float, Option(help="The relative error to reach.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 
@@ -25,8 +33,19 @@ def count(text: str) -> int:
 
 
 def parameters(assignments: list[str] | None) -> dict[str, str]:
+    return _by_name(assignments, "--set takes NAME=VALUE")
+
+
+def custom_places(assignments: list[str] | None) -> dict[str, str]:
+    places = _by_name(assignments, "--custom takes NAME=FILE.py:FUNCTION")
+    if len(places) < len(assignments or ()):
+        raise InputError("two --custom functions have the same name")
+    return places
+
+
+def _by_name(assignments: list[str] | None, usage: str) -> dict[str, str]:
     for assignment in assignments or ():
         if "=" not in assignment:
-            raise InputError(f"--set takes NAME=VALUE, but got {assignment!r}")
+            raise InputError(f"{usage}, but got {assignment!r}")
     pairs = (assignment.split("=", 1) for assignment in assignments or ())
     return {name.strip(): value for name, value in pairs}

@@ -5,7 +5,14 @@ from typing import Annotated
 
 from typer import Exit, Option, echo
 
-from phasewait.cli.options import Assignments, NetworkFile, Seed, parameters
+from phasewait.cli.options import (
+    Assignments,
+    CustomOption,
+    NetworkFile,
+    Seed,
+    custom_places,
+    parameters,
+)
 from phasewait.errors import NOT_ACCURATE
 from phasewait.io.atomic import protect_input, write_text
 
@@ -20,18 +27,25 @@ def search(
     seconds: Annotated[
         float, Option(min=0, help="Start no further generation after this time.")
     ] = 30,
+    ratio: Annotated[
+        str, Option(metavar="NAME", help="The estimator, or --custom name, to set against σ.")
+    ] = "sigma_psi_averaged",
+    custom: CustomOption = None,
 ) -> None:
-    """Find the parameters with the largest σ̂_Ψ/σ, and confirm that network independently.
+    """Find the parameters at which an estimator is largest against σ, and confirm that network.
 
     Each random parameter stays within its central 99.9% range.
 
     Example: phasewait search config/networks/triangle_weak.yaml --seed 1 -o worst.yaml
     """
     from phasewait.ensembles.counterexamples import search as maximise
+    from phasewait.ensembles.custom import load_functions, protect_sources
     from phasewait.model.file import load_family
 
     protect_input(network, output)
-    worst = maximise(load_family(network, parameters(assignments)), seed, seconds)
+    functions = load_functions(custom_places(custom))
+    protect_sources(functions, output)
+    worst = maximise(load_family(network, parameters(assignments)), seed, seconds, ratio, functions)
     if output:
         write_text(output, worst.network_file())
     echo(worst.verdict() if output else worst.network_file().rstrip())

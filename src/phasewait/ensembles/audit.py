@@ -1,7 +1,7 @@
-"""Checking the paper's inequalities on every network of an ensemble."""
+"""Checking the proven bounds, and the conjecture, on every network of an ensemble."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,17 +11,22 @@ from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.table import Table
 from phasewait.errors import Contradiction
 from phasewait.model.family import Family
-from phasewait.quantities import SYMBOLS
+from phasewait.quantities import ESTIMATORS, SYMBOLS
 from phasewait.solvers.reference.comparison import Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
 
+CONJECTURE = "sigma_psi_averaged"  # the paper conjectures that this is at most σ
 _WORST_KEPT = 20
 _BOUND_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for
 
 
 @dataclass
 class Audit:
-    """Counts over the converged networks. `worst` lists the rows with the largest σ̂_Ψ/σ > 1."""
+    """Counts over the converged networks. `worst` lists the rows with the largest σ̂_Ψ/σ > 1.
+
+    `shares` holds each estimator over σ at 5%, 50% and 95% of the first piece of the table. Unless
+    the table has σ̂_ψ, its quantiles are those of the subsample.
+    """
 
     networks: int = 0
     unconverged: int = 0
@@ -33,11 +38,12 @@ class Audit:
     inconclusive: int = 0
     largest_ratio: float = 0.0
     worst: tuple[int, ...] = ()
+    shares: dict[str, list[float]] = field(default_factory=dict)
 
 
-def sure_ratio(table: Table) -> Floats:
-    """The least that σ̂_Ψ/σ can be, given the errors. Noise around σ = 0 gives 0."""
-    least = table.values["sigma_psi_averaged"] - SAFETY * table.errors["sigma_psi_averaged"]
+def sure_ratio(table: Table, name: str = CONJECTURE) -> Floats:
+    """The least that a result over σ can be, given the errors. Noise around σ = 0 gives 0."""
+    least = table.all_values[name] - SAFETY * table.all_errors.get(name, 0)
     most = table.values["sigma"] + SAFETY * table.errors["sigma"]
     usable = (table.status == 0) & (least > 0)
     return np.divide(least, most, out=np.zeros(len(table)), where=usable)
@@ -60,7 +66,8 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
         short = table.exceeds("sigma", "sigma_escape")
         found.escape_equal += int(np.count_nonzero((table.status == 0) & ~short))
 
-        violates = table.exceeds("sigma_psi_averaged", "sigma")
+        shares = {name: table.ratio(name) for name in ESTIMATORS if name in table.values}
+        violates = table.exceeds(CONJECTURE, "sigma")
         chosen = np.flatnonzero(violates | ((rows < subsample) & (table.status == 0)))
         if "sigma_psi_resolved" in table.values:
             found.resolved_checked += _check_bound(table, "sigma_psi_resolved", rows)
@@ -70,6 +77,10 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
                 column["sigma"][chosen] for column in (table.values, table.errors)
             )
             found.resolved_checked += _check_bound(again, "sigma_psi_resolved", rows[chosen])
+            shares["sigma_psi_resolved"] = again.ratio("sigma_psi_resolved")[chosen < subsample]
+        found.shares = found.shares or {
+            name: q for name, x in shares.items() if (q := quantiles(x))
+        }
 
         for index in np.flatnonzero((rows < verified) & (table.status == 0)):
             values, errors = (
@@ -92,6 +103,12 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
         found.pk_above_averaged += int(table.exceeds("sigma_pk", "sigma_psi_averaged").sum())
     found.worst = tuple(row for _, row in worst)
     return found
+
+
+def quantiles(ratios: Floats) -> list[float]:
+    """At 5%, 50% and 95% of the finite ones; empty if there are none."""
+    finite = ratios[np.isfinite(ratios)]
+    return np.percentile(finite, [5, 50, 95]).tolist() if len(finite) else []
 
 
 def _check_bound(table: Table, name: str, rows: np.ndarray, above: str = "sigma") -> int:

@@ -1,4 +1,4 @@
-"""Networks that may violate the conjecture σ ≥ σ̂_Ψ: finding them, and confirming them."""
+"""Networks in which a conjectured bound exceeds σ: finding them, and confirming them."""
 
 import time
 from dataclasses import dataclass
@@ -8,16 +8,19 @@ from scipy.optimize import differential_evolution
 from scipy.special import ndtr, ndtri
 from tqdm import tqdm
 
-from phasewait.accuracy import SAFETY
+from phasewait.accuracy import DEFAULT_RTOL, SAFETY, exceeds
 from phasewait.arrays import Floats
-from phasewait.ensembles.audit import sure_ratio
+from phasewait.ensembles.audit import CONJECTURE, sure_ratio
 from phasewait.ensembles.batch import solve_batch
-from phasewait.errors import InputError
+from phasewait.ensembles.custom import CustomFunctions, evaluate_functions, with_custom
+from phasewait.errors import InputError, warn
+from phasewait.io.text import quoted, suggestion
 from phasewait.model.family import Batch, Family
 from phasewait.model.network import Network
+from phasewait.quantities import CUSTOM, ESTIMATORS, QUANTITIES, SYMBOLS
 from phasewait.solvers.reference.comparison import Comparison, Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
-from phasewait.solvers.solution import Solution, solve, violates_conjecture
+from phasewait.solvers.solution import Solution, solve
 
 CENTRAL_RANGE = 0.999
 _SEARCH_RTOL = 1e-5
@@ -26,10 +29,16 @@ _GENERATIONS = 80
 
 @dataclass(frozen=True)
 class Candidate:
-    """A network solved by both solvers."""
+    """A network solved by both solvers, and the result `name` that is set against its σ.
+
+    `values` and `errors` are the solution's, with those of the user's functions added.
+    """
 
     solution: Solution
     comparison: Comparison
+    name: str
+    values: dict[str, float]
+    errors: dict[str, float]
 
     @property
     def confirmed(self) -> bool:
@@ -37,46 +46,74 @@ class Candidate:
 
     @property
     def violates(self) -> bool:
-        return violates_conjecture(self.solution)
+        return self.solution.converged and exceeds(self.values, self.errors, self.name, "sigma")
 
     @property
     def ratio(self) -> str:
-        """σ̂_Ψ/σ, in words where σ cannot be told from zero."""
-        if self.solution.sigma > SAFETY * self.solution.errors["sigma"]:
-            return f"{self.solution.sigma_psi_averaged / self.solution.sigma:.6g}"
-        return "unbounded, as σ = 0" if self.violates else "undefined, as σ = σ̂_Ψ = 0"
+        """The result over σ, in words where σ cannot be told from zero."""
+        if self.solution.sigma > SAFETY * self.errors["sigma"]:
+            return f"{self.values[self.name] / self.solution.sigma:.6g}"
+        return "unbounded, as σ = 0" if self.violates else "undefined, as σ = 0"
 
     def verdict(self) -> str:
-        finding = "Violation of σ ≥ σ̂_Ψ" if self.violates else "No violation of σ ≥ σ̂_Ψ"
+        symbol = SYMBOLS.get(self.name, self.name)
+        finding = f"{'Violation' if self.violates else 'No violation'} of σ ≥ {symbol}"
         if not self.solution.converged:
             finding = f"Undecided ({self.solution.message})"
-        return (
-            f"{finding}: σ = {self.solution.sigma:.8g}, "
-            f"σ̂_Ψ = {self.solution.sigma_psi_averaged:.8g}, "
-            f"ratio {self.ratio}; {self.comparison.message}."
+        others = [name for name in self.values if name not in (*QUANTITIES, self.name)]
+        numbers = ", ".join(
+            f"{SYMBOLS.get(name, name)} = {self.values[name]:.8g}"
+            for name in ("sigma", *others, self.name)
         )
+        scope = "" if self.name in QUANTITIES else f"; it does not compute {symbol}"
+        return f"{finding}: {numbers}, ratio {self.ratio}; {self.comparison.message}{scope}."
 
     def network_file(self) -> str:
         return f"# {self.verdict()}\n{self.solution.network.to_yaml()}"
 
 
-def confirm(network: Network) -> Candidate:
-    solution = solve(network, resolved=False)
-    check = solve_by_integration(network, resolved=False)
-    return Candidate(solution, compare(solution.values, solution.errors, check))
+def confirm(
+    network: Network, name: str = CONJECTURE, custom: CustomFunctions | None = None
+) -> Candidate:
+    """Solve one network at full accuracy, and with the independent solver."""
+    resolved = _needs_reversal(name)
+    solution = solve(network, resolved=resolved)
+    values, errors = dict(solution.values), dict(solution.errors)
+    if custom:
+        found, faults = evaluate_functions(custom, solution)
+        if name in faults:
+            raise InputError(f"{CUSTOM}{name} failed: {faults[name]}")
+        # We cannot know a function's error, but can see how much it depends on the resolution.
+        rough = evaluate_functions(custom, solve(network, _SEARCH_RTOL, resolved=resolved))[0]
+        values |= found
+        errors |= {key: abs(x - rough[key]) + DEFAULT_RTOL * abs(x) for key, x in found.items()}
+    check = solve_by_integration(network, resolved=resolved)
+    return Candidate(solution, compare(values, errors, check), name, values, errors)
 
 
-def search(family: Family, seed: int, seconds: float) -> Candidate:
-    """Maximise σ̂_Ψ/σ by differential evolution, with a whole generation in each batch.
+def search(
+    family: Family,
+    seed: int,
+    seconds: float,
+    ratio: str = CONJECTURE,
+    custom: CustomFunctions | None = None,
+) -> Candidate:
+    """Maximise the result `ratio` over σ by differential evolution, a whole generation a batch.
 
     The coordinates are the normal scores of the random parameters, and the index on each grid
     axis. The ratio is lowered by its error, so that noise around σ = 0 attracts nothing.
     """
+    name, custom = ratio.removeprefix(CUSTOM), custom or {}
+    if name not in (*ESTIMATORS, *custom):
+        hint = suggestion(name, [*ESTIMATORS, *custom])
+        raise InputError(f"the ratio {quoted(ratio)} is no estimator, and no --custom name{hint}")
+    wanted = {name: custom[name]} if name in custom else {}
     randoms, shape = len(family.description.random), family.description.grid_shape
     reach = ndtri((1 + CENTRAL_RANGE) / 2)
     bounds = [(-reach, reach)] * randoms + [(0, count) for count in shape]
     if not bounds:
-        return confirm(family.draw(seed, 0, 1)[0])
+        return confirm(family.draw(seed, 0, 1)[0], name, custom)
+    faults: dict[str, str] = {}
 
     def networks(points: Floats) -> Batch:
         indices = points[randoms:].astype(np.int64)
@@ -84,14 +121,20 @@ def search(family: Family, seed: int, seconds: float) -> Candidate:
         return family.at_quantiles(ndtr(points[:randoms]), np.broadcast_to(grid, points.shape[1:]))
 
     def loss(points: Floats) -> Floats:
-        table = solve_batch(networks(points), _SEARCH_RTOL)
-        return np.where(table.status == 0, -sure_ratio(table), 1)
+        batch = networks(points)
+        table = solve_batch(batch, _SEARCH_RTOL, _needs_reversal(name))
+        table = with_custom(table, batch, _SEARCH_RTOL, wanted)
+        faults.update(table.custom_faults)
+        column = CUSTOM + name if wanted else name
+        usable = (table.status == 0) & np.isfinite(table.all_values[column])
+        return np.where(usable, -sure_ratio(table, column), 1)
 
     def is_late(intermediate_result: object) -> bool:
         progress.update()
         return time.monotonic() > deadline
 
-    population = 24 if family.description.switched else 256
+    # Where each network takes milliseconds, many small generations get further than a few large.
+    population = 24 if wanted or family.description.switched else 256
     deadline = time.monotonic() + seconds
     with tqdm(total=_GENERATIONS, unit=" generations", disable=None, leave=False) as progress:
         best = differential_evolution(
@@ -107,5 +150,12 @@ def search(family: Family, seed: int, seconds: float) -> Candidate:
             vectorized=True,
         )
     if best.fun > 0:
-        raise InputError("none of the networks that were tried could be solved", family.name)
-    return confirm(networks(best.x[:, None])[0])
+        cause = f": {faults[name]}" if faults else ""
+        raise InputError(f"none of the networks that were tried gave {name}{cause}", family.name)
+    if faults:
+        warn(f"{CUSTOM}{name} failed for some networks, which were left out: {faults[name]}")
+    return confirm(networks(best.x[:, None])[0], name, custom)
+
+
+def _needs_reversal(name: str) -> bool:
+    return name in QUANTITIES and QUANTITIES[name].needs_reversal

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from phasewait.accuracy import exceeds
+from phasewait.accuracy import SAFETY, exceeds
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.quantities import CURRENT, CUSTOM, named, prefixed
 
@@ -25,6 +25,8 @@ class Table:
         The mean current of each observed edge, and its absolute error, by label.
     custom : dict of arrays
         What the user's own functions returned, by name; NaN where one failed.
+    custom_faults : dict of str
+        The first exception of each function that raised any, with its file and line.
     """
 
     parameters: dict[str, Floats]
@@ -34,6 +36,7 @@ class Table:
     currents: dict[str, Floats] = field(default_factory=dict)
     current_errors: dict[str, Floats] = field(default_factory=dict)
     custom: dict[str, Floats] = field(default_factory=dict)
+    custom_faults: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -76,6 +79,12 @@ class Table:
         """
         errors = dict.fromkeys(self.all_values, 0) | self.all_errors
         return (self.status == 0) & exceeds(self.all_values, errors, larger, smaller)
+
+    def ratio(self, numerator: str, denominator: str = "sigma") -> Floats:
+        """One result over another; NaN where a network failed, or the denominator may be 0."""
+        below = self.values[denominator]
+        usable = (self.status == 0) & (below > SAFETY * self.errors[denominator])
+        return self.all_values[numerator] / np.where(usable, below, np.nan)
 
     def __repr__(self) -> str:
         return (

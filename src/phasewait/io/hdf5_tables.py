@@ -1,7 +1,9 @@
 """The table of an ensemble: one row a network, written and read in pieces."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 from urllib.parse import unquote
@@ -21,6 +23,7 @@ _ROWS_PER_CHUNK = 2**13
 def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     """Write tables one after the other. `status_counts` says how many rows have each status."""
     counts, start = np.zeros(len(Status), dtype=np.int64), 0
+    missing, faults = Counter[str](), dict[str, str]()
     if "parameters" not in file:
         file.create_group("parameters", track_order=True)
     for table in tables:
@@ -32,12 +35,21 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
                 file.create_dataset(name, (rows,), column.dtype, chunks=chunks, fletcher32=True)
             file[name][start : start + len(table)] = column
         counts += np.bincount(table.status, minlength=len(Status))
+        solved, faults = np.isfinite(table.values["sigma"]), table.custom_faults | faults
+        missing.update({name: np.isnan(x[solved]).sum() for name, x in table.custom.items()})
         start += len(table)
         file.check_writes()
     if start != rows:
         raise ValueError(f"expected {rows} rows, but got {start}")
     file.attrs["status_counts"] = counts
     file["status"].attrs["meanings"] = [status.message for status in Status]
+    for name, fault in faults.items():
+        file[CUSTOM + name].attrs["first_fault"] = fault
+    if faults:
+        file.attrs["custom_failures"] = [
+            f"{missing[name]:,} of {rows:,} networks have no {CUSTOM}{name}: {fault}"
+            for name, fault in faults.items()
+        ]
 
 
 def columns(table: Table, spell: Callable[[str], str] = str) -> dict[str, np.ndarray]:
@@ -82,12 +94,14 @@ def read_results(path: str | PathLike[str], rows: slice = slice(None)) -> Table:
         names = [name for name in NAMES if name in file]
         names += [group + key for group in (CURRENT, CUSTOM) for key in file.get(group, ())]
         with_errors = [name for name in names if not name.startswith(CUSTOM)]
-        return Table.of(
+        table = Table.of(
             read_parameters(file, rows),
             {unquote(name): file[name][rows] for name in names},
             {unquote(name): file["errors"][name][rows] for name in with_errors},
             file["status"][rows].astype(np.int64),
         )
+        faults = {name: file[CUSTOM + name].attrs.get("first_fault") for name in table.custom}
+        return replace(table, custom_faults={name: x for name, x in faults.items() if x})
 
 
 def stream_results(path: str | PathLike[str]) -> Iterator[Table]:
@@ -103,10 +117,10 @@ def read_parameters(file: Any, rows: slice = slice(None)) -> dict[str, Floats]:
 
 
 def failures(provenance: Mapping[str, Any]) -> list[str]:
-    """A line for each cause that kept networks of a file from converging."""
+    """A line for each cause that kept networks from converging, or from a custom result."""
     counts = provenance["status_counts"]
     return [
         f"{counts[status]:,} of {counts.sum():,} networks have status {status:d}: {status.message}"
         for status in Status
         if status and counts[status]
-    ]
+    ] + list(provenance.get("custom_failures", ()))

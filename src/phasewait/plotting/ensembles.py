@@ -11,8 +11,6 @@ from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from phasewait.accuracy import SAFETY
-from phasewait.arrays import Floats
 from phasewait.ensembles.table import Table
 from phasewait.plotting.style import (
     BLUE,
@@ -20,14 +18,15 @@ from phasewait.plotting.style import (
     INDIGO,
     INK,
     TEAL,
+    VIOLATION,
     label_panel,
     literal,
     styled_figure,
 )
 from phasewait.plotting.sweeps import draw_heat_map
 from phasewait.plotting.symbols import parameter, ratio
+from phasewait.quantities import QUANTITIES
 
-VIOLATION = "#d1495b"
 _POINTS: dict[str, Any] = {"ls": "", "marker": ".", "mew": 0, "rasterized": True}
 _AVERAGED = "sigma_psi_averaged"
 
@@ -68,7 +67,7 @@ def _scatter(
         table = tables[name]
         x = table.parameters.get(angle, np.zeros(len(table)))
         size = np.clip(250 / len(table) ** 0.5, 1.2, 4)
-        axes.plot(x, _ratio(table, *names), color=colour, ms=size, alpha=0.6, **_POINTS)
+        axes.plot(x, table.ratio(*names), color=colour, ms=size, alpha=0.6, **_POINTS)
     axes.axhline(1, color=INK, lw=0.6, ls="--")
     axes.set(xlabel=parameter(angle), ylabel=ratio(*names), ylim=(0, None))
 
@@ -85,7 +84,7 @@ def draw_conjecture(
         for axes, letter, name in zip(
             panels, "bcd", (_AVERAGED, "sigma_psi_resolved", "sigma_pk"), strict=True
         ):
-            quality = _ratio(grid, name, "sigma")
+            quality = grid.ratio(name, "sigma")
             style: dict[str, Any] = {"norm": Normalize(0, 1)}
             if name == _AVERAGED:
                 style = {
@@ -100,7 +99,8 @@ def draw_conjecture(
             label_panel(
                 axes,
                 letter,
-                ratio(name, "sigma") + (", no bound" if name == _AVERAGED else ", proven"),
+                ratio(name, "sigma")
+                + (", proven" if QUANTITIES[name].is_bound(driven=True) else ", no bound"),
             )
         panels[0].set_ylabel(parameter(axes_names[1]))
     return figure
@@ -110,7 +110,7 @@ def _draw_strips(axes: Axes, tables: Mapping[str, Table], audits: Mapping[str, A
     colours = colormaps["viridis"](np.linspace(0, 0.75, len(tables)))
     labels = []
     for position, (title, table) in enumerate(tables.items()):
-        quality = _ratio(table, _AVERAGED, "sigma")
+        quality = table.ratio(_AVERAGED, "sigma")
         spread = position + 0.7 * (np.arange(len(table)) * 0.6180339887 % 1 - 0.5)
         violates = table.exceeds(_AVERAGED, "sigma")
         axes.plot(spread, quality, color=colours[position], ms=1.2, alpha=0.5, **_POINTS)
@@ -138,9 +138,3 @@ def _draw_strips(axes: Axes, tables: Mapping[str, Table], audits: Mapping[str, A
         "a",
         r"random networks; those with $\hat\sigma_\Psi > \sigma$ are red, and counted above",
     )
-
-
-def _ratio(table: Table, numerator: str, denominator: str) -> Floats:
-    """NaN, which is not drawn, where a network did not converge or the denominator is noise."""
-    usable = (table.status == 0) & (table.values[denominator] > SAFETY * table.errors[denominator])
-    return table.values[numerator] / np.where(usable, table.values[denominator], np.nan)

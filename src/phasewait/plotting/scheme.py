@@ -1,9 +1,11 @@
-"""Figure 4: what is inferred from what."""
+"""What is inferred from what: the paper's Figure 4, and the same with the escape bound."""
+
+from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
-from phasewait.plotting.style import BLUE, INDIGO, INK, TEAL, styled_figure
+from phasewait.plotting.style import BLUE, INDIGO, INK, ORANGE, TEAL, styled_figure
 
 _WIDTH, _HEIGHT = 2.2, 0.72
 _COLUMNS = {"measured": (0.0, INDIGO), "kinetics": (3.4, BLUE), "entropy production": (6.8, TEAL)}
@@ -39,9 +41,28 @@ _ARROWS = [
     ("events", "averaged", 0.42),
     ("Psi", "averaged", None),
 ]
+# What the paper does not have. The bound uses ψ for the slope, and all that σ̂_pk uses.
+_OUR_BOXES = {
+    "escape": (
+        "entropy production",
+        2.7,
+        r"$\hat\sigma_{pk}\leq\hat\sigma_\mathrm{esc}\leq\sigma$",
+        "proven; not in the paper",
+    )
+}
+_OUR_ARROWS = [("psi", "escape", 2.5), ("pk", "escape", None)]
 
 
 def draw_figure4() -> Figure:
+    return _draw(_BOXES, _ARROWS)
+
+
+def draw_scheme() -> Figure:
+    """Figure 4, with our addition set off in another colour."""
+    return _draw(_BOXES | _OUR_BOXES, _ARROWS + _OUR_ARROWS)
+
+
+def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
     with styled_figure(3.7, 6.6) as figure:
         axes = figure.subplots()
         axes.set(xlim=(-1.2, 8), ylim=(-0.5, 4.85))
@@ -49,8 +70,9 @@ def draw_figure4() -> Figure:
         for title, (x, colour) in _COLUMNS.items():
             axes.text(x, 4.62, title, color=colour, size=10, weight="bold", ha="center")
         centres = {}
-        for name, (column, y, symbol, words) in _BOXES.items():
+        for name, (column, y, symbol, words) in boxes.items():
             x, colour = _COLUMNS[column]
+            colour = ORANGE if name in _OUR_BOXES else colour
             centres[name] = x, y
             corner, shape = (x - _WIDTH / 2, y - _HEIGHT / 2), "round,pad=0,rounding_size=0.08"
             line = "--" if name == "averaged" else "-"
@@ -61,17 +83,18 @@ def draw_figure4() -> Figure:
             )
             axes.text(x, y + 0.13, symbol, size=11, ha="center", va="center")
             axes.text(x, y - 0.2, words, size=8, ha="center", va="center")
-        for source, target, bend in _ARROWS:
+        for source, target, bend in arrows:
+            colour = ORANGE if target in _OUR_BOXES else INK
             (x0, y0), (x1, y1) = centres[source], centres[target]
+            up = (y1 > y0) - (y1 < y0)
             if x0 == x1:
-                start, end = (x0, y0 - _HEIGHT / 2), (x1, y1 + _HEIGHT / 2)
+                start, end = (x0, y0 + up * _HEIGHT / 2), (x1, y1 - up * _HEIGHT / 2)
             else:
-                lean = 0.18 * ((y1 > y0) - (y1 < y0))
-                start, end = (x0 + _WIDTH / 2, y0 + lean), (x1 - _WIDTH / 2, y1 - lean)
+                start, end = (x0 + _WIDTH / 2, y0 + 0.18 * up), (x1 - _WIDTH / 2, y1 - 0.18 * up)
             if bend is not None:
                 way = [start, (start[0] + 1, bend), (end[0] - 1, bend)]
-                axes.plot(*zip(*way, strict=True), color=INK, lw=0.8)
+                axes.plot(*zip(*way, strict=True), color=colour, lw=0.8)
                 start = way[-1]
-            arrow = {"arrowstyle": "-|>", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+            arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", end, start, arrowprops=arrow)
     return figure

@@ -19,6 +19,7 @@ from phasewait.io.atomic import whole_file
 INDIGO, PURPLE, BLUE, TEAL = "#440154", "#482374", "#345e8d", "#20908c"
 GREEN, LIME, INK, GREY = "#44be70", "#bdde26", "#262626", "#8c8c8c"
 ORANGE = "#d9822b"  # for what is not in the paper
+VIOLATION = "#d1495b"  # for a would-be bound that exceeds σ
 
 PAGE_WIDTH = 7.0  # inches, across two journal columns
 FORMATS = ("pdf", "png", "svg")

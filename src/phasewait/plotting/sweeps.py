@@ -1,6 +1,7 @@
 """The default plot of a sweep: lines, a heat map or a scatter, as its parameters suggest."""
 
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,56 @@ from matplotlib.figure import Figure
 
 from phasewait.arrays import Floats
 from phasewait.ensembles.table import Table
+from phasewait.errors import InputError
+from phasewait.io.hdf5_files import read_provenance
+from phasewait.io.hdf5_tables import read_results
+from phasewait.io.text import quoted, suggestion
+from phasewait.model.file import parse_family
 from phasewait.model.schema import Description
-from phasewait.plotting.style import literal, styled_figure
-from phasewait.plotting.symbols import COLOURS, MATH, parameter
+from phasewait.plotting.style import BLUE, INK, VIOLATION, literal, styled_figure
+from phasewait.plotting.symbols import COLOURS, parameter, result
+from phasewait.quantities import CUSTOM
 
 _MOST_LINES = 8
+_MOST_PANELS = 12
+_MOST_GRID_POINTS = 1_000_000
+
+
+def draw_sweep_file(
+    path: str | PathLike[str],
+    title: str,
+    points: int = 25_000,
+    x: str | None = None,
+    quantities: Sequence[str] = (),
+) -> Figure:
+    """Draw about `points` networks of a file of results."""
+    provenance = read_provenance(path)
+    description = parse_family(provenance["network"], str(path)).description
+    # Rows run through the grid first, so a large grid is thinned, and draws are cut short.
+    rows = int(provenance["status_counts"].sum())
+    most = max(points, min(description.grid_size, _MOST_GRID_POINTS))
+    cut_short = description.random and description.grid_size <= most
+    table = read_results(path, slice(most) if cut_short else slice(0, rows, -(-rows // most)))
+    return draw_sweep(table, description, title, x, quantities)
 
 
 def draw_sweep(
     table: Table, description: Description, title: str, x: str | None, quantities: Sequence[str]
 ) -> Figure:
-    """One panel a quantity. Networks that did not converge are left out, and counted."""
-    quantities = quantities or [name for name in table.values if name != "boundary_probability"]
+    """One panel a result, and one against σ for each of the user's own.
+
+    Networks that did not converge are left out, and counted.
+    """
+    results = {name: np.where(table.status == 0, x, np.nan) for name, x in table.all_values.items()}
+    if unknown := [name for name in quantities if name not in results]:
+        raise InputError(
+            f"there is no result {quoted(unknown[0])}{suggestion(unknown[0], results)}"
+        )
+    if not quantities:
+        by_interest = [*table.values, *(CUSTOM + name for name in table.custom), *results]
+        quantities = [name for name in dict.fromkeys(by_interest) if name != "boundary_probability"]
+        quantities = quantities[:_MOST_PANELS]
+    own = [name for name in quantities if name.startswith(CUSTOM)]
     counts = dict(zip(description.axes, description.grid_shape, strict=True))
     axes_names = sorted(
         (name for name in counts if counts[name] > 1), key=lambda name: -counts[name]
@@ -32,24 +71,26 @@ def draw_sweep(
     is_grid = x in axes_names and len(others) <= 1 and not description.random
     along = table.parameters[x] if x else np.zeros(len(table))
 
-    columns = 2 if len(quantities) == 4 else min(len(quantities), 3)
-    rows = -(-len(quantities) // columns)
+    panels = len(quantities) + len(own)
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = -(-panels // columns)
     with styled_figure(0.4 + 2.3 * rows, min(7, 3.5 * columns)) as figure:
         for index, name in enumerate(quantities):
             axes = figure.add_subplot(rows, columns, index + 1)
-            values = np.where(table.status == 0, table.values[name], np.nan)
-            axes.set(xlabel=parameter(x or ""), ylabel=f"${MATH[name]}$", xscale=_scale(along))
+            values, colour = results[name], COLOURS.get(name, BLUE)
+            axes.set(xlabel=parameter(x or ""), ylabel=result(name), xscale=_scale(along))
             if not is_grid:
-                size = np.clip(250 / len(table) ** 0.5, 1.2, 6)
-                axes.plot(along, values, ".", ms=size, mew=0, color=COLOURS[name], rasterized=True)
+                draw_points(axes, along, values, colour)
             elif not others:
-                _draw_line(axes, along, values, color=COLOURS[name])
+                _draw_line(axes, along, values, color=colour)
             elif counts[others[0]] <= _MOST_LINES:
                 _draw_lines(axes, along, table.parameters[others[0]], values, others[0])
             else:
                 mesh = draw_heat_map(axes, along, table.parameters[others[0]], values)[0]
-                axes.set(ylabel=parameter(others[0]), title=f"${MATH[name]}$")
+                axes.set(ylabel=parameter(others[0]), title=result(name))
                 figure.colorbar(mesh, ax=axes, pad=0.02)
+        for index, name in enumerate(own, len(quantities) + 1):
+            _draw_against_sigma(figure.add_subplot(rows, columns, index), table, name)
         handles = figure.axes[0].get_legend_handles_labels()[0]
         if handles:
             figure.legend(handles=handles, loc="outside lower center", ncols=4)
@@ -58,6 +99,22 @@ def draw_sweep(
             literal(title) + (f" ({failed:,} networks did not converge)" if failed else "")
         )
     return figure
+
+
+def draw_points(axes: Axes, x: Floats, y: Floats, colour: Any, **style: Any) -> None:
+    """A scatter whose points shrink as they get more."""
+    style = {"ms": np.clip(250 / max(len(x), 1) ** 0.5, 1.2, 6)} | style
+    axes.plot(x, y, ".", mew=0, color=colour, rasterized=True, **style)
+
+
+def _draw_against_sigma(axes: Axes, table: Table, name: str) -> None:
+    sigma, quality = table.values["sigma"], table.ratio(name, "sigma")
+    above = table.exceeds(name, "sigma")
+    draw_points(axes, sigma, quality, BLUE)
+    draw_points(axes, sigma[above], quality[above], VIOLATION, ms=6)
+    axes.axhline(1, color=INK, lw=0.6, ls="--")
+    axes.set(xlabel=result("sigma"), ylabel=f"{result(name)} / {result('sigma')}")
+    axes.set(xscale=_scale(sigma), title=f"above $\\sigma$: {above.sum():,} of {len(table):,}")
 
 
 def draw_heat_map(

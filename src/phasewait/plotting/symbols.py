@@ -4,7 +4,7 @@ import re
 from itertools import cycle
 
 from phasewait.plotting.style import BLUE, GREEN, INDIGO, INK, ORANGE, TEAL, literal
-from phasewait.quantities import QUANTITIES
+from phasewait.quantities import CURRENT, CUSTOM, QUANTITIES
 
 MATH = {name: quantity.latex for name, quantity in QUANTITIES.items()}
 COLOURS = dict(zip(MATH, cycle((INK, INDIGO, TEAL, GREEN, ORANGE, BLUE))))
@@ -14,6 +14,17 @@ _PARAMETERS = {
     "omega": r"$\omega$",
     "t": "$t$",
 }
+
+
+def result(name: str) -> str:
+    """The label of any column of results.
+
+    >>> result("sigma"), result("currents/L"), result("custom/my_bound")
+    ('$\\\\sigma$', 'current $J$ along L+', 'my_bound')
+    """
+    if name.startswith(CURRENT):
+        return f"current $J$ along {literal(name.removeprefix(CURRENT))}+"
+    return f"${MATH[name]}$" if name in MATH else literal(name.removeprefix(CUSTOM))
 
 
 def ratio(numerator: str, denominator: str) -> str:

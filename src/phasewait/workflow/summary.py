@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from phasewait.ensembles.audit import quantiles
 from phasewait.io.hdf5_files import read_provenance
 from phasewait.io.hdf5_tables import failures, read_results
 from phasewait.workflow.plan import PAPER_ENSEMBLES
@@ -34,6 +35,7 @@ def summarise(
             ["Claim", "This run", "Holds"],
             [*_kinetic_claims(kinetics, boundaries), *_entropy_claims(audits)],
         ),
+        "Not in the paper": _table(["Our claim", "This run", "Holds"], _our_claims(audits)),
         "Audit": _audit(audits),
         "Counterexamples": _counterexamples(counterexamples),
         "Ensembles": _table(
@@ -43,6 +45,7 @@ def summarise(
                 "σ̂_Ψ/σ at 5%, 50%, 95%",
                 "σ̂_pk/σ̂_Ψ at 5%, 50%, 95%",
                 "σ̂_pk > σ̂_Ψ",
+                "σ̂_esc/σ at 5%, 50%, 95%",
             ],
             (_statistics(title, path, audits[title]) for title, path in ensembles.items()),
         )
@@ -126,6 +129,21 @@ def _entropy_claims(audits: Mapping[str, Results]) -> list[Row]:
     ]
 
 
+def _our_claims(audits: Mapping[str, Results]) -> list[Row]:
+    converged = {title: audit["networks"] - audit["unconverged"] for title, audit in audits.items()}
+    everywhere = sum(converged.values())
+    in_figure3 = sum(converged[name] for name in PAPER_ENSEMBLES)
+    equal = sum(audits[name]["escape_equal"] for name in PAPER_ENSEMBLES)
+    return [
+        ["The escape bound: σ̂_pk ≤ σ̂_esc ≤ σ", f"in all {everywhere:,}", everywhere > 0],
+        [
+            "σ̂_esc = σ on the graphs of Figure 3",
+            f"within the errors in {equal:,} of {in_figure3:,}",
+            equal == in_figure3 > 0,
+        ],
+    ]
+
+
 def _audit(audits: Mapping[str, Results]) -> str:
     rows = [
         [
@@ -173,23 +191,18 @@ def _counterexamples(found: Sequence[Results]) -> str:
 
 def _statistics(title: str, path: str, audit: Results) -> list[str]:
     table = read_results(path, slice(QUANTILE_ROWS))
-    values = {name: column[table.status == 0] for name, column in table.values.items()}
+    sigma = table.values["sigma"][table.status == 0]
 
-    def quantiles(numerator: str, denominator: str) -> str:
-        usable = values[denominator] > table.errors[denominator][table.status == 0]
-        ratios = values[numerator][usable] / values[denominator][usable]
-        return (
-            ", ".join(f"{q:.4f}" for q in np.percentile(ratios, [5, 50, 95]))
-            if usable.any()
-            else "–"
-        )
+    def spread(numerator: str, denominator: str) -> str:
+        return ", ".join(f"{q:.4f}" for q in quantiles(table.ratio(numerator, denominator))) or "–"
 
     return [
         _text(title),
-        f"{np.median(values['sigma']):.4g}" if len(values["sigma"]) else "–",
-        quantiles("sigma_psi_averaged", "sigma"),
-        quantiles("sigma_pk", "sigma_psi_averaged"),
+        f"{np.median(sigma):.4g}" if len(sigma) else "–",
+        spread("sigma_psi_averaged", "sigma"),
+        spread("sigma_pk", "sigma_psi_averaged"),
         f"{audit['pk_above_averaged'] / audit['networks']:.2%}",
+        spread("sigma_escape", "sigma"),
     ]
 
 

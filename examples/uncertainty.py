@@ -1,0 +1,29 @@
+"""The thermodynamic uncertainty relation, as a bound to put to the test.
+
+For constant rates, σ ≥ 2J²/v, where a current has the mean J and a variance that grows as v·t
+(Barato and Seifert 2015; Gingrich, Horowitz, Perunov and England 2016). Under driving it can fail.
+
+Weight the jumps along the edge by e^(±s) in the master equation. The total weight then grows as
+e^(λt), with λ(s) = J·s + v·s²/2 + …, and the propagator over one period gives λ. The rates are
+held constant over each of 256 steps, so the result is good to about 1e-3 under smooth driving.
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import expm
+
+from phasewait import Solution
+
+
+def bound(solution: Solution, s: float = 0.01, steps: int = 256) -> float:
+    """2J²/v for the current along the first observed edge."""
+    period = solution.network.period or 1 / solution.event_rates(0).sum()
+    rates = solution.network.rates((np.arange(steps) + 0.5) * period / steps)
+    leaves, enters = np.eye(len(solution.states))[[solution.sources, solution.targets]]
+    weights = np.ones((2, len(rates), 1))
+    weights[:, solution.observed[:2], 0] = np.exp([[s, -s], [-s, s]])
+    generators = np.einsum("jt,ja,sjb->stab", rates, leaves, weights * enters - leaves)
+    propagators = [reduce(np.matmul, each) for each in expm(generators * period / steps)]
+    variance = np.log(np.linalg.eigvals(propagators).real.max(axis=1)).sum() / (period * s**2)
+    return 2 * next(iter(solution.currents.values())) ** 2 / variance
