@@ -2,95 +2,80 @@
 
 import csv
 import re
-import unicodedata
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
+from functools import lru_cache
 
 from phasewait.errors import InputError
-from phasewait.io.text import quoted, suggestion
+from phasewait.io.events_columns import BRACKETS, Chosen, Roles, assign_roles, split_unit, units_of
+from phasewait.io.events_rows import TIMES
 
 MAX_PREAMBLE = 1_000  # lines above the header
 COMMENTS = ("#", "%", "//")
-SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
-TIMES = ("time", "start", "end", "dwell")
+DELIMITERS = "\t;,| "
 
-# The names of each column, best first: Clampfit has a `State` beside its `Level`.
-_NAMES = {
-    "time": ("time", "times", "t", "event time", "timestamp"),
-    "transition": ("transition", "transitions"),
-    "from": ("from", "from state", "from level"),
-    "to": ("to", "to state", "to level"),
-    "level": ("level", "class", "state"),
-    "start": ("start", "start time", "event start time", "event start", "event st"),
-    "end": ("end", "end time", "event end time", "event end", "stop"),
-    "dwell": ("dwell", "dwell time", "dwelltime", "duration"),
-    "segment": ("segment", "segments", "segment id"),
-    "trace": ("trace", "sweep", "episode"),
-}
-# The columns that make a record, best first.
-_LAYOUTS = (
-    ("time", "transition"),
-    ("time", "from", "to"),
-    ("level", "start", "end"),
-    ("level", "start", "dwell"),
-    ("level", "time", "dwell"),
-    ("level", "end", "dwell"),
-    ("level", "start"),
-    ("level", "dwell"),
-    ("level", "time"),
-)
-_UNITS = {
-    **{unit: unit for unit in SECONDS},
-    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["msec", "milliseconds"], "ms"),
-    **dict.fromkeys(["us", "μs", "usec", "microseconds"], "µs"),
-    **{"minutes": "min", "hours": "h"},
-}
 _ERROR_CELL = re.compile(r'#(N/A\b|[A-Z/0]+[!?]|##+"?[,;\t]\W*\w)')
 _NUMBER = re.compile(r"\W?[\d.,'’ ]*\d\.?([eE]\W?\d+)?")
-_BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
-_UNIT = re.compile(rf"(?:{_BRACKETS}|(?:[ _/]in)?[ _/]({'|'.join(_UNITS)}))$", re.IGNORECASE)
 # Between spaces, a unit and the word "time" belong to the name in front of them.
 _SPACED_NAME = re.compile(
-    rf'"[^"]*"|(?:(?:event )?(?:start|end|dwell) time|\S+)(?: {_BRACKETS})?', re.IGNORECASE
+    rf'"[^"]*"|(?:(?:event )?(?:start|end|dwell) time|\S+)(?: {BRACKETS})?', re.IGNORECASE
 )
+# Clampfit's table of events is often pasted without its header. Its rows start with the trace, the
+# search, the level and a code in capitals, and have at least nine cells.
+_CLAMPFIT_ROW = re.compile(r"\d+([\t;,])\d+\1\d+\1[A-Z]{1,4}(?:\1[-+\d.,eE]+?){5}(\1.*)?")
+_CLAMPFIT_ROLES: Roles = {"level": (2,), "start": (4,), "end": (5,), "segment": (0, 1)}
 
 
 @dataclass(frozen=True)
 class Header:
-    """`columns` maps each role to its place among `width` cells. Rows start below `line`."""
+    """`roles` gives the places of each role among the `cells`. Rows start below `line`."""
 
     line: int
     delimiter: str  # a space stands for any white space
-    width: int
-    columns: dict[str, int]
+    cells: tuple[str, ...]
+    roles: Roles
     units: dict[str, str]
     text: str = ""
 
+    @property
+    def width(self) -> int:
+        return len(self.cells)
 
-def find_header(text: str) -> Header:
+
+def first_lines(text: str) -> list[str]:
+    """The lines among which a header is sought."""
+    return [line[:100_000] for line in text.split("\n", MAX_PREAMBLE + 10)[: MAX_PREAMBLE + 10]]
+
+
+def find_header(lines: list[str], chosen: Chosen, has_frame_time: bool) -> Header | None:
     """The first line that names the columns of a record and has data below it.
 
-    A title may hold the same words, but then the real header comes before any data.
+    A title may hold the same words, but then the real header comes before any data. Where the
+    user has numbered the columns, the data may start without a header.
     """
-    lines = [line[:10_000] for line in text.split("\n", MAX_PREAMBLE + 10)[: MAX_PREAMBLE + 10]]
-    rows: list[int] = []
+    last_row = 0  # the last line that is neither empty nor a comment
     candidates: list[Header] = []
     for number, line in enumerate(lines, 1):
-        if not line.strip(' \t,;|"'):
+        if is_empty(line):
             continue
         if not is_comment(line):
             for header in candidates:
                 if _is_data(line, header):
                     return header
-            candidates = [_with_units(header, line, number, rows) for header in candidates]
-            rows.append(number)
-        if not (is_comment(line) and candidates and candidates[0].line in rows):
-            readings = (_as_header(line, number, delimiter) for delimiter in "\t;,| ")
-            candidates = [header for header in readings if header] or candidates
-    if candidates:
-        return candidates[0]
-    raise _no_header(lines, rows)
+            if unnamed := _without_names(lines, number, chosen, has_frame_time):
+                return unnamed
+            candidates = [
+                _with_units(h, line, number) if last_row <= h.line else h for h in candidates
+            ]
+            last_row = number
+        elif candidates and not is_comment(lines[candidates[0].line - 1]):
+            continue  # a comment does not replace a header that is no comment
+        if not (candidates and candidates[0].line == number):
+            candidates = _readings(line, number, chosen, has_frame_time) or candidates
+    return candidates[0] if candidates else None
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"')
 
 
 def is_comment(line: str) -> bool:
@@ -99,91 +84,80 @@ def is_comment(line: str) -> bool:
     return line.startswith(COMMENTS) and not _ERROR_CELL.match(line)
 
 
-def _is_data(line: str, header: Header) -> bool:
-    cells = _split_line(line, header.delimiter)
-    if any(cells[header.width :]) or (header.delimiter == " " and len(cells) < header.width):
-        return False
-    return any(map(_NUMBER.fullmatch, _time_cells(cells, header).values()))
-
-
-def _with_units(header: Header, line: str, number: int, rows: list[int]) -> Header:
-    """The header with this line as its row of units, if it is one."""
-    cells = _time_cells(_split_line(line, header.delimiter), header)
-    units = {role: _split_unit(f" {cell}") for role, cell in cells.items()}
-    if max(rows, default=0) > header.line or not all(
-        unit and not name for name, unit in units.values()
-    ):
-        return header
-    return replace(header, line=number, units={role: unit for role, (_, unit) in units.items()})
-
-
-def _time_cells(cells: list[str], header: Header) -> dict[str, str]:
-    padded = cells + [""] * header.width
-    return {role: padded[place] for role, place in header.columns.items() if role in TIMES}
-
-
-def _split_line(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
 
 
-def _as_header(line: str, number: int, delimiter: str) -> Header | None:
+def split_header(line: str, delimiter: str) -> list[str]:
     line = line.lstrip("#%/ ")
     if delimiter == " ":
-        cells = [match[0].strip('"') for match in _SPACED_NAME.finditer(line)]
-    else:
-        cells = _split_line(line, delimiter)
-    named = [_split_unit(cell) for cell in cells]
-    names = [name for name, _ in named]
-    found = {
-        role: min(present, key=aliases.index)
-        for role, aliases in _NAMES.items()
-        if (present := set(aliases).intersection(names))
-    }
-    layout = next((layout for layout in _LAYOUTS if found.keys() >= set(layout)), None)
-    if layout is None:
-        return None
-    chosen = {role: found[role] for role in layout}
-    if segment := found.get("segment") or ("level" in layout and found.get("trace")):
-        chosen["segment"] = segment
-    for name in chosen.values():
-        if names.count(name) > 1:
-            raise InputError(f"two columns are named {quoted(name)}; rename one", line=number)
-    if not segment and (typo := next(filter(_is_near_segment, names), None)):
-        cause = f"the column {quoted(typo)} looks like 'segment'; correct it, or name it otherwise"
-        raise InputError(cause, line=number)
-    columns = {role: names.index(name) for role, name in chosen.items()}
-    units = {role: named[i][1] for role, i in columns.items() if role in TIMES and named[i][1]}
-    return Header(number, delimiter, len(cells), columns, units, line)
+        return [match[0].strip('"') for match in _SPACED_NAME.finditer(line)]
+    return split_line(line, delimiter)
 
 
-def _is_near_segment(name: str) -> bool:
-    """Left out as an extra column, a misspelt `segment` would join stretches without a word."""
-    return SequenceMatcher(None, name, "segment").ratio() > 0.85
+def _readings(line: str, number: int, chosen: Chosen, has_frame_time: bool) -> list[Header]:
+    """The line as a header, for each delimiter with which it is one."""
+    try:
+        return [replace(h, line=number) for h in _headers(line, chosen, has_frame_time)]
+    except InputError as error:
+        raise InputError(error.cause, line=number) from None
 
 
-def _split_unit(cell: str) -> tuple[str, str]:
-    """The plain name and the unit, if any, of a column such as `Time (ms)` or `t/ms`."""
-    cell, unit = unicodedata.normalize("NFKC", cell), ""
-    if match := _UNIT.search(cell):
-        cell, unit = cell[: match.start()], (match[1] or match[2] or "").strip()
-    return " ".join(re.findall(r"[^\W_]+", cell.casefold())), _UNITS.get(unit.lower(), unit)
+@lru_cache(maxsize=64)  # the files of one record mostly have the same header
+def _headers(line: str, chosen: Chosen, has_frame_time: bool) -> tuple[Header, ...]:
+    headers: list[Header] = []
+    marks = [mark for mark in DELIMITERS.strip(" ") if mark in line]
+    for delimiter in [*marks, " "] if marks or " " in line.strip() else ["\t"]:
+        cells = tuple(split_header(line, delimiter))
+        try:
+            if roles := assign_roles(cells, chosen, has_frame_time):
+                text = line.lstrip("#%/ ")
+                headers.append(Header(0, delimiter, cells, roles, units_of(roles, cells), text))
+        except InputError:
+            if not headers:  # otherwise it comes of splitting names at their spaces
+                raise
+    return tuple(headers)
 
 
-def _no_header(lines: list[str], rows: list[int]) -> InputError:
-    if not rows:
-        return InputError("holds no events")
-    cause = (
-        "no header names the columns. It needs `time,transition`, or `time,from,to`, "
-        "or `level` with `dwell` or `start`"
-    )
-    numeric = (row for row in rows if re.search(r"(^|[\s,;])\d+[.,]\d", lines[row - 1]))
-    first = next(numeric, rows[0])
-    line = max((row for row in rows if row < first), default=first)
-    known = [aliases[0] for aliases in _NAMES.values()]
-    for word in re.findall(r"[^\W\d]{3,}", lines[line - 1].casefold())[:20]:
-        if word not in known and "mean" in (hint := suggestion(word, known)):
-            return InputError(f"{cause}. It has {quoted(word)}{hint}", line=line)
-    return InputError(cause, line=line)
+def _without_names(
+    lines: list[str], number: int, chosen: Chosen, has_frame_time: bool
+) -> Header | None:
+    """The header of a table that has none, if its data start on this line."""
+    line = lines[number - 1]
+    if not chosen and (match := _CLAMPFIT_ROW.fullmatch(line[:300])):
+        cells = ("",) * len(split_line(line, match[1]))
+        return Header(number - 1, match[1], cells, _CLAMPFIT_ROLES, {"start": "ms", "end": "ms"})
+    rows = [line, *(row for row in lines[number : number + 3] if not is_empty(row))][:2]
+    for header in _readings(line, number, chosen, has_frame_time) if chosen else ():
+        named = any(_NUMBER.fullmatch(column) is None for _, column in chosen if "-" not in column)
+        if not named and all(_is_data(row, header) for row in rows if not is_comment(row)):
+            return Header(number - 1, header.delimiter, ("",) * header.width, header.roles, {})
+    return None
+
+
+def _is_data(line: str, header: Header) -> bool:
+    cells = split_line(line, header.delimiter)
+    if any(cells[header.width :]) or (header.delimiter == " " and len(cells) < header.width):
+        return False
+    times = _time_cells(cells, header)
+    if times:
+        return any(map(_NUMBER.fullmatch, times.values()))
+    # In a table of levels alone, words are data only below a header that has a name.
+    return cells != list(header.cells) or all(map(_NUMBER.fullmatch, filter(None, cells)))
+
+
+def _with_units(header: Header, line: str, number: int) -> Header:
+    """The header with this line as its row of units, if it is one."""
+    cells = _time_cells(split_line(line, header.delimiter), header)
+    units = {role: split_unit(f" {cell}") for role, cell in cells.items()}
+    if not units or not all(unit and not name for name, unit in units.values()):
+        return header
+    return replace(header, line=number, units={role: unit for role, (_, unit) in units.items()})
+
+
+def _time_cells(cells: list[str], header: Header) -> dict[str, str]:
+    padded = cells + [""] * header.width
+    return {role: padded[places[0]] for role, places in header.roles.items() if role in TIMES}

@@ -1,132 +1,165 @@
-"""From dwells in levels to the transitions between them.
+"""From the rows of a table of levels to unbroken stretches of dwells.
 
-Only the border between two adjacent dwells is an event. The start and the end of a stretch are
-not, so its first and last dwell, which the recording cut short, give no waiting time.
+Only the border between two adjacent dwells is an event. A stretch is cut wherever the level is
+not known, and the dwells on both sides of the cut count as cut short by the recording.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasewait.arrays import Flags, Floats
-from phasewait.errors import InputError
-from phasewait.records import record as records
-from phasewait.records.record import Record, first_bad_time, name_changes, number_runs
+from phasewait.arrays import Flags
+from phasewait.io.events_clock import frame_lengths, set_clock, set_frame_clock
+from phasewait.io.events_rows import NO_LEVEL, Log, Rows
+from phasewait.io.events_traces import check_times, copies, split_traces
+from phasewait.records.record import first_of_runs, last_of_runs, running_times
 
-Columns = dict[str, NDArray]
-
-_NOTES_OF_A_KIND = 10
+_LARGE_SHARE = 0.1  # of the events, whose loss gets a warning
 
 
-@dataclass
-class Notes:
-    """Warnings about rows, of which only the first few of a kind are spelt out."""
-
-    entries: list[tuple[int, str]] = field(default_factory=list)
-
-    def add(self, lines: Sequence[int] | NDArray, text: str) -> None:
-        shown = [(int(line), text) for line in lines[:_NOTES_OF_A_KIND]]
-        if more := len(lines) - len(shown):
-            shown[-1] = shown[-1][0], f"{text} (and so on {more:,} later lines)"
-        self.entries += shown
-
-    def texts(self) -> tuple[str, ...]:
-        return tuple(f"line {line}: {text}" for line, text in sorted(self.entries))
-
-
-def check_times(times: Floats, columns: Columns) -> None:
-    if fault := first_bad_time(times, columns["segment"]):
-        raise InputError(fault[1], line=int(columns["line"][fault[0]]))
-
-
-def record_of_changes(
-    times: Floats, stretches: NDArray, ends: tuple[NDArray, NDArray], levels: Sequence[str]
-) -> Record:
-    """The record of changes from `ends[0]` to `ends[1]`, which are indices of `levels`."""
-    if not len(times):
-        raise InputError("holds no change of level within a stretch, and so no events")
-    names, transitions = name_changes(*ends, levels)
-    return records.with_levels(Record(times, transitions, number_runs(stretches), names))
-
-
-def record_of_dwells(columns: Columns, levels: Sequence[str], notes: Notes) -> Record:
-    """Columns `level`, `segment` and `line`, with some of `start` (or `time`), `end`, `dwell`."""
-    if "time" in columns:
-        columns["start"] = columns.pop("time")
-    _check_lengths(columns)
-    if "start" not in columns and "end" in columns:
-        columns["start"] = columns["end"] - columns.pop("dwell")
-    if "start" in columns:
-        _drop_redundant_rows(columns, notes)
-        check_times(columns["start"], columns)
-    if "start" in columns:
-        starts = columns["start"]
-        ends = columns.get("end", starts + columns.get("dwell", 0))
+def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, log: Log) -> None:
+    """Leave the columns `level`, `start`, `end`, `segment`, and `cut` where a stretch starts."""
+    _settle_columns(rows, log)
+    split_traces(rows, "start", restart_clock, log)
+    frames = None
+    if "start" in rows:
+        check_times(rows, "start", log)
+        is_copy = copies(rows, "start")
+        log.note(rows["place"][is_copy], "the row is a copy of the one above, and is left out")
+        log.leave_out("copies", is_copy.sum())
+        rows.take(~is_copy)
+        frames = frame_lengths(rows)
+    endless = _mark_gaps(rows, ignored, log)
+    if frames is None:
+        gap, overlap = set_clock(rows, log)
     else:
-        starts, ends = records.running_times(columns["dwell"], columns["segment"])
-        starts, ends = starts + columns.get("offset", 0), ends + columns.get("offset", 0)
-    level, lines = columns["level"], columns["line"][1:]
-    joined = columns["segment"][1:] == columns["segment"][:-1]
-    if "start" in columns and columns.keys() & {"end", "dwell"}:
-        gaps = _gap_signs(columns)
-        notes.add(lines[joined & (gaps < 0)], "the dwell overlaps the last; a new stretch starts")
-        joined &= gaps == 0
+        gap = set_frame_clock(rows, frames, log)
+        overlap = np.zeros_like(gap)
+    if restart_clock:
+        first = first_of_runs(rows["segment"])
+        origins = rows["start"][first][np.cumsum(first) - 1]
+        rows["start"], rows["end"] = rows["start"] - origins, rows["end"] - origins
+    _cut(rows, gap | endless[:-1], overlap, frames is not None, log)
+    if "to" in rows:
+        _add_last_events(rows)
+    del rows.columns["place"]
+    rows.take(rows["level"] != NO_LEVEL)
+
+
+def _settle_columns(rows: Rows, log: Log) -> None:
+    """Bring every layout to `level`, with `start`, `dwell` or both, and perhaps `end`."""
+    for role, same in (("from", "level"), ("time", "start")):
+        if role in rows:
+            rows[same] = rows.columns.pop(role)
+    if "end" in rows and "start" in rows:
+        negative, cause = rows["end"] < rows["start"], "the dwell ends before it starts"
+    elif "dwell" in rows:
+        negative, cause = rows["dwell"] < 0, "the dwell time is negative"
+    else:
+        negative, cause = np.zeros(0, bool), ""
+    if negative.any():
+        raise log.error(rows["place"][negative.argmax()], cause)
+    if "end" in rows and "start" not in rows:
+        rows["start"] = rows["end"] - rows["dwell"]
+        del rows.columns["dwell"]
+    if "start" not in rows and "dwell" not in rows:  # each row is a frame
+        rows["start"] = running_times(np.ones(len(rows)), rows["segment"])[0]
+    if "start" in rows:
+        # A row with neither a level nor a time marks a gap, and takes the time of the row above.
+        for row in np.flatnonzero(np.isnan(rows["start"])).tolist():
+            if rows["level"][row] == NO_LEVEL:
+                follows = row > 0 and rows["segment"][row] == rows["segment"][row - 1]
+                rows["start"][row] = rows["start"][row - 1] if follows else -np.inf
+        if (leading := rows["start"] == -np.inf).any() and not leading.all():
+            rows.take(~leading)
+
+
+def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
+    """Take the level from the rows that are gaps. Returns whether each row's length is unknown."""
+    level = rows["level"]
+    log.leave_out("no level", np.count_nonzero(level == NO_LEVEL))
+    is_ignored = np.isin(level, list(ignored))
+    log.leave_out("ignored level", is_ignored.sum())
+    level[is_ignored] = NO_LEVEL
+    if "to" in rows:
+        rows["to"][np.isin(rows["to"], list(ignored))] = NO_LEVEL
+    length = next((rows[role] for role in ("end", "dwell") if role in rows), None)
+    if length is None or not (endless := np.isnan(length)).any():
+        return np.zeros(len(rows), bool)
+    # A level in which no dwell ever ends is the end of the trace, as after bleaching. Entering
+    # any other level is an event, even if the dwell in it has no known end.
+    is_final = endless & (level != NO_LEVEL) & ~np.isin(level, level[~endless])
+    log.leave_out("endless dwell", is_final.sum())
+    level[is_final] = NO_LEVEL
+    if "start" not in rows:
+        cause = "the dwell has no length, so the phases of later events in its trace are unknown"
+        log.note(rows["place"][endless & ~last_of_runs(rows["segment"])], cause)
+    return endless
+
+
+def _cut(rows: Rows, gap: Flags, overlap: Flags, are_frames: bool, log: Log) -> None:
+    """Add the column `cut`, and warn if the cuts cost many events. The flags are (row − 1,)."""
+    level, places, same = rows["level"], rows["place"][1:], rows.same_trace()
+    known = level != NO_LEVEL
+    both_known, changes = same & known[1:] & known[:-1], level[1:] != level[:-1]
+    joined = both_known & ~gap & ~overlap
     # Either a dwell in another level is missing here or one dwell was split. Cutting the record
     # is right in both cases.
-    repeated = joined & (level[1:] == level[:-1])
-    notes.add(lines[repeated], "the level repeats; no waiting time is taken across this line")
+    repeated = joined & ~changes & (not are_frames)
     joined &= ~repeated
-    first = np.r_[True, ~joined]
-    record = records.record_of_dwells(records.Dwells(level, starts, ends, first.cumsum()), levels)
-    return replace(record, molecules=number_runs(columns["segment"][first]))
+    if "to" in rows:
+        other = joined & (rows["to"][:-1] != level[1:]) & (rows["to"][:-1] != NO_LEVEL)
+        log.note(places[other], "the row above goes to another level; a new stretch starts")
+        joined &= ~other
+    rows["cut"] = np.r_[True, ~joined]
+    events = np.count_nonzero(joined & changes)
 
+    def advice(lost: int | np.integer, cause: str) -> str:
+        share = lost / max(lost + events, 1)
+        is_large = lost > 10 and share > _LARGE_SHARE
+        return f"{share:.0%} of the events are lost {cause}" if is_large else ""
 
-def _check_lengths(columns: Columns) -> None:
-    if "dwell" in columns:
-        negative, cause = columns["dwell"] < 0, "the dwell time is negative"
-    elif "end" in columns:
-        negative, cause = columns["end"] < columns["start"], "the dwell ends before it starts"
-    else:
-        return
-    if negative.any():
-        raise InputError(cause, line=int(columns["line"][negative.argmax()]))
-
-
-def _drop_redundant_rows(columns: Columns, notes: Notes) -> None:
-    """Drop exact copies of the row above, and the samples of a trace that only hold its level."""
-    same = {role: values[1:] == values[:-1] for role, values in columns.items() if role != "line"}
-    drop: Flags = np.logical_and.reduce(list(same.values()))
-    notes.add(columns["line"][1:][drop], "the row is a copy of the one above, and is left out")
-    steps = np.diff(columns["start"])[same["segment"] & ~drop]
-    held = same["level"] & same["segment"]
-    is_trace = (
-        not columns.keys() & {"end", "dwell"} and len(steps) > 2 and 4 * held.sum() > len(held)
+    for flags, text, cause in (
+        (
+            both_known & overlap,
+            "the dwell overlaps the last; a new stretch starts",
+            "in this way. Are `start` and the lengths in one unit, and the rows of one molecule?",
+        ),
+        (
+            repeated,
+            "the level repeats; no waiting time is taken across this line",
+            "in this way. Are dwells left out, as by a filter, or is this no column of levels?",
+        ),
+    ):
+        loss = advice(flags.sum(), cause)
+        log.note(places[flags], text, loss and f". {loss}")
+    seen, traces = (
+        (level, rows["segment"]) if known.all() else (level[known], rows["segment"][known])
     )
-    if is_trace and np.ptp(steps) < 0.5 * steps.min():
-        drop |= held
-    for role in columns:
-        columns[role] = columns[role][np.r_[True, ~drop]]
+    hidden = np.count_nonzero((seen[1:] != seen[:-1]) & (traces[1:] == traces[:-1]))
+    hidden -= np.count_nonzero(both_known & changes)
+    for lost, cause in (
+        (
+            np.count_nonzero(both_known & gap & changes),
+            "because a row starts later than the one above it ends. Are `start` and the lengths "
+            "in one unit, and are all dwells listed?",
+        ),
+        (
+            hidden,
+            "in rows with no level or an ignored one. If a change of level is what makes a row "
+            "unassigned, the rates are too low; assign such rows to a level",
+        ),
+    ):
+        if loss := advice(lost, cause):
+            log.warn(loss)
 
 
-def _gap_signs(columns: Columns) -> NDArray[np.int8]:
-    """1 for a gap after a dwell, -1 for an overlap, 0 within rounding. Uses up `end` or `dwell`."""
-    starts, has_ends = columns["start"], "end" in columns
-    lengths = columns.pop("end") - starts if has_ends else columns.pop("dwell")
-    gaps = np.diff(starts) - lengths[:-1]
-    digit = max(_last_digit(starts), _last_digit(lengths))
-    if has_ends and digit == 1 and (gaps == 1).sum() > (gaps == 0).sum():
-        gaps -= 1  # frame numbers, with the last frame of a dwell as its end
-    # Times may have been kept in single precision, or printed to six digits.
-    rounding = np.minimum(1e-5 * np.abs(starts[1:]), 0.1 * np.median(lengths))
-    if not has_ends and digit < 1:
-        rounding += 1.5 * digit
-    return (gaps > rounding).astype(np.int8) - (gaps < -rounding)
-
-
-def _last_digit(values: Floats) -> float:
-    """The place value of the last decimal that any of the values uses."""
-    sample = values[:10_000]
-    digits = (n for n in range(12) if np.allclose(sample.round(n), sample, rtol=1e-13, atol=0))
-    return 10.0 ** -next(digits, 16)
+def _add_last_events(rows: Rows) -> None:
+    """Where a stretch's last row says which level it goes `to`, add a dwell of length 0 there."""
+    level, entered = rows["level"], rows.columns.pop("to")
+    moves = (entered != level) & (entered != NO_LEVEL) & (level != NO_LEVEL)
+    last = np.flatnonzero(np.roll(rows["cut"], -1) & moves)
+    added = {role: rows[role][last] for role in rows.columns}
+    added |= {"level": entered[last], "start": added["end"], "cut": np.zeros(len(last), bool)}
+    for role, values in added.items():
+        rows[role] = np.insert(rows[role], last + 1, values)

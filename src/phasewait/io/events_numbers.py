@@ -9,6 +9,9 @@ from phasewait.arrays import Floats, Integers
 from phasewait.errors import InputError
 from phasewait.io.text import MINUS_SIGNS, quoted
 
+MISSING = re.compile(r"|-|\?|#?(?i:n/a|-?nan)|<?NA>?|NULL")
+
+_INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
 _WORDS = {".": "point", ",": "comma"}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: either reading fits
@@ -37,17 +40,24 @@ class NumberReader:
         if doubtful:
             raise doubtful
 
-    def read(self, cells: list[str], lines: Integers, role: str) -> Floats:
+    def read(self, cells: list[str], lines: Integers, role: str, may_miss: bool = False) -> Floats:
+        """The numbers in the cells. With `may_miss`, a blank, NaN or infinity gives NaN."""
         mark = self.mark or self.customary
         text = "\0".join(cells)
+        values = np.full(len(cells), np.nan)
         if _OTHER[mark] not in text and "_" not in text:
-            with suppress(ValueError):
-                plain = cells if mark == "." else text.replace(",", ".").split("\0")
+            plain = cells if mark == "." else text.replace(",", ".").split("\0")
+            try:
                 values = np.fromiter(map(float, plain), float, len(cells))
-                if (np.abs(values) < 1e100).all():
-                    return values
-        rows = zip(cells, lines.tolist(), strict=True)
-        return np.array([self._read_one(cell.strip(), mark, line, role) for cell, line in rows])
+            except ValueError:
+                values = np.fromiter(map(_float_or_nan, plain), float, len(cells))
+        for row in np.flatnonzero(~(np.abs(values) < 1e100)).tolist():
+            cell = cells[row].strip()
+            is_missing = may_miss and (MISSING.fullmatch(cell) or _INFINITE.fullmatch(cell))
+            values[row] = (
+                np.nan if is_missing else self._read_one(cell, mark, int(lines[row]), role)
+            )
+        return values
 
     def _read_one(self, cell: str, mark: str, line: int, role: str) -> float:
         text, other = cell.translate(MINUS_SIGNS), _OTHER[mark]
@@ -65,6 +75,13 @@ class NumberReader:
                     return value
         cause = f"{quoted(cell)} is not a finite number" if cell else "is missing"
         raise InputError(f"the {role} {cause}", line=line)
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan
 
 
 def _ambiguous(cell: str, line: int) -> InputError:

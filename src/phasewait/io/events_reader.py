@@ -1,135 +1,253 @@
-"""The one reader of records: event files, tables of levels, and QuB dwell files."""
+"""The one reader of records, in all of their formats.
 
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import chain
-from os import PathLike
+Each file becomes `Rows`. Files of one layout are then treated together, so that a short trace is
+read in the light of all the others. They end as stretches of dwells, or of transitions.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
+from pathlib import Path
 
 import numpy as np
 
 from phasewait.errors import InputError
-from phasewait.io.events_header import SECONDS, Header, find_header
-from phasewait.io.events_levels import (
-    Columns,
-    Notes,
-    check_times,
-    record_of_changes,
-    record_of_dwells,
-)
-from phasewait.io.events_qub import is_qub, read_qub
+from phasewait.io import events_formats as formats
+from phasewait.io.events_columns import Chosen, ColumnChoice, parse_choice
+from phasewait.io.events_guess import no_header
+from phasewait.io.events_header import find_header, first_lines
+from phasewait.io.events_hints import TOO_MANY_LEVELS, hints
+from phasewait.io.events_levels import find_stretches
+from phasewait.io.events_rows import Log, Names, Rows, join_rows
 from phasewait.io.events_table import Table
-from phasewait.io.text import quoted, read_blocks
-from phasewait.records.record import Record, number_runs, number_transitions, transition_pair
+from phasewait.io.events_transitions import Pair, find_events
+from phasewait.io.events_units import settle_unit, share_unit, with_convertible_units
+from phasewait.io.text import OnePath, listed, matching_files, quoted, read_blocks
+from phasewait.records.record import (
+    MAX_EDGES,
+    Dwells,
+    Record,
+    check_frame_time,
+    number_runs,
+    number_transitions,
+    record_of_dwells,
+    with_levels,
+)
 
 MAX_BYTES = 2_000_000_000
 
+_STATED = re.compile(r"# (frame_time|resolution) = (\d+\.?\d*(?:e[+-]\d\d)?)[,;\s]*")
+
 
 def read_events(
-    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    path: OnePath | Iterable[OnePath],
     decimal: str | None = None,
     *,
-    columns: str | Mapping[str, str | int] | None = None,
+    columns: ColumnChoice | None = None,
     ignore_level: str | float | Sequence[str | float] | None = None,
     frame_time: float | None = None,
     restart_clock: bool = False,
 ) -> Record:
-    """Read a record in any of its formats, which the content tells apart.
+    """Read one or more files as one record. Their content tells the formats apart.
 
-    `decimal` is "." or ",", and is needed only where a number such as 1,234 could be read in two
-    ways. Times keep the file's unit. Raises InputError for a bad file.
+    Parameters
+    ----------
+    path : path, pattern, or a list of them
+        No trace spans two files.
+    decimal : "." or ",", optional
+        Needed only where a number such as 1,234 could be read in two ways.
+    columns : str or dict, optional
+        Columns that lack a usual name, by name or by number from 1, as in
+        `"level=Zustand,dwell=3"` or `{"level": "Zustand", "dwell": 3}`.
+    ignore_level : level or list of levels, optional
+        A dwell in such a level is a gap in the record, as after bleaching.
+    frame_time : float, optional
+        The length of a frame, for files that count time in frames.
+    restart_clock : bool
+        Whether each trace starts at time 0, which is phase 0 of the driving.
+
+    Returns
+    -------
+    Record
+        Its times keep the unit of the first file. Its `notes` hold the warnings.
+
+    Raises
+    ------
+    InputError
+        For a bad file or option, with the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "a.csv").write_text("state,dwell\\n1,1.5\\n2,0.5\\n1,1\\n0,7\\n")
+    ...     record = read_events(f"{folder}/*.csv", ignore_level=0)
+    >>> record.names, record.times, record.ends
+    (('1→2', '2→1'), array([1.5, 2. ]), array([3.]))
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be . or , and not {quoted(decimal)}")
-    paths = [path] if isinstance(path, str | PathLike) else list(path)
-    if len(paths) != 1 or columns or ignore_level or frame_time or restart_clock:
-        raise InputError("only one file can be read, and only with the option `decimal`")
-    path = paths[0]
-    blocks, notes = read_blocks(path, MAX_BYTES), Notes()
+    check_frame_time(frame_time)
+    files, log = matching_files(path), Log()
+    reader = _FileReader(decimal, parse_choice(columns), frame_time is not None, Names(log), log)
+    tables = [rows for file in files for rows in reader.read(file)]
     try:
-        start = next(blocks, "")
-        if is_qub(start):
-            record = replace(read_qub(chain([start], blocks), decimal, notes), time_unit="ms")
-        else:
-            record = _read_table(start, blocks, decimal, notes)
+        groups = _join_alike(tables)
+        ignored = _find_levels(ignore_level, reader.names, log)
+        pairs: list[Pair] = []
+        for rows in groups:
+            _find_stretches(rows, pairs, reader.names, ignored, frame_time, restart_clock, log)
+        record = _make_record(share_unit(groups, log), pairs, reader.names)
     except InputError as error:
-        raise InputError(error.cause, path, error.line) from None
-    return replace(record, notes=notes.texts(), files=(str(path),))
-
-
-def _read_table(start: str, blocks: Iterator[str], decimal: str | None, notes: Notes) -> Record:
-    header = find_header(start)
-    table, line = Table(header, decimal), header.line + 1
-    for block in chain(start.split("\n", header.line)[header.line :], blocks):
-        table.add(block, line)
-        line += block.count("\n")
-    columns = table.columns()
-    unit = _common_unit(header, columns)
-    _note_look_alikes(table, columns, notes)
-    if "level" in columns:
-        record = record_of_dwells(columns, table.names("level"), notes)
-    else:
-        check_times(columns["time"], columns)
-        _note_copies(columns, notes)
-        if "transition" in columns:
-            record = _record_of_names(columns, table.names("transition"))
-        else:
-            record = _record_of_pairs(columns, table.names("from"), table.names("to"), notes)
-    return replace(record, time_unit=unit)
-
-
-def _common_unit(header: Header, columns: Columns) -> str | None:
-    """Bring all columns of times to the unit of the first that states one."""
-    unit = next(iter(header.units.values()), None)
-    for role, other in header.units.items():
-        if other != unit:
-            if unit not in SECONDS or other not in SECONDS:
-                cause = f"the units {quoted(unit)} and {quoted(other)} cannot be converted"
-                raise InputError(cause, line=header.line)
-            columns[role] *= SECONDS[other] / SECONDS[unit]
-    return unit
-
-
-def _record_of_names(columns: Columns, seen: list[str]) -> Record:
-    codes, pairs = columns["transition"], []
-    for code, name in enumerate(seen):
-        try:
-            pairs.append(transition_pair(name, seen))
-        except InputError as error:
-            raise InputError(error.cause, line=int(columns["line"][codes == code][0])) from None
-    names, indices = number_transitions(pairs)
-    return Record(columns["time"], indices[codes], number_runs(columns["segment"]), names)
-
-
-def _record_of_pairs(
-    columns: Columns, sources: list[str], targets: list[str], notes: Notes
-) -> Record:
-    states = list(dict.fromkeys(sources + targets))
-    left = columns["from"]
-    entered = np.array([states.index(name) for name in targets], np.int32)[columns["to"]]
-    moves = left != entered
-    cause = "`from` and `to` are the same; no waiting time is taken across this line"
-    notes.add(columns["line"][~moves], cause)
-    stretches = (columns["segment"] + np.cumsum(~moves))[moves]
-    return record_of_changes(
-        columns["time"][moves], stretches, (left[moves], entered[moves]), states
+        file = error.file or (files[0] if len(files) == 1 else f"{files[0]} and the other files")
+        raise InputError(error.cause, file, error.line) from None
+    return replace(
+        record,
+        notes=(*log.notes(), *hints(record)),
+        files=tuple(map(str, files)),
+        left_out=dict(log.left_out),
     )
 
 
-def _note_copies(columns: Columns, notes: Notes) -> None:
-    """Rounded times can be equal. Where only identical rows tie, they may be copies instead."""
-    same = {role: values[1:] == values[:-1] for role, values in columns.items() if role != "line"}
-    copies = np.logical_and.reduce(list(same.values()))
-    if copies.sum() == (same["time"] & same["segment"]).sum():
-        cause = "the row equals the one above, and counts as an event; delete it if it is a copy"
-        notes.add(columns["line"][1:][copies], cause)
+@dataclass(frozen=True)
+class _FileReader:
+    decimal: str | None
+    chosen: Chosen
+    has_frame_time: bool
+    names: Names
+    log: Log
+
+    def read(self, path: Path) -> list[Rows]:
+        """The rows of a file, or of each sheet of a workbook."""
+        start = _first_bytes(path)
+        self.log.files.append(str(path))
+        try:
+            if formats.is_workbook(start):
+                return self._read_workbook(path)
+            if formats.is_scan(start):
+                return [formats.read_scan(path, self.names, self.log)]
+            return [self._read_text(read_blocks(path, MAX_BYTES))]
+        except InputError as error:
+            raise InputError(error.cause, self.log.files[-1], error.line) from None
+
+    def _read_workbook(self, path: Path) -> list[Rows]:
+        sheets = formats.read_sheets(path, self.decimal, MAX_BYTES)
+        tables = {
+            name: text
+            for name, text in sheets.items()
+            if find_header(first_lines(text), self.chosen, self.has_frame_time)
+        }
+        if tables and (others := [quoted(name) for name in sheets if name not in tables]):
+            self.log.warn(
+                f"sheets of {path.name} with no table of events are left out: {listed(others)}"
+            )
+        rows = []
+        for name, text in (tables or sheets or {"": ""}).items():
+            if len(sheets) > 1:
+                self.log.files.append(f"{path}, sheet {quoted(name)}")
+            rows.append(self._read_text(iter([text])))
+        return rows
+
+    def _read_text(self, blocks: Iterator[str]) -> Rows:
+        start = next(blocks, "")
+        if formats.is_qub(start):
+            return formats.read_qub(chain([start], blocks), self.decimal, self.names, self.log)
+        if formats.is_tac(start):
+            return formats.read_tac(chain([start], blocks), self.decimal, self.names, self.log)
+        lines = first_lines(start)
+        if not (header := find_header(lines, self.chosen, self.has_frame_time)):
+            raise no_header(lines, self.chosen)
+        header = with_convertible_units(header, self.has_frame_time)
+        table, line = Table(header, self.decimal, self.names, self.log), header.line + 1
+        for block in chain(start.split("\n", header.line)[header.line :], blocks):
+            table.add(block, line)
+            line += block.count("\n")
+        # `write_events` states above the header what the columns cannot show.
+        matches = filter(None, map(_STATED.fullmatch, lines[: header.line]))
+        stated = {match[1]: float(match[2]) for match in matches}
+        frame_time, resolution = stated.get("frame_time") or None, stated.get("resolution", 0.0)
+        return replace(table.rows(), frame_time=frame_time, resolution=resolution)
 
 
-def _note_look_alikes(table: Table, columns: Columns, notes: Notes) -> None:
-    spellings: dict[str, str] = {}
-    for role in sorted(columns.keys() & {"transition", "from", "to", "level"}):
-        for code, name in enumerate(table.names(role)):
-            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-            if (first := spellings.setdefault(key, name)) != name:
-                cause = f"{quoted(name)} looks like {quoted(first)}, but counts as another name"
-                notes.add(columns["line"][columns[role] == code][:1], cause)
+def _first_bytes(path: Path) -> bytes:
+    """What marks a binary format. A pipe is left unread, and `read_blocks` reports any fault."""
+    try:
+        if path.is_file() and path.stat().st_size <= MAX_BYTES:
+            with path.open("rb") as file:
+                return file.read(4)
+    except OSError:
+        pass
+    return b""
+
+
+def _join_alike(tables: list[Rows]) -> list[Rows]:
+    """Join successive tables that have the same layout. The list is emptied, to free memory."""
+    if len({_holds_dwells(rows) for rows in tables}) > 1:
+        raise InputError("tables of levels and lists of transitions cannot make one record")
+    alike = groupby(tables, lambda rows: (set(rows.columns), dict(rows.units), rows.frame_time))
+    groups = [join_rows(list(group)) for _, group in alike]
+    tables.clear()
+    return groups
+
+
+def _holds_dwells(rows: Rows) -> bool:
+    return "level" in rows or ("from" in rows and "dwell" in rows)
+
+
+def _find_levels(
+    levels: str | float | Sequence[str | float] | None, names: Names, log: Log
+) -> list[int]:
+    """The codes of the levels to ignore."""
+    wanted = [] if levels is None else np.array(levels, object).ravel().tolist()
+    codes = {str(level): names.find(str(level).strip()) for level in wanted}
+    for level in (level for level, code in codes.items() if code is None):
+        log.warn(f"there is no level {quoted(level)} to ignore, only {listed(names.names)}")
+    return [code for code in codes.values() if code is not None]
+
+
+def _find_stretches(
+    rows: Rows,
+    pairs: list[Pair],
+    names: Names,
+    ignored: list[int],
+    frame_time: float | None,
+    restart_clock: bool,
+    log: Log,
+) -> None:
+    """Cut the rows into stretches. The transitions that they name are added to `pairs`."""
+    factor = settle_unit(rows, frame_time, log)
+    if _holds_dwells(rows):
+        find_stretches(rows, ignored, restart_clock, log)
+    else:
+        own = find_events(rows, names, ignored, restart_clock, log)
+        rows["transition"] = rows["transition"] + len(pairs)
+        pairs += own
+    rows.resolution = max(rows.resolution, rows.frame_time or 0.0)
+    if factor != 1:
+        rows.scale(factor)
+
+
+def _make_record(rows: Rows, pairs: list[Pair], names: Names) -> Record:
+    if not len(rows):
+        raise InputError("holds no change of level within a stretch, and so no events")
+    stretches = np.cumsum(rows["cut"]) - 1
+    if "level" in rows:
+        dwells = Dwells(rows["level"], rows["start"], rows["end"], stretches)
+        try:
+            record = record_of_dwells(dwells, names.names)
+        except InputError as error:
+            has_many = len(names.names) ** 2 > 2 * MAX_EDGES
+            raise InputError(error.cause + f". {TOO_MANY_LEVELS}" * has_many) from None
+    else:
+        transitions, indices = number_transitions(pairs)
+        record = with_levels(
+            Record(rows["time"], indices[rows["transition"]], stretches, transitions)
+        )
+    return replace(
+        record,
+        time_unit=rows.unit,
+        molecules=number_runs(rows["segment"][rows["cut"]]),
+        frame_time=rows.frame_time,
+        resolution=rows.resolution,
+    )

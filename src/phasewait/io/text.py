@@ -110,7 +110,7 @@ def counted(count: int, noun: str) -> str:
     >>> counted(1, "file"), counted(2500, "event")
     ('1 file', '2,500 events')
     """
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(text: object) -> str:

@@ -157,7 +157,9 @@ class Record:
         text += (
             f": {counted(len(self.times), 'event')} {kinds} {listed(self.levels or self.names)}."
         )
-        if self.frame_time:
+        if self.time_unit == "frames":
+            text += " Times are counted in frames."
+        elif self.frame_time:
             text += f" A frame lasts {self.frame_time:.6g}{unit}."
         if self.resolution > (self.frame_time or 0):
             text += f" Times are rounded to {self.resolution:.3g}{unit}."

@@ -1,0 +1,156 @@
+"""What unnamed columns seem to hold. A guess is only ever shown to the user, never acted on."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from difflib import get_close_matches
+from itertools import groupby, permutations
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.errors import InputError
+from phasewait.io.events_columns import (
+    NAMES,
+    Chosen,
+    Roles,
+    choose_layout,
+    find_column,
+    split_unit,
+    usual_role,
+)
+from phasewait.io.events_header import DELIMITERS, is_comment, is_empty, split_header, split_line
+from phasewait.io.events_rows import as_number
+from phasewait.io.text import listed, quoted
+
+Column = Sequence[str]
+
+_NEEDED = (
+    "A record needs `time` with `transition`, with `from` and `to`, or with `step`; "
+    "or `level` with `dwell`, `start` or `time`"
+)
+
+
+def no_header(lines: list[str], chosen: Chosen) -> InputError:
+    """The refusal of a table whose columns are unknown, with the `--columns` that seems to fit."""
+    if all(is_empty(line) or is_comment(line) for line in lines):
+        return InputError("holds no events")
+    line, names, columns = _table(lines)
+    cause = "no header names the columns"
+    if chosen:
+        absent = [column for _, column in chosen if not find_column(column, names)]
+        cause = f"there is no column {quoted(absent[0])}" if absent else "--columns makes no record"
+    text = f"{cause}. {_NEEDED}. "
+    text += f"It has {listed([quoted(n) for n in names])}" if any(names) else "It has no names"
+    for name in names:
+        plain = split_unit(name)[0][:100]
+        if not usual_role(name) and (close := get_close_matches(plain, NAMES, 1, cutoff=0.8)):
+            text += f"; for {quoted(name)}, did you mean '{close[0]}'?"
+            break
+    found = _guess_roles(names, columns)
+    text += " " if text.endswith("?") else ". "
+    if roles := choose_layout(found, set()):
+        text += f"The values suggest {columns_option(roles, names)}"
+    elif "level" in found:
+        option = columns_option({"level": found["level"]}, names)
+        text += f"If each row is a frame, give {option} and the length of a frame with --frame-time"
+    else:
+        text += "Name the columns or number them from 1, in the form --columns level=1,dwell=2"
+    return InputError(text, line=line)
+
+
+def columns_option(roles: Roles, names: Sequence[str]) -> str:
+    """The option that gives the columns these roles, as it is typed in a shell."""
+    pairs = []
+    for role, places in roles.items():
+        if len(places) > 2 and places[-1] - places[0] == len(places) - 1:
+            pairs.append(f"{role}={places[0] + 1}-{places[-1] + 1}")
+            continue
+        for place in places:
+            name = names[place]
+            is_word = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) and names.count(name) == 1
+            pairs.append(f"{role}={name if is_word else place + 1}")
+    return f"--columns {shlex.quote(','.join(pairs))}"
+
+
+def names_traces(column: Column) -> bool:
+    """Whether the values come in runs and never return, as the names of molecules do."""
+    runs = [len(list(run)) for _, run in groupby(column)]
+    return 1 < len(runs) == len(set(column)) and runs.count(1) < len(runs) / 2
+
+
+def _table(lines: list[str]) -> tuple[int, list[str], list[Column]]:
+    """The line of the header or else of the first row, the header's names, and the columns."""
+    rows = {n: line for n, line in enumerate(lines, 1) if not (is_empty(line) or is_comment(line))}
+    # The lower half of the rows lies below any title.
+    lower = list(rows.values())[len(rows) // 2 :][:100]
+    delimiter = next((mark for mark in DELIMITERS if all(mark in row for row in lower)), "\t")
+    sample = [split_line(row, delimiter) for row in lower]
+    width = int(np.median([len(cells) for cells in sample]))
+    numeric = [n for n in range(width) if all(_is_number(cells, n) for cells in sample)]
+    cells = {n: split_line(row, delimiter) for n, row in rows.items()}
+    data = {
+        n: row
+        for n, row in cells.items()
+        if len(row) == width and all(_is_number(row, place) for place in numeric)
+    }
+    first = min(data, default=min(rows))
+    columns: list[Column] = list(zip(*data.values(), strict=True))
+    for number in range(first - 1, 0, -1):
+        names = split_header(lines[number - 1], delimiter)
+        if len(names) == width and any(split_unit(f" {name}")[0] for name in names):
+            return number, names, columns
+    return first, [""] * width, columns
+
+
+def _is_number(cells: list[str], place: int) -> bool:
+    return place < len(cells) and as_number(cells[place]) is not None
+
+
+def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
+    found: Roles = {}
+    unknown: dict[int, Column] = {}
+    for place, column in enumerate(columns):
+        if role := usual_role(names[place]):
+            found.setdefault(role, (place,))
+        elif len(set(column)) > 1:
+            unknown[place] = column
+    numbers = {place: np.array(list(map(as_number, c)), float) for place, c in unknown.items()}
+
+    def claim(role: str, places: list[int]) -> None:
+        if places and role not in found:
+            found[role] = tuple(places)
+            for place in places:
+                del unknown[place]
+
+    directed = re.compile(r".+([+−-]|(→|->).+)")
+    claim("transition", [n for n, c in unknown.items() if all(map(directed.fullmatch, c))][:1])
+    if len(unknown) + len(found) > 2:
+        claim("segment", [n for n, c in unknown.items() if names_traces(c)][:1])
+    rising = [n for n in unknown if _rises(numbers[n])]
+    counters = [n for n in rising if np.median(np.diff(numbers[n])) == 1]
+    clocks = [n for n in rising if n not in counters]
+    claim("start" if len(clocks) > 1 else "time", clocks[:1] * ("start" not in found))
+    claim("end", clocks[1:2])
+    for left, entered in permutations([n for n in unknown if n not in rising][:10], 2):
+        follows = np.mean(np.array(unknown[entered][:-1]) == np.array(unknown[left][1:]))
+        differs = np.mean(np.array(unknown[entered]) != np.array(unknown[left]))
+        if min(follows, differs) > 0.8:
+            claim("from", [left])
+            claim("to", [entered])
+            break
+    if not found.keys() & {"from", "transition"}:
+        by_variety = sorted(unknown.keys() - rising, key=lambda n: len(set(unknown[n])))
+        held = [n for n in by_variety if len(list(groupby(unknown[n]))) < 0.75 * len(unknown[n])]
+        is_wide = len(held) == len(by_variety) and "dwell" not in found
+        claim("level", sorted(held) if is_wide else by_variety[:1])
+    claim("dwell", [n for n in unknown if n not in rising and np.mean(numbers[n] > 0) > 0.8][:1])
+    if not found.keys() & {"start", "dwell"}:
+        claim("time", [n for n in counters if n in unknown][:1])
+    return found
+
+
+def _rises(values: Floats) -> bool:
+    """Whether the values rise as a clock does, which may start again now and then."""
+    steps = np.diff(values)
+    return bool(np.mean(steps >= 0) > 0.8 and np.mean(steps > 0) > 0.6)

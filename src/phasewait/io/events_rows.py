@@ -1,0 +1,167 @@
+"""The rows of event files as arrays, and the log of what the reader noticed in them.
+
+Every format becomes `Rows`, so all of them share one treatment of molecules, gaps and clocks.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasewait.arrays import Flags, Integers
+from phasewait.errors import InputError
+from phasewait.io.text import MINUS_SIGNS, quoted
+
+TIMES = ("time", "start", "end", "dwell")
+NO_LEVEL = -1  # the code of a row in which the level is unknown
+
+_LINES = 2**32  # a place is the number of its file times this, plus its line
+_NOTES_OF_A_KIND = 10
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+@dataclass
+class Rows:
+    """Columns by their role, with the rows of each trace next to each other.
+
+    There is always a column `segment`, which numbers the traces in rising order, and a column
+    `place`, which `Log` turns into a file and a line. Columns of names hold codes of `Names`.
+    """
+
+    columns: dict[str, NDArray]
+    units: dict[str, str] = field(default_factory=dict)
+    frame_time: float | None = None
+    resolution: float = 0.0
+
+    def __getitem__(self, role: str) -> NDArray:
+        return self.columns[role]
+
+    def __setitem__(self, role: str, values: NDArray) -> None:
+        self.columns[role] = values
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.columns
+
+    def __len__(self) -> int:
+        return len(self["segment"])
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the first column of times that states one."""
+        return next(iter(self.units.values()), None)
+
+    def same_trace(self) -> Flags:
+        """Whether each row and the next belong to one trace; (row − 1,)."""
+        return self["segment"][1:] == self["segment"][:-1]
+
+    def take(self, chosen: Flags | Integers) -> None:
+        """Keep only the chosen rows."""
+        if chosen.dtype != bool or not chosen.all():
+            for role in self.columns:
+                self[role] = self[role][chosen]
+
+    def scale(self, factor: float) -> None:
+        """Multiply all times."""
+        for role in self.columns.keys() & TIMES:
+            self[role] = self[role] * factor
+        self.frame_time = self.frame_time and self.frame_time * factor
+        self.resolution *= factor
+
+
+def join_rows(parts: Sequence[Rows]) -> Rows:
+    """The rows of several parts with the same columns. No trace spans two parts."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = {role: np.concatenate([part[role] for part in parts]) for role in parts[0].columns}
+    traces = np.array([part["segment"].max(initial=0) + 1 for part in parts])
+    offsets = np.repeat(traces.cumsum() - traces, [len(part) for part in parts])
+    columns["segment"] = columns["segment"] + offsets
+    return replace(parts[0], columns=columns, resolution=max(part.resolution for part in parts))
+
+
+@dataclass
+class Log:
+    """The warnings about the files read so far, and the number of rows left out, by cause."""
+
+    files: list[str] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
+    _about_rows: list[tuple[int, str]] = field(default_factory=list)
+    _about_record: list[str] = field(default_factory=list)
+    _kinds: Counter[str] = field(default_factory=Counter)
+
+    def places(self, lines: Sequence[int] | NDArray) -> Integers:
+        """The places of these lines in the file that is being read."""
+        return np.asarray(lines, np.int64) + (len(self.files) - 1) * _LINES
+
+    def note(self, places: Sequence[int] | NDArray, text: str, advice: str = "") -> None:
+        """Warn about rows. Only the first few of a kind are spelt out, the last with `advice`."""
+        room = max(_NOTES_OF_A_KIND - self._kinds[text], 0)
+        self._kinds[text] += len(places)
+        shown = [(int(place), text) for place in places[:room]]
+        if shown and (more := len(places) - len(shown)):
+            shown[-1] = shown[-1][0], f"{text} (and so on {more:,} later lines){advice}"
+        self._about_rows += shown
+
+    def warn(self, text: str) -> None:
+        """Warn about the record as a whole."""
+        self._about_record.append(text)
+
+    def leave_out(self, cause: str, rows: int | np.integer) -> None:
+        if rows:
+            self.left_out[cause] += int(rows)
+
+    def error(self, place: int, cause: str) -> InputError:
+        file, line = divmod(int(place), _LINES)
+        return InputError(cause, self.files[file], line)
+
+    def notes(self) -> tuple[str, ...]:
+        """All warnings. They name their file only if there are several."""
+        texts = []
+        for place, text in sorted(self._about_rows):
+            file, line = divmod(place, _LINES)
+            texts.append(f"{self.files[file]}, " * (len(self.files) > 1) + f"line {line}: {text}")
+        return (*texts, *dict.fromkeys(self._about_record))
+
+
+class Names:
+    """Gives each level, or each transition, one code in all files of a record."""
+
+    def __init__(self, log: Log) -> None:
+        self.names: list[str] = []
+        self._codes: dict[str | float, int] = {}
+        self._spellings: dict[str, str] = {}
+        self._log = log
+
+    def find(self, name: str) -> int | None:
+        """The code of a name. Equal numbers, such as 0.2 and 0.20, are the same name."""
+        return self._codes.get(_key(name))
+
+    def add(self, name: str, place: int) -> int:
+        """The code of a name, which is new if it was not met before."""
+        if (code := self.find(name)) is not None:
+            return code
+        if (number := as_number(name)) is not None and number.is_integer() and not name.isdigit():
+            name = str(int(number))  # a level that was saved as 1.0
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := self._spellings.setdefault(plain, name)) != name:
+            text = f"{quoted(name)} looks like {quoted(first)}, but counts as another name"
+            self._log.note([place], text)
+        self._codes[_key(name)] = len(self.names)
+        self.names.append(name)
+        return len(self.names) - 1
+
+
+def as_number(name: str) -> float | None:
+    """The number that a name spells, with either decimal mark."""
+    name = name.translate(MINUS_SIGNS)
+    return float(name.replace(",", ".")) if len(name) < 400 and _NUMBER.fullmatch(name) else None
+
+
+def _key(name: str) -> str | float:
+    # 01 and 1 stay two names, since such digits may be the occupations of two sites.
+    number = None if re.fullmatch(r"0\d+|\d{15,}", name) else as_number(name)
+    return name if number is None else number

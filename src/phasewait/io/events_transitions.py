@@ -1,0 +1,118 @@
+"""From the rows of a list of transitions, in any layout, to unbroken stretches of events."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from phasewait.arrays import Flags
+from phasewait.errors import InputError
+from phasewait.io.events_clock import resolution_of_times
+from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
+from phasewait.io.events_traces import check_times, copies, split_traces
+from phasewait.records.record import (
+    ARROW,
+    first_of_runs,
+    name_changes,
+    running_times,
+    transition_pair,
+)
+
+Pair = tuple[str, str]  # a transition and its reverse
+
+
+def find_events(
+    rows: Rows, names: Names, ignored: Collection[int], restart_clock: bool, log: Log
+) -> list[Pair]:
+    """Leave the columns `time`, `transition`, `segment`, and `cut` where a stretch starts.
+
+    Returns the transitions that the column `transition` indexes.
+    """
+    split_traces(rows, "time", restart_clock, log)
+    if "dwell" in rows:  # the wait in front of each event
+        if (negative := rows["dwell"] < 0).any():
+            raise log.error(rows["place"][negative.argmax()], "the dwell time is negative")
+        rows["time"] = running_times(rows.columns.pop("dwell"), rows["segment"])[1]
+    check_times(rows, "time", log)
+    if restart_clock and rows["segment"][-1] and (np.diff(rows["time"]) >= 0).all():
+        raise InputError(
+            "a list of transitions does not say when its sweeps start, so --restart-clock cannot "
+            "set its clock. Count the times of each sweep from its own start"
+        )
+    rows.resolution = max(rows.resolution, resolution_of_times(rows["time"], log))
+    if "position" not in rows:
+        _note_copies(rows, log)
+    if "transition" in rows:
+        return _named(rows, names, log)
+    return _between_levels(rows, names, ignored, log) if "from" in rows else _steps(rows, log)
+
+
+def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
+    codes = rows["transition"]
+    is_seen = np.bincount(codes) > 0
+    seen = {names.names[code]: code for code in np.flatnonzero(is_seen).tolist()}
+    pairs = []
+    for name, code in seen.items():
+        try:
+            pairs.append(transition_pair(name, seen))
+        except InputError as error:
+            hint = ". For signed steps, use --columns step=NUMBER" * (as_number(name) is not None)
+            raise log.error(rows["place"][codes == code][0], error.cause + hint) from None
+    if not is_seen.all():
+        rows["transition"] = (np.cumsum(is_seen) - 1)[codes]
+    rows["cut"] = first_of_runs(rows["segment"])
+    return pairs
+
+
+def _between_levels(rows: Rows, names: Names, ignored: Collection[int], log: Log) -> list[Pair]:
+    unknown = (rows["from"] == NO_LEVEL) | (rows["to"] == NO_LEVEL)
+    is_ignored = ~unknown & (
+        np.isin(rows["from"], list(ignored)) | np.isin(rows["to"], list(ignored))
+    )
+    stays = (rows["from"] == rows["to"]) & ~unknown & ~is_ignored
+    cause = "`from` and `to` are the same; no waiting time is taken across this line"
+    log.note(rows["place"][stays], cause)
+    for cause, flags in (
+        ("no level", unknown),
+        ("ignored level", is_ignored),
+        ("no change", stays),
+    ):
+        log.leave_out(cause, flags.sum())
+    gaps = unknown | is_ignored | stays
+    _keep_events(rows, ~gaps, gaps)
+    left, entered = rows.columns.pop("from"), rows.columns.pop("to")
+    transitions, rows["transition"] = name_changes(left, entered, names.names)
+    return [(name, ARROW.join(name.split(ARROW)[::-1])) for name in transitions]
+
+
+def _steps(rows: Rows, log: Log) -> list[Pair]:
+    """The steps of a motor, which are `step+` or `step-` by their sign."""
+    if "position" in rows:
+        steps = np.diff(rows.columns.pop("position"), prepend=np.nan)
+        steps[first_of_runs(rows["segment"])] = np.nan
+    else:
+        steps = rows.columns.pop("step")
+        log.leave_out("no change", np.count_nonzero(steps == 0))
+    rows["transition"] = (steps < 0).astype(np.int32)
+    sizes = np.abs(steps)
+    _keep_events(rows, sizes > 0, np.isnan(steps))
+    if len(sizes := sizes[sizes > 0]) and sizes.max() > 1.75 * sizes.min():
+        log.warn(
+            f"the steps range in size from {sizes.min():.3g} to {sizes.max():.3g}, but each counts "
+            "as one step of its sign. If they are of several kinds, name them in a column "
+            "`transition`; if they are noise, find the steps first"
+        )
+    return [("step+", "step-"), ("step-", "step+")]
+
+
+def _keep_events(rows: Rows, is_event: Flags, is_gap: Flags) -> None:
+    stretches = rows["segment"] + np.cumsum(is_gap)
+    rows.take(is_event)
+    rows["cut"] = first_of_runs(stretches[is_event])
+
+
+def _note_copies(rows: Rows, log: Log) -> None:
+    """Rounded times can be equal. Where only identical rows tie, they may be copies instead."""
+    is_copy = copies(rows, "time")
+    if is_copy.sum() == ((rows["time"][1:] == rows["time"][:-1]) & rows.same_trace()).sum():
+        cause = "the row equals the one above, and counts as an event; delete it if it is a copy"
+        log.note(rows["place"][is_copy], cause)
