@@ -118,6 +118,13 @@ def mild(rng: Generator) -> str:
     return network.text() if rng.random() < 0.1 else driven(rng, network, log_uniform(rng, 0.2, 5))
 
 
+def constant(rng: Generator) -> str:
+    """Up to 8 states at rest, with rates near 1. In half, the forces are up to 1000 times weaker."""
+    network = sketch(rng, 8, 3)
+    network.forces *= log_uniform(rng, 1e-3, 1) if rng.random() < 1 / 2 else 1
+    return network.text()
+
+
 def stiff_constant(rng: Generator) -> str:
     """Every rate drawn on its own from 1e-11 to 1e6, with both extremes present."""
     network = sketch(rng, 8, 3)
@@ -137,6 +144,18 @@ def stiff_driven(rng: Generator) -> str:
     if rng.random() < 1 / 3:
         network.kappas[slow] = log_uniform(rng, 1e-11, 1e-3)
     return driven(rng, network, log_uniform(rng, 0.03, 3), harmonics=2)
+
+
+def fast_edge(rng: Generator) -> str:
+    """One edge, hidden or observed, is 1e2 to 1e6 times faster than the others and the driving."""
+    network = sketch(rng, 5, 2)
+    network.kappas[rng.integers(len(network.edges))] = log_uniform(rng, 1e2, 1e6)
+    return driven(rng, network, log_uniform(rng, 0.3, 3), harmonics=1)
+
+
+def any_frequency(rng: Generator) -> str:
+    """Rates near 1 under one harmonic, at an angular frequency from 1e-3 to 1e3."""
+    return driven(rng, sketch(rng, 5, 2), 2 * np.pi / log_uniform(rng, 1e-3, 1e3), harmonics=1)
 
 
 def extreme_period(rng: Generator) -> str:
@@ -163,31 +182,64 @@ def strong_driving(rng: Generator) -> str:
     return network.text(lambda: wave(rng, period, next(amplitudes), 6), period=period)
 
 
+def steps(rng: Generator, switches: list[float], height: float) -> str:
+    """A term that takes a new value, of up to ±`height`, at each switch."""
+    text = f"{rng.uniform(-height, height):.4f}"
+    for time in reversed(switches):
+        text = f"where(t < {time!r}, {rng.uniform(-height, height):.4f}, {text})"
+    return f" + {text}"
+
+
+def switch_times(rng: Generator, period: float) -> list[float]:
+    """The cuts between two to four unequal pieces."""
+    shares = log_uniform(rng, 0.03, 1, rng.choice([2, 3, 4], p=[0.5, 0.4, 0.1]))
+    return [float(f"{time:.6g}") for time in period * np.cumsum(shares)[:-1] / shares.sum()]
+
+
+def square_wave(rng: Generator) -> str:
+    """Rates that are constant between switches. One in five has an edge at 10 to 1e4."""
+    network, period = sketch(rng, 5, 2), float(f"{log_uniform(rng, 0.03, 30):.6g}")
+    switches = [period / 2] if rng.random() < 1 / 3 else switch_times(rng, period)
+    if rng.random() < 1 / 5:
+        network.kappas[rng.integers(len(network.edges))] = log_uniform(rng, 10, 1e4)
+    return network.text(
+        lambda: steps(rng, switches, 1.5),
+        lambda: steps(rng, switches, 1.5) if rng.random() < 0.5 else "",
+        period=period,
+        switches=switches,
+    )
+
+
 def switched(rng: Generator) -> str:
     """Two to four unequal pieces. In half, energies vary within pieces too. A third are stiff."""
     network, period = sketch(rng, 5, 2), float(f"{log_uniform(rng, 0.1, 20):.6g}")
-    shares = log_uniform(rng, 0.03, 1, rng.choice([2, 3, 4], p=[0.5, 0.4, 0.1]))
-    switches = [float(f"{time:.6g}") for time in period * np.cumsum(shares)[:-1] / shares.sum()]
+    switches = switch_times(rng, period)
     varying = rng.random() < 1 / 2
     if rng.random() < 1 / 3:
         network.kappas[rng.integers(len(network.edges))] = log_uniform(rng, 1e2, 1e5)
-
-    def steps(height: float) -> str:
-        text = f"{rng.uniform(-height, height):.4f}"
-        for time in reversed(switches):
-            text = f"where(t < {time!r}, {rng.uniform(-height, height):.4f}, {text})"
-        return f" + {text}"
 
     def drift() -> str:
         ramp = f" + {rng.uniform(0, 2):.4f}*t/{period!r}"
         return ramp if rng.random() < 0.5 else wave(rng, period, rng.uniform(0, 1), 2)
 
     return network.text(
-        lambda: steps(2.5) + (drift() if varying else ""),
-        lambda: steps(2) if rng.random() < 0.5 else "",
+        lambda: steps(rng, switches, 2.5) + (drift() if varying else ""),
+        lambda: steps(rng, switches, 2) if rng.random() < 0.5 else "",
         period=period,
         switches=switches,
     )
+
+
+def parallel_edges(rng: Generator) -> str:
+    """Two to four states, with one or two edges doubled: at rest, under waves, or switched."""
+    edges = connected_edges(rng, int(rng.integers(2, 5)))
+    edges += [edges[k] for k in rng.integers(len(edges), size=rng.integers(1, 3))]
+    network = dress(rng, edges, rng.permutation(len(edges)) < rng.integers(1, 3))
+    period, driving = float(f"{log_uniform(rng, 0.1, 30):.6g}"), rng.integers(3)
+    if driving == 2:
+        switches = switch_times(rng, period)
+        return network.text(lambda: steps(rng, switches, 1.5), period=period, switches=switches)
+    return driven(rng, network, period) if driving else network.text()
 
 
 def large(rng: Generator) -> str:
@@ -226,12 +278,17 @@ KINDS = {
     for kind in (
         paper,
         mild,
+        constant,
         stiff_constant,
+        fast_edge,
         stiff_driven,
+        any_frequency,
         extreme_period,
         rare_events,
         strong_driving,
+        square_wave,
         switched,
+        parallel_edges,
         large,
         cut_apart,
     )
