@@ -4,6 +4,8 @@ from .ensembles.table import Table as Table
 from .errors import InputError as InputError
 from .inference.exact import ExactInference as ExactInference
 from .inference.exact import infer_exact as infer_exact
+from .inference.fitting.fit import fit as fit
+from .inference.fitting.result import Fit as Fit
 from .inference.jackknife import Estimate as Estimate
 from .inference.recorded import infer as infer
 from .inference.result import Inference as Inference

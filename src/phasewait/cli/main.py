@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer, echo
 
 from phasewait import __version__
 from phasewait.cli.evaluate import evaluate
+from phasewait.cli.fit import fit
 from phasewait.cli.infer import infer
 from phasewait.cli.reproduce import reproduce
 from phasewait.cli.search import search
@@ -22,7 +23,7 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(reproduce)
-for command in (evaluate, sweep, search, simulate, infer):
+for command in (evaluate, sweep, search, simulate, infer, fit):
     app.command()(command)
 
 

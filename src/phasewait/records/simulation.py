@@ -173,7 +173,7 @@ def _tabulate(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
         matrix = Generator(graph, absorbing=False).matrix(rates)
         return np.array([0.0, 1.0]), rates[None], rates[None, :, None], stationary(matrix)[None]
     try:
-        cells = cut_period(network, period, swing=2.0)
+        cells = cut_period(network, period, 2.0)
         with np.errstate(all="ignore"):
             periodic_state = PeriodicState(network, cells, order=14)
     except OutOfReach:

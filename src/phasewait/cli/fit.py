@@ -1,0 +1,89 @@
+"""`phasewait fit`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+from phasewait.cli.options import Assignments, NetworkFile, parameters
+from phasewait.cli.record_options import (
+    ColumnNames,
+    DecimalMark,
+    EventFiles,
+    FrameTime,
+    IgnoredLevels,
+    RestartClock,
+    read_record,
+)
+from phasewait.errors import InputError, warn
+from phasewait.io.atomic import protect_input, write_text
+
+
+def fit(
+    network: NetworkFile,
+    events: EventFiles,
+    dead_time: Annotated[
+        float, Option(help="Shorter dwells were missed. The network needs `levels`.")
+    ] = 0.0,
+    assignments: Assignments = None,
+    each: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A,B,...", help="Fix a parameter, with one value for each of EVENTS."),
+    ] = None,
+    starts: Annotated[int, Option(min=1, help="The most starting points to try.")] = 8,
+    as_json: Annotated[bool, Option("--json", help="Print all results as JSON.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write the fitted network file.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="Draw data and model (.pdf, .png or .svg).")] = None,
+    decimal: DecimalMark = None,
+    columns: ColumnNames = None,
+    ignore_level: IgnoredLevels = None,
+    frame_time: FrameTime = None,
+    restart_clock: RestartClock = False,
+) -> None:
+    """Fit a network's unknown parameters to a record, and get its entropy production.
+
+    Example: phasewait fit scheme.yaml events.csv --dead-time 5e-5 -o fitted.yaml --plot fit.png
+    """
+    from phasewait.inference.fitting.fit import fit as fit_records
+    from phasewait.model.schema import read_description
+
+    if plot:
+        from phasewait.plotting.fit import draw_fit
+        from phasewait.plotting.style import check_format, save
+
+        check_format(plot)
+    read_description(network)  # a fault in it should not wait for a long record to be read
+    per_record = _per_record(each or [])
+    options = decimal, columns, ignore_level, frame_time, restart_clock
+    groups = [[path] for path in events] if per_record else [events]
+    records = [read_record(paths, *options) for paths in groups]
+    for source in [str(network), *(file for record in records for file in record.files)]:
+        protect_input(source, output, plot)
+    result = fit_records(
+        network,
+        records,
+        parameters(assignments),
+        dead_time=dead_time,
+        each=per_record,
+        starts=starts,
+    )
+    for warning in result.warnings:
+        warn(warning)
+    echo(json.dumps(result.to_json(), allow_nan=False) if as_json else result.report())
+    if output:
+        write_text(output, result.to_yaml())
+    if plot:
+        save(draw_fit(result), plot)
+
+
+def _per_record(assignments: list[str]) -> dict[str, list[str]]:
+    values = {}
+    for assignment in assignments:
+        name, equals, listed = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--each takes NAME=A,B,..., but got {assignment!r}")
+        values[name.strip()] = listed.split(",")
+    return values

@@ -1,0 +1,163 @@
+"""Finding the maximum of the likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from phasewait.arrays import Floats
+
+Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its gradient
+
+REACH = 20.0  # how far x may move from its start: a factor of 5e8 in a rate
+SAME_HEIGHT = 0.02  # log-likelihoods that differ by less are equal for every purpose
+_AGREEMENTS = 3  # starts that must reach the highest maximum, for the search to end early
+
+
+class Point(NamedTuple):
+    x: Floats
+    height: float  # the log-likelihood
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """A maximum, and minus the Hessian there."""
+
+    x: Floats
+    height: float
+    information: Floats
+
+    @property
+    def axes(self) -> Floats:
+        """Columns that are one standard error long each, along the principal axes.
+
+        In their coordinates the maximum is round, which optimisers like. A flat axis has length 1.
+        """
+        curvatures, directions = np.linalg.eigh(self.information)
+        return directions / np.sqrt(np.maximum(np.abs(curvatures), 1))
+
+    @property
+    def may_be_flat(self) -> bool:
+        curvatures = np.linalg.eigvalsh(self.information)
+        return bool(curvatures[0] < max(1, 1e-6 * curvatures[-1]))
+
+
+def from_several_starts(likelihood: Smooth, start: Floats, starts: int) -> tuple[list[Point], int]:
+    """The local maxima, highest first, and how many starts reached the highest.
+
+    After the user's start come random ones, by turns around it and around the best fit so far.
+    """
+    generator, found = np.random.default_rng(0), list[Point]()
+    for attempt in range(starts):
+        centre = found[0].x if attempt % 2 and found else start
+        x = centre + generator.normal(size=len(start)) * min(attempt, 1)
+        point = climb(likelihood, x, start, found[0] if found else None)
+        found = sorted([*found, point], key=lambda point: -point.height)
+        agreeing = sum(point.height > found[0].height - SAME_HEIGHT for point in found)
+        if agreeing >= _AGREEMENTS:
+            break
+    return [point for point in found if np.isfinite(point.height)], agreeing
+
+
+def climb(likelihood: Smooth, x: Floats, start: Floats, best: Point | None = None) -> Point:
+    """Climb to a local maximum, but not once more up the last steps to the `best` one."""
+    likelihood = remembering(likelihood)
+    first = likelihood(x)[0]
+    if not np.isfinite(first):
+        return Point(x, -np.inf)
+    heights, has_joined = [first], False
+
+    def descent(x: Floats) -> tuple[float, Floats]:
+        value, slope = likelihood(x)
+        # The line search cannot step back from an infinity, only from a large number.
+        return -max(value, first - abs(first) - 1e3), -slope
+
+    def stop_early(intermediate_result: OptimizeResult) -> None:
+        nonlocal has_joined
+        heights.append(-intermediate_result.fun)
+        if best and 0 < best.height - heights[-1] < 10:
+            has_joined = np.abs(intermediate_result.x - best.x).max() < 0.3
+        if has_joined or (len(heights) > 4 and heights[-1] - heights[-5] < SAME_HEIGHT / 4):
+            raise StopIteration
+
+    result = minimize(
+        descent,
+        x,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([start - REACH, start + REACH]),
+        callback=stop_early,
+        options={"maxcor": 50, "ftol": 1e-13, "gtol": 1e-4, "maxfun": 200 + 40 * len(x)},
+    )
+    return best if best and has_joined else Point(result.x, -result.fun)
+
+
+def information_at(likelihood: Smooth, x: Floats) -> Maximum:
+    """Minus the Hessian, from differences of the gradient."""
+    height, slope = likelihood(x)
+    step = 1e-6
+    rows = np.array([slope - likelihood(x + step * unit)[1] for unit in np.eye(len(x))]) / step
+    return Maximum(x, height, (rows + rows.T) / 2)
+
+
+def polish(likelihood: Smooth, near: Maximum, box: Floats) -> Point:
+    """Reach the maximum from nearby. With the curvature known, the first step is Newton's."""
+    likelihood = remembering(likelihood)
+    found = minimise_in_box(lambda x: _negative(likelihood(x)), near, near.x, box, 1e-5)
+    height = likelihood(found.x)[0]
+    return Point(found.x, height) if height > near.height else Point(near.x, near.height)
+
+
+def minimise_in_box(
+    objective: Smooth,
+    near: Maximum,
+    start: Floats,
+    box: Floats,
+    tolerance: float,
+    not_negative: Smooth | None = None,
+) -> OptimizeResult:
+    """SciPy's SLSQP along the axes of a maximum, with x between the two rows of `box`."""
+    axes = near.axes
+
+    def to_x(z: Floats) -> Floats:
+        return np.clip(near.x + axes @ z, *box)
+
+    def along_axes(function: Smooth, invalid: float) -> dict[str, Any]:
+        def value(z: Floats) -> float:
+            found = function(to_x(z))[0]
+            return found if np.isfinite(found) else invalid
+
+        return {"fun": value, "jac": lambda z: function(to_x(z))[1] @ axes}
+
+    walls, distances = np.vstack([axes, -axes]), np.r_[near.x - box[0], box[1] - near.x]
+    constraints = [{"type": "ineq", "fun": lambda z: distances + walls @ z, "jac": lambda z: walls}]
+    if not_negative:
+        constraints.append({"type": "ineq", **along_axes(not_negative, -1e6)})
+    result = minimize(
+        x0=np.linalg.solve(axes, np.clip(start, *box) - near.x),
+        method="SLSQP",
+        constraints=constraints,
+        options={"ftol": tolerance, "maxiter": 100},
+        **along_axes(objective, 1e12),
+    )
+    result.x = to_x(result.x)
+    return result
+
+
+def remembering(function: Smooth) -> Smooth:
+    """SciPy asks for a value and its gradient one after the other; compute them once."""
+    last: dict[bytes, tuple[float, Floats]] = {}
+
+    def remembered(x: Floats) -> tuple[float, Floats]:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = function(x)
+        return last[key]
+
+    return remembered
+
+
+def _negative(result: tuple[float, Floats]) -> tuple[float, Floats]:
+    return -result[0], -result[1]

@@ -1,0 +1,151 @@
+"""A record against the fitted model: its waiting times, and its event rates over the phase.
+
+The model's curves come from a long simulation through the same instrument. That shares no code
+with the likelihood, so the picture checks the fit independently.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from phasewait.arrays import Floats
+from phasewait.inference.fitting.result import Fit, FittedRecord
+from phasewait.plotting.style import literal, styled_figure
+from phasewait.records.record import ARROW, Record
+from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import solve
+
+_COLUMNS = 3
+_MOST_PANELS = 6  # of waiting times, for each record
+_MOST_RECORDS = 6
+_WAIT_BINS, _PHASE_BINS = 28, 24
+_EVENTS, _MOST_JUMPS = 400_000, 1e8  # in the simulation
+
+
+class _Waits(NamedTuple):
+    """The complete waits of a record: where each is spent, the event that ends it, its length."""
+
+    kinds: np.ndarray
+    events: np.ndarray
+    lengths: Floats
+
+
+def draw_fit(result: Fit) -> Figure:
+    """Points are the record, with one standard error, and lines are the model."""
+    parts = result.records[:_MOST_RECORDS]
+    kinds = [_commonest(_waits(part.record).kinds) for part in parts]
+    counts = [len(own) + bool(part.network.period) for own, part in zip(kinds, parts, strict=True)]
+    columns = max(min(max(counts), _COLUMNS), 1) if max(counts) != 4 else 2
+    rows = [max(math.ceil(count / columns), 1) for count in counts]
+    with styled_figure(height=2.3 * sum(rows) + 0.3) as figure:
+        grid = figure.add_gridspec(sum(rows), columns)
+        for number, (part, own) in enumerate(zip(parts, kinds, strict=True)):
+            first = columns * sum(rows[:number])
+            panels = [figure.add_subplot(grid[first + i]) for i in range(counts[number])]
+            model = _simulate(part, result.dead_time)
+            fixed = "".join(f", {name} = {value:g}" for name, value in part.fixed.items())
+            for axes, kind in zip(panels, own, strict=False):
+                _draw_waits(axes, part.record, model, kind)
+                axes.set_title(literal(kind + fixed), loc="left")
+            if part.network.period:
+                _draw_rates(panels[-1], part.record, model, part.network.period)
+        title = "Points: the record. Lines: the fitted model"
+        if test := result.goodness_of_fit:
+            title += f", which {'FAILS' if test.fails else 'passes'} its test ({test})"
+        figure.suptitle(title, fontsize="medium")
+    return figure
+
+
+def _simulate(part: FittedRecord, dead_time: float) -> Record:
+    network, record = part.network, part.record
+    times = np.linspace(0, network.period or 0, 32, endpoint=False)
+    jump_rate = solve(network, 1e-3, resolved=False).fluxes(times).sum(axis=-1).mean()
+    jumps_an_event = jump_rate * (record.ends - record.starts).sum() / len(record.times)
+    events = int(np.clip(_MOST_JUMPS / jumps_an_event, 1000, _EVENTS))
+    return simulate(network, events, 0, dead_time=dead_time, frame_time=record.frame_time)
+
+
+def _waits(record: Record) -> _Waits:
+    names, complete = np.array(record.names), np.diff(record.segments) == 0
+    kinds = np.array(
+        [f"Dwells in {n.split(ARROW)[1]}" if record.levels else f"After {n}" for n in record.names]
+    )
+    before, after = record.transitions[:-1][complete], record.transitions[1:][complete]
+    return _Waits(kinds[before], names[after], np.diff(record.times)[complete])
+
+
+def _commonest(names: np.ndarray) -> list[str]:
+    unique, counts = np.unique(names, return_counts=True)
+    return sorted(unique[np.argsort(-counts)[:_MOST_PANELS]].tolist())
+
+
+def _draw_waits(axes: Axes, record: Record, model: Record, kind: str) -> None:
+    seen, expected = _waits(record), _waits(model)
+    lengths = seen.lengths[(seen.kinds == kind) & (seen.lengths > 0)]
+    if not len(lengths):
+        return
+    edges = np.geomspace(np.quantile(lengths, 0.002), 1.3 * lengths.max(), _WAIT_BINS + 1)
+    if record.frame_time:  # each bin then holds a whole number of frames
+        edges = (np.unique(np.r_[np.rint(edges / record.frame_time), 1]) - 0.5) * record.frame_time
+    middles, decades = np.sqrt(edges[1:] * edges[:-1]), np.diff(np.log10(edges))
+    # A wait is seen whole only if it starts at least its own length before its segment ends.
+    spans = np.sort(record.ends - record.starts)
+    longer = np.searchsorted(spans, expected.lengths)
+    exposure = np.r_[np.cumsum(spans[::-1])[::-1], 0][longer] - expected.lengths * (
+        len(spans) - longer
+    )
+    weights = exposure / model.times[-1]
+    for event in _commonest(seen.events[seen.kinds == kind]):
+        colour = f"C{record.names.index(event)}"
+        counts = np.histogram(seen.lengths[(seen.kinds == kind) & (seen.events == event)], edges)[0]
+        chosen = (expected.kinds == kind) & (expected.events == event)
+        predicted = np.histogram(expected.lengths[chosen], edges, weights=weights[chosen])[0]
+        _compare(axes, middles, counts, decades, predicted / decades, colour, event)
+    # On a square-root scale all error bars are equally long, and rare waits still show.
+    axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
+    axes.set(xscale="log", xlabel=f"waiting time{_unit(record)}", ylabel="waits per decade")
+    axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
+    axes.legend(loc="upper left", ncols=2, handletextpad=0.1, columnspacing=0.6, borderaxespad=0)
+
+
+def _draw_rates(axes: Axes, record: Record, model: Record, period: float) -> None:
+    edges = np.linspace(0, period, _PHASE_BINS + 1)
+
+    def time_in_bins(source: Record) -> Floats:
+        periods, phases = np.divmod([source.starts, source.ends], period)
+        since_zero = periods[..., None] * edges[1] + (phases[..., None] - edges[:-1]).clip(
+            0, edges[1]
+        )
+        return (since_zero[1] - since_zero[0]).sum(axis=0).clip(1e-300)
+
+    def counts(source: Record, event: str) -> Floats:
+        chosen = np.array(source.names)[source.transitions] == event
+        # Frames in step with the driving fall on the edges of bins, where rounding would decide.
+        return np.histogram((source.times[chosen] + 1e-6 * period) % period, edges)[0]
+
+    middles = (edges[1:] + edges[:-1]) / 2
+    for event in _commonest(np.array(record.names)[record.transitions]):
+        predicted = counts(model, event) / time_in_bins(model)
+        colour = f"C{record.names.index(event)}"
+        _compare(
+            axes, middles, counts(record, event), time_in_bins(record), predicted, colour, event
+        )
+    axes.set(xlabel=f"phase{_unit(record)}", ylabel="events per unit of time", xlim=(0, period))
+    axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+    axes.set_title("Event rates", loc="left")
+    axes.legend(loc="upper left", ncols=3, handletextpad=0.1, columnspacing=0.6, borderaxespad=0)
+
+
+def _compare(
+    axes: Axes, x: Floats, counts: Floats, per: Floats, predicted: Floats, colour: str, name: str
+) -> None:
+    axes.plot(x, predicted, color=colour)
+    x, values, errors = (array[counts > 0] for array in (x, counts / per, np.sqrt(counts) / per))
+    axes.errorbar(x, values, errors, fmt="o", ms=2.2, lw=0.6, color=colour, label=literal(name))
+
+
+def _unit(record: Record) -> str:
+    return f" ({literal(record.time_unit)})" if record.time_unit else ""
