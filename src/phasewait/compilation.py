@@ -1,7 +1,5 @@
 """How Numba kernels are compiled and cached."""
 
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,19 +7,25 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite.binding import get_host_cpu_name
-from platformdirs import user_cache_path
 
+from phasewait.caches import cache_folder, preferred_cache
+from phasewait.errors import warn
 from phasewait.fingerprint import code_fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The solver's kernels hold machine instructions, so they cannot run as plain Python.
+JIT_DISABLED = bool(numba.config.DISABLE_JIT)
+if JIT_DISABLED:
+    warn("NUMBA_DISABLE_JIT is set, so sweeps and simulations take hundreds of times longer")
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code between runs."""
-    directory = _cache_directory(function.__module__)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, directory
+    directory = None if JIT_DISABLED else _cache_directory(function.__module__)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
     try:
-        return numba.njit(cache=True, error_model="numpy", nogil=True)(function)
+        return numba.njit(cache=bool(directory), error_model="numpy", nogil=True)(function)
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -33,16 +37,21 @@ def helper(function: Function) -> Function:
 
 
 @cache
-def _cache_directory(module: str) -> str:
+def _cache_directory(module: str) -> Path | None:
     """Numba misses edits to the modules that a kernel imports, so their content names the folder.
 
     The processor is in the name too, which keeps unlike cluster nodes from sharing an index.
     """
-    name = f"{get_host_cpu_name()}-{code_fingerprint(module)}"
-    directory = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("phasewait")) / name
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
-    except OSError:
-        return tempfile.mkdtemp(prefix="phasewait-")
-    return str(directory)
+    directory = cache_folder(f"{get_host_cpu_name()}-{code_fingerprint(module)}")
+    if directory is None or directory.parent != preferred_cache():
+        _warn_of_spare_cache(directory and directory.parent)
+    return directory
+
+
+@cache
+def _warn_of_spare_cache(spare: Path | None) -> None:
+    outcome = f"are kept in {spare}" if spare else "are compiled anew in every process"
+    warn(
+        f"{preferred_cache()} cannot be written, so the kernels {outcome}. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write"
+    )

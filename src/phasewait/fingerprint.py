@@ -1,42 +1,123 @@
-"""Content hashes of code, which tell caches and the workflow what is stale."""
+"""Hashes of what code does, which tell caches and the workflow what is stale.
 
+They are taken from the syntax tree, so comments, docstrings, layout and dates do not count.
+"""
+
+import ast
 import hashlib
-import re
+import os
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+from phasewait.caches import cache_folder
 
 PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^\s*from (phasewait[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def code_fingerprint(code: str | Path) -> str:
     """Hash a module, given by name or path, with every module of ours that it imports."""
     pending = [code if isinstance(code, Path) else _source(code)]
-    found: set[Path] = set()
+    digests: dict[Path, str] = {}
     while pending:
         path = pending.pop()
-        if path is not None and path not in found:
-            found.add(path)
-            pending += _imports(path)
-    digests = sorted(hashlib.sha256(_text(path).encode()).digest() for path in found)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+        if path is not None and path not in digests:
+            digests[path], *imported = _summary(path)
+            # The top level only lists the exports, and would tie every stage to all the code.
+            pending += (_source(name) for name in imported if name.startswith("phasewait."))
+    return _digest(" ".join(sorted(digests.values())).encode())
+
+
+def source_fingerprint(source: bytes) -> str:
+    """Hash the text of one Python file."""
+    return _summarise(source)[0]
+
+
+def imported_beside(path: Path, source: bytes) -> list[Path]:
+    """The files in the folder of a user's script that it imports, directly or through others."""
+    found, pending = list[Path](), _summarise(source)[1:]
+    while pending:
+        file = _find(path.parent.joinpath(*pending.pop().split(".")))
+        if file is not None and file not in (path, *found):
+            found.append(file)
+            package = file.parent.relative_to(path.parent).parts
+            names = _summarise(file.read_bytes())[1:]
+            pending += [*names, *(".".join([*package, name]) for name in names)]
+    return sorted(found)
 
 
 @cache
-def _text(path: Path) -> str:
-    return path.read_text(encoding="utf-8")
+def _summary(path: Path) -> list[str]:
+    """`_summarise`, kept on disk: parsing the package would cost every job half a second."""
+    source, (folder, method) = path.read_bytes(), _summary_cache()
+    if folder is None:
+        return _summarise(source)
+    kept = folder / _digest(method + source)
+    with suppress(OSError, ValueError):
+        if (text := kept.read_text(encoding="ascii")).endswith("\n"):
+            return text.split()
+    summary = _summarise(source)
+    with suppress(OSError):
+        partial = kept.with_suffix(f".{os.urandom(6).hex()}")
+        partial.write_text(" ".join(summary) + "\n", encoding="ascii")
+        partial.replace(kept)
+    return summary
 
 
 @cache
-def _imports(path: Path) -> list[Path | None]:
-    modules = []
-    for module, names in _IMPORT.findall(_text(path)):
-        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
-    # The top level only lists the exports, and would tie every stage to all the code.
-    return [_source(module) for module in modules if module != "phasewait"]
+def _summary_cache() -> tuple[Path | None, bytes]:
+    return cache_folder("fingerprints"), Path(__file__).read_bytes()
 
 
+def _summarise(source: bytes) -> list[str]:
+    """The hash of a file's code, and then the names of all that it imports."""
+    imported: list[str] = []
+
+    def words(node: Any) -> Iterator[str]:
+        if isinstance(node, ast.ImportFrom):
+            module = [node.module] if node.module else []
+            imported.extend([*module, *(".".join([*module, alias.name]) for alias in node.names)])
+        elif isinstance(node, ast.Import):
+            imported.extend(alias.name for alias in node.names)
+        if isinstance(node, ast.AST):
+            yield type(node).__name__
+            # Empty fields are left out, since new versions of Python add some.
+            for name, value in ast.iter_fields(node):
+                if isinstance(value, list):
+                    value = [child for child in value if not _is_never_run(child)]
+                if value is not None and value != []:
+                    yield from (name, *words(value), ";")
+        elif isinstance(node, list):
+            for child in node:
+                yield from words(child)
+        else:
+            yield repr(node)
+
+    try:
+        code = " ".join(words(ast.parse(source))).encode(errors="backslashreplace")
+    except (SyntaxError, ValueError):
+        code = source  # whoever imports the file reports the fault
+    return [_digest(code), *imported]
+
+
+def _is_never_run(node: Any) -> bool:
+    """A docstring, or imports for the type checker."""
+    if isinstance(node, ast.If):
+        return getattr(node.test, "id", "") == "TYPE_CHECKING" and not node.orelse
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+@cache
 def _source(module: str) -> Path | None:
-    stem = PACKAGE.joinpath(*module.split(".")[1:])
+    return _find(PACKAGE.joinpath(*module.split(".")[1:]))
+
+
+def _find(stem: Path) -> Path | None:
     candidates = (stem.with_name(f"{stem.name}.py"), stem / "__init__.py")
     return next((path for path in candidates if path.is_file()), None)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

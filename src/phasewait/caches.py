@@ -1,0 +1,34 @@
+"""Where results are kept that only save time: machine code, and the hashes of source files."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+
+def preferred_cache() -> Path:
+    """`NUMBA_CACHE_DIR`, or else the user's cache folder."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("phasewait"))
+
+
+def cache_folder(name: str) -> Path | None:
+    """A writable folder of this name in the preferred cache, or else among the temporary files."""
+    for parent in _parents():
+        with suppress(OSError):
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=parent / name).close()
+            return parent / name
+    return None
+
+
+def _parents() -> Iterator[Path]:
+    yield preferred_cache()
+    # Its name is fixed, so that later processes find it. Code is loaded from it, so it is private.
+    with suppress(OSError, AttributeError):  # Windows has no user numbers
+        spare = Path(tempfile.gettempdir()) / f"phasewait-cache-{os.getuid()}"
+        spare.mkdir(mode=0o700, exist_ok=True)
+        if spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o077:
+            yield spare
