@@ -2,17 +2,24 @@
 
 import csv
 import shutil
+import subprocess
+import sys
 
 import h5py
 import numpy as np
 import pytest
-from references import EXPECTED, ROOT, network_from
+import scipy
+import xarray
+from references import EXPECTED, REFERENCE, ROOT, network_from
 
 import phasewait
+from phasewait.cli.evaluate import evaluate
+from phasewait.io.atomic import whole_file, write_text
 from phasewait.io.hdf5_distributions import read_distributions
 from phasewait.io.hdf5_export import export_csv
 from phasewait.io.hdf5_files import FORMAT_VERSION, open_results
 from phasewait.io.hdf5_tables import columns
+from phasewait.workflow.origin import setting_aside_damage
 
 WEAK = ROOT / "config" / "networks" / "triangle_weak.yaml"
 FORMATS = ROOT / "tests" / "io" / "formats"
@@ -37,6 +44,8 @@ def test_plain_h5py_reads_the_layout(results):
             assert file[name].shape == (30,)
         assert (file.attrs["format_version"], file.attrs["seed"]) == (FORMAT_VERSION, 4)
         assert file.attrs["phasewait_version"] == phasewait.__version__
+        assert file.attrs["numpy_version"] == np.__version__
+        assert file.attrs["scipy_version"] == scipy.__version__
         assert "F_a2" in file.attrs["network"]
 
 
@@ -51,9 +60,8 @@ def test_rows_depend_on_neither_jobs_nor_samples(results, tmp_path):
 def test_every_format_version_still_opens_whole(version):
     path = FORMATS / f"results_v{version}.h5"
     table = phasewait.read_results(path)
-    assert {k: v[0] for k, v in table.values.items()} == pytest.approx(
-        EXPECTED["four_state_steady"]
-    )
+    expected = EXPECTED["four_state_steady"]
+    assert {name: table.values[name][0] for name in expected} == pytest.approx(expected)
     with open_results(path) as file:
         samples, solution = (
             read_distributions(file, 0),
@@ -63,7 +71,7 @@ def test_every_format_version_still_opens_whole(version):
             "phase",
             "wait",
             "transition",
-            "transition",
+            "transition" if version == 1 else "next_transition",
         ]
     assert tuple(samples.axes["transition"]) == solution.transitions
     np.testing.assert_allclose(
@@ -87,14 +95,92 @@ def test_a_newer_format_is_refused(results):
         phasewait.read_results(results)
 
 
-def test_a_flipped_bit_is_noticed(results):
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    path = tmp_path_factory.mktemp("stored") / "one.h5"
+    evaluate(REFERENCE / "diamond_indigo.yaml", output=path)
+    return path
+
+
+def test_equation_14_from_h5py_and_numpy_alone(stored):
+    with h5py.File(stored) as file:
+        group, expected = file["networks/0"], file["sigma_psi_averaged"][0]
+        psi, weights = group["psi_averaged"][:], group["wait_weights"][:]
+        rates = group["phase_weights"][:] @ group["event_rates"][:]
+    reverse = np.arange(len(rates)) ^ 1
+    backwards = psi[:, reverse][:, :, reverse].transpose(0, 2, 1)
+    found = np.einsum("w,i,wij->", weights, rates, psi * np.log(psi / backwards))
+    assert found == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_xarray_selects_and_sums_over_each_axis(stored):
+    with xarray.open_dataset(stored, group="networks/0") as data:
+        assert data.psi.dims == ("phase", "wait", "transition", "next_transition")
+        for axis in data.psi.dims:
+            assert data.psi.sel({axis: data[axis].values[0]}).ndim == data.psi.sum(axis).ndim == 3
+        total = (data.psi.sel(transition="A+") * data.wait_weights).sum(["wait", "next_transition"])
+        np.testing.assert_allclose(total, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("error", [KeyError("mine"), RuntimeError("mine"), OSError(5, "mine")])
+def test_a_fault_of_the_caller_leaves_the_file_alone(results, error):
+    with pytest.raises(type(error), match="mine"), setting_aside_damage(), open_results(results):
+        raise error
+    assert results.exists()
+
+
+def test_a_missing_dataset_is_no_damage(results):
+    lacking = pytest.raises(phasewait.InputError, match="lacks")
+    with lacking, setting_aside_damage(), open_results(results) as file:
+        file["networks/7"]
+    assert results.exists()
+
+
+def test_a_passing_fault_of_the_system_leaves_the_file_alone(results):
+    code = f"""
+import resource, phasewait.io.hdf5_tables as tables, phasewait.workflow.origin as origin
+resource.setrlimit(resource.RLIMIT_NOFILE, (3, 3))
+with origin.setting_aside_damage():
+    tables.read_results({str(results)!r})
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "cannot be opened (Too many open files)" in done.stderr
+    assert results.exists()
+
+
+def test_two_writers_of_one_output_both_finish(tmp_path):
+    with whole_file(tmp_path / "out.txt") as slower:
+        slower.write_text("slower")
+        write_text(tmp_path / "out.txt", "faster")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["slower"]
+
+
+def test_only_the_partial_files_of_dead_writers_are_removed(tmp_path):
+    code = f"""
+import os, phasewait.io.atomic as atomic
+with atomic.whole_file({str(tmp_path / "out.txt")!r}) as partial:
+    partial.touch()
+    os._exit(0)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    elsewhere = tmp_path / ".partial-0123abcd-999999999-00~out.txt"
+    elsewhere.touch()
+    assert len(list(tmp_path.iterdir())) == 2
+    write_text(tmp_path / "out.txt", "whole")
+    assert set(tmp_path.iterdir()) == {elsewhere, tmp_path / "out.txt"}
+
+
+def test_a_flipped_bit_is_noticed_and_the_file_set_aside(results):
     with h5py.File(results) as file:
         offset = file["sigma"].id.get_chunk_info(0).byte_offset
     data = bytearray(results.read_bytes())
     data[offset + 3] ^= 1
     results.write_bytes(data)
-    with pytest.raises(phasewait.InputError, match="is damaged"):
+    with pytest.raises(phasewait.InputError, match="is damaged"), setting_aside_damage():
         phasewait.read_results(results)
+    assert [path.read_bytes() for path in results.parent.glob("weak.h5.rejected-*")] == [data]
+    assert not results.exists()
 
 
 def test_a_failed_sweep_keeps_the_earlier_file(results, tmp_path):

@@ -32,12 +32,11 @@ def evaluate(
     Example: phasewait evaluate config/networks/figure1b.yaml --plot waits.png
     """
     from phasewait.model.file import load_network
-    from phasewait.solvers.distributions import sample_all
     from phasewait.solvers.solution import solve
 
     protect_input(network, output)
     if plot:
-        from phasewait.plotting.distributions import draw_distributions
+        from phasewait.plotting.distributions import draw_solution
         from phasewait.plotting.style import check_format, save
 
         check_format(plot)
@@ -61,14 +60,14 @@ def evaluate(
         accurate &= comparison.verdict == Verdict.AGREES
 
     solved = math.isfinite(solution.sigma)
-    with working("Sampling ψ and Ψ"):
-        samples = sample_all(solution.network, rtol) if solved and (output or plot) else None
     if output:
         from phasewait.ensembles.sweep import write_solution
 
+        with working("Sampling ψ and Ψ"):
+            samples = solution.distributions() if solved else None
         write_solution(output, solution, samples, rtol)
-    if plot and samples:
-        save(draw_distributions(samples), plot)
+    if plot and solved:
+        save(draw_solution(solution), plot)
 
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
     if not accurate:

@@ -1,6 +1,6 @@
 """From a network file to a file of results, as the command and the workflow's shards both go."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from phasewait.accuracy import DEFAULT_RTOL, check_rtol
+from phasewait.ensembles.custom import CustomFunctions
 from phasewait.ensembles.rows import solve_rows
 from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
@@ -17,7 +18,7 @@ from phasewait.io.hdf5_files import create, read_provenance
 from phasewait.io.hdf5_tables import failures, write_tables
 from phasewait.model.family import Family
 from phasewait.model.file import FixedParameters, load_family
-from phasewait.solvers.distributions import Distributions
+from phasewait.solvers.sampled import Distributions
 from phasewait.solvers.solution import Solution
 
 MOST_ROWS = 10**10
@@ -67,15 +68,19 @@ def write_rows(
     rtol: float,
     resolved: bool,
     jobs: int = 1,
+    custom: CustomFunctions | None = None,
+    origin: Mapping[str, Any] | None = None,
 ) -> None:
+    """Solve some rows of a family. `origin` holds further attributes of the file."""
+
     def with_progress(tables: Iterator[Table]) -> Iterator[Table]:
         with tqdm(total=len(rows), unit=" networks", disable=None, delay=1, leave=False) as bar:
             for table in tables:
                 yield table
                 bar.update(len(table))
 
-    with create(output, provenance(family, seed, rtol, rows.start)) as file:
-        tables = solve_rows(family, seed, rows, rtol, resolved, jobs)
+    with create(output, {**provenance(family, seed, rtol, rows.start), **(origin or {})}) as file:
+        tables = solve_rows(family, seed, rows, rtol, resolved, jobs, custom)
         write_tables(file, with_progress(tables), len(rows))
 
 

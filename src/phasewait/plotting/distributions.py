@@ -1,14 +1,40 @@
 """The periodic state and the waiting times of one network."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phasewait.arrays import Floats
 from phasewait.plotting.style import label_panel, literal, styled_figure
 from phasewait.plotting.symbols import transition
-from phasewait.solvers.distributions import Distributions
+from phasewait.solvers.sampled import Distributions
+
+if TYPE_CHECKING:  # the workflow draws from a file, and need not load the solvers
+    from phasewait.solvers.solution import Solution
 
 _MOST_CURVES = 6
+_PHASES, _WAITS = 96, 160
+
+
+def draw_solution(solution: "Solution") -> Figure:
+    """The same figure from a solution, at waits from below the fastest jump to beyond the mean."""
+    period = solution.network.period
+    phases = np.arange(_PHASES) * period / _PHASES if period else np.zeros(1)
+    event_rates, fastest = solution.event_rates(phases), solution.network.rates(phases).max()
+    mean_rates = np.maximum(event_rates.mean(axis=0), 1e-30 * fastest)
+    waits = np.geomspace(0.02 / fastest, min(10 / mean_rates.min(), 30 / mean_rates.sum()), _WAITS)
+    names = {"state": np.array(solution.states), "transition": np.array(solution.transitions)}
+    arrays = {
+        "phase_weights": np.full(len(phases), 1 / len(phases)),
+        "wait_weights": np.gradient(waits),
+        "occupations": solution.occupations(phases),
+        "event_rates": event_rates,
+        "psi": solution.psi(waits, phases[:, None]),
+        "psi_averaged": solution.psi_averaged(waits),
+    }
+    return draw_distributions(Distributions({"phase": phases, "wait": waits} | names, arrays, {}))
 
 
 def draw_distributions(samples: Distributions) -> Figure:
@@ -16,8 +42,8 @@ def draw_distributions(samples: Distributions) -> Figure:
     phases, waits = samples.axes["phase"], samples.axes["wait"]
     names = [transition(name) for name in samples.axes["transition"]]
     averaged, driven = samples.arrays["psi_averaged"], len(phases) > 1
-    flux = samples.arrays["event_rates"].mean(axis=0)[:, None] * averaged
-    frequency = np.trapezoid(flux, waits, axis=0)
+    mean_rates = samples.arrays["phase_weights"] @ samples.arrays["event_rates"]
+    frequency = mean_rates[:, None] * np.tensordot(samples.arrays["wait_weights"], averaged, 1)
     ranked = [divmod(int(k), len(names)) for k in np.argsort(-frequency, axis=None)[:_MOST_CURVES]]
     pairs = {f"{names[i]} → {names[j]}": (i, j) for i, j in ranked if frequency[i, j] > 0}
 
@@ -40,15 +66,14 @@ def draw_distributions(samples: Distributions) -> Figure:
 
 def _draw_occupations(axes: Axes, samples: Distributions) -> None:
     phases, occupations = samples.axes["phase"], samples.arrays["occupations"]
-    shown = np.sort(np.argsort(-occupations.mean(axis=0))[:_MOST_CURVES])
+    shown = np.sort(np.argsort(-samples.arrays["phase_weights"] @ occupations)[:_MOST_CURVES])
     names = [literal(name) for name in samples.axes["state"][shown]]
     if len(phases) == 1:
         axes.bar(np.arange(len(shown)), occupations[0, shown], tick_label=names)
         axes.set(xlabel="state", ylabel="$p_i$", yscale="log")
     else:
-        closed = np.vstack([occupations, occupations[0]])[:, shown]
-        axes.plot(np.append(phases, phases[-1] + phases[1]), closed, label=names)
-        axes.set(xlabel="time $t$", ylabel="$p_i(t)$", ylim=(0, 1.3 * closed.max()))
+        axes.plot(*_whole_period(phases, occupations[:, shown]), label=names)
+        axes.set(xlabel="time $t$", ylabel="$p_i(t)$", ylim=(0, 1.3 * occupations.max()))
         axes.legend(ncols=3, loc="upper center", fontsize=7, handlelength=1.2, columnspacing=1)
     label_panel(
         axes, "a", "occupations" if len(shown) == occupations.shape[1] else "likeliest states"
@@ -57,10 +82,18 @@ def _draw_occupations(axes: Axes, samples: Distributions) -> None:
 
 def _draw_phase_map(axes: Axes, samples: Distributions, i: int, j: int) -> None:
     phases, waits = samples.axes["phase"], samples.axes["wait"]
-    arrived = np.cumsum(samples.arrays["psi_averaged"][:, i, j] * np.gradient(waits))
+    arrived = np.cumsum(samples.arrays["psi_averaged"][:, i, j] * samples.arrays["wait_weights"])
     shown = slice(max(np.searchsorted(arrived, 0.97 * arrived[-1]), 2))
-    psi = samples.arrays["psi"][:, shown, i, j]
-    closed = np.append(phases, phases[-1] + phases[1]), np.vstack([psi, psi[0]])
+    closed = _whole_period(phases, samples.arrays["psi"][:, shown, i, j])
     mesh = axes.pcolormesh(waits[shown], *closed, shading="gouraud", vmin=0, rasterized=True)
     axes.set(xlabel="waiting time $t$", ylabel="phase $t_0$")
     axes.figure.colorbar(mesh, ax=axes, pad=0.02)
+
+
+def _whole_period(phases: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Close curves over evenly spaced phases. Few are stored only of smooth ones: fill those in."""
+    if not np.allclose(np.diff(phases) / phases[1], 1):
+        return phases, values
+    period, count = phases[-1] + phases[1], max(len(phases), _PHASES)
+    values = np.fft.irfft(np.fft.rfft(values, axis=0), count, axis=0) * count / len(phases)
+    return np.linspace(0, period, count + 1), np.vstack([values, values[0]])

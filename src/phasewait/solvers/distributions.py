@@ -1,8 +1,6 @@
-"""p(t), ψ and Ψ on standard axes, for files and figures."""
+"""p(t), ψ and Ψ on axes that are quadrature rules: in one go, or stage by stage."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,63 +10,42 @@ from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
 from phasewait.model.network import Network
 from phasewait.solvers.driven_waiting_times import DrivenWaits, refinements
-from phasewait.solvers.steady_waiting_times import SteadyWaits
+from phasewait.solvers.generator import Generator
+from phasewait.solvers.sampled import Distributions, with_results
+from phasewait.solvers.sampled_state import Rule, Waits, choose_phases, sample_state
+from phasewait.solvers.sampled_waits import sample_waits
+from phasewait.solvers.stationary import stationary
+from phasewait.solvers.steady_waiting_times import SteadyWaits, densities
 
-Waits = DrivenWaits | SteadyWaits
-PHASES, WAITS = 32, 256
-AXES = {
-    "occupations": ("phase", "state"),
-    "event_rates": ("phase", "transition"),
-    "psi": ("phase", "wait", "transition", "transition"),
-    "psi_reversed": ("phase", "wait", "transition", "transition"),
-    "psi_averaged": ("wait", "transition", "transition"),
-}
+# The relative error at which the stored rules aim. Each further digit would cost disk space.
+RULE_RTOL = 2e-7
 
 
-@dataclass(frozen=True)
-class Distributions:
-    """Arrays named in AXES, the values on their axes, and each array's largest absolute error."""
+def sample_distributions(network: Network, waits: Waits, rtol: float) -> Distributions:
+    """All the arrays of a network whose waiting times are built, and the results that they give."""
+    accuracy = max(rtol, RULE_RTOL)
+    with numerics():
+        check = _second_solution(network, waits)
+        state = sample_state(network, waits, check, accuracy)
+        return with_results(sample_waits(network, waits, check, state, accuracy), network.graph)
 
-    axes: dict[str, np.ndarray]
-    arrays: dict[str, Floats]
-    errors: dict[str, float]
+
+def phase_rule(network: Network, waits: Waits, rtol: float) -> Rule:
+    """The phases of `sample_distributions` and their weights, at a fraction of its cost."""
+    with numerics():
+        return choose_phases(network, waits, max(rtol, RULE_RTOL))[0]
 
 
 def sample_periodic_state(network: Network, rtol: float) -> Distributions:
-    """p_i(t) and n_I(t) at evenly spaced phases; constant rates have the one phase 0."""
-    phases = np.arange(PHASES) * network.period / PHASES if network.period else np.zeros(1)
-
-    def evaluate(waits: Waits) -> dict[str, Floats]:
-        return {"occupations": waits.occupations(phases), "event_rates": waits.event_rates(phases)}
-
-    graph = network.graph
-    names = {"state": np.array(graph.states), "transition": np.array(graph.transitions)}
-    return Distributions({"phase": phases} | names, *_refine(network, rtol, evaluate))
+    """The first stage: p_i(t), the fluxes and n_I(t). Constant rates have the one phase 0."""
+    with numerics():
+        return sample_state(network, *_two_solutions(network, rtol), max(rtol, RULE_RTOL))
 
 
 def sample_waiting_times(network: Network, state: Distributions, rtol: float) -> Distributions:
-    """Add ψ, its twin and Ψ, at waits from below the fastest jump to well beyond the mean wait."""
-    phases = state.axes["phase"]
-    fastest = network.rates(phases).max()
-    longest = 10 / max(state.arrays["event_rates"].mean(axis=0).min(), 1e-30 * fastest)
-    longest = min(
-        longest, 30 / max(state.arrays["event_rates"].sum(axis=1).mean(), 1e-30 * fastest)
-    )
-    times = np.geomspace(0.02 / fastest, longest, WAITS)
-
-    def evaluate(waits: Waits) -> dict[str, Floats]:
-        return {
-            "psi": in_chunks(waits.psi, times, phases[:, None]),
-            "psi_reversed": in_chunks(partial(waits.psi, reverse=True), times, phases[:, None]),
-            "psi_averaged": in_chunks(waits.psi_averaged, times, chunk=waits.waits_per_chunk),
-        }
-
-    arrays, errors = _refine(network, rtol, evaluate)
-    return Distributions(state.axes | {"wait": times}, state.arrays | arrays, state.errors | errors)
-
-
-def sample_all(network: Network, rtol: float) -> Distributions:
-    return sample_waiting_times(network, sample_periodic_state(network, rtol), rtol)
+    """The second stage: add ψ and ψ̃ at the phases of `state`, and average ψ with its n_I."""
+    with numerics():
+        return sample_waits(network, *_two_solutions(network, rtol), state, max(rtol, RULE_RTOL))
 
 
 def in_chunks(function: Callable[..., Floats], *times: ArrayLike, chunk: int = 1024) -> Floats:
@@ -86,25 +63,45 @@ def in_chunks(function: Callable[..., Floats], *times: ArrayLike, chunk: int = 1
     return np.concatenate(parts)[:size].reshape(arrays[0].shape + parts[0].shape[1:])
 
 
-def _refine(
-    network: Network, rtol: float, evaluate: Callable[[Waits], dict[str, Floats]]
-) -> tuple[dict[str, Floats], dict[str, float]]:
-    """Refine until each array changes by less than rtol of its largest entry."""
-    arrays: dict[str, Floats] = {}
-    with numerics():
-        if network.period is None:
-            arrays = evaluate(SteadyWaits(network))
-            return arrays, {name: 1e-13 * float(array.max()) for name, array in arrays.items()}
-        try:
-            for waits in refinements(network, network.period, rtol):
-                coarse, arrays = arrays, evaluate(waits)
-                errors = {
-                    name: float(np.abs(array - coarse.get(name, np.inf)).max())
-                    for name, array in arrays.items()
-                }
-                if all(errors[name] <= rtol * array.max() for name, array in arrays.items()):
-                    break
-        except OutOfReach as limit:
-            if not arrays:
-                raise InputError(f"has no distributions: {limit}", network.name) from None
-    return arrays, errors
+def _two_solutions(network: Network, rtol: float) -> tuple[Waits, Waits]:
+    """The first two resolutions whose n_I and ψ agree to `rtol`, or else the last; finer first."""
+    if network.period is None:
+        return SteadyWaits(network), _SteadyInThirds(network)
+    phases = np.linspace(0.013, 0.987, 48) * network.period
+    built: list[tuple[DrivenWaits, Floats]] = []
+    try:
+        for waits in refinements(network, network.period, rtol):
+            if not built:
+                times = np.geomspace(1e-2, 3, len(phases)) / waits.event_rates(phases).sum(1).mean()
+            # The rate of the pairs of events I → J holds both the state and the propagator.
+            pairs = waits.event_rates(phases)[..., None] * waits.psi(times, phases)
+            built = [*built[-1:], (waits, pairs)]
+            if len(built) == 2 and np.abs(pairs - built[0][1]).max() <= rtol * pairs.max():
+                break
+    except OutOfReach as limit:
+        if len(built) < 2:
+            raise InputError(f"has no distributions: {limit}", network.name) from None
+    return built[1][0], built[0][0]
+
+
+def _second_solution(network: Network, waits: Waits) -> Waits:
+    """One that is a little less accurate, so that its distance measures the error of `waits`."""
+    if isinstance(waits, DrivenWaits):
+        return DrivenWaits(network, waits.cells, waits.order - 3)
+    return _SteadyInThirds(network)
+
+
+class _SteadyInThirds(SteadyWaits):
+    """The steady state in a unit of time three times as long, and exp(Kt) as exp(Kt/3)³.
+
+    Every number is then rounded differently, and the series is cut at another point.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._graph, self._rates = network.graph, network.rates(0.0)
+        self._state = stationary(Generator(self._graph, absorbing=False).matrix(3 * self._rates))
+
+    def psi_averaged(self, waits: Floats) -> Floats:
+        generator = Generator(self._graph, absorbing=True)
+        third = generator.exponential(waits[:, None, None] / 3 * generator.matrix(self._rates))
+        return densities(self._graph, third @ third @ third, self._rates[self._graph.observed])

@@ -72,7 +72,7 @@ def sum_over_periods(
     def add_block(first: int, doublings: int) -> None:
         if len(rule) > MOST_TERMS:
             raise OutOfReach(Status.TOO_LARGE)
-        block = {first + offset: weight for offset, weight in _gauss_sum(2**doublings, nodes)}
+        block = {first + offset: weight for offset, weight in gauss_sum(2**doublings, nodes)}
         if len(block) == 2**doublings or all(
             powers.misfit(first, doublings, block) <= max(10 * tolerance, 1e-13)
             for powers in protocols
@@ -89,7 +89,7 @@ def sum_over_periods(
 
 
 @cache
-def _gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
+def gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
     """Whole numbers and weights that sum polynomials over range(terms).
 
     The zeros of the discrete Chebyshev polynomial are rounded, and the weights fitted anew.

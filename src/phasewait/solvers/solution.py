@@ -1,6 +1,6 @@
 """Solving one network."""
 
-from functools import partial
+from functools import cached_property, partial
 from html import escape
 from typing import Any
 
@@ -12,10 +12,11 @@ from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
 from phasewait.model.network import Network
 from phasewait.quantities import CURRENT, NAMES, QUANTITIES, Quantity, prefixed
-from phasewait.solvers.distributions import in_chunks
+from phasewait.solvers.distributions import in_chunks, phase_rule, sample_distributions
 from phasewait.solvers.driven import solve_driven
 from phasewait.solvers.driven_waiting_times import DrivenWaits
 from phasewait.solvers.error_control import Results
+from phasewait.solvers.sampled import Distributions
 from phasewait.solvers.steady import solve_steady
 from phasewait.solvers.steady_waiting_times import SteadyWaits
 
@@ -104,6 +105,60 @@ class Solution:
     def psi_averaged(self, t: ArrayLike) -> Floats:
         """Ψ_{I→J}(t) = ∫ p(t0|I) ψ_{I→J}(t|t0) dt0 (eq. 5); (*t.shape, I, J)."""
         return in_chunks(self._waits.psi_averaged, _waits(t), chunk=self._waits.waits_per_chunk)
+
+    def phase_quadrature(self) -> tuple[Floats, Floats]:
+        """Phases t0 and weights w, such that the period mean of f is Σ w f(t0).
+
+        The rule is fitted to the occupations and the fluxes, to about 1e-8. For constant rates, it
+        is the one phase 0.
+
+        Returns
+        -------
+        phases, weights : arrays
+            The weights sum to 1.
+
+        Examples
+        --------
+        >>> import phasewait
+        >>> solution = phasewait.solve(phasewait.load_network("config/networks/figure1b.yaml"))
+        >>> phases, weights = solution.phase_quadrature()
+        >>> print(round((weights @ solution.occupations(phases)).sum(), 9))
+        1.0
+        """
+        phases, weights = self._phase_rule
+        return phases.copy(), weights.copy()
+
+    def wait_quadrature(self) -> tuple[Floats, Floats]:
+        """Waits t and weights w, such that ∫ f dt over all waits is Σ w f(t).
+
+        The rule is fitted to Ψ, to about 1e-7, and under smooth driving to ψ as well.
+
+        Returns
+        -------
+        waits, weights : arrays
+
+        Examples
+        --------
+        >>> import phasewait
+        >>> solution = phasewait.solve(phasewait.load_network("config/networks/figure1b.yaml"))
+        >>> waits, weights = solution.wait_quadrature()
+        >>> (weights @ solution.psi_averaged(waits).sum(axis=-1)).round(5)
+        array([1., 1., 1., 1.])
+        """
+        samples = self.distributions()
+        return samples.axes["wait"].copy(), samples.arrays["wait_weights"].copy()
+
+    def distributions(self) -> Distributions:
+        """p(t), the fluxes, ψ and Ψ on those two rules, as `phasewait evaluate -o` stores them."""
+        return self._distributions
+
+    @cached_property
+    def _phase_rule(self) -> tuple[Floats, Floats]:
+        return phase_rule(self.network, self._waits, self._rtol)
+
+    @cached_property
+    def _distributions(self) -> Distributions:
+        return sample_distributions(self.network, self._waits, self._rtol)
 
     @property
     def _waits(self) -> WaitingTimes:
