@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+FLOORS := .venv/floors
 REPRODUCE := $(BIN)/phasewait reproduce
 
-.PHONY: paper watch report test test-slurm lint format install pins schemas
+.PHONY: paper watch report test test-slurm test-floors docs pictures lint format install pins schemas
 
 paper: install
 	$(REPRODUCE) $(ARGS) --quiet rules
@@ -21,6 +22,21 @@ test: lint
 # Needs root, and Debian's Slurm: tests/workflow/local-slurm install
 test-slurm: install
 	$(BIN)/pytest -m slurm tests/workflow
+
+# The oldest version of each dependency that pyproject.toml allows, under a user's whole program.
+test-floors: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)
+	$(BIN)/uv pip install --quiet --python $(FLOORS)/bin/python --compile-bytecode \
+		--resolution lowest-direct --editable . "pytest>=9" "hypothesis>=6.100"
+	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/cache $(FLOORS)/bin/pytest tests/release
+
+docs: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirements envs/docs.txt
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --conf-dir docs \
+		--doctree-dir site/.doctrees . site
+
+pictures: paper
+	$(BIN)/python docs/pictures.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -47,6 +63,9 @@ $(INSTALLED): pyproject.toml envs/requirements.txt
 pins: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make pins" --output-file envs/requirements.txt
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra docs --universal --python-version 3.11 \
+		--constraints envs/requirements.txt \
+		--no-annotate --custom-compile-command "make pins" --output-file envs/docs.txt
 
 schemas: install
 	$(BIN)/python -m phasewait.workflow.schemas workflow/schemas

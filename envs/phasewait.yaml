@@ -12,8 +12,12 @@ dependencies:
   - numpy =2.4
   - openpyxl =3.1
   - platformdirs =4
+  - psutil =7
   - pydantic =2.14
   - pyyaml =6.0
   - scipy =1.17
   - threadpoolctl =3
   - tqdm =4
+  - pip
+  - pip:
+      - dcio ==0.1.2
