@@ -3,7 +3,7 @@
 seed: 1
 rtol: 1e-8
 samples: 25000 # networks of each ensemble
-shard_size: 25000 # networks a job
+resolved: false # `true` computes σ̂_ψ for every network of every ensemble
 stored: 3 # networks of each ensemble that keep p(t), ψ and Ψ; or `all`
 
 ensembles:

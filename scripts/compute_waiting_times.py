@@ -1,10 +1,10 @@
-"""Add ψ, its reversed twin and Ψ to the periodic states."""
+"""Add ψ and ψ̃ to the periodic states, and average ψ over their phases."""
 
 from phasewait.solvers.distributions import sample_waiting_times
 from phasewait.workflow.jobs import logged
 from phasewait.workflow.stages import next_stage
 
-with logged(snakemake), next_stage(snakemake.input.states, snakemake.output.waiting_times) as stage:
-    stage.write_each(
-        lambda network, state: state and sample_waiting_times(network, state, stage.rtol)
-    )
+source, output = snakemake.input.states, snakemake.output.waiting_times
+
+with logged(snakemake), next_stage(source, output, snakemake.params.code) as stage:
+    stage.write_each(sample_waiting_times)

@@ -1,15 +1,9 @@
-"""Add σ and the estimators, from the general solver, to the stored networks."""
+"""Sum σ and the estimators from the stored fluxes, ψ and Ψ. No solver is called."""
 
-from phasewait.ensembles.batch import solve_batch
-from phasewait.io.hdf5_tables import write_tables
 from phasewait.workflow.jobs import logged
 from phasewait.workflow.stages import next_stage
 
-params = snakemake.params
+source, output = snakemake.input.waiting_times, snakemake.output.estimators
 
-with (
-    logged(snakemake),
-    next_stage(snakemake.input.waiting_times, snakemake.output.estimators) as stage,
-):
-    table = solve_batch(stage.batch, stage.rtol, params.resolved, one_by_one=True)
-    write_tables(stage.file, [table], len(table))
+with logged(snakemake), next_stage(source, output, snakemake.params.code) as stage:
+    stage.write_results()

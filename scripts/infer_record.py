@@ -3,16 +3,17 @@
 from phasewait.errors import warn
 from phasewait.inference.recorded import infer
 from phasewait.io.atomic import write_text
-from phasewait.io.events_reader import read_events
 from phasewait.plotting.inference import draw_inference
 from phasewait.plotting.style import save
 from phasewait.workflow.jobs import logged, write_json
+from phasewait.workflow.records import notes_on, read_record
 
 params = snakemake.params
 
 with logged(snakemake):
     settings = params.settings
-    records = {key: read_events(path, settings["decimal"]) for key, path in snakemake.input.items()}
+    keys = filter(settings.get, ("events", "reversed"))
+    records = {key: read_record(settings[key], settings) for key in keys}
     inference = infer(
         records["events"],
         settings["period"],
@@ -20,11 +21,7 @@ with logged(snakemake):
         settings["symmetric_about"],
         settings["dead_time"],
     )
-    notes = [
-        f"{snakemake.input[key]}, {note}"
-        for key, record in records.items()
-        for note in record.notes
-    ]
+    notes = [note for record in records.values() for note in notes_on(record)]
     for message in notes + inference.warnings:
         warn(message)
     write_json(snakemake.output.json, inference.to_json())

@@ -9,7 +9,6 @@ from phasewait.workflow.merging import merge
 params = snakemake.params
 
 with logged(snakemake):
-    staged = zip(snakemake.input.estimators, snakemake.input.waiting_times, strict=True)
-    merge(snakemake.output.results, snakemake.input.shards, list(staged), params.rows)
+    merge(snakemake.output.results, dict(snakemake.input.items()), params.origins)
     for line in failures(read_provenance(snakemake.output.results)):
         warn(f"{snakemake.output.results}: {line}")

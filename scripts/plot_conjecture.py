@@ -1,16 +1,16 @@
 """Where the conjecture fails, and how good the proven bounds are there."""
 
-from phasewait.io.hdf5_files import removing_damage
 from phasewait.io.hdf5_tables import read_results
 from phasewait.plotting.ensembles import draw_conjecture
 from phasewait.plotting.style import save
 from phasewait.workflow.jobs import logged, read_json
+from phasewait.workflow.origin import setting_aside_damage
 
 params = snakemake.params
 
 with logged(snakemake):
     files = list(zip(params.titles, snakemake.input.results, snakemake.input.audits, strict=True))
-    with removing_damage():
+    with setting_aside_damage():
         tables = {title: read_results(path, slice(params.points)) for title, path, _ in files}
         grid = read_results(snakemake.input.grid)
     audits = {title: read_json(path) for title, _, path in files}

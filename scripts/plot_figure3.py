@@ -1,15 +1,15 @@
 """Figure 3: ratios of the estimators in the four ensembles."""
 
-from phasewait.io.hdf5_files import removing_damage
 from phasewait.io.hdf5_tables import read_results
 from phasewait.plotting.ensembles import draw_figure3
 from phasewait.plotting.style import save
 from phasewait.workflow.jobs import logged
+from phasewait.workflow.origin import setting_aside_damage
 
 params = snakemake.params
 
 with logged(snakemake):
-    with removing_damage():
+    with setting_aside_damage():
         tables = {
             name: read_results(path, slice(params.points)) for name, path in snakemake.input.items()
         }

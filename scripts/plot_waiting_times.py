@@ -2,15 +2,16 @@
 
 from phasewait.errors import InputError
 from phasewait.io.hdf5_distributions import read_distributions, stored_rows
-from phasewait.io.hdf5_files import open_results, removing_damage
+from phasewait.io.hdf5_files import open_results
 from phasewait.plotting.distributions import draw_distributions
 from phasewait.plotting.style import save
 from phasewait.workflow.jobs import logged
+from phasewait.workflow.origin import setting_aside_damage
 
 params = snakemake.params
 
 with logged(snakemake):
-    with removing_damage(), open_results(snakemake.input.results) as file:
+    with setting_aside_damage(), open_results(snakemake.input.results) as file:
         if not (rows := stored_rows(file)):
             raise InputError("stores no distributions; raise `stored`", snakemake.input.results)
         samples = read_distributions(file, rows[0])

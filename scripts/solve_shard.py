@@ -3,12 +3,19 @@
 from phasewait.ensembles.sweep import write_rows
 from phasewait.model.file import parse_family
 from phasewait.workflow.jobs import logged, row_range
+from phasewait.workflow.origin import origin
 
 params = snakemake.params
 
 with logged(snakemake):
-    solver, rows = params.solver, row_range(snakemake.wildcards.rows)
-    family = parse_family(solver["network"])
+    inputs, rows = params.inputs, row_range(snakemake.wildcards.rows)
     write_rows(
-        snakemake.output.shard, family, solver["seed"], rows, solver["rtol"], solver["resolved"]
+        snakemake.output.shard,
+        parse_family(inputs["network"]),
+        inputs["seed"],
+        rows,
+        inputs["rtol"],
+        inputs["resolved"],
+        custom=params.custom.value,
+        origin=origin(inputs, params.code, rows),
     )

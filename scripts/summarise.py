@@ -1,15 +1,15 @@
 """Set the claims of the paper beside the results."""
 
 from phasewait.io.atomic import write_text
-from phasewait.io.hdf5_files import removing_damage
 from phasewait.workflow.jobs import logged, read_json
+from phasewait.workflow.origin import setting_aside_damage
 from phasewait.workflow.summary import summarise
 
 params = snakemake.params
 
 with logged(snakemake):
     inputs = snakemake.input
-    with removing_damage():
+    with setting_aside_damage():
         text = summarise(
             dict(zip(params.titles, inputs.results, strict=True)),
             dict(zip(params.titles, map(read_json, inputs.audits), strict=True)),

@@ -19,7 +19,7 @@ rule audit_ensemble:
         verified=settings.audit.verified,
         code=code("audit_ensemble"),
     script:
-        "../../scripts/audit_ensemble.py"
+        undated("../../scripts/audit_ensemble.py")
 
 
 rule confirm_counterexamples:
@@ -40,7 +40,7 @@ rule confirm_counterexamples:
         most=settings.audit.counterexamples,
         code=code("confirm_counterexamples"),
     script:
-        "../../scripts/confirm_counterexamples.py"
+        undated("../../scripts/confirm_counterexamples.py")
 
 
 rule summarise:
@@ -70,4 +70,4 @@ rule summarise:
         titles=verbatim(TITLES),
         code=code("summarise"),
     script:
-        "../../scripts/summarise.py"
+        undated("../../scripts/summarise.py")

@@ -1,13 +1,26 @@
 # The plan, and the few functions that rules of every topic use.
 
+import os
 from pathlib import Path
 
 from phasewait.errors import exit_on_error
 from phasewait.fingerprint import code_fingerprint
+from phasewait.workflow.jobs import Untracked
+from phasewait.workflow.launch import note_table
+from phasewait.workflow.overlays import as_typed
 from phasewait.workflow.plan import PAPER_ENSEMBLES, Plan, escaped
+from phasewait.workflow.submission import Submission
 
+
+def make_plan():
+    is_module = not workflow.modifier.is_main_snakefile()
+    typed = as_typed(config, workflow.configfiles, workflow.config_settings.config, is_module)
+    return Plan(*typed, is_module)
+
+
+submission = Submission(workflow.is_main_process)
 with exit_on_error():
-    plan = Plan(config, workflow.overwrite_configfiles)
+    plan = submission.keep("plan", make_plan)
 settings = plan.settings
 
 ENVIRONMENT = "../../envs/phasewait.yaml"
@@ -22,9 +35,20 @@ wildcard_constraints:
     rows=r"\d+-\d+",
 
 
+def undated(script):
+    """The copy of a script that Snakemake takes when a run starts, with its date removed.
+
+    Snakemake would rerun a job whose script is newer than its output, as after any reinstall.
+    """
+    copy = workflow.source_path(script)
+    os.utime(copy, (1, 1))
+    return str(copy)
+
+
 def code(script):
     """Snakemake sees no edit to an imported module. As a parameter, this hash makes it."""
-    return code_fingerprint(Path(workflow.source_path(f"../../scripts/{script}.py")))
+    path = Path(undated(f"../../scripts/{script}.py"))
+    return submission.keep(script, lambda: code_fingerprint(path))
 
 
 def verbatim(value):
@@ -51,8 +75,20 @@ def check_before_first_job():
         check_inputs(plan)
 
 
-def solver(wildcards):
-    return plan.run(wildcards).solver
+def origins(codes):
+    """What each kind of file that a merge reads must have been made from."""
+
+    def of_run(wildcards):
+        run = plan.run(wildcards)
+        inputs = dict.fromkeys(codes, run.stage_inputs) | {"shards": run.inputs}
+        return {kind: (inputs[kind], codes[kind]) for kind in codes}
+
+    return of_run
+
+
+def user_files(entries):
+    """Files that the config names. `local` keeps the prefix of a module off their paths."""
+    return lambda wildcards: [local(path) for path in entries(wildcards).files]
 
 
 def shard_minutes(wildcards):
@@ -63,14 +99,16 @@ def stage_minutes(wildcards):
     return plan.run(wildcards).minutes(wildcards.rows, staged=True)
 
 
-def streaming_minutes(runs):
+def streaming_minutes(wildcards):
     """For a job that reads every row of a run once."""
-    return lambda wildcards: 10 + runs(wildcards).rows / 200_000
+    return 10 + plan.run(wildcards).rows / 200_000
 
 
 def shard_files(pattern, staged=False):
     def files(wildcards):
         run = plan.run(wildcards)
+        if workflow.is_main_process and workflow.executor_plugin and not workflow.dryrun:
+            note_table(f"results/{wildcards.kind}/{wildcards.name}.h5")
         return expand(pattern, rows=run.staged_shards if staged else run.shards, **wildcards)
 
     return files

@@ -2,6 +2,7 @@
 #
 # The first networks of a run take the method step by step, and keep p(t), ψ and Ψ. All networks,
 # those included, go through `solve_shard`, which fuses the same steps. The merge compares the two.
+# On a cluster, the group `stages` makes one job of three.
 
 
 rule sample_networks:
@@ -17,20 +18,22 @@ rule sample_networks:
         mem_mb=doubling(1000),
         runtime=doubling(10),
     params:
-        solver=solver,
+        inputs=lambda wildcards: plan.run(wildcards).stage_inputs,
         code=code("sample_networks"),
     script:
-        "../../scripts/sample_networks.py"
+        undated("../../scripts/sample_networks.py")
 
 
 rule solve_periodic_states:
-    """p(t) and n_I(t)."""
+    """p(t), the fluxes and n_I(t)."""
     input:
         networks=rules.sample_networks.output.networks,
     output:
         states="results/stages/{kind}/{name}/{rows}.states.h5",
     log:
         "results/logs/solve_periodic_states/{kind}/{name}/{rows}.log",
+    group:
+        "stages"
     conda:
         ENVIRONMENT
     resources:
@@ -39,17 +42,19 @@ rule solve_periodic_states:
     params:
         code=code("solve_periodic_states"),
     script:
-        "../../scripts/solve_periodic_states.py"
+        undated("../../scripts/solve_periodic_states.py")
 
 
 rule compute_waiting_times:
-    """ψ, its reversed twin and Ψ."""
+    """ψ and ψ̃ at the phases of the periodic state, and Ψ by eq. 5."""
     input:
         states=rules.solve_periodic_states.output.states,
     output:
         waiting_times="results/stages/{kind}/{name}/{rows}.waiting_times.h5",
     log:
         "results/logs/compute_waiting_times/{kind}/{name}/{rows}.log",
+    group:
+        "stages"
     conda:
         ENVIRONMENT
     resources:
@@ -58,27 +63,28 @@ rule compute_waiting_times:
     params:
         code=code("compute_waiting_times"),
     script:
-        "../../scripts/compute_waiting_times.py"
+        undated("../../scripts/compute_waiting_times.py")
 
 
 rule evaluate_estimators:
-    """σ and its estimators."""
+    """σ and its estimators, as sums over the stored arrays."""
     input:
         waiting_times=rules.compute_waiting_times.output.waiting_times,
     output:
         estimators="results/stages/{kind}/{name}/{rows}.estimators.h5",
     log:
         "results/logs/evaluate_estimators/{kind}/{name}/{rows}.log",
+    group:
+        "stages"
     conda:
         ENVIRONMENT
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(stage_minutes),
     params:
-        resolved=lambda wildcards: solver(wildcards)["resolved"],
         code=code("evaluate_estimators"),
     script:
-        "../../scripts/evaluate_estimators.py"
+        undated("../../scripts/evaluate_estimators.py")
 
 
 rule compile_kernels:
@@ -96,7 +102,7 @@ rule compile_kernels:
     params:
         code=code("compile_kernels"),
     script:
-        "../../scripts/compile_kernels.py"
+        undated("../../scripts/compile_kernels.py")
 
 
 rule solve_shard:
@@ -119,10 +125,12 @@ rule solve_shard:
         mem_mb=doubling(lambda wildcards: plan.run(wildcards).megabytes),
         runtime=doubling(shard_minutes),
     params:
-        solver=solver,
+        inputs=lambda wildcards: plan.run(wildcards).inputs,
+        custom=lambda wildcards: Untracked(plan.run(wildcards).custom),
+        files=lambda wildcards: plan.run(wildcards).files,
         code=code("solve_shard"),
     script:
-        "../../scripts/solve_shard.py"
+        undated("../../scripts/solve_shard.py")
 
 
 rule merge_shards:
@@ -139,9 +147,15 @@ rule merge_shards:
         ENVIRONMENT
     resources:
         mem_mb=doubling(1000),
-        runtime=doubling(streaming_minutes(plan.run)),
+        runtime=doubling(streaming_minutes),
     params:
-        rows=lambda wildcards: plan.run(wildcards).rows,
+        origins=origins(
+            {
+                "shards": code("solve_shard"),
+                "waiting_times": code("compute_waiting_times"),
+                "estimators": code("evaluate_estimators"),
+            }
+        ),
         code=code("merge_shards"),
     script:
-        "../../scripts/merge_shards.py"
+        undated("../../scripts/merge_shards.py")

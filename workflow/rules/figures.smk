@@ -1,4 +1,4 @@
-# The paper's four figures, and four of ours.
+# The paper's four figures, and ours.
 
 
 rule plot_figure1:
@@ -24,7 +24,7 @@ rule plot_figure1:
         dpi=settings.figures.dpi,
         code=code("plot_figure1"),
     script:
-        "../../scripts/plot_figure1.py"
+        undated("../../scripts/plot_figure1.py")
 
 
 rule plot_figure2:
@@ -53,7 +53,7 @@ rule plot_figure2:
         dpi=settings.figures.dpi,
         code=code("plot_figure2"),
     script:
-        "../../scripts/plot_figure2.py"
+        undated("../../scripts/plot_figure2.py")
 
 
 rule plot_figure3:
@@ -81,7 +81,7 @@ rule plot_figure3:
         dpi=settings.figures.dpi,
         code=code("plot_figure3"),
     script:
-        "../../scripts/plot_figure3.py"
+        undated("../../scripts/plot_figure3.py")
 
 
 rule plot_figure4:
@@ -106,7 +106,7 @@ rule plot_figure4:
         dpi=settings.figures.dpi,
         code=code("plot_figure4"),
     script:
-        "../../scripts/plot_figure4.py"
+        undated("../../scripts/plot_figure4.py")
 
 
 rule plot_waiting_times:
@@ -133,7 +133,7 @@ rule plot_waiting_times:
         dpi=settings.figures.dpi,
         code=code("plot_waiting_times"),
     script:
-        "../../scripts/plot_waiting_times.py"
+        undated("../../scripts/plot_waiting_times.py")
 
 
 rule plot_kinetics:
@@ -161,7 +161,7 @@ rule plot_kinetics:
         dpi=settings.figures.dpi,
         code=code("plot_kinetics"),
     script:
-        "../../scripts/plot_kinetics.py"
+        undated("../../scripts/plot_kinetics.py")
 
 
 rule plot_record_lengths:
@@ -188,7 +188,7 @@ rule plot_record_lengths:
         dpi=settings.figures.dpi,
         code=code("plot_record_lengths"),
     script:
-        "../../scripts/plot_record_lengths.py"
+        undated("../../scripts/plot_record_lengths.py")
 
 
 rule plot_conjecture:
@@ -220,4 +220,42 @@ rule plot_conjecture:
         dpi=settings.figures.dpi,
         code=code("plot_conjecture"),
     script:
-        "../../scripts/plot_conjecture.py"
+        undated("../../scripts/plot_conjecture.py")
+
+
+rule plot_estimators:
+    """How much of σ each estimator finds, and the scheme of Figure 4 with the escape bound."""
+    input:
+        audits=AUDITS,
+        grid="results/maps/frequency_map.h5",
+    output:
+        pdf="results/figures/estimators.pdf",
+        png=report(
+            "results/figures/estimators.png",
+            caption="../report/estimators.rst",
+            category="Further figures",
+            labels={"figure": "The estimators compared"},
+        ),
+        scheme_pdf="results/figures/scheme.pdf",
+        scheme_png=report(
+            "results/figures/scheme.png",
+            caption="../report/scheme.rst",
+            category="Further figures",
+            labels={"figure": "Inference scheme with the escape bound"},
+        ),
+    log:
+        "results/logs/plot_estimators.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        titles=verbatim(TITLES),
+        papers=PAPER_ENSEMBLES,
+        axes=plan.maps["frequency_map"].description.axes,
+        dpi=settings.figures.dpi,
+        code=code("plot_estimators"),
+    script:
+        undated("../../scripts/plot_estimators.py")

@@ -18,7 +18,7 @@ rule infer_exactly:
         edges=verbatim(settings.networks.figure2_edges),
         code=code("infer_exactly"),
     script:
-        "../../scripts/infer_exactly.py"
+        undated("../../scripts/infer_exactly.py")
 
 
 rule simulate_example:
@@ -38,20 +38,20 @@ rule simulate_example:
         seed=settings.seed,
         code=code("simulate_example"),
     script:
-        "../../scripts/simulate_example.py"
+        undated("../../scripts/simulate_example.py")
 
 
 rule infer_record:
     """A record that the config lists."""
     input:
-        unpack(lambda wildcards: plan.record_files(wildcards.name)),
+        user_files(lambda wildcards: plan.records[wildcards.name]),
     output:
         pdf="results/records/{name}.pdf",
         png=report(
             "results/records/{name}.png",
             caption="../report/record.rst",
             category="Records",
-            labels=lambda wildcards: {"record": label(plan.records[wildcards.name][0])},
+            labels=lambda wildcards: {"record": label(plan.records[wildcards.name].title)},
         ),
         json="results/records/{name}.json",
         text="results/records/{name}.txt",
@@ -63,8 +63,9 @@ rule infer_record:
         mem_mb=doubling(3000),
         runtime=doubling(20),
     params:
-        settings=lambda wildcards: plan.records[wildcards.name][1].model_dump(),
+        settings=lambda wildcards: plan.records[wildcards.name].settings,
+        files=lambda wildcards: plan.records[wildcards.name].files,
         dpi=settings.figures.dpi,
         code=code("infer_record"),
     script:
-        "../../scripts/infer_record.py"
+        undated("../../scripts/infer_record.py")

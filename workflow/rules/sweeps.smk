@@ -1,40 +1,40 @@
-# What a sweep gets besides its HDF5 file.
+# What a sweep gets besides its HDF5 file. Any other run can be asked for the same.
 
 
 rule export_sweep:
     """One line a network."""
     input:
-        results="results/sweeps/{name}.h5",
+        results="results/{kind}/{name}.h5",
     output:
-        csv="results/sweeps/{name}.csv",
+        csv="results/{kind}/{name}.csv",
     log:
-        "results/logs/export_sweep/{name}.log",
+        "results/logs/export_sweep/{kind}/{name}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=doubling(1000),
-        runtime=doubling(streaming_minutes(lambda wildcards: plan.sweeps[wildcards.name])),
+        runtime=doubling(streaming_minutes),
     params:
-        title=lambda wildcards: plan.sweeps[wildcards.name].title,
+        title=lambda wildcards: plan.run(wildcards).title,
         code=code("export_sweep"),
     script:
-        "../../scripts/export_sweep.py"
+        undated("../../scripts/export_sweep.py")
 
 
 rule plot_sweep:
     """Lines, a heat map or a scatter, as the parameters suggest."""
     input:
-        results="results/sweeps/{name}.h5",
+        results="results/{kind}/{name}.h5",
     output:
-        pdf="results/sweeps/{name}.pdf",
+        pdf="results/{kind}/{name}.pdf",
         png=report(
-            "results/sweeps/{name}.png",
+            "results/{kind}/{name}.png",
             caption="../report/sweep.rst",
             category="Sweeps",
-            labels=lambda wildcards: {"sweep": label(plan.sweeps[wildcards.name].title)},
+            labels=lambda wildcards: {"sweep": label(plan.run(wildcards).title)},
         ),
     log:
-        "results/logs/plot_sweep/{name}.log",
+        "results/logs/plot_sweep/{kind}/{name}.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -42,10 +42,10 @@ rule plot_sweep:
         mem_mb=doubling(1000),
         runtime=doubling(10),
     params:
-        title=lambda wildcards: escaped(plan.sweeps[wildcards.name].title),
-        plot=lambda wildcards: plan.sweeps[wildcards.name].settings.plot.model_dump(),
+        title=lambda wildcards: escaped(plan.run(wildcards).title),
+        plot=lambda wildcards: plan.run(wildcards).settings.plot.model_dump(),
         points=settings.figures.points,
         dpi=settings.figures.dpi,
         code=code("plot_sweep"),
     script:
-        "../../scripts/plot_sweep.py"
+        undated("../../scripts/plot_sweep.py")

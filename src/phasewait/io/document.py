@@ -1,8 +1,9 @@
 """YAML as plain data that remembers its lines. Scalars stay the text that was typed."""
 
+import copy
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ MAX_CHARACTERS = 2_000_000  # likewise
 Keys = Sequence[str | int]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NULLS = ("", "~", "null", "Null", "NULL")
+NULLS = ("", "~", "null", "Null", "NULL")
 _COMMA = "Put the whole expression in quotes, and write decimals with a point"
 
 
@@ -63,8 +64,22 @@ class Document:
             node = entries[key]
         return len(keys), node.line
 
+    def part(self, section: Sequence[str], keys: Iterable[Any]) -> "Document":
+        """The entries with these `keys` under a `section`, as a document with the same lines."""
+        node, wanted = self._root, {fold(str(key)) for key in keys}
+        for key in section:
+            node = _entries(node).get(key, _Node(None, node.line))
+        part = copy.copy(self)
+        kept = {key: entry for key, entry in _entries(node).items() if fold(key) in wanted}
+        part._root = _Node(kept, node.line)
+        return part
+
     def error(self, cause: str, keys: Keys) -> InputError:
         return InputError(cause, self.name, self.find(keys)[1])
+
+
+def _entries(node: _Node) -> dict[str, _Node]:
+    return node.value if isinstance(node.value, dict) else {}
 
 
 def fold(key: str) -> str:
@@ -123,7 +138,7 @@ class _Composer:
                 cause = f"an unquoted comma splits {quoted(text + ', …')}, or a ')' is missing"
                 raise self.error(f"{cause}. {_COMMA}", line)
             bare = None if event.style else text
-            node = _Node(None if bare in _NULLS else text, line, is_merge=bare == "<<")
+            node = _Node(None if bare in NULLS else text, line, is_merge=bare == "<<")
         else:
             children = []
             while not isinstance(child := next(self.events), yaml.CollectionEndEvent):

@@ -1,20 +1,28 @@
 """Running the packaged workflow in any directory, once or after every edit."""
 
+import os
+import shutil
 import subprocess
 import sys
-import time
-from itertools import pairwise
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
-from watchfiles import Change, DefaultFilter, watch
-
 from phasewait.errors import NOT_ACCURATE, InputError, warn
+from phasewait.fingerprint import PACKAGE
 from phasewait.io.atomic import whole_file
-from phasewait.workflow.plan import BUNDLE
 
+# The wheel carries the workflow. In a checkout, it lies beside `src`.
+BUNDLE = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
+
+_LIST_OF_TABLES = (
+    "PHASEWAIT_LIST_OF_TABLES"  # names a file, in which Snakemake's process lists them
+)
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")
+_TAKE_FILES = ("--configfile", "--configfiles", "--profile")
 _WATCHED = (".yaml", ".yml", ".py", ".smk", ".rst", ".csv", ".tsv", ".txt", ".dwt", ".gz")
+_WATCHED_RECORDS = (".dat", ".dt", ".scn", ".xlsx")
 
 
 def run_workflow(directory: Path, arguments: list[str]) -> int:
@@ -29,20 +37,34 @@ def run_workflow(directory: Path, arguments: list[str]) -> int:
     ]
     if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
         command += ["--cores", "all"]
-    command += [_locate(option, value, directory) for option, value in pairwise(["", *arguments])]
-    started = time.time()
-    return subprocess.run(command, check=False).returncode or _report_failures(directory, started)
+    command += _locate_files(arguments, directory)
+    with tempfile.TemporaryDirectory(prefix="phasewait-") as scratch:
+        tables = Path(scratch) / "tables"
+        tables.touch()
+        environment = os.environ | {_LIST_OF_TABLES: str(tables)}
+        status = subprocess.run(command, env=environment, check=False).returncode
+        return status or _report_failures(directory, tables.read_text().splitlines())
+
+
+def note_table(path: str) -> None:
+    """Tell `run_workflow` that the targets rest on this table, whether or not it is made anew."""
+    if listing := os.environ.get(_LIST_OF_TABLES):
+        with Path(listing).open("a") as file:
+            print(path, file=file)
 
 
 def watch_workflow(directory: Path, arguments: list[str]) -> NoReturn:
     """Run now, and again whenever a file of the project is saved. A failed run ends nothing."""
+    from watchfiles import Change, DefaultFilter, watch
+
     provide_config(directory)
     root, ordinary = directory.resolve(), DefaultFilter()
 
     def is_edit(change: Change, path: str) -> bool:
         parts = Path(path).relative_to(root).parts
         is_generated = parts[:1] == ("results",) or any(part.startswith(".") for part in parts)
-        return not is_generated and ordinary(change, path) and Path(path).suffix in _WATCHED
+        is_input = Path(path).suffix.lower() in _WATCHED + _WATCHED_RECORDS
+        return not is_generated and ordinary(change, path) and is_input
 
     # The first, empty step comes once the watch is set up, so no edit during a run is missed.
     for step, edits in enumerate(
@@ -59,36 +81,48 @@ def provide_config(directory: Path) -> None:
     target, source = directory / "config", BUNDLE / "config"
     if target.exists():
         return
-    staging = directory / ".partial-config"
+    staging = directory / f".partial-{os.urandom(4).hex()}~config"
     for path in source.rglob("*.*"):
         with whole_file(staging / path.relative_to(source)) as copy:
             copy.write_bytes(path.read_bytes())
     try:
         staging.rename(target)
     except OSError as error:
-        raise InputError(f"cannot be created ({error.strerror})", target) from None
+        shutil.rmtree(staging, ignore_errors=True)
+        if not target.is_dir():  # else another run has just made it
+            raise InputError(f"cannot be created ({error.strerror})", target) from None
+
+
+def _locate_files(arguments: list[str], directory: Path) -> Iterator[str]:
+    """Snakemake looks for files beside the caller, who may mean the directory's, or our profile."""
+    option = ""
+    for argument in arguments:
+        name, equals, value = argument.partition("=")
+        if argument.startswith("-"):
+            option = "" if equals else argument
+            is_file = equals and name in _TAKE_FILES
+            yield f"{name}={_locate(name, value, directory)}" if is_file else argument
+        else:
+            yield _locate(option, argument, directory) if option in _TAKE_FILES else argument
+            option = "" if option == "--profile" else option
 
 
 def _locate(option: str, value: str, directory: Path) -> str:
-    """Snakemake looks for these beside the caller, who may mean the directory's, or ours."""
-    if option == "--profile" and not Path(value).exists():
-        elsewhere = BUNDLE / "workflow" / "profiles" / value
-    elif option in ("--configfile", "--configfiles") and not Path(value).exists():
-        elsewhere = directory / value
-    else:
-        return value
-    return str(elsewhere) if elsewhere.exists() else value
+    places = [Path(), directory, *[BUNDLE / "workflow" / "profiles"] * (option == "--profile")]
+    return next((str(place / value) for place in places if (place / value).exists()), value)
 
 
-def _report_failures(directory: Path, since: float) -> int:
-    """Networks that did not converge stop no job, but they do set the exit status."""
+def _report_failures(directory: Path, tables: list[str]) -> int:
+    """Networks that did not converge stop no job, but they set the exit status of every run."""
+    paths = [path for table in dict.fromkeys(tables) if (path := directory / table).exists()]
+    if not paths:
+        return 0
     from phasewait.io.hdf5_files import read_provenance
     from phasewait.io.hdf5_tables import failures
+    from phasewait.workflow.origin import setting_aside_damage
 
-    status = 0
-    for kind in ("ensembles", "sweeps", "maps"):
-        for path in sorted((directory / "results" / kind).glob("[!.]*.h5")):
-            for line in failures(read_provenance(path)) if path.stat().st_mtime >= since else ():
-                warn(f"{path}: {line}")
-                status = NOT_ACCURATE
-    return status
+    with setting_aside_damage():
+        lines = [f"{path}: {line}" for path in paths for line in failures(read_provenance(path))]
+    for line in lines:
+        warn(line)
+    return NOT_ACCURATE if lines else 0

@@ -1,30 +1,56 @@
 """Joining the shards of an ensemble into one file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phasewait.accuracy import SAFETY
+from phasewait.ensembles.table import Table
 from phasewait.errors import Contradiction
 from phasewait.io.hdf5_distributions import read_distributions, stored_rows, write_distributions
-from phasewait.io.hdf5_files import create, open_results, read_provenance, removing_damage
+from phasewait.io.hdf5_files import create, open_results, versions
 from phasewait.io.hdf5_tables import read_results, stream_results, write_tables
-from phasewait.solvers.distributions import Distributions
+from phasewait.quantities import SYMBOLS
+from phasewait.solvers.sampled import Distributions
+from phasewait.workflow.jobs import row_range
+from phasewait.workflow.origin import check_origins, origin, setting_aside_damage
 
 
-def merge(output: str, shards: Sequence[str], staged: Sequence[tuple[str, str]], rows: int) -> None:
+def merge(
+    output: str,
+    files: Mapping[str, Sequence[str]],
+    origins: Mapping[str, tuple[Mapping[str, Any], str]],
+) -> None:
     """Take the table from the shards, and the distributions from the networks solved in stages.
 
-    `staged` pairs their files of estimators and of waiting times. They went through both solvers,
-    which must agree.
+    `files` lists the `shards`, `waiting_times` and `estimators`, each in the order of their rows.
+    For each of these kinds, `origins` gives the inputs and the hash of the code that must have
+    made them.
     """
-    with removing_damage(), create(output, read_provenance(shards[0])) as file:
-        write_tables(file, (table for path in shards for table in stream_results(path)), rows)
-        for estimators, waiting_times in staged:
-            _check_agreement(file, estimators)
+    parts = check_origins(
+        {path: origin(*origins[kind], _rows(path)) for kind in files for path in files[kind]}
+    )
+    # Nodes may differ in their software, and a run may go on after an upgrade.
+    used = {key: ", ".join(dict.fromkeys(part[key] for part in parts)) for key in versions()}
+    provenance = {key: parts[0][key] for key in ("network", "seed", "rtol", "first_row")} | used
+    with setting_aside_damage(), create(output, provenance) as file:
+        tables = (table for path in files["shards"] for table in stream_results(path))
+        write_tables(file, tables, _rows(files["shards"][-1]).stop)
+        for waiting_times, estimators in zip(
+            files["waiting_times"], files["estimators"], strict=True
+        ):
+            summed, rows = read_results(estimators), _rows(estimators)
+            _check_agreement(file, summed, rows, estimators)
             for row, samples in _stream_distributions(waiting_times):
-                write_distributions(file, row, samples)
+                results = {k: np.array(v[rows.index(row)]) for k, v in summed.values.items()}
+                write_distributions(file, row, replace(samples, arrays=samples.arrays | results))
+
+
+def _rows(path: str) -> range:
+    return row_range(Path(path).name.partition(".")[0])
 
 
 def _stream_distributions(path: str) -> Iterator[tuple[int, Distributions]]:
@@ -33,13 +59,15 @@ def _stream_distributions(path: str) -> Iterator[tuple[int, Distributions]]:
             yield row, read_distributions(file, row)
 
 
-def _check_agreement(merged: Any, path: str) -> None:
-    staged, first = read_results(path), read_provenance(path)["first_row"]
-    rows = slice(first, first + len(staged))
-    converged = (staged.status == 0) & (merged["status"][rows] == 0)
-    for name, values in staged.values.items():
-        allowed = SAFETY * (staged.errors[name] + merged["errors"][name][rows])
-        if (apart := converged & (np.abs(values - merged[name][rows]) > allowed)).any():
+def _check_agreement(merged: Any, summed: Table, rows: range, path: str) -> None:
+    """The sums over the stored arrays must give what the shard's solver found in its own way."""
+    part = slice(rows.start, rows.stop)
+    converged = merged["status"][part] == 0
+    for name in filter(merged.__contains__, summed.values):
+        allowed = SAFETY * (summed.errors[name] + merged["errors"][name][part])
+        distance = np.abs(summed.values[name] - merged[name][part])
+        if (apart := converged & (distance > allowed)).any():
             raise Contradiction(
-                f"the two solvers differ in {name} of row {first + apart.argmax()} ({path})"
+                f"the stored distributions of row {rows[apart.argmax()]} give another "
+                f"{SYMBOLS[name]} than its shard ({path})"
             )

@@ -1,25 +1,28 @@
-"""From the config to what the rules need. Every cluster job runs this, so it imports no NumPy."""
+"""From the config to what the rules need. Every cluster job loads this, so it imports no NumPy."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from phasewait.errors import InputError
-from phasewait.fingerprint import PACKAGE
-from phasewait.io.text import quoted, suggestion
+from phasewait.ensembles.custom_source import CustomSource, check_name, read_source
+from phasewait.errors import InputError, warn
+from phasewait.fingerprint import imported_beside, source_fingerprint
+from phasewait.io.document import Document, fold
+from phasewait.io.text import matching_files, quoted, suggestion
 from phasewait.io.yaml import conform, read_document, validate
 from phasewait.model.schema import Description, read_description
-from phasewait.workflow.jobs import row_range
-from phasewait.workflow.settings import Run, Settings, Sweep
+from phasewait.quantities import CURRENT, CUSTOM, NAMES, QUANTITIES
+from phasewait.workflow.jobs import file_fingerprint, row_range
+from phasewait.workflow.launch import BUNDLE
+from phasewait.workflow.settings import Events, Run, Settings
+from phasewait.workflow.shards import equal_shards, growing_shards, seconds_a_network, time_limit
 
-# The wheel carries the workflow. In a checkout, it lies beside `src`.
-BUNDLE = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 CONFIG = Path("config/config.yaml")
 PAPER_ENSEMBLES = ("diamond_indigo", "diamond_blue", "triangle_weak", "triangle_strong")
 MOST_SHARDS = 100_000
-_SLOW_SHARD = 250  # networks a job, where they are solved one by one
 
 
 @dataclass(frozen=True)
@@ -28,24 +31,22 @@ class PlannedRun:
 
     title: str
     description: Description
-    solver: dict[str, Any]  # all that a row's numbers depend on
+    inputs: dict[str, Any]  # all that a row's numbers depend on
     rows: int
-    shard_size: int
-    stored: int
+    shards: list[str]  # each is named by its rows
+    staged_shards: list[str]
     settings: Run
+    custom: dict[str, CustomSource]
+    files: dict[str, str]  # the fingerprint of each file that those functions import
+
+    @property
+    def stage_inputs(self) -> dict[str, Any]:
+        """The inputs that the stored distributions depend on."""
+        return {key: self.inputs[key] for key in ("network", "seed", "rtol")}
 
     @property
     def compiled(self) -> bool:
         return self.description.driven and not self.description.switched
-
-    @property
-    def shards(self) -> list[str]:
-        """Named by their rows, so that more samples leave the finished ones as they are."""
-        return _ranges(self.rows, self.shard_size)
-
-    @property
-    def staged_shards(self) -> list[str]:
-        return _ranges(self.stored, _SLOW_SHARD)
 
     @property
     def megabytes(self) -> int:
@@ -53,56 +54,70 @@ class PlannedRun:
         return 1000 if len(self.description.states) <= 12 else 3000
 
     def minutes(self, rows: str, staged: bool = False) -> float:
-        """A generous guess of a shard's time, for the scheduler."""
-        growth = max(1, len(self.description.states) / 4) ** 2
-        seconds = growth * (0.02 if self.solver["resolved"] else 0.002)
-        if staged or (self.description.driven and not self.compiled):
-            seconds = 2 * growth
-        return 5 + len(row_range(rows)) * seconds / 60
+        """The time limit of a shard."""
+        seconds = seconds_a_network(self.description, self.inputs, staged)
+        return time_limit(len(row_range(rows)), seconds)
+
+
+@dataclass(frozen=True)
+class PlannedRecord:
+    """A record of the config, with its patterns replaced by the files that they match."""
+
+    title: str
+    settings: dict[str, Any]
+    files: dict[str, str]  # the fingerprint of each
 
 
 class Plan:
-    """The validated settings, and the runs and records by the names of their files."""
+    """The validated settings, and the runs and records by the names of their files.
 
-    def __init__(self, config: Mapping[str, Any], overlays: Iterable[Path] = ()) -> None:
-        self._home = Path() if CONFIG.exists() else BUNDLE
-        # Snakemake's own reader drops repeated keys, and knows no lines, so we read again.
-        self._documents = [read_document(path) for path in (self._home / CONFIG, *overlays)]
+    `config/config.yaml`, the `overlays` and `config` are merged in that order. In a module of
+    another workflow, top-level keys that are not ours are the other's.
+    """
+
+    def __init__(
+        self, config: Mapping[str, Any], overlays: Sequence[Document] = (), is_module: bool = False
+    ) -> None:
+        self._home = Path() if _has_our_config(is_module) else BUNDLE
+        self._documents = [read_document(self._home / CONFIG), *overlays]
         merged: dict[str, Any] = {}
         for data in (*(document.data for document in self._documents), config):
-            layer = conform(data, Settings, self._documents)
+            layer = conform(_our_keys(data) if is_module else data, Settings, self._documents)
             merged = _merge(merged, layer) if isinstance(layer, dict) else layer
         self.settings = settings = validate(merged, Settings, self._documents)
 
-        self.ensembles = self._runs("ensembles", settings.ensembles, settings.stored)
-        self.sweeps = self._runs("sweeps", settings.sweeps, 0)
-        self.maps = {"frequency_map": self._run(("frequency_map",), settings.frequency_map, 0)}
-        self.records = self._by_file_name("records", settings.records)
+        self.ensembles = self._runs("ensembles", settings.ensembles)
+        self.sweeps = self._runs("sweeps", settings.sweeps)
+        self.maps = {"frequency_map": self._run(("frequency_map",), settings.frequency_map)}
+        self.records = {
+            name: self._record("records", title, record)
+            for name, (title, record) in self._by_file_name("records", settings.records).items()
+        }
         files = settings.networks.model_dump(exclude={"figure2_edges"})
         self.networks = {key: self._describe(path, "networks", key) for key, path in files.items()}
         self.networks["simulation"] = self._describe(settings.simulation.network, "simulation")
-        self._check_references()
+        self._check_figures()
+        for section in ("ensembles", "sweeps"):
+            for run in getattr(self, section).values():
+                self._check_plot(run, section)
 
     def run(self, wildcards: Any) -> PlannedRun:
         return getattr(self, wildcards.kind)[wildcards.name]
+
+    def plotted(self) -> list[str]:
+        """The runs that get a CSV file and a plot, as KIND/NAME."""
+        own = [name for name, run in self.ensembles.items() if run.custom]
+        return [f"sweeps/{name}" for name in self.sweeps] + [f"ensembles/{name}" for name in own]
 
     def network(self, key: str) -> str:
         """A resolved network file. As a rule's parameter, it ignores comments and layout."""
         return escaped(self.networks[key].canonical_yaml())
 
-    def record_files(self, name: str) -> dict[str, str]:
-        record = self.records[name][1]
-        return {key: path for key in ("events", "reversed") if (path := getattr(record, key))}
-
-    def _runs(
-        self, section: str, runs: Mapping[str, Run | None], stored: Any
-    ) -> dict[str, PlannedRun]:
+    def _runs(self, section: str, runs: Mapping[str, Run | None]) -> dict[str, PlannedRun]:
         named = self._by_file_name(section, runs)
-        return {
-            name: self._run((section, title), run, stored) for name, (title, run) in named.items()
-        }
+        return {name: self._run((section, title), run) for name, (title, run) in named.items()}
 
-    def _run(self, keys: tuple[str, ...], run: Run, stored: Any) -> PlannedRun:
+    def _run(self, keys: tuple[str, ...], run: Run) -> PlannedRun:
         description = self._describe(run.network, *keys, "network")
         try:
             description = description.with_parameters(run.parameters)
@@ -110,21 +125,61 @@ class Plan:
             raise self._error(str(error), *keys, "parameters") from None
         if run.variance_as_std:
             description = description.with_variance_as_std()
-        shared, switched = self.settings, description.switched
-        rows = description.rows(run.samples or shared.samples)
-        size = run.shard_size or min(shared.shard_size, _SLOW_SHARD if switched else rows)
-        stored = stored if run.stored is None else run.stored
-        stored = rows if stored == "all" else min(stored, rows)
-        if max(rows / size, stored / _SLOW_SHARD) > MOST_SHARDS:
+
+        shared = self.settings.model_dump(include=set(Run.model_fields))
+        if keys[0] != "ensembles":
+            shared |= {"stored": 0, "resolved": False}
+        chosen = shared | run.model_dump(exclude_none=True)
+        inputs: dict[str, Any] = {"network": description.canonical_yaml()}
+        inputs |= {key: chosen[key] for key in ("seed", "rtol", "resolved")}
+        custom, files = self._custom(run, keys)
+        inputs["custom"] = {
+            name: f"{source.function} {source_fingerprint(source.text.encode())}"
+            for name, source in custom.items()
+        } | files
+
+        rows, size = description.rows(chosen["samples"]), chosen["shard_size"]
+        seconds = seconds_a_network(description, inputs)
+        shards = (
+            equal_shards(rows, MOST_SHARDS, size)
+            if size
+            else growing_shards(rows, seconds, MOST_SHARDS)
+        )
+        stored = rows if chosen["stored"] == "all" else min(chosen["stored"], rows)
+        staged = equal_shards(stored, MOST_SHARDS)
+        if shards is None or staged is None:
             cause = f"{rows:,} networks make more than {MOST_SHARDS:,} jobs"
             raise self._error(f"{cause}; raise shard_size, or store fewer", *keys)
-        solver = {
-            "network": description.canonical_yaml(),
-            "seed": shared.seed if run.seed is None else run.seed,
-            "rtol": run.rtol or shared.rtol,
-            "resolved": run.resolved,
-        }
-        return PlannedRun(keys[-1], description, solver, rows, size, stored, run)
+        return PlannedRun(keys[-1], description, inputs, rows, shards, staged, run, custom, files)
+
+    def _custom(
+        self, run: Run, keys: tuple[str, ...]
+    ) -> tuple[dict[str, CustomSource], dict[str, str]]:
+        sources, files = {}, dict[str, str]()
+        for name, place in run.custom.items():
+            if place is not None:
+                try:
+                    sources[check_name(name)] = source = read_source(place)
+                except InputError as error:
+                    raise self._error(str(error), *keys, "custom", name) from None
+                imported = imported_beside(Path(source.path), source.text.encode())
+                files |= {str(path): file_fingerprint(path) for path in imported}
+        return sources, files
+
+    def _record(self, section: str, title: str, record: Events) -> PlannedRecord:
+        settings, files = record.model_dump(), {}
+        for key in filter(settings.get, ("events", "reversed")):
+            patterns = [settings[key]] if isinstance(settings[key], str) else settings[key]
+            try:
+                paths = matching_files(Path(pattern).expanduser() for pattern in patterns)
+            except InputError as error:
+                raise self._error(str(error), section, title, key) from None
+            for path in paths:
+                if not path.is_file():
+                    raise self._error(f"{quoted(path)} does not exist", section, title, key)
+                files[str(path)] = file_fingerprint(path)
+            settings[key] = list(map(str, paths))
+        return PlannedRecord(title, settings, files)
 
     def _describe(self, name: str, *keys: str) -> Description:
         path = Path(name).expanduser()
@@ -145,7 +200,7 @@ class Plan:
                 named[name] = title, entry
         return named
 
-    def _check_references(self) -> None:
+    def _check_figures(self) -> None:
         settings = self.settings
         for name in (*PAPER_ENSEMBLES, settings.figures.distributions):
             if name not in self.ensembles:
@@ -154,13 +209,11 @@ class Plan:
                 )
                 keys = ["ensembles"] if name in PAPER_ENSEMBLES else ["figures", "distributions"]
                 raise self._error(cause, *keys)
-        if not self.ensembles[settings.figures.distributions].stored:
+        if not self.ensembles[settings.figures.distributions].staged_shards:
             cause = f"{settings.figures.distributions} stores no ψ to draw; raise its `stored`"
             raise self._error(cause, "figures", "distributions")
-        if (
-            len(self.maps["frequency_map"].description.axes) != 2
-            or not settings.frequency_map.resolved
-        ):
+        grid = self.maps["frequency_map"]
+        if len(grid.description.axes) != 2 or not grid.inputs["resolved"]:
             raise self._error("needs two grid axes, and `resolved: true`", "frequency_map")
         if not self.networks["figure2b"].driven or len(self.networks["figure2c"].axes) != 1:
             raise self._error("figure2b needs a period, and figure2c one grid axis", "networks")
@@ -174,18 +227,21 @@ class Plan:
                 if set(pair) not in edges:
                     cause = f"{key} has no edge between {' and '.join(map(quoted, pair))}"
                     raise self._error(cause, "networks", "figure2_edges")
-        for run in self.sweeps.values():
-            assert isinstance(run.settings, Sweep)
-            plot, names = run.settings.plot, run.description.content.parameters
-            if plot.x is not None and plot.x not in names:
-                cause = f"the network has no parameter {quoted(plot.x)}{suggestion(plot.x, names)}"
-                raise self._error(cause, "sweeps", run.title, "plot", "x")
-            if "sigma_psi_resolved" in plot.quantities and not run.settings.resolved:
-                raise self._error("σ̂_ψ needs `resolved: true`", "sweeps", run.title, "plot")
-        for name, (title, _) in self.records.items():
-            for key, path in self.record_files(name).items():
-                if not Path(path).is_file():
-                    raise self._error(f"{quoted(path)} does not exist", "records", title, key)
+
+    def _check_plot(self, run: PlannedRun, section: str) -> None:
+        plot, keys = run.settings.plot, (section, run.title, "plot")
+        parameters = run.description.content.parameters
+        if plot.x is not None and plot.x not in parameters:
+            cause = f"the network has no parameter {quoted(plot.x)}"
+            raise self._error(cause + suggestion(plot.x, parameters), *keys, "x")
+        results = [*NAMES, *(CURRENT + label for label in run.description.labels if label)]
+        results += [CUSTOM + name for name in run.custom]
+        for name in plot.quantities:
+            if name not in results:
+                cause = f"there is no result {quoted(name)}{suggestion(name, results)}"
+                raise self._error(cause, *keys, "quantities")
+            if name in NAMES and QUANTITIES[name].needs_reversal and not run.inputs["resolved"]:
+                raise self._error(f"{QUANTITIES[name].symbol} needs `resolved: true`", *keys)
 
     def _error(self, cause: str, *keys: str) -> InputError:
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
@@ -200,8 +256,19 @@ def escaped(text: str) -> str:
     return re.sub("<(?=[/!])", "<\u200b", text)
 
 
-def _ranges(rows: int, size: int) -> list[str]:
-    return [f"{first}-{min(first + size, rows) - 1}" for first in range(0, rows, size)]
+def _has_our_config(is_module: bool) -> bool:
+    """Around a module, `config/config.yaml` may be the other workflow's alone."""
+    if not (CONFIG.exists() and is_module):
+        return CONFIG.exists()
+    return read_document(CONFIG).find(["ensembles"])[0] == 1
+
+
+def _our_keys(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    ours = {key: value for key, value in data.items() if fold(str(key)) in Settings.model_fields}
+    for key in data.keys() - ours.keys():
+        if close := get_close_matches(fold(str(key)), Settings.model_fields, 1, cutoff=0.85):
+            warn(f"phasewait ignores the key {quoted(key)}; its own is called '{close[0]}'")
+    return ours
 
 
 def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:

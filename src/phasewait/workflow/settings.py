@@ -5,14 +5,20 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from phasewait.accuracy import DEFAULT_RTOL
+from phasewait.quantities import CURRENT, CUSTOM, NAMES
 
 Count = Annotated[int, Field(ge=0, le=10**10)]
 Positive = Annotated[int, Field(ge=1, le=10**10)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Rtol = Annotated[float, Field(gt=0, lt=1)]
 State = Annotated[str, WithJsonSchema({"type": ["string", "integer"]})]
-Quantity = Literal[
-    "sigma", "sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk", "boundary_probability"
+Text = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
+Files = str | Annotated[list[str], Field(min_length=1)]
+Result = Annotated[
+    str,
+    WithJsonSchema(
+        {"anyOf": [{"enum": list(NAMES)}, {"type": "string", "pattern": f"^({CURRENT}|{CUSTOM})"}]}
+    ),
 ]
 
 
@@ -23,6 +29,15 @@ class Section(BaseModel):
         coerce_numbers_to_str=True,
         allow_inf_nan=False,
     )
+
+
+class Plot(Section):
+    """The plot of a run."""
+
+    x: str | None = None
+    """The parameter on the horizontal axis."""
+    quantities: list[Result] = []
+    """Results such as sigma, currents/LABEL or custom/NAME. Default: σ and the estimators."""
 
 
 class Run(Section):
@@ -39,46 +54,47 @@ class Run(Section):
     rtol: Rtol | None = None
     """Default: the top-level value."""
     shard_size: Positive | None = None
-    """Default: the top-level value, or 250 at most if the network has switches."""
+    """Default: the top-level value."""
     stored: Count | Literal["all"] | None = None
     """Default: the top-level value for an ensemble, and 0 for a sweep."""
-    resolved: bool = False
-    """Whether to compute σ̂_ψ for every network."""
+    resolved: bool | None = None
+    """Whether to compute σ̂_ψ. Default: the top-level value for an ensemble, and no for a sweep."""
     variance_as_std: bool = False
     """Whether to read each `variance` in the network file as a standard deviation."""
-
-
-class Plot(Section):
-    """The default plot of a sweep."""
-
-    x: str | None = None
-    """The parameter on the horizontal axis."""
-    quantities: list[Quantity] = []
-    """The results to show. Default: σ and the estimators."""
-
-
-class Sweep(Run):
-    """A run of your own, with a CSV export and a plot."""
-
+    custom: dict[str, str | None] = {}
+    """Your own functions of a `Solution`, as NAME: FILE.py:FUNCTION. Each gives `custom/NAME`."""
     plot: Plot = Plot()
-    """What the plot shows."""
+    """What the plot shows. Sweeps are plotted, and so are ensembles with `custom` functions."""
 
 
-class Recording(Section):
-    """A record to infer from."""
+class Events(Section):
+    """A record, and how to read it."""
 
-    events: str
-    """The event file."""
-    period: Annotated[float, Field(gt=0)] | None = None
-    """The period of the driving. Default: constant rates."""
-    reversed: str | None = None
-    """An event file of the reversed protocol."""
-    symmetric_about: float | None = None
-    """A time about which the driving is symmetric."""
-    dead_time: Annotated[float, Field(ge=0)] = 0
-    """Shorter waits are left out."""
+    events: Files
+    """The event file, a pattern such as traces/*.txt, or a list of either."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the file leaves it open."""
+    columns: str | dict[str, Text | list[Text]] | None = None
+    """The name or number of each column, where the file leaves them open: {level: Zustand}."""
+    ignore_level: Text | list[Text] = []
+    """Levels whose dwells are gaps in the record."""
+    frame_time: Annotated[float, Field(gt=0)] | None = None
+    """The length of a frame, if times are counted in frames."""
+    restart_clock: bool = False
+    """Whether each segment starts at phase 0."""
+    dead_time: Annotated[float, Field(ge=0)] = 0
+    """The shortest wait that the instrument resolves."""
+
+
+class Recording(Events):
+    """A record to infer from."""
+
+    period: Annotated[float, Field(gt=0)] | None = None
+    """The period of the driving. Default: constant rates."""
+    reversed: Files | None = None
+    """The event files of the reversed protocol."""
+    symmetric_about: float | None = None
+    """A time about which the driving is symmetric."""
 
 
 class Networks(Section):
@@ -134,13 +150,15 @@ class Settings(Section):
     """The relative error to reach."""
     samples: Positive = 25_000
     """Random draws at each grid point."""
-    shard_size: Positive = 25_000
-    """Networks a job."""
+    shard_size: Positive | None = None
+    """Networks a job. Default: seconds of work in a small run, and minutes in a large one."""
+    resolved: bool = False
+    """Whether to compute σ̂_ψ for every network of every ensemble."""
     stored: Count | Literal["all"] = 3
     """For how many networks of each ensemble p(t), ψ and Ψ are stored."""
     ensembles: dict[str, Run | None] = {}
     """Runs that are audited and summarised, by name. `null` removes one."""
-    sweeps: dict[str, Sweep | None] = {}
+    sweeps: dict[str, Run | None] = {}
     """Runs that are exported and plotted, by name. `null` removes one."""
     records: dict[str, Recording | None] = {}
     """Records to infer from, by name. `null` removes one."""

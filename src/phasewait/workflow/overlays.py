@@ -1,0 +1,49 @@
+"""Taking Snakemake's config back to what the user typed.
+
+Snakemake reads YAML by other rules than ours: `010` becomes 8, `off` becomes False, a repeated key
+is dropped, and no line is known. So whatever came from a file is read from that file again.
+"""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from snakemake.common.configfile import load_configfile
+from snakemake.utils import update_config
+
+from phasewait.io.document import NULLS, Document
+from phasewait.io.yaml import read_document
+
+
+def as_typed(
+    config: Mapping[str, Any],
+    files: Iterable[str | Path],
+    command_line: Mapping[str, Any],
+    is_module: bool,
+) -> tuple[dict[str, Any], list[Document]]:
+    """The part of `config` that came from no file, and the parts of the files that gave the rest.
+
+    A module is handed the whole of its parent's config, one section of it, or a config of its own.
+    """
+    paths = [path for path in map(Path, files) if path.is_file()]
+    theirs: dict[str, Any] = {}
+    for layer in (*map(load_configfile, paths), command_line):
+        update_config(theirs, layer)
+    section = [key for key, value in theirs.items() if is_module and value == config][:1]
+    for key in section:
+        theirs, command_line = theirs[key], command_line.get(key, {})
+
+    unchanged = [key for key, value in config.items() if key in theirs and theirs[key] == value]
+    rest = {key: value for key, value in config.items() if key not in unchanged}
+    rest |= {key: _with_nulls(command_line[key]) for key in unchanged if key in command_line}
+    documents = [read_document(path) for path in paths if unchanged]
+    if is_module:
+        return rest, [document.part(section, unchanged) for document in documents]
+    return rest, documents
+
+
+def _with_nulls(value: Any) -> Any:
+    """`--config` leaves `null` as text."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(entry) for key, entry in value.items()}
+    return None if value in NULLS else value

@@ -1,0 +1,49 @@
+"""What a run knew when it was started, kept for its jobs.
+
+Every cluster job parses the Snakefile again, perhaps days later. It must not see the config, the
+network files or the code as they are by then.
+"""
+
+import hashlib
+import itertools
+import os
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from phasewait.io.atomic import whole_file
+
+Value = TypeVar("Value")
+
+FOLDER = Path(".snakemake/phasewait")
+_parses = itertools.count()  # another workflow may import ours more than once
+
+
+class Submission:
+    """Values that Snakemake's main process works out, and that its jobs only look up."""
+
+    def __init__(self, is_main_process: bool) -> None:
+        self._variable = f"PHASEWAIT_SUBMISSION_{next(_parses)}"
+        self._is_main_process = is_main_process
+        self._values: dict[str, Any] = {}
+        # Without a shared file system, a job has only the files that Snakemake sent along with it.
+        if not is_main_process and (path := Path(os.environ.get(self._variable, ""))).is_file():
+            self._values = pickle.loads(path.read_bytes())
+
+    def keep(self, name: str, work_out: Callable[[], Value]) -> Value:
+        """The value of this name as it was at the start of the run."""
+        if name not in self._values:
+            self._values[name] = work_out()
+        return self._values[name]
+
+    def save(self) -> list[str]:
+        """Write the values for the jobs. Returns the environment variables that these need."""
+        if not self._is_main_process:
+            return []
+        data = pickle.dumps(self._values)
+        path = FOLDER.absolute() / f"{hashlib.sha256(data).hexdigest()[:16]}.pickle"
+        with whole_file(path) as partial:
+            partial.write_bytes(data)
+        os.environ[self._variable] = str(path)
+        return [self._variable]
