@@ -31,7 +31,7 @@ _USUAL_NAMES = {
     "step": "step, steps, step size, direction",
     "position": "position",
     "segment": "segment, segments, trace, sweep, episode, molecule, mol, particle, trajectory, "
-    "track, spot, trial, file, filename",
+    "traj, track, spot, roi, cell, patch, trial, run, replicate, movie, file",
 }
 NAMES = {role: names.replace(" ", "").split(",") for role, names in _USUAL_NAMES.items()}
 _IN_FRAMES = ("frame", "framenumber", "frameindex", "sample", "frames", "nframes")

@@ -20,7 +20,7 @@ from phasewait.io.events_columns import (
     usual_role,
 )
 from phasewait.io.events_header import DELIMITERS, is_comment, is_empty, split_header, split_line
-from phasewait.io.events_rows import as_number
+from phasewait.io.events_rows import NoRows, as_number
 from phasewait.io.text import listed, quoted
 
 Column = Sequence[str]
@@ -34,7 +34,7 @@ _NEEDED = (
 def no_header(lines: list[str], chosen: Chosen) -> InputError:
     """The refusal of a table whose columns are unknown, with the `--columns` that seems to fit."""
     if all(is_empty(line) or is_comment(line) for line in lines):
-        return InputError("holds no events")
+        return NoRows("holds no events")
     line, names, columns = _table(lines)
     cause = "no header names the columns"
     if chosen:

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 import numpy as np
+from pydantic_core import from_json
 
 from phasewait.arrays import Floats, Integers
 from phasewait.errors import InputError
@@ -46,11 +47,7 @@ class NumberReader:
         text = "\0".join(cells)
         values = np.full(len(cells), np.nan)
         if _OTHER[mark] not in text and "_" not in text:
-            plain = cells if mark == "." else text.replace(",", ".").split("\0")
-            try:
-                values = np.fromiter(map(float, plain), float, len(cells))
-            except ValueError:
-                values = np.fromiter(map(_float_or_nan, plain), float, len(cells))
+            values = _parse(cells if mark == "." else text.replace(",", ".").split("\0"))
         for row in np.flatnonzero(~(np.abs(values) < 1e100)).tolist():
             cell = cells[row].strip()
             is_missing = may_miss and (MISSING.fullmatch(cell) or _INFINITE.fullmatch(cell))
@@ -75,6 +72,19 @@ class NumberReader:
                     return value
         cause = f"{quoted(cell)} is not a finite number" if cell else "is missing"
         raise InputError(f"the {role} {cause}", line=line)
+
+
+def _parse(cells: list[str]) -> Floats:
+    """Plain numbers, and NaN for any other cell."""
+    text = ",".join(cells)
+    if not any(mark in text for mark in 'tf["{'):  # JSON has other values besides numbers
+        with suppress(ValueError, OverflowError):
+            # This parser is exact too, and faster than `float`, but it takes neither +1 nor .5.
+            return np.array(from_json(f"[{text}]"), float).reshape(len(cells))
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return np.fromiter(map(_float_or_nan, cells), float, len(cells))
 
 
 def _float_or_nan(cell: str) -> float:

@@ -16,14 +16,22 @@ from phasewait.errors import InputError
 from phasewait.io import events_formats as formats
 from phasewait.io.events_columns import Chosen, ColumnChoice, parse_choice
 from phasewait.io.events_guess import no_header
-from phasewait.io.events_header import find_header, first_lines
+from phasewait.io.events_header import Header, find_header, first_lines
 from phasewait.io.events_hints import TOO_MANY_LEVELS, hints
 from phasewait.io.events_levels import find_stretches
-from phasewait.io.events_rows import Log, Names, Rows, join_rows
+from phasewait.io.events_rows import Log, Names, NoRows, Rows, join_rows
 from phasewait.io.events_table import Table
 from phasewait.io.events_transitions import Pair, find_events
 from phasewait.io.events_units import settle_unit, share_unit, with_convertible_units
-from phasewait.io.text import OnePath, listed, matching_files, quoted, read_blocks
+from phasewait.io.text import (
+    OnePath,
+    counted,
+    listed,
+    matching_files,
+    quoted,
+    read_blocks,
+    suggestion,
+)
 from phasewait.records.record import (
     MAX_EDGES,
     Dwells,
@@ -38,6 +46,18 @@ from phasewait.records.record import (
 MAX_BYTES = 2_000_000_000
 
 _STATED = re.compile(r"# (frame_time|resolution) = (\d+\.?\d*(?:e[+-]\d\d)?)[,;\s]*")
+
+
+@dataclass(frozen=True)
+class _Options:
+    decimal: str | None
+    columns: Chosen
+    ignored: list[str]
+    frame_time: float | None
+    restart_clock: bool
+
+    def header(self, lines: list[str]) -> Header | None:
+        return find_header(lines, self.columns, self.frame_time is not None)
 
 
 def read_events(
@@ -89,19 +109,25 @@ def read_events(
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be . or , and not {quoted(decimal)}")
     check_frame_time(frame_time)
+    levels = np.array([] if ignore_level is None else ignore_level, object).ravel()
+    ignored = [str(level).strip() for level in levels]
+    options = _Options(decimal, parse_choice(columns), ignored, frame_time, restart_clock)
     files, log = matching_files(path), Log()
-    reader = _FileReader(decimal, parse_choice(columns), frame_time is not None, Names(log), log)
-    tables = [rows for file in files for rows in reader.read(file)]
+    names = Names(log)
     try:
-        groups = _join_alike(tables)
-        ignored = _find_levels(ignore_level, reader.names, log)
+        groups = _join_alike(_read_files(files, options, names, log))
         pairs: list[Pair] = []
         for rows in groups:
-            _find_stretches(rows, pairs, reader.names, ignored, frame_time, restart_clock, log)
-        record = _make_record(share_unit(groups, log), pairs, reader.names)
+            _find_stretches(rows, pairs, names, options, log)
+        record = _make_record(share_unit(groups, log), pairs, names)
     except InputError as error:
         file = error.file or (files[0] if len(files) == 1 else f"{files[0]} and the other files")
         raise InputError(error.cause, file, error.line) from None
+    for level in ignored:
+        if names.find(level) is None:
+            log.warn(
+                f"there is no level {quoted(level)} to ignore{suggestion(level, record.levels)}"
+            )
     return replace(
         record,
         notes=(*log.notes(), *hints(record)),
@@ -110,64 +136,61 @@ def read_events(
     )
 
 
-@dataclass(frozen=True)
-class _FileReader:
-    decimal: str | None
-    chosen: Chosen
-    has_frame_time: bool
-    names: Names
-    log: Log
-
-    def read(self, path: Path) -> list[Rows]:
-        """The rows of a file, or of each sheet of a workbook."""
+def _read_files(files: list[Path], options: _Options, names: Names, log: Log) -> list[Rows]:
+    """The rows of each file, or of each sheet of a workbook."""
+    tables: list[Rows] = []
+    empty: list[str] = []
+    for path in files:
+        log.files.append(str(path))
         start = _first_bytes(path)
-        self.log.files.append(str(path))
         try:
-            if formats.is_workbook(start):
-                return self._read_workbook(path)
             if formats.is_scan(start):
-                return [formats.read_scan(path, self.names, self.log)]
-            return [self._read_text(read_blocks(path, MAX_BYTES))]
+                tables.append(formats.read_scan(path, names, log))
+            elif formats.is_workbook(start):
+                tables += _read_workbook(path, options, names, log)
+            else:
+                tables.append(_read_text(read_blocks(path, MAX_BYTES), options, names, log))
         except InputError as error:
-            raise InputError(error.cause, self.log.files[-1], error.line) from None
+            if not isinstance(error, NoRows) or len(empty) + 1 == len(files):
+                raise InputError(error.cause, log.files[-1], error.line) from None
+            empty.append(str(path))
+    if empty:
+        log.warn(f"{counted(len(empty), 'file')} without any row: {listed(empty)}")
+    return tables
 
-    def _read_workbook(self, path: Path) -> list[Rows]:
-        sheets = formats.read_sheets(path, self.decimal, MAX_BYTES)
-        tables = {
-            name: text
-            for name, text in sheets.items()
-            if find_header(first_lines(text), self.chosen, self.has_frame_time)
-        }
-        if tables and (others := [quoted(name) for name in sheets if name not in tables]):
-            self.log.warn(
-                f"sheets of {path.name} with no table of events are left out: {listed(others)}"
-            )
-        rows = []
-        for name, text in (tables or sheets or {"": ""}).items():
-            if len(sheets) > 1:
-                self.log.files.append(f"{path}, sheet {quoted(name)}")
-            rows.append(self._read_text(iter([text])))
-        return rows
 
-    def _read_text(self, blocks: Iterator[str]) -> Rows:
-        start = next(blocks, "")
-        if formats.is_qub(start):
-            return formats.read_qub(chain([start], blocks), self.decimal, self.names, self.log)
-        if formats.is_tac(start):
-            return formats.read_tac(chain([start], blocks), self.decimal, self.names, self.log)
-        lines = first_lines(start)
-        if not (header := find_header(lines, self.chosen, self.has_frame_time)):
-            raise no_header(lines, self.chosen)
-        header = with_convertible_units(header, self.has_frame_time)
-        table, line = Table(header, self.decimal, self.names, self.log), header.line + 1
-        for block in chain(start.split("\n", header.line)[header.line :], blocks):
-            table.add(block, line)
-            line += block.count("\n")
-        # `write_events` states above the header what the columns cannot show.
-        matches = filter(None, map(_STATED.fullmatch, lines[: header.line]))
-        stated = {match[1]: float(match[2]) for match in matches}
-        frame_time, resolution = stated.get("frame_time") or None, stated.get("resolution", 0.0)
-        return replace(table.rows(), frame_time=frame_time, resolution=resolution)
+def _read_workbook(path: Path, options: _Options, names: Names, log: Log) -> list[Rows]:
+    sheets = formats.read_sheets(path, options.decimal, MAX_BYTES)
+    tables = {name: text for name, text in sheets.items() if options.header(first_lines(text))}
+    if tables and (others := [quoted(name) for name in sheets if name not in tables]):
+        log.warn(f"sheets of {path.name} with no table of events are left out: {listed(others)}")
+    rows = []
+    for name, text in (tables or sheets or {"": ""}).items():
+        if len(sheets) > 1:
+            log.files.append(f"{path}, sheet {quoted(name)}")
+        rows.append(_read_text(iter([text]), options, names, log))
+    return rows
+
+
+def _read_text(blocks: Iterator[str], options: _Options, names: Names, log: Log) -> Rows:
+    start = next(blocks, "")
+    if formats.is_qub(start):
+        return formats.read_qub(chain([start], blocks), options.decimal, names, log)
+    if formats.is_tac(start):
+        return formats.read_tac(chain([start], blocks), options.decimal, names, log)
+    lines = first_lines(start)
+    if not (header := options.header(lines)):
+        raise no_header(lines, options.columns)
+    header = with_convertible_units(header, options.frame_time is not None)
+    table, line = Table(header, options.decimal, names, log), header.line + 1
+    for block in chain(start.split("\n", header.line)[header.line :], blocks):
+        table.add(block, line)
+        line += block.count("\n")
+    # `write_events` states above the header what the columns cannot show.
+    matches = filter(None, map(_STATED.fullmatch, lines[: header.line]))
+    stated = {match[1]: float(match[2]) for match in matches}
+    frame_time, resolution = stated.get("frame_time") or None, stated.get("resolution", 0.0)
+    return replace(table.rows(), frame_time=frame_time, resolution=resolution)
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -182,48 +205,30 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _join_alike(tables: list[Rows]) -> list[Rows]:
-    """Join successive tables that have the same layout. The list is emptied, to free memory."""
+    """Join successive tables that have the same layout."""
     if len({_holds_dwells(rows) for rows in tables}) > 1:
         raise InputError("tables of levels and lists of transitions cannot make one record")
     alike = groupby(tables, lambda rows: (set(rows.columns), dict(rows.units), rows.frame_time))
-    groups = [join_rows(list(group)) for _, group in alike]
-    tables.clear()
-    return groups
+    return [join_rows(list(group)) for _, group in alike]
 
 
 def _holds_dwells(rows: Rows) -> bool:
     return "level" in rows or ("from" in rows and "dwell" in rows)
 
 
-def _find_levels(
-    levels: str | float | Sequence[str | float] | None, names: Names, log: Log
-) -> list[int]:
-    """The codes of the levels to ignore."""
-    wanted = [] if levels is None else np.array(levels, object).ravel().tolist()
-    codes = {str(level): names.find(str(level).strip()) for level in wanted}
-    for level in (level for level, code in codes.items() if code is None):
-        log.warn(f"there is no level {quoted(level)} to ignore, only {listed(names.names)}")
-    return [code for code in codes.values() if code is not None]
-
-
 def _find_stretches(
-    rows: Rows,
-    pairs: list[Pair],
-    names: Names,
-    ignored: list[int],
-    frame_time: float | None,
-    restart_clock: bool,
-    log: Log,
+    rows: Rows, pairs: list[Pair], names: Names, options: _Options, log: Log
 ) -> None:
     """Cut the rows into stretches. The transitions that they name are added to `pairs`."""
-    factor = settle_unit(rows, frame_time, log)
+    factor = settle_unit(rows, options.frame_time, log)
     if _holds_dwells(rows):
-        find_stretches(rows, ignored, restart_clock, log)
+        find_stretches(rows, names.find_all(options.ignored), options.restart_clock, log)
     else:
-        own = find_events(rows, names, ignored, restart_clock, log)
+        own = find_events(rows, names, options.ignored, options.restart_clock, log)
         rows["transition"] = rows["transition"] + len(pairs)
+        rows.pop("place")
         pairs += own
-    rows.resolution = max(rows.resolution, rows.frame_time or 0.0)
+    rows.limit_resolution(rows.frame_time or 0.0)
     if factor != 1:
         rows.scale(factor)
 

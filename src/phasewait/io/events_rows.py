@@ -24,6 +24,10 @@ _NOTES_OF_A_KIND = 10
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
+class NoRows(InputError):
+    """A file without any row. Among many files it may be a molecule that did nothing."""
+
+
 @dataclass
 class Rows:
     """Columns by their role, with the rows of each trace next to each other.
@@ -54,6 +58,9 @@ class Rows:
         """The unit of the first column of times that states one."""
         return next(iter(self.units.values()), None)
 
+    def pop(self, role: str) -> NDArray:
+        return self.columns.pop(role)
+
     def same_trace(self) -> Flags:
         """Whether each row and the next belong to one trace; (row − 1,)."""
         return self["segment"][1:] == self["segment"][:-1]
@@ -63,6 +70,13 @@ class Rows:
         if chosen.dtype != bool or not chosen.all():
             for role in self.columns:
                 self[role] = self[role][chosen]
+
+    def limit_resolution(self, step: float) -> None:
+        self.resolution = max(self.resolution, step)
+
+    def shift(self, offsets: NDArray) -> None:
+        """Move the start and the end of each dwell."""
+        self["start"], self["end"] = self["start"] + offsets, self["end"] + offsets
 
     def scale(self, factor: float) -> None:
         """Multiply all times."""
@@ -99,11 +113,14 @@ class Log:
 
     def note(self, places: Sequence[int] | NDArray, text: str, advice: str = "") -> None:
         """Warn about rows. Only the first few of a kind are spelt out, the last with `advice`."""
-        room = max(_NOTES_OF_A_KIND - self._kinds[text], 0)
+        allowed = max(_NOTES_OF_A_KIND - self._kinds[text], 0)
         self._kinds[text] += len(places)
-        shown = [(int(place), text) for place in places[:room]]
+        shown = [(int(place), text) for place in places[:allowed]]
         if shown and (more := len(places) - len(shown)):
-            shown[-1] = shown[-1][0], f"{text} (and so on {more:,} later lines){advice}"
+            shown[-1] = (
+                shown[-1][0],
+                f"{text} (and so on {more:,} later lines). {advice}".removesuffix(". "),
+            )
         self._about_rows += shown
 
     def warn(self, text: str) -> None:
@@ -139,6 +156,10 @@ class Names:
     def find(self, name: str) -> int | None:
         """The code of a name. Equal numbers, such as 0.2 and 0.20, are the same name."""
         return self._codes.get(_key(name))
+
+    def find_all(self, names: Sequence[str]) -> list[int]:
+        """The codes of those of the names that occur."""
+        return [code for name in names if (code := self.find(name)) is not None]
 
     def add(self, name: str, place: int) -> int:
         """The code of a name, which is new if it was not met before."""

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from phasewait.arrays import Integers
 from phasewait.errors import InputError
 from phasewait.io.csv import original_text
+from phasewait.io.events_columns import usual_role
 from phasewait.io.events_guess import columns_option, names_traces
 from phasewait.io.events_header import COMMENTS, Header, is_comment
 from phasewait.io.events_hints import TOO_MANY_LEVELS
 from phasewait.io.events_numbers import MISSING, NumberReader
-from phasewait.io.events_rows import NO_LEVEL, TIMES, Log, Names, Rows
+from phasewait.io.events_rows import NO_LEVEL, TIMES, Log, Names, NoRows, Rows
 from phasewait.io.text import quoted
 from phasewait.records.record import MAX_EDGES
 
@@ -26,6 +27,7 @@ MAX_NAME_LENGTH = 250
 Cells = dict[int, list[str]]  # the cells of each column, by its place
 
 _NUMBERS = (*TIMES, "step", "position", "amplitude before", "amplitude after")
+_SIGNS = {"+": "1", "forward": "1", "-": "-1", "−": "-1", "backward": "-1"}  # of a step
 _SAMPLE = 200  # rows of each block in which the unused columns are looked at
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _TOTAL = r"(?:grand |sub)?totals?|sum|summe|gesamt"
@@ -61,6 +63,8 @@ class Table:
         if self.size > MAX_ROWS:
             raise InputError(f"has more rows than the limit of {MAX_ROWS:,}", line=int(lines[-1]))
         numeric = {role: cells[places[0]] for role, places in roles.items() if role in _NUMBERS}
+        if "step" in numeric:
+            numeric["step"] = [_SIGNS.get(cell.strip().lower(), cell) for cell in numeric["step"]]
         self._numbers.settle(list(numeric.values()), lines)
         columns: dict[str, NDArray] = {"place": self._log.places(lines)}
         columns["segment"] = self._number_traces(cells, lines)
@@ -79,7 +83,7 @@ class Table:
     def rows(self) -> Rows:
         """Hand over all rows. `below header` marks those that follow a repeat of the header."""
         if not self.size:
-            raise InputError("holds no events below its header", line=self.header.line)
+            raise NoRows("holds no events below its header", line=self.header.line)
         columns = {role: np.concatenate(self._pieces.pop(role)) for role in list(self._pieces)}
         rows = Rows(columns, dict(self.header.units))
         is_mixed = (rows["segment"][1:] < rows["segment"][:-1]).any()
@@ -221,7 +225,8 @@ class Table:
     def _note_unused_traces(self) -> None:
         """Molecules must not be joined silently because their column has an unusual name."""
         for place, sample in self._unused.items():
-            if names_traces(sample[:-1] if self.size <= _SAMPLE else sample):
+            is_clock = self.traces and usual_role(self.header.cells[place]) in TIMES
+            if not is_clock and names_traces(sample[:-1] if self.size <= _SAMPLE else sample):
                 places = (place, *self.header.roles.get("segment", ()))
                 option = columns_option({"segment": places}, self.header.cells)
                 name = quoted(self.header.cells[place]) if self.header.cells[place] else place + 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phasewait.arrays import Flags
-from phasewait.io.events_clock import Rounding
+from phasewait.io.events_rounding import Rounding
 from phasewait.io.events_rows import NO_LEVEL, Log, Rows
 from phasewait.records.record import first_bad_time
 
@@ -37,6 +37,18 @@ def _note_breaks(rows: Rows, below_header: Flags | None, log: Log) -> None:
             "above. If these separate molecules, add a column `molecule`"
         )
         log.note(rows["place"][1:][breaks][:1], cause)
+
+
+def check_lengths(rows: Rows, log: Log) -> None:
+    """Refuse a dwell of negative length."""
+    if "start" in rows and "end" in rows:
+        negative, cause = rows["end"] < rows["start"], "the dwell ends before it starts"
+    elif "dwell" in rows:
+        negative, cause = rows["dwell"] < 0, "the dwell time is negative"
+    else:
+        return
+    if negative.any():
+        raise log.error(rows["place"][negative.argmax()], cause)
 
 
 def check_times(rows: Rows, clock: str, log: Log) -> None:

@@ -1,14 +1,14 @@
 """From the rows of a list of transitions, in any layout, to unbroken stretches of events."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from phasewait.arrays import Flags
 from phasewait.errors import InputError
-from phasewait.io.events_clock import resolution_of_times
+from phasewait.io.events_rounding import resolution_of_times
 from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
-from phasewait.io.events_traces import check_times, copies, split_traces
+from phasewait.io.events_traces import check_lengths, check_times, copies, split_traces
 from phasewait.records.record import (
     ARROW,
     first_of_runs,
@@ -21,7 +21,7 @@ Pair = tuple[str, str]  # a transition and its reverse
 
 
 def find_events(
-    rows: Rows, names: Names, ignored: Collection[int], restart_clock: bool, log: Log
+    rows: Rows, names: Names, ignored: Sequence[str], restart_clock: bool, log: Log
 ) -> list[Pair]:
     """Leave the columns `time`, `transition`, `segment`, and `cut` where a stretch starts.
 
@@ -29,21 +29,27 @@ def find_events(
     """
     split_traces(rows, "time", restart_clock, log)
     if "dwell" in rows:  # the wait in front of each event
-        if (negative := rows["dwell"] < 0).any():
-            raise log.error(rows["place"][negative.argmax()], "the dwell time is negative")
-        rows["time"] = running_times(rows.columns.pop("dwell"), rows["segment"])[1]
+        check_lengths(rows, log)
+        rows["time"] = running_times(rows.pop("dwell"), rows["segment"])[1]
     check_times(rows, "time", log)
     if restart_clock and rows["segment"][-1] and (np.diff(rows["time"]) >= 0).all():
         raise InputError(
             "a list of transitions does not say when its sweeps start, so --restart-clock cannot "
             "set its clock. Count the times of each sweep from its own start"
         )
-    rows.resolution = max(rows.resolution, resolution_of_times(rows["time"], log))
+    rows.limit_resolution(resolution_of_times(rows["time"], log))
     if "position" not in rows:
         _note_copies(rows, log)
     if "transition" in rows:
-        return _named(rows, names, log)
-    return _between_levels(rows, names, ignored, log) if "from" in rows else _steps(rows, log)
+        pairs = _named(rows, names, log)
+        ends = [name.split(ARROW) for name, _ in pairs]
+        if not ignored or any(len(pair) != 2 for pair in ends):
+            return pairs
+        codes = np.array([[names.add(end, rows["place"][0]) for end in pair] for pair in ends])
+        rows["from"], rows["to"] = codes[rows["transition"]].T
+    if "from" in rows:
+        return _between_levels(rows, names, names.find_all(ignored), log)
+    return _steps(rows, log)
 
 
 def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
@@ -79,7 +85,7 @@ def _between_levels(rows: Rows, names: Names, ignored: Collection[int], log: Log
         log.leave_out(cause, flags.sum())
     gaps = unknown | is_ignored | stays
     _keep_events(rows, ~gaps, gaps)
-    left, entered = rows.columns.pop("from"), rows.columns.pop("to")
+    left, entered = rows.pop("from"), rows.pop("to")
     transitions, rows["transition"] = name_changes(left, entered, names.names)
     return [(name, ARROW.join(name.split(ARROW)[::-1])) for name in transitions]
 
@@ -87,10 +93,10 @@ def _between_levels(rows: Rows, names: Names, ignored: Collection[int], log: Log
 def _steps(rows: Rows, log: Log) -> list[Pair]:
     """The steps of a motor, which are `step+` or `step-` by their sign."""
     if "position" in rows:
-        steps = np.diff(rows.columns.pop("position"), prepend=np.nan)
+        steps = np.diff(rows.pop("position"), prepend=np.nan)
         steps[first_of_runs(rows["segment"])] = np.nan
     else:
-        steps = rows.columns.pop("step")
+        steps = rows.pop("step")
         log.leave_out("no change", np.count_nonzero(steps == 0))
     rows["transition"] = (steps < 0).astype(np.int32)
     sizes = np.abs(steps)

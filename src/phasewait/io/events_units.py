@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from phasewait.errors import InputError
-from phasewait.io.events_clock import are_whole
 from phasewait.io.events_columns import FRAMES, SECONDS
 from phasewait.io.events_header import Header
+from phasewait.io.events_rounding import are_whole
 from phasewait.io.events_rows import TIMES, Log, Rows, join_rows
 from phasewait.io.text import quoted
 
@@ -47,7 +47,7 @@ def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
             rows.frame_time = 1.0
         return 1.0
     # Times that are multiples of the frame time, and no whole numbers, have been multiplied by it.
-    are_multiples = all(are_whole((t - np.fmin.reduce(t)) / frame_time, 0.25) for t in times)
+    are_multiples = all(are_whole(np.diff(t)[rows.same_trace()] / frame_time, 0.25) for t in times)
     if rows.unit in SECONDS or (rows.unit != FRAMES and not are_counts and are_multiples):
         if not are_multiples:
             raise InputError(

@@ -285,11 +285,11 @@ def name_changes(
     left: Integers, entered: Integers, levels: Sequence[str]
 ) -> tuple[tuple[str, ...], Integers]:
     """The names of the changes between `levels`, and the index of each change among them."""
-    if odd := [level for level in levels if ARROW in level]:
-        raise InputError(f"the level {quoted(odd[0])} has an arrow in its name, as transitions do")
     kinds = left * len(levels) + entered
     seen = np.flatnonzero(np.bincount(kinds))
     pairs = [(levels[i], levels[j]) for i, j in zip(*np.divmod(seen, len(levels)), strict=True)]
+    if odd := [level for pair in pairs for level in pair if ARROW in level]:
+        raise InputError(f"the level {quoted(odd[0])} has an arrow in its name, as transitions do")
     names, indices = number_transitions((i + ARROW + j, j + ARROW + i) for i, j in pairs)
     return names, indices[np.searchsorted(seen, kinds)]
 
