@@ -152,7 +152,7 @@ def _clock_of_frames(rows: Rows, frames: Floats, log: Log) -> Flags:
     if longest - shortest > 0.05 * shortest + rounding.jitter(shortest):
         log.warn(f"the traces differ in their frame time, from {shortest:.6g} to {longest:.6g}")
         rows["end"], rows.frame_time = starts + frames, None
-        rows.limit_resolution(longest)
+        rows.limit_resolution(float(f"{longest:.12g}"))
         return dropped
     rows.frame_time = frame = float(f"{steps[same & ~dropped].mean():.12g}")
     if rounding.coarsest(starts) > max(1.5 * rounding.place, 0.5 * frame):

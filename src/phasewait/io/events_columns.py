@@ -220,5 +220,6 @@ def _numbered_alike(cells: dict[int, str], found: Roles) -> tuple[int, ...]:
     if levels := tuple(place for place, stem in stems.items() if stem in NAMES["level"]):
         return levels
     kinds = set(stems.values())
-    alike = len(kinds) == 1 and None not in kinds
+    # Bare numbers name columns only beside a column `time`. Otherwise they are a row of data.
+    alike = len(kinds) == 1 and None not in kinds and ("" not in kinds or "time" in found)
     return tuple(stems) if alike and (len(stems) > 1 or kinds <= set(NAMES["segment"])) else ()

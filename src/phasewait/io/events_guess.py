@@ -125,13 +125,16 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
 
     directed = re.compile(r".+([+−-]|(→|->).+)")
     claim("transition", [n for n, c in unknown.items() if all(map(directed.fullmatch, c))][:1])
-    if len(unknown) + len(found) > 2:
-        claim("segment", [n for n, c in unknown.items() if names_traces(c)][:1])
     rising = [n for n in unknown if _rises(numbers[n])]
     counters = [n for n in rising if np.median(np.diff(numbers[n])) == 1]
     clocks = [n for n in rising if n not in counters]
     claim("start" if len(clocks) > 1 else "time", clocks[:1] * ("start" not in found))
     claim("end", clocks[1:2])
+    # If no time comes twice, a column that holds its value may be a molecule's level in frames.
+    times = columns[found["time"][0]] if "time" in found else ()
+    in_frames = 0 < len(times) == len(set(times)) and all(map(_is_held, unknown.values()))
+    if len(unknown) + len(found) > 2 and not in_frames:
+        claim("segment", [n for n, c in unknown.items() if names_traces(c)][:1])
     for left, entered in permutations([n for n in unknown if n not in rising][:10], 2):
         follows = np.mean(np.array(unknown[entered][:-1]) == np.array(unknown[left][1:]))
         differs = np.mean(np.array(unknown[entered]) != np.array(unknown[left]))
@@ -141,13 +144,16 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
             break
     if not found.keys() & {"from", "transition"}:
         by_variety = sorted(unknown.keys() - rising, key=lambda n: len(set(unknown[n])))
-        held = [n for n in by_variety if len(list(groupby(unknown[n]))) < 0.75 * len(unknown[n])]
-        is_wide = len(held) == len(by_variety) and "dwell" not in found
-        claim("level", sorted(held) if is_wide else by_variety[:1])
+        is_wide = all(_is_held(unknown[n]) for n in by_variety) and "dwell" not in found
+        claim("level", sorted(by_variety) if is_wide else by_variety[:1])
     claim("dwell", [n for n in unknown if n not in rising and np.mean(numbers[n] > 0) > 0.8][:1])
     if not found.keys() & {"start", "dwell"}:
         claim("time", [n for n in counters if n in unknown][:1])
     return found
+
+
+def _is_held(column: Column) -> bool:
+    return len(list(groupby(column))) < 0.75 * len(column)
 
 
 def _rises(values: Floats) -> bool:

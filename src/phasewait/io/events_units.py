@@ -40,14 +40,15 @@ def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
         if unit != rows.unit:
             rows[role] = rows[role] * _conversion(unit, rows.unit)
     rows.units = {"time": rows.unit} if rows.unit else {}
-    times = [rows[role] for role in TIMES if role in rows]
-    are_counts = all(map(are_whole, times))
+    roles = [role for role in TIMES if role in rows]
+    are_counts = all(are_whole(rows[role]) for role in roles)
     if frame_time is None:
         if rows.unit == FRAMES and are_counts:
             rows.frame_time = 1.0
         return 1.0
     # Times that are multiples of the frame time, and no whole numbers, have been multiplied by it.
-    are_multiples = all(are_whole(np.diff(t)[rows.same_trace()] / frame_time, 0.25) for t in times)
+    lengths = (rows[r] if r == "dwell" else np.diff(rows[r])[rows.same_trace()] for r in roles)
+    are_multiples = all(are_whole(length / frame_time, 0.25) for length in lengths)
     if rows.unit in SECONDS or (rows.unit != FRAMES and not are_counts and are_multiples):
         if not are_multiples:
             raise InputError(
