@@ -1,34 +1,25 @@
 """The manual: its examples run, and what it points to exists."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from page_examples import PAGES, ROOT, examples, run_examples
 from pydantic import BaseModel
-from references import ROOT
 
 import phasewait
 from phasewait.workflow import settings
 
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, user_directory):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, code in examples(page):
-        shell = [sys.executable, "-W", "error"] if language == "python" else ["sh", "-e"]
-        done = subprocess.run(
-            [*shell, "-c", code], env=os.environ | {"PATH": path}, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{code}\n{done.stderr}"
+def test_examples_print_what_the_page_shows(page, user_directory):
+    run_examples(page, user_directory)
+
+
+def test_a_wrong_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```sh\necho 1.25 apples\n```\n\n```text\n1.2... pears\n```\n")
+    with pytest.raises(AssertionError, match=r"prints\n1\.25 apples"):
+        run_examples(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

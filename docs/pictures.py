@@ -1,0 +1,32 @@
+"""Renews the manual's pictures, from the default run and the pages' examples: `make pictures`."""
+
+import re
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from page_examples import PAGES, ROOT, run_examples
+from PIL import Image
+
+_WIDTH = 1200  # pixels; with 128 colours, that keeps the repository small
+
+
+def shrink(source: Path, name: str) -> None:
+    image = Image.open(source).convert("RGB")
+    image.thumbnail((_WIDTH, 2 * _WIDTH), Image.Resampling.LANCZOS)
+    image.quantize(128, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs/images" / name, optimize=True)
+
+
+for page in PAGES:
+    with TemporaryDirectory() as folder:
+        names = set(re.findall(r"images/([\w-]+\.png)", page.read_text(encoding="utf-8")))
+        if names:
+            for part in ("config", "examples"):
+                shutil.copytree(ROOT / part, Path(folder, part))
+            run_examples(page, Path(folder))
+        for name in names:
+            made = [*Path(folder).rglob(name), *(ROOT / "results").rglob(name)]
+            if not made:
+                raise SystemExit(f"{page.name} shows {name}, which no example and no run makes")
+            shrink(made[0], name)
+shutil.copy(ROOT / "results/summary.md", ROOT / "docs/summary.md")
