@@ -239,19 +239,36 @@ SEEDS = [
     DWT,
     "time,from,to,segment\n1,a,b,1\n2,b,a,2\n",
     "level start end\n0 0 1\n1 1 2\n0 2 3\n",
+    "time,mol1,mol2\n0,1,2\n.1,1,2\n.2,2,\n.4,2,1\n.5,2,1\n",
+    "mol,state,next state,dwell\n1,0,1,2\n1,1,0,inf\n2,1,,4\nTotal,,,6\n",
+    "trace,level,start,stop,dwell\n1,0,0,1,2\n1,1,2,2,1\n1,,3,,\n1,0,4,6,3\n",
+    "t,position\n1,0\n2,8\n3,\n4,0\n5,8\n",
+    "0 1 12\n1 0 5\n0 1 30\n",
+    "5\nSegments\n1 1 0 9\nEvents\n1 1 0 1 1 0\n1 2 1 0 0 0\n",
 ]
+OPTIONS = st.fixed_dictionaries(
+    {},
+    optional={
+        "columns": st.sampled_from(["from=1,to=2,dwell=3", "level=2-", "dwell=1"]),
+        "ignore_level": st.just(0),
+        "frame_time": st.just(0.5),
+        "restart_clock": st.booleans(),
+    },
+)
 INSERTS = st.sampled_from([b"", b"1e308", b"nan", b"\xff", *(c.encode() for c in ',;."\n\t #-0(→')])
 EDITS = st.tuples(st.integers(0, 130), st.integers(0, 9), INSERTS | st.binary(max_size=2))
 
 
 @settings(max_examples=700)
-@given(st.sampled_from(SEEDS), st.lists(EDITS, min_size=1, max_size=3))
-def test_any_edit_gives_a_valid_record_or_our_error(read, text, edits):
+@given(st.sampled_from(SEEDS), st.lists(EDITS, min_size=1, max_size=3), OPTIONS)
+def test_any_edit_gives_a_valid_record_or_our_error(read, text, edits, options):
     content = text.encode()
     for start, length, insert in edits:
         start %= len(content) + 1
         content = content[:start] + insert + content[start + length :]
     with suppress(InputError):
-        record = read(content)
+        record = read(content, **options)
+        assert (record.starts[record.segments] <= record.times).all() and record.describe()
+        assert (record.times <= record.ends[record.segments]).all()
         assert np.isfinite(record.times).all() and record.transitions.max() < len(record.names)
         assert ((np.diff(record.times) >= 0) | (np.diff(record.segments) > 0)).all()

@@ -133,12 +133,12 @@ def assign_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> 
     if "level" not in found and (molecules := _numbered_alike(free, found)):
         found["level"] = molecules
         if "time" in found:
-            return {"level": molecules, "time": found["time"][:1]}
+            roles = {role: found[role] for role in ("level", "time", "segment") if role in found}
+            return _checked(roles, cells)
     # With no column of times, a row is a frame. No column that might hold times may be left over.
     known: Roles = {role: found[role] for role in ("level", "segment") if role in found}
-    unknown = [
-        cell for place, cell in free.items() if cell and place not in sum(known.values(), ())
-    ]
+    taken.update(*known.values())
+    unknown = [cell for place, cell in free.items() if cell and place not in taken]
     if has_frame_time and "level" in known and ("level" in given or not unknown):
         return known if given.keys() <= known.keys() else None
     return None
@@ -214,12 +214,13 @@ def _numbered_alike(cells: dict[int, str], found: Roles) -> tuple[int, ...]:
     """The columns of a table with a column a molecule: `mol1`, `mol2`; `state A`, `state B`."""
     stems = {}
     for place, cell in cells.items():
-        if cell and place not in found.get("time", ()) and usual_role(cell) != "time":
+        if cell and not usual_role(cell):
             match = re.fullmatch(r"(\D*)\d[\d\W_]*|(.{3,}?)[\W_]?[A-Za-z]", _UNIT.sub("", cell))
             stems[place] = split_unit(match[1] or match[2] or "")[0] if match else None
-    if levels := tuple(place for place, stem in stems.items() if stem in NAMES["level"]):
-        return levels
+    for role in ("level", "segment"):
+        if places := tuple(place for place, stem in stems.items() if stem in NAMES[role]):
+            return places
     kinds = set(stems.values())
     # Bare numbers name columns only beside a column `time`. Otherwise they are a row of data.
     alike = len(kinds) == 1 and None not in kinds and ("" not in kinds or "time" in found)
-    return tuple(stems) if alike and (len(stems) > 1 or kinds <= set(NAMES["segment"])) else ()
+    return tuple(stems) if alike and len(stems) > 1 else ()

@@ -147,7 +147,7 @@ def is_scan(start: bytes) -> bool:
 
 def read_scan(path: Path, names: Names, log: Log) -> Rows:
     """SCAN's binary `.scn` file, in ms. The number of a dwell stands in for its line."""
-    from dcio.formats import scn  # type: ignore[import-untyped,import-not-found,unused-ignore]
+    from dcio.formats import scn
 
     count = int.from_bytes(path.read_bytes()[8:12], "little")
     try:

@@ -100,6 +100,8 @@ def split_header(line: str, delimiter: str) -> list[str]:
 
 def _readings(line: str, number: int, chosen: Chosen, has_frame_time: bool) -> list[Header]:
     """The line as a header, for each delimiter with which it is one."""
+    if not chosen and not re.search(r"[^\W\d_eE]", line):
+        return []  # a row of numbers
     try:
         return [replace(h, line=number) for h in _headers(line, chosen, has_frame_time)]
     except InputError as error:

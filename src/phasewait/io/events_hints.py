@@ -82,6 +82,8 @@ def _false_levels(
             )
         elif numbers[level] == -1 and len(numbers) > 2 and (numbers < 0).sum() == 1:
             yield f"the level -1 often marks frames that were not assigned. If so, use {option}"
+        elif np.isnan(numbers[level]) and np.isnan(numbers).sum() == 1 and len(numbers) > 2:
+            yield f"all levels are numbers but {quoted(name)}. If it marks a gap, use {option}"
 
 
 def _are_sweeps_on_one_clock(record: Record) -> bool:

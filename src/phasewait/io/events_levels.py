@@ -83,6 +83,8 @@ def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
     is_final = endless & (level != NO_LEVEL) & ~np.isin(level, level[~endless])
     log.leave_out("endless dwell", is_final.sum())
     level[is_final] = NO_LEVEL
+    if "to" in rows:
+        rows["to"][endless] = NO_LEVEL  # that event has no time
     others = np.flatnonzero(endless & (level != NO_LEVEL))
     if len(others) >= 10 and np.ptp(level[others]) == 0:
         cause = "all endless dwells are in this row's level. If it is dark, use --ignore-level"

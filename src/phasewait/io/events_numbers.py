@@ -10,9 +10,8 @@ from phasewait.arrays import Floats, Integers
 from phasewait.errors import InputError
 from phasewait.io.text import MINUS_SIGNS, quoted
 
-MISSING = re.compile(r"|-|\?|#?(?i:n/a|-?nan)|<?NA>?|NULL")
+MISSING = re.compile(r"|-|\?|#?(?i:n/a|-?nan|\+?inf|\+?infinity)|∞|<?NA>?|NULL")
 
-_INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
 _WORDS = {".": "point", ",": "comma"}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: either reading fits
@@ -50,7 +49,7 @@ class NumberReader:
             values = _parse(cells if mark == "." else text.replace(",", ".").split("\0"))
         for row in np.flatnonzero(~(np.abs(values) < 1e100)).tolist():
             cell = cells[row].strip()
-            is_missing = may_miss and (MISSING.fullmatch(cell) or _INFINITE.fullmatch(cell))
+            is_missing = may_miss and MISSING.fullmatch(cell)
             values[row] = (
                 np.nan if is_missing else self._read_one(cell, mark, int(lines[row]), role)
             )

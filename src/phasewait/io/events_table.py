@@ -46,9 +46,8 @@ class Table:
         self._used = sum(header.roles.values(), ())
         self._pieces: dict[str, list[NDArray]] = defaultdict(list)
         self.traces: dict[str, int] = {}
-        self._unused: dict[int, list[str]] = {
-            place: [] for place in range(header.width) if place not in self._used
-        }
+        unused = sorted(set(range(header.width)).difference(self._used))
+        self._unused: dict[int, list[str]] = {place: [] for place in unused}
         self._headers_again: list[int] = []
 
     def add(self, text: str, first_line: int) -> None:
