@@ -8,10 +8,18 @@ from typing import Annotated, Any
 from typer import Exit, Option, echo
 
 from phasewait.accuracy import DEFAULT_RTOL
-from phasewait.cli.options import Assignments, NetworkFile, Rtol, parameters
+from phasewait.cli.options import (
+    Assignments,
+    CustomOption,
+    NetworkFile,
+    Rtol,
+    custom_places,
+    parameters,
+)
 from phasewait.cli.progress import working
 from phasewait.errors import NOT_ACCURATE, warn
 from phasewait.io.atomic import protect_input
+from phasewait.quantities import CUSTOM
 
 
 def evaluate(
@@ -26,15 +34,19 @@ def evaluate(
     verify: Annotated[
         bool, Option("--verify", help="Check the results with the independent SciPy solver.")
     ] = False,
+    custom: CustomOption = None,
 ) -> None:
     """Solve one network: σ, its estimators and the currents, each with its error.
 
     Example: phasewait evaluate config/networks/figure1b.yaml --plot waits.png
     """
+    from phasewait.ensembles.custom import evaluate_functions, load_functions, protect_sources
     from phasewait.model.file import load_network
     from phasewait.solvers.solution import solve
 
-    protect_input(network, output)
+    protect_input(network, output, plot)
+    functions = load_functions(custom_places(custom))
+    protect_sources(functions, output)
     if plot:
         from phasewait.plotting.distributions import draw_solution
         from phasewait.plotting.style import check_format, save
@@ -42,10 +54,15 @@ def evaluate(
         check_format(plot)
     with working("Solving"):
         solution = solve(load_network(network, parameters(assignments)), rtol)
+        own, faults = evaluate_functions(functions, solution)
+    for note in solution.network.notes:
+        warn(f"{network}: {note}")
     report: dict[str, Any] = solution.values | {"errors": solution.errors}
     report |= {"currents": solution.currents, "current_errors": solution.current_errors}
+    report |= {"custom": own} if own else {}
     report |= {"status": int(solution.status), "message": solution.message}
     lines, accurate = [str(solution)], solution.converged
+    lines += [f"{CUSTOM + name:<21}{value:>16.10g}" for name, value in own.items()]
 
     if verify:
         from phasewait.solvers.reference.comparison import Verdict, compare
@@ -59,20 +76,21 @@ def evaluate(
         lines.append(f"Verification, with allowances up to {widest:.0e}: {comparison.message}.")
         accurate &= comparison.verdict == Verdict.AGREES
 
-    solved = math.isfinite(solution.sigma)
     if output:
         from phasewait.ensembles.sweep import write_solution
 
         with working("Sampling ψ and Ψ"):
-            samples = solution.distributions() if solved else None
-        write_solution(output, solution, samples, rtol)
-    if plot and solved:
+            write_solution(output, solution, rtol, own)
+    if plot and math.isfinite(solution.sigma):
         save(draw_solution(solution), plot)
 
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
+    for name, fault in faults.items():
+        warn(f"there is no {CUSTOM}{name}: {fault}")
     if not accurate:
         cause = lines[-1] if solution.converged else solution.message
         warn(f"{network}: {cause}")
+    if faults or not accurate:
         raise Exit(NOT_ACCURATE)
 
 

@@ -8,13 +8,16 @@ from typer import Exit, Option, echo
 from phasewait.accuracy import DEFAULT_RTOL
 from phasewait.cli.options import (
     Assignments,
+    CustomOption,
     NetworkFile,
     Rtol,
     Seed,
     count,
+    custom_places,
     parameters,
 )
 from phasewait.errors import NOT_ACCURATE, warn
+from phasewait.io.atomic import protect_input
 
 
 def sweep(
@@ -28,6 +31,8 @@ def sweep(
     assignments: Assignments = None,
     rtol: Rtol = DEFAULT_RTOL,
     resolved: Annotated[bool, Option("--resolved", help="Include σ̂_ψ, which costs more.")] = False,
+    custom: CustomOption = None,
+    plot: Annotated[Path | None, Option(help="Draw the results (.pdf, .png or .svg).")] = None,
 ) -> None:
     """Solve an ensemble or a grid on this machine.
 
@@ -35,10 +40,25 @@ def sweep(
     """
     from phasewait.ensembles.sweep import sweep as run
 
-    fixed = parameters(assignments)
+    if plot:
+        from phasewait.plotting.style import check_format, save
+        from phasewait.plotting.sweeps import draw_sweep_file
+
+        check_format(plot)
+        protect_input(network, plot)
     failures = run(
-        network, output, samples, seed, parameters=fixed, rtol=rtol, resolved=resolved, jobs=jobs
+        network,
+        output,
+        samples,
+        seed,
+        parameters=parameters(assignments),
+        rtol=rtol,
+        resolved=resolved,
+        jobs=jobs,
+        custom=custom_places(custom),
     )
+    if plot:
+        save(draw_sweep_file(output, network.stem), plot)
     for line in failures:
         warn(f"{output}: {line}")
     if failures:

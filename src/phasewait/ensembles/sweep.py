@@ -8,17 +8,21 @@ import numpy as np
 from tqdm import tqdm
 
 from phasewait.accuracy import DEFAULT_RTOL, check_rtol
-from phasewait.ensembles.custom import CustomFunctions
+from phasewait.ensembles.custom import (
+    CustomFunction,
+    CustomFunctions,
+    load_functions,
+    protect_sources,
+)
 from phasewait.ensembles.rows import solve_rows
 from phasewait.ensembles.table import Table
-from phasewait.errors import InputError
+from phasewait.errors import InputError, warn
 from phasewait.io.atomic import protect_input
 from phasewait.io.hdf5_distributions import write_distributions
 from phasewait.io.hdf5_files import create, read_provenance
 from phasewait.io.hdf5_tables import failures, write_tables
 from phasewait.model.family import Family
 from phasewait.model.file import FixedParameters, load_family
-from phasewait.solvers.sampled import Distributions
 from phasewait.solvers.solution import Solution
 
 MOST_ROWS = 10**10
@@ -34,12 +38,37 @@ def sweep(
     rtol: float = DEFAULT_RTOL,
     resolved: bool = False,
     jobs: int = 1,
+    custom: Mapping[str, CustomFunction | str] | None = None,
 ) -> list[str]:
-    """Solve `samples` draws at each grid point of a network file, and write them to HDF5.
+    """Solve all networks of a file, and write σ, its estimators and the currents to HDF5.
 
-    σ̂_ψ is included if `resolved`. Returns a line for each cause that kept networks from
-    converging, so an empty list means that all did. `read_results` reads the file.
+    Parameters
+    ----------
+    network, output : str or path
+        The network file, and the file to write. `read_results` reads that.
+    samples : int
+        The number of random draws at each grid point.
+    seed : int
+        The same seed gives the same draws.
+    parameters : dict, optional
+        Numbers or expressions that replace parameters of the file.
+    rtol : float
+        The relative error to reach.
+    resolved : bool
+        Whether to include σ̂_ψ, which costs more.
+    jobs : int
+        The number of processes. No result depends on it.
+    custom : dict, optional
+        Functions that take a `Solution` and return a number, by the name to store it under. Each
+        is given itself, or as "FILE.py:FUNCTION".
 
+    Returns
+    -------
+    list of str
+        A line for each cause that kept networks from converging, or from a custom result.
+
+    Examples
+    --------
     >>> import phasewait
     >>> phasewait.sweep("config/networks/triangle_weak.yaml", "weak.h5", samples=100, seed=1)
     []
@@ -56,7 +85,11 @@ def sweep(
         raise InputError(
             f"{rows.stop:,} networks are more than the limit of {MOST_ROWS:,}", network
         )
-    write_rows(output, family, seed, rows, rtol, resolved, jobs)
+    functions = load_functions(custom)
+    protect_sources(functions, output)
+    for note in family.description.notes:
+        warn(f"{network}: {note}")
+    write_rows(output, family, seed, rows, rtol, resolved, jobs, functions)
     return failures(read_provenance(output))
 
 
@@ -85,30 +118,28 @@ def write_rows(
 
 
 def write_solution(
-    output: str | PathLike[str], solution: Solution, samples: Distributions | None, rtol: float
+    output: str | PathLike[str], solution: Solution, rtol: float, custom: Mapping[str, float]
 ) -> None:
     """One network, as a table of one row with its distributions."""
     network = solution.network
-    with create(
-        output, {"network": network.to_yaml(), "seed": 0, "rtol": rtol, "first_row": 0}
-    ) as file:
-        write_tables(file, [_one_row(solution)], 1)
-        if samples:
-            write_distributions(file, 0, samples)
-
-
-def _one_row(solution: Solution) -> Table:
-    parameters, values, errors, currents, current_errors = (
+    parameters, values, errors, currents, current_errors, own = (
         {name: np.array([value]) for name, value in numbers.items()}
         for numbers in (
-            solution.network.parameters,
+            network.parameters,
             solution.values,
             solution.errors,
             solution.currents,
             solution.current_errors,
+            custom,
         )
     )
-    return Table(parameters, values, errors, np.array([solution.status]), currents, current_errors)
+    status = np.array([solution.status])
+    table = Table(parameters, values, errors, status, currents, current_errors, own)
+    attributes = {"network": network.to_yaml(), "seed": 0, "rtol": rtol, "first_row": 0}
+    with create(output, attributes) as file:
+        write_tables(file, [table], 1)
+        if np.isfinite(solution.sigma):
+            write_distributions(file, 0, solution.distributions())
 
 
 def provenance(family: Family, seed: int, rtol: float, first_row: int) -> dict[str, Any]:
