@@ -12,11 +12,14 @@ Value = TypeVar("Value")
 
 
 class Premise(StrEnum):
-    """What the proof of a bound needs, besides a Markov network in its periodic state."""
+    """What the proof of a bound needs, besides a Markov network."""
 
     CONSTANT_RATES = "the rates are constant"
     SINGLE_EDGES = "each kind of event is one edge of the network"
     EXACT_TIMES = "no event is missed"
+    STATIONARY = "the system is in its steady or periodic state"
+    KNOWN_PERIOD = "the rates have no rhythm or drift but the stated one"
+    REVERSED_PROTOCOL = "all driving, hidden or not, is reversed or symmetric as stated"
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Quantity:
         return self.premises is not None and not failed.intersection(self.premises)
 
 
-_PERFECT_OBSERVER = (Premise.SINGLE_EDGES, Premise.EXACT_TIMES)
+_EXACT_RECORD = (Premise.STATIONARY, Premise.KNOWN_PERIOD, Premise.EXACT_TIMES)
+_PERFECT_OBSERVER = (*_EXACT_RECORD, Premise.SINGLE_EDGES)
 _ROWS = (
     Quantity("sigma", "σ", r"\sigma", "eq. 3", "entropy production rate"),
     Quantity(
@@ -46,7 +50,7 @@ _ROWS = (
         r"\hat\sigma_\psi",
         "eq. 13",
         "from waiting times at each phase",
-        _PERFECT_OBSERVER,
+        (*_PERFECT_OBSERVER, Premise.REVERSED_PROTOCOL),
         needs_reversal=True,
     ),
     Quantity(
@@ -82,10 +86,31 @@ _ROWS = (
     ),
 )
 
+# Only records give these. They are weaker, but they outlast some faults of the instrument.
+_RECORD_ROWS = (
+    Quantity(
+        "sigma_n",
+        "σ̂_n",
+        r"\hat\sigma_n",
+        "eq. 3 on the observed edges",
+        "from counting events",
+        (Premise.STATIONARY,),
+    ),
+    Quantity(
+        "sigma_lumped",
+        "σ̂_lump",
+        r"\hat\sigma_\mathrm{lump}",
+        "(σ̂_Ψ + σ̂_n)/2",
+        "from waiting times, where events may lump several edges",
+        (*_EXACT_RECORD, Premise.CONSTANT_RATES),
+    ),
+)
+
 QUANTITIES = {quantity.name: quantity for quantity in _ROWS}
 NAMES = tuple(QUANTITIES)
 SYMBOLS = {quantity.name: quantity.symbol for quantity in _ROWS}
 ESTIMATORS = tuple(quantity.name for quantity in _ROWS if quantity.premises is not None)
+RECORD_ESTIMATORS = {row.name: row for row in (*_ROWS, *_RECORD_ROWS) if row.premises is not None}
 
 # Results that come one for each observed edge, or for each function of the user, carry a prefix.
 CURRENT, CUSTOM = "currents/", "custom/"
