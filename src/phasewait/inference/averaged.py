@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from phasewait.inference.cells import Cells
+from phasewait.inference.cells import Cells, rank_polynomials
 from phasewait.inference.divergence import Divergence, enough_resolved, per_time
 from phasewait.inference.jackknife import BLOCKS, leave_out
 from phasewait.inference.memory import Pool, Sample
@@ -38,7 +38,7 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
         length = np.concatenate([forward.length, backward.length])
         lag = (length / period % 1 * _LAG_BINS if period else 0 * length).astype(np.int16)
         cells = Cells(both, dead_time, 64, [lag])
-        terms = cells.polynomials(12)
+        terms = rank_polynomials(cells.ranks, 12)
         if period:  # Ψ oscillates at the period of the driving
             turns = (cells.coordinates[0] + 0.5) / _LAG_BINS
             terms |= {("lag", order): waves(turns, order) for order in range(1, 7)}

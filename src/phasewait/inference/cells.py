@@ -12,6 +12,28 @@ from phasewait.inference.regression import Key, Regression
 _LEFTOVER = 0.25  # memory that pooling may overlook, as a share of Poisson's variance
 
 
+def rank_bins(lengths: Floats, count: int) -> tuple[Floats, Floats]:
+    """The lengths that part `count` bins of waits, and the rank of each bin, from −1 to 1.
+
+    Bins narrow towards both ends, where the log ratio changes fastest with the rank.
+    """
+    shares = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+    return np.quantile(lengths, shares[1:-1]), shares[1:] + shares[:-1] - 1
+
+
+def rank_polynomials(ranks: Floats, degree: int) -> dict[Key, Floats]:
+    """Orthonormal polynomials of the rank that level off at long waits, as the log ratio does."""
+
+    def raw(rank: Floats) -> Floats:
+        levelling = legvander(rank, degree - 1) * (1 - rank[:, None]) ** 2
+        return np.column_stack([np.ones_like(rank), levelling])
+
+    nodes, weights = leggauss(degree + 2)
+    triangle = np.linalg.qr(raw(nodes) * np.sqrt(weights / 2)[:, None], mode="r")
+    columns = raw(ranks) @ np.linalg.inv(triangle)
+    return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
+
+
 class Cells:
     """Forward and reversed waits, binned by rank and by `coordinates`.
 
@@ -26,16 +48,14 @@ class Cells:
         self.seen = [int(np.count_nonzero(kind.seen >= dead_time)) for kind in kinds]
         stride = max(sum(self.seen) // 100_000, 1)
         sample = np.concatenate([kind.seen[kind.seen >= dead_time][::stride] for kind in kinds])
-        # Bins narrow towards both ends, where the log ratio changes fastest with the rank.
-        levels = (1 - np.cos(np.linspace(0, np.pi, ranks + 1))) / 2
-        edges = np.quantile(sample, levels[1:-1])
+        edges, centres = rank_bins(sample, ranks)
         ranked = [edges.searchsorted(kind.length).astype(np.int16) for kind in kinds]
         shape = (ranks, *(int(index.max()) + 1 for index in coordinates))
         flat = np.ravel_multi_index((np.concatenate(ranked), *coordinates), shape)
         occupied = np.bincount(flat, minlength=np.prod(shape)) > 0
         self._occupied = occupied.reshape(shape)
         cell_rank, *self.coordinates = np.unravel_index(np.flatnonzero(occupied), shape)
-        self._rank = (levels[1:] + levels[:-1])[cell_rank] - 1
+        self.ranks = centres[cell_rank]
         cells = np.split((occupied.cumsum() - 1).astype(np.int32)[flat], [len(kinds[0].indices)])
 
         def count(shortest: float) -> Floats:
@@ -48,18 +68,6 @@ class Cells:
         moments = [kind.moments(rank, ranks) for kind, rank in zip(kinds, ranked, strict=True)]
         means, variances = np.stack(moments, axis=1) + 0.1
         self._scatter = np.average(variances / means, axis=0, weights=1 / means)[cell_rank]
-
-    def polynomials(self, degree: int) -> dict[Key, Floats]:
-        """Orthonormal polynomials of the rank that level off at long waits, as the ratio does."""
-
-        def raw(rank: Floats) -> Floats:
-            levelling = legvander(rank, degree - 1) * (1 - rank[:, None]) ** 2
-            return np.column_stack([np.ones_like(rank), levelling])
-
-        nodes, weights = leggauss(degree + 2)
-        triangle = np.linalg.qr(raw(nodes) * np.sqrt(weights / 2)[:, None], mode="r")
-        columns = raw(self._rank) @ np.linalg.inv(triangle)
-        return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
 
     def blur(self, odds: Floats) -> Floats:
         """What binning the coordinates takes from each cell's mean log ratio; (cells,)."""

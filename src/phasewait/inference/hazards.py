@@ -39,6 +39,12 @@ class Hazards:
     age: Integers
     blurred: bool  # waits below the first bin were recorded, but not their lengths
 
+    def mean_ages(self, firsts: Integers) -> Floats:
+        """The mean age in each bin, over the time spent waiting after any of `firsts`."""
+        waited = self.exposure[firsts].sum(axis=(0, 1, 3))
+        ages = self.moment[firsts].sum(axis=0) / np.where(waited > 0, waited, np.inf)
+        return np.clip(ages, self.edges[:-1] + 1e-3 * np.diff(self.edges), self.edges[1:])
+
     def counts(self, firsts: Integers, seconds: Integers) -> Floats:
         """The waits from any of `firsts` to any of `seconds`; (BLOCKS, ages, bins)."""
         waits = self.waits
@@ -90,20 +96,16 @@ def _waits_after(waits: Waits, first: int) -> tuple[Floats, Floats, Integers]:
     return start[order], length[order], block[order].astype(np.int64)
 
 
-def fit_rate(
+def choose_window(
     hazards: Hazards, firsts: Integers, seconds: Integers, exit_rate: Floats | None = None
-) -> Floats:
-    """Replicates (..., bins) of the rate that governs short waits from `firsts` to `seconds`.
+) -> tuple[int, Regression]:
+    """How many age bins a simple model of the hazard fits, and the regression on those.
 
-    That is the rate of `seconds` themselves (eq. 8) or, if this is given as `exit_rate`, the rate
-    of the one hidden jump in between (eq. 9). The window of waits shrinks until the model fits.
+    The window of waits shrinks until no term of `_MISFITS` is needed.
     """
     phases, edges = hazards.phases, hazards.edges
     hits, exposure = hazards.counts(firsts, seconds), hazards.exposure[firsts].sum(axis=0)
-    waited = exposure.sum(axis=(0, 2))
-    ages = hazards.moment[firsts].sum(axis=0) / np.where(waited > 0, waited, np.inf)
-    ages = np.clip(ages, edges[:-1] + 1e-3 * np.diff(edges), edges[1:])
-    seen = hits.sum(axis=(0, 2)).cumsum()
+    ages, seen = hazards.mean_ages(firsts), hits.sum(axis=(0, 2)).cumsum()
     if seen[-1] < 2 * FEWEST:
         raise Undetermined(f"only {seen[-1]:.0f} waits bear on it")
 
@@ -119,22 +121,30 @@ def fit_rate(
         return size > 2 and seen[size - 1] >= FEWEST and edges[size] >= 2.5 * edges[0]
 
     # The share of the waits falls as they grow in number, so that bias shrinks with the noise.
-    size = np.searchsorted(seen, min(0.7, 4 * seen[-1] ** -0.2) * seen[-1]) + 1
+    size = int(np.searchsorted(seen, min(0.7, 4 * seen[-1] ** -0.2) * seen[-1])) + 1
     while usable(size):
         model = window(size)
         lean = model.select([("age", 1)], _PRICES)
         if not any(family.split()[0] in _MISFITS for family, _ in lean):
-            break
+            # A misfit too small to detect can still be as large as the noise, so step back.
+            return (size - 2, window(size - 2)) if usable(size - 2) else (size, model)
         size -= 2
-    else:
-        raise Undetermined(
-            "the hazard still changes at the shortest waits. If those were not all resolved, give "
-            "a dead time"
-        )
-    # A misfit too small to detect can still be as large as the noise, so step back from it.
-    if usable(size - 2):
-        size -= 2
-        model = window(size)
+    raise Undetermined(
+        "the hazard still changes at the shortest waits. If those were not all resolved, give a "
+        "dead time"
+    )
+
+
+def fit_rate(
+    hazards: Hazards, firsts: Integers, seconds: Integers, exit_rate: Floats | None = None
+) -> Floats:
+    """Replicates (..., bins) of the rate that governs short waits from `firsts` to `seconds`.
+
+    That is the rate of `seconds` themselves (eq. 8) or, if this is given as `exit_rate`, the rate
+    of the one hidden jump in between (eq. 9).
+    """
+    phases, edges = hazards.phases, hazards.edges
+    size, model = choose_window(hazards, firsts, seconds, exit_rate)
     lean = model.select([("age", 1)], _PRICES | dict.fromkeys(_MISFITS, np.inf))
     rich = {("age", 2), *phases.likely(lean, "rate")}
     rich |= {("slope", order) for order in orders(lean, "rate") | {1}}

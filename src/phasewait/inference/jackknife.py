@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from phasewait.arrays import Floats
+from phasewait.inference.calibration import BLOCKS
 
-BLOCKS = 40
 _QUANTILE = stdtrit(BLOCKS - 1, 0.975)
 
 

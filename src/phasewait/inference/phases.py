@@ -90,6 +90,15 @@ class Phases:
             exposure -= self.elapsed(start, part.block)
         return np.maximum(exposure, 0)
 
+    def evening_out(self, waits: Waits) -> Floats:
+        """Weights that turn sums over the record into means over the period; (bins,).
+
+        They differ from 1 where the segments cover some phases more than others.
+        """
+        exposure = self.exposure(waits).sum(axis=0)
+        even = exposure.sum() * np.diff(self.edges) / self.period
+        return np.divide(even, exposure, out=np.zeros(len(self)), where=exposure > even / 100)
+
     def counts(self, waits: Waits) -> Floats:
         """The events; (I, BLOCKS, bins). Each counts half for the wait on either side of it.
 

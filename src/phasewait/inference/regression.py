@@ -1,12 +1,13 @@
 """Poisson and logistic regression on binned counts, with the terms chosen from the data."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
-from phasewait.arrays import Floats, Integers
+from phasewait.arrays import Flags, Floats, Integers
 from phasewait.inference.jackknife import BLOCKS
 
 Key = tuple[str, int]  # a family of terms and an order within it, such as ("start", 3)
@@ -89,6 +90,13 @@ class Regression:
         self._offset = np.zeros((2, 1 + BLOCKS, 1)) if offset is None else offset
         self._spread, self._logistic = spread, logistic
 
+    def on_blocks(self, blocks: Flags) -> "Regression":
+        """The same regression on some of the blocks."""
+        part = copy(self)
+        part._hits, part._trials = self._hits[blocks], self._trials[blocks]
+        part._totals = part._hits.sum(axis=0), part._trials.sum(axis=0)
+        return part
+
     def select(
         self, always: Iterable[Key] = (), price: Mapping[str, float] = {}, dispersion: float = 1.0
     ) -> set[Key]:
@@ -146,6 +154,12 @@ class Regression:
             offset=self._offset[model, 0],
             logistic=self._logistic,
         )
+
+    def coefficients(self, keys: set[Key]) -> Floats:
+        """The coefficient of every column, which is 0 outside these terms."""
+        coefficients = np.zeros(self.design.shape[1])
+        coefficients[self._indices(keys)] = self.fit(keys).coefficients
+        return coefficients
 
     def dispersion(self, keys: set[Key]) -> float:
         """How much more than Poisson counts these terms' scores scatter from block to block."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewait.arrays import Floats
-from phasewait.inference.cells import Cells
+from phasewait.arrays import Floats, Integers
+from phasewait.inference.cells import Cells, rank_polynomials
 from phasewait.inference.divergence import Divergence, enough_resolved, per_time
 from phasewait.inference.events import fit_phase
 from phasewait.inference.jackknife import BLOCKS, leave_out
@@ -94,7 +94,7 @@ def _fit_pair(
     change = reversed_rates[forward.first][start] - reversed_rates[forward.second][end]
     change -= np.average(change, weights=counts)
     known = change * min(cells.seen) / (min(cells.seen) + 50)
-    terms = _terms(cells, phases) | {("rates", 1): change[:, None]}
+    terms = wait_and_phase_terms(cells.ranks, start, end, phases) | {("rates", 1): change[:, None]}
     model = cells.regression(terms, spread=2.2, offset=opening[..., start] + known)
     lean = model.select(price=_PRICES, dispersion=copies)
     rich = neighbours(lean, "wait") | phases.likely(lean, "start") | phases.likely(lean, "end")
@@ -110,16 +110,18 @@ def _fit_pair(
     )
 
 
-def _terms(cells: Cells, phases: Phases) -> dict[Key, Floats]:
-    """Functions of the wait, of its two phases, and the simplest products of those."""
-    terms = cells.polynomials(6)
-    for family, bins in zip(("start", "end"), cells.coordinates, strict=True):
+def wait_and_phase_terms(
+    ranks: Floats, start: Integers, end: Integers, phases: Phases
+) -> dict[Key, Floats]:
+    """Functions of a wait's rank, of the phase bins at its ends, and their simplest products."""
+    terms = rank_polynomials(ranks, 6)
+    for family, bins in (("start", start), ("end", end)):
         terms |= {key: columns[bins] for key, columns in phases.terms(family, 12).items()}
         for degree in (1, 2, 3):
             for key, columns in phases.terms(f"{family}*wait {degree}", 4).items():
                 terms[key] = columns[bins] * terms["wait", degree]
-    start, end = (phases.centres[bins] / phases.period for bins in cells.coordinates)
+    turns = phases.centres / phases.period
     for order in (1, 2):
-        terms["sum", order] = waves(end + start, order)
-        terms["difference", order] = waves(end - start, order)
+        terms["sum", order] = waves(turns[end] + turns[start], order)
+        terms["difference", order] = waves(turns[end] - turns[start], order)
     return terms

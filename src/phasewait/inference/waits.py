@@ -45,6 +45,11 @@ class Waits:
         """The complete waits, and those that were cut short. Together they fill the record."""
         return [self] if self.cut is None else [self, self.cut]
 
+    @property
+    def returns(self) -> Flags:
+        """Whether each wait ends by undoing the transition that began it."""
+        return self.second == reverses(self.transitions).astype(np.int16)[self.first]
+
     def between(self, first: int, second: int) -> Integers:
         return np.flatnonzero((self.first == first) & (self.second == second))
 
@@ -69,7 +74,7 @@ class Waits:
 
 
 def tabulate(
-    indices: tuple[NDArray, ...], shape: tuple[int, ...], weights: Floats | None = None
+    indices: tuple[NDArray, ...], shape: tuple[int, ...], weights: NDArray | None = None
 ) -> Floats:
     """Count, or sum `weights`, in a table with one axis an index."""
     table = np.zeros(np.prod(shape))
