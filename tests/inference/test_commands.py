@@ -44,9 +44,9 @@ def test_from_a_network_file_to_json_and_a_plot(tmp_path):
 
 def test_the_report_leads_with_a_proven_bound_and_warns_on_standard_error():
     result = run(infer, EXAMPLES / "enzyme.csv", "--period", 2.1)
-    assert result.stdout.startswith("Best proven lower bound")
-    assert "k_B per s, from σ̂_pk" in result.stdout.splitlines()[0]
-    assert "no bound under driving" in result.stdout
+    assert result.stdout.startswith("Claim: σ ≥ ")
+    assert "k_B per s, a 95% lower bound from σ̂_n" in result.stdout.splitlines()[0]
+    assert "no bound: the rates are driven" in result.stdout
     assert "period 2.1" in result.stderr
 
 

@@ -228,9 +228,9 @@ def test_an_uncertain_boundary_still_gives_a_bound():
 def test_segments_that_all_start_alike_show_no_current():
     times = np.random.default_rng(1).exponential(size=4000).cumsum()
     inference = infer(make_record(times, ["L+", "L-"] * 2000, np.arange(4000) // 10))
-    assert inference.currents["L+"].value == pytest.approx(0, abs=1e-3)
-    assert inference.estimates["sigma_pk"].low == 0
-    assert "Segments hold only 9 waits" in inference.warnings[0]
+    assert inference.currents["L+"].low < 0 < inference.currents["L+"].high
+    assert inference.claim.low == inference.estimates["sigma_pk"].low == 0
+    assert "Segments hold only" in inference.warnings[-1]
 
 
 @settings(max_examples=40)

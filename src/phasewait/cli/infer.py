@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option, echo
 
@@ -16,14 +16,18 @@ from phasewait.cli.record_options import (
     RestartClock,
     read_record,
 )
-from phasewait.errors import warn
+from phasewait.errors import InputError, warn
 
 
 def infer(
     events: EventFiles,
     period: Annotated[
-        float | None,
-        Option(help="The period of the driving, in the record's unit. Left out: constant rates."),
+        str | None,
+        Option(
+            metavar="T|auto",
+            help="The period of the driving, in the record's unit, or auto to search for it. "
+            "Left out: constant rates.",
+        ),
     ] = None,
     reverse: Annotated[
         Path | None, Option("--reversed", help="A record taken under the rates k(period - t).")
@@ -31,7 +35,16 @@ def infer(
     symmetric_about: Annotated[
         float | None, Option(help="A time about which the driving is symmetric.")
     ] = None,
-    dead_time: Annotated[float, Option(help="Leave out the waits that are shorter.")] = 0.0,
+    dead_time: Annotated[
+        float,
+        Option(
+            help="Shorter dwells were missed. Fits of rates and waiting times leave them out, all "
+            "events are counted, and the claim comes from the counts alone."
+        ),
+    ] = 0.0,
+    single_edges: Annotated[
+        bool, Option("--single-edges", help="You vouch that each change of level is one edge.")
+    ] = False,
     decimal: DecimalMark = None,
     columns: ColumnNames = None,
     ignore_level: IgnoredLevels = None,
@@ -40,7 +53,7 @@ def infer(
     as_json: Annotated[bool, Option("--json", help="Print all results as JSON.")] = False,
     plot: Annotated[Path | None, Option(help="Draw the results (.pdf, .png or .svg).")] = None,
 ) -> None:
-    """Infer kinetics and bounds on entropy production from a record, with 95% intervals.
+    """Find what a record proves about entropy production, and infer its kinetics.
 
     Example: phasewait infer events.csv --period 1 --plot events.png
     """
@@ -52,6 +65,7 @@ def infer(
         from phasewait.plotting.style import check_format, save
 
         check_format(plot)
+    stated = _period(period)
     reading = decimal, columns, ignore_level, frame_time, restart_clock
     record = read_record(events, *reading)
     reversed_record = read_record([reverse], *reading) if reverse else None
@@ -60,9 +74,22 @@ def infer(
             for file in given.files:
                 protect_input(file, plot)
     with working("Inferring"):
-        inference = analyse(record, period, reversed_record, symmetric_about, dead_time)
+        inference = analyse(
+            record, stated, reversed_record, symmetric_about, dead_time, single_edges=single_edges
+        )
     for warning in inference.warnings:
         warn(warning)
     if plot:
         save(draw_inference(inference), plot)
     echo(json.dumps(inference.to_json(), allow_nan=False) if as_json else inference.report())
+
+
+def _period(text: str | None) -> float | Literal["auto"] | None:
+    if text is None:
+        return None
+    if text.lower() == "auto":
+        return "auto"
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"the period must be a positive number or auto, not {text}") from None

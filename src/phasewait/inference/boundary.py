@@ -92,8 +92,3 @@ class Boundary:
     def edge_names(self, transitions: Sequence[str]) -> list[str]:
         """The forward jump of each edge, in the order of `fluxes`."""
         return [*transitions[::2], *(self.jump_name(link, transitions) for link in self.links)]
-
-
-def entropy_production(forward: Floats, backward: Floats) -> Floats:
-    """One edge's term of eq. 16, with both of its directions."""
-    return (forward - backward) * np.log(forward / backward)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from phasewait.arrays import Floats
-from phasewait.inference.phases import Phases
+from phasewait.inference.phases import Phases, binning_loss
 from phasewait.inference.regression import Regression
+from phasewait.theory import entropy_production
 
 
 def fit_phase(phases: Phases, hits: Floats, trials: Floats, offset: Floats | None = None) -> Floats:
@@ -35,3 +36,15 @@ def fit_event_rates(phases: Phases, counts: Floats, exposure: Floats) -> list[Fl
         odds = fit_phase(phases, forward, forward + backward, np.zeros_like(traffic))
         rates += [np.exp(traffic - np.logaddexp(0, -sign * odds)) for sign in (1, -1)]
     return rates
+
+
+def edge_entropy(phases: Phases, forward: Floats, backward: Floats) -> Floats:
+    """The period mean of one edge's term in eq. 3, with what the bins take from it restored."""
+    loss = (forward + backward) * binning_loss(np.log(forward / backward))
+    return phases.mean(entropy_production(forward, backward) + loss)
+
+
+def observed_entropy(phases: Phases, event_rates: list[Floats]) -> Floats:
+    """Replicates of σ̂_n, the terms of all observed edges that were seen."""
+    pairs = zip(event_rates[::2], event_rates[1::2], strict=True)
+    return np.nansum([edge_entropy(phases, *pair) for pair in pairs], axis=0)

@@ -6,10 +6,11 @@ Inside, what is undetermined is NaN, and so spreads to all that depends on it.
 import numpy as np
 
 from phasewait.arrays import Floats
-from phasewait.inference.boundary import Boundary, Link, entropy_production
+from phasewait.inference.boundary import Boundary, Link
 from phasewait.inference.divergence import Divergence, check_both_ways
-from phasewait.inference.events import fit_event_rates
-from phasewait.inference.hazards import Hazards, bin_hazards, fit_rate
+from phasewait.inference.events import edge_entropy
+from phasewait.inference.examination import Examination
+from phasewait.inference.hazards import Hazards, fit_rate
 from phasewait.inference.jackknife import (
     BLOCKS,
     Estimate,
@@ -17,19 +18,16 @@ from phasewait.inference.jackknife import (
     summarise,
     summarise_positive,
 )
-from phasewait.inference.phases import Phases, binning_loss
 from phasewait.inference.result import Inference, explain, explained
-from phasewait.inference.steps import Steps, fit_steps
+from phasewait.inference.steps import Steps
 from phasewait.inference.waits import Waits
 
 
-def add_kinetics(result: Inference, waits: Waits, phases: Phases, dead_time: float) -> None:
-    """Fill in all of `result` but σ̂_Ψ and σ̂_ψ."""
-    names, hazards = result.transitions, bin_hazards(waits, phases, dead_time)
-    steps = fit_steps(hazards)
-    boundary = Boundary.from_steps(steps.value)
-    doubts = _add_steps(result, steps, boundary)
-    events = fit_event_rates(phases, phases.counts(waits), phases.exposure(waits))
+def add_kinetics(result: Inference, examination: Examination, events: list[Floats]) -> None:
+    """Fill in the boundary, its kinetics and σ̂_pk, given replicates of the event rates."""
+    names, waits, phases = result.transitions, examination.waits, examination.phases
+    hazards, boundary = examination.hazards, examination.steps.boundary
+    doubts = _add_steps(result, examination.steps)
     rates, hidden = _fit_rates(result, hazards, boundary)
     occupations = boundary.occupations(events, rates)
     fluxes = boundary.fluxes(events, occupations, hidden)
@@ -58,17 +56,13 @@ def add_kinetics(result: Inference, waits: Waits, phases: Phases, dead_time: flo
         explain(result, f"{doubts[0]} may be one state", "interior_probability")
     else:
         result.interior_probability = curve(summarise(1 - np.sum(occupations, axis=0), 0, 1))
-    terms = [
-        phases.mean(entropy_production(a, b) + (a + b) * binning_loss(np.log(a / b)))
-        for a, b in fluxes
-    ]
+    terms = [edge_entropy(phases, *pair) for pair in fluxes]
     _add_sigma_pk(result, waits, terms, doubts.get(0) or doubts.get(1))
-    explain(result, "it needs a rate that is undetermined")
 
 
-def _add_steps(result: Inference, steps: Steps, boundary: Boundary) -> dict[int, str]:
+def _add_steps(result: Inference, steps: Steps) -> dict[int, str]:
     """Returns pairs of states at an undetermined distance, by the least that it can be."""
-    names = result.transitions
+    names, boundary = result.transitions, steps.boundary
     states = boundary.state_names(names)
     result.states = {name: [names[i] for i in boundary.leaving(s)] for s, name in enumerate(states)}
     for (i, j), value in np.ndenumerate(steps.value):
@@ -76,18 +70,13 @@ def _add_steps(result: Inference, steps: Steps, boundary: Boundary) -> dict[int,
         if not np.isnan(value):
             result.hidden_steps[names[i]][names[j]] = int(value)
         elif steps.seen[i, j]:
-            least = steps.least[i, j]
-            result.reasons[path] = (
-                f"too few short waits to fix the power; it is {least:.0f} or more"
-            )
+            least = int(steps.least[i, j])
+            result.least_hidden_steps.setdefault(names[i], {})[names[j]] = least
+            result.reasons[path] = f"too few short waits to fix the power; it is {least} or more"
         else:
             result.reasons[path] = "no such wait was seen; there may be no hidden path"
-    doubts = {}
-    for a, b in boundary.unobserved_pairs:
-        pair = boundary.entering(a)[0], boundary.leaving(b)[0]
-        if np.isnan(steps.value[pair]) and steps.seen[pair]:
-            doubts[int(steps.least[pair])] = f"{states[a]} and {states[b]}"
-    return doubts
+    doubts = steps.doubtful_pairs()
+    return {least: f"{states[a]} and {states[b]}" for least, (a, b) in doubts.items()}
 
 
 def _fit_rates(

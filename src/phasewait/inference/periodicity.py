@@ -2,20 +2,23 @@
 
 import numpy as np
 
+from phasewait.inference.findings import Finding
 from phasewait.inference.waits import Waits, tabulate
+from phasewait.quantities import Premise
 
 _BINS = 32  # a period
 _PADDING = 16
 _SLOWEST = 12  # a record is folded over this many periods, to show lines at fractions of 1/T
 
 
-def period_warning(waits: Waits, period: float) -> str | None:
+def check_period(waits: Waits, period: float) -> Finding | None:
     """Look for lines in the spectrum of the events, at and near the multiples of 1/(12 T)."""
     times = waits.start + waits.length
     turns = times / period - np.floor(times.min() / period / _SLOWEST) * _SLOWEST
     covered = min(waits.length.sum() / period, np.ptp(turns))
     if covered < 20:
-        return f"The record covers only {covered:.3g} periods: too few to check the period."
+        text = f"The record covers only {covered:.3g} periods: too few to check the period."
+        return Finding("few_periods", text)
     fold = _SLOWEST if covered > 40 * _SLOWEST else 1
     folds_a_slice = np.ceil(turns.max() / fold / 256)
     slices = (turns / (fold * folds_a_slice)).astype(np.int64)
@@ -33,26 +36,29 @@ def period_warning(waits: Waits, period: float) -> str | None:
     return _judge(np.asarray(power), period, fold)
 
 
-def _judge(power: np.ndarray, period: float, fold: int) -> str | None:
+def _judge(power: np.ndarray, period: float, fold: int) -> Finding | None:
     """`power` is in units of the noise, by offset in frequency and by multiple of 1/(fold T)."""
     harmonics = power[:, fold - 1 :: fold]
     offset, line = np.unravel_index(harmonics.argmax(), harmonics.shape)
     peak, centre = harmonics[offset, line], harmonics[0, line]
     if peak > 30 and peak - centre > max(12, 0.03 * peak):
-        return (
-            f"The period {period:.10g} does not fit the record: the events drift against it, which "
-            "blurs all that depends on the phase. Check the period, to more digits."
+        text = (
+            f"The period {period:.10g} does not fit the record: the events drift against it. Give "
+            "more digits or --period auto, and check that all segments share one clock."
         )
+        return Finding("period", text, Premise.KNOWN_PERIOD)
     fractions = np.where(np.arange(1, power.shape[1] + 1) % fold, power[0], 0)
     if fractions.max() > 30:
         multiple = fold // np.gcd(np.gcd.reduce(np.flatnonzero(fractions > 30) + 1), fold)
-        return (
+        text = (
             f"The period {period:.10g} does not fit the record: the events repeat only after "
-            f"{multiple} times as long."
+            f"{multiple} times as long. Correct it, or give --period auto."
         )
+        return Finding("period", text, Premise.KNOWN_PERIOD)
     if harmonics[0].max() < 10:
-        return (
+        text = (
             f"The events show no rhythm at the period {period:.10g}. Either that period does not "
             "fit the record (check its digits and its unit), or the driving is too weak to be seen."
         )
+        return Finding("no_rhythm", text)
     return None

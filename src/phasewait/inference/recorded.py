@@ -1,129 +1,153 @@
 """The whole inference scheme, on a record."""
 
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 
-from phasewait.errors import InputError
+from phasewait.arrays import Floats
 from phasewait.inference.averaged import averaged_divergence
-from phasewait.inference.divergence import check_both_ways
-from phasewait.inference.jackknife import BLOCKS, Estimate, Undetermined
+from phasewait.inference.claim import HeldOutBounds
+from phasewait.inference.divergence import Divergence, check_both_ways
+from phasewait.inference.events import fit_event_rates, observed_entropy
+from phasewait.inference.examination import Examination, Period, check_size, examine
+from phasewait.inference.jackknife import Estimate, Undetermined
 from phasewait.inference.kinetics import add_kinetics
-from phasewait.inference.periodicity import period_warning
-from phasewait.inference.phases import find_phases
 from phasewait.inference.resolved import resolved_divergence
-from phasewait.inference.result import Inference, explained
-from phasewait.inference.waits import Waits, histograms, list_waits
+from phasewait.inference.result import Inference, explain, explained
+from phasewait.inference.waits import Waits, histograms
+from phasewait.quantities import RECORD_ESTIMATORS
 from phasewait.records.record import Record
-
-MOST_EDGES = 20
 
 
 def infer(
     record: Record,
-    period: float | None = None,
+    period: Period = None,
     reversed_record: Record | None = None,
     symmetric_about: float | None = None,
     dead_time: float = 0.0,
+    *,
+    single_edges: bool = False,
 ) -> Inference:
-    """Infer the boundary's kinetics and the three estimators, each with a 95% interval.
+    """Find what a record proves about the entropy production rate σ, and infer its kinetics.
 
-    Without a `period`, the rates are taken as constant. Under driving, σ̂_ψ needs either a
-    `reversed_record`, taken under the rates k(period − t), or a time about which the driving is
-    symmetric. Waits shorter than `dead_time` are left out of every fit.
+    The premises of each bound are tested on the record. The claim is a one-sided 95% limit from
+    the best bound whose premises stand. All other results come with 95% intervals.
 
-    >>> from phasewait.model.file import load_network
-    >>> from phasewait.records.simulation import simulate
-    >>> record = simulate(load_network("config/networks/figure1a.yaml"), 20_000, seed=1)
-    >>> inference = infer(record, period=1)
-    >>> inference.estimates["sigma_pk"].low > 0, inference.estimates["sigma_psi_resolved"]
-    (True, None)
+    Parameters
+    ----------
+    record : Record
+    period : float or "auto", optional
+        The period of the driving. With "auto" it is searched for. Left out, rates are constant.
+    reversed_record : Record, optional
+        A record taken under the rates k(period − t). Under driving, σ̂_ψ needs this or:
+    symmetric_about : float, optional
+        A time about which the driving is symmetric.
+    dead_time : float
+        Dwells below this time were missed or distorted. They are left out of the fits of rates,
+        M_IJ and waiting times, but every event is counted. Only σ̂_n can then carry the claim.
+    single_edges : bool
+        For a record of levels: you vouch that each change of level is one edge of the network.
+
+    Returns
+    -------
+    Inference
+
+    Examples
+    --------
+    >>> import phasewait
+    >>> inference = phasewait.infer(phasewait.read_events("examples/enzyme.csv"), period=2)
+    >>> round(inference.claim.low, 2), inference.claim.estimator
+    (0.16, 'sigma_n')
+    >>> inference.no_bound["sigma_psi_averaged"]
+    'the rates are driven'
     """
-    _check(record, period, reversed_record, symmetric_about, dead_time)
-    if reversed_record is not None:
-        record, reversed_record = _share_names(record, reversed_record)
-    if len(record.names) > 2 * MOST_EDGES:
-        raise InputError(f"the record has more observed edges than the limit of {MOST_EDGES}")
-    waits, names = list_waits(record), record.names
-    result = _blank(record, waits, period)
-    if period is None and (reversed_record is not None or symmetric_about is not None):
-        result.warnings.append("With no period, rates are constant, and no reversal is used.")
+    examination = examine(
+        record, period, reversed_record, symmetric_about, dead_time, single_edges=single_edges
+    )
+    bounds, result = HeldOutBounds(examination), _blank(record, examination)
     with explained(result):
-        _check_size(waits, "the record")
-        _warn_of_record(result, waits)
-        steady = [] if period else ["sigma_psi_resolved"]  # constant rates make the two equal
-        for_both = ["sigma_psi_averaged", *steady]
-        with explained(result, *(f"estimates/{name}" for name in for_both)):
-            check_both_ways(waits, names, range(len(names) // 2))
-            estimate = averaged_divergence(waits, period, dead_time).estimate(waits, names)
-            result.estimates |= dict.fromkeys(for_both, estimate)
-        _check_size(waits, "the record", period)
-        phases = find_phases(waits, period)
-        if period:
-            with explained(result, "estimates/sigma_psi_resolved"):
-                check_both_ways(waits, names, range(len(names) // 2))
-                reverse = _backwards(result, waits, reversed_record, symmetric_about)
-                same = reversed_record is None
-                divergence = resolved_divergence(waits, reverse, phases, dead_time, same)
-                result.estimates["sigma_psi_resolved"] = divergence.estimate(waits, names)
-        add_kinetics(result, waits, phases, dead_time)
-        _warn_of_rates(result, max(dead_time, waits.sampling / 2), symmetric_about)
+        examination.check_size()
+        result.claim = bounds.claim()
+        _warn_of_record(result, examination.waits)
+        _add_estimates(result, examination, bounds)
+        _warn_of_rates(result, max(examination.dead_time, examination.waits.sampling / 2))
+    for name in result.estimates:
+        if cause := examination.why_no_bound(name.removesuffix("_partial")):
+            result.no_bound[name] = cause
     return result
 
 
-def _check(
-    record: Record,
-    period: float | None,
-    reversed_record: Record | None,
-    symmetric_about: float | None,
-    dead_time: float,
-) -> None:
-    if not isinstance(record, Record) or not isinstance(reversed_record, Record | None):
-        raise InputError("a record comes from `read_events`, `make_record` or `simulate`")
-    if period is not None and not (isinstance(period, Real) and 1e-100 < period < 1e100):
-        raise InputError(f"the period must be a positive number, not {period}")
-    if not (isinstance(dead_time, Real) and 0 <= dead_time < np.inf):
-        raise InputError(f"the dead time must be a number, 0 or more, not {dead_time}")
-    if symmetric_about is not None:
-        if not (isinstance(symmetric_about, Real) and np.isfinite(symmetric_about)):
-            raise InputError(f"the time of symmetry must be a number, not {symmetric_about}")
-        if reversed_record is not None:
-            raise InputError("give a reversed record or a time of symmetry, not both")
-    for given in filter(None, (record, reversed_record)):
-        if period is not None and np.abs(given.times).max(initial=0) > 1e13 * period:
-            raise InputError("the period is too short for the precision of the times; check units")
-        if len({record.time_unit, given.time_unit} - {None}) > 1:
-            raise InputError(f"one record is in {record.time_unit}, the other in {given.time_unit}")
-
-
-def _share_names(record: Record, other: Record) -> tuple[Record, Record]:
-    """Number the transitions of both records alike."""
-    if not set(record.names) & set(other.names):
-        raise InputError(
-            f"the reversed record names its transitions {', '.join(other.names)}, "
-            f"but the record names them {', '.join(record.names)}"
+def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutBounds) -> None:
+    """Each step that the record cannot determine leaves its reason, and the others go on."""
+    waits, names, period = examination.waits, result.transitions, examination.period
+    estimates, dead_time = result.estimates, examination.dead_time
+    edges, averaged = range(len(names) // 2), None
+    steady = [] if period else ["sigma_psi_resolved"]  # constant rates make the two equal
+    with explained(result, *(f"estimates/{name}" for name in ["sigma_psi_averaged", *steady])):
+        check_both_ways(waits, names, edges)
+        divergence = averaged_divergence(waits, period, dead_time)
+        estimates |= dict.fromkeys(
+            ["sigma_psi_averaged", *steady], divergence.estimate(waits, names)
         )
-    names = tuple(dict.fromkeys(record.names + other.names))
-    numbers = np.array([names.index(name) for name in other.names])
-    return replace(record, names=names), replace(
-        other, names=names, transitions=numbers[other.transitions]
+        averaged = divergence
+
+    phases = examination.phases
+    events = fit_event_rates(phases, phases.counts(waits), phases.exposure(waits))
+    with explained(result, "estimates/sigma_n"):
+        check_both_ways(waits, names, edges)
+        counted = observed_entropy(phases, events)
+        if bounds.restores_events:
+            estimates["sigma_n"] = bounds.counting()
+        else:
+            estimates["sigma_n"] = Divergence(counted).estimate(waits, names)
+        if averaged and not period:
+            estimates["sigma_lumped"] = _mean_with(averaged, counted).estimate(waits, names)
+    if not period and not estimates["sigma_lumped"]:
+        result.reasons["estimates/sigma_lumped"] = result.reasons["estimates/sigma_psi_averaged"]
+
+    if period:
+        with explained(result, "estimates/sigma_psi_resolved"):
+            check_both_ways(waits, names, edges)
+            estimates["sigma_psi_resolved"] = _resolved(examination).estimate(waits, names)
+    add_kinetics(result, examination, events)
+    with explained(result, "estimates/sigma_escape"):
+        check_both_ways(waits, names, edges)
+        estimates["sigma_escape"] = bounds.escape()
+    explain(result, "it needs a rate that is undetermined")
+
+
+def _mean_with(divergence: Divergence, other: Floats) -> Divergence:
+    return replace(divergence, replicates=(divergence.replicates + other) / 2)
+
+
+def _resolved(examination: Examination) -> Divergence:
+    waits, reverse = examination.waits, examination.reverse
+    if reverse is None:
+        raise Undetermined("it needs a reversed record, or a time about which driving is symmetric")
+    check_size(reverse, "the reversed record", examination.period)
+    return resolved_divergence(
+        waits, reverse, examination.phases, examination.dead_time, examination.is_own_reverse
     )
 
 
-def _blank(record: Record, waits: Waits, period: float | None) -> Inference:
-    """A result with the histograms of the waits, and with nothing determined yet."""
-    names = record.names
-    edges, densities = histograms(waits)
+def _blank(record: Record, examination: Examination) -> Inference:
+    """A result with the findings and the histograms of the waits, and nothing determined yet."""
+    names, period = examination.record.names, examination.period
+    edges, densities = histograms(examination.waits)
     return Inference(
         events=len(record.times),
         segments=len(record.starts),
         record=record.summary(),
         description=record.describe(),
         period=None if period is None else float(period),
+        dead_time=float(examination.dead_time),
         time_unit=record.time_unit,
         transitions=names,
-        estimates=dict.fromkeys(["sigma_psi_resolved", "sigma_psi_averaged", "sigma_pk"]),
+        findings=examination.findings,
+        warnings=[finding.message for finding in examination.findings],
+        estimates={
+            name: None for name in RECORD_ESTIMATORS if not (period and name == "sigma_lumped")
+        },
         hidden_steps={name: dict.fromkeys(names) for name in names},
         phases=np.zeros(1),
         rates=dict.fromkeys(names),
@@ -140,33 +164,7 @@ def _blank(record: Record, waits: Waits, period: float | None) -> Inference:
     )
 
 
-def _check_size(waits: Waits, what: str, period: float | None = None) -> None:
-    if (count := np.count_nonzero(waits.length)) < BLOCKS:
-        raise Undetermined(f"too few events: {what} has {count} of the {BLOCKS} waits it needs")
-    if period and waits.length.sum() < 2 * period:
-        raise Undetermined(f"{what} covers less than two periods")
-
-
-def _backwards(
-    result: Inference, waits: Waits, reversed_record: Record | None, symmetric_about: float | None
-) -> Waits:
-    """The waits under the reversed protocol, read backwards, on the record's own clock."""
-    mirror = 0.0
-    if reversed_record is not None:
-        waits = list_waits(reversed_record)
-        _check_size(waits, "the reversed record", result.period)
-        if result.period and (warning := period_warning(waits, result.period)):
-            result.warnings.append(f"In the reversed record: {warning}")
-    elif symmetric_about is not None and result.period:
-        mirror = 2 * (symmetric_about % result.period)
-    else:
-        raise Undetermined("it needs a reversed record, or a time about which driving is symmetric")
-    return waits.backwards(mirror)
-
-
 def _warn_of_record(result: Inference, waits: Waits) -> None:
-    if result.period and (warning := period_warning(waits, result.period)):
-        result.warnings.append(warning)
     if result.period and waits.sampling > result.period / 30:
         result.warnings.append(
             f"Times are rounded to {waits.sampling:.3g}, which is coarse beside the period. That "
@@ -178,27 +176,18 @@ def _warn_of_record(result: Inference, waits: Waits) -> None:
             "shorter than two such steps. Rates need finer times: save more digits, or the dwells."
         )
     if result.segments > 1 and len(waits) < (50 if waits.cut is None else 10) * result.segments:
-        biased = "all results" if waits.cut is None else "σ̂_Ψ and σ̂_ψ"
+        biased = "all but the claim" if waits.cut is None else "σ̂_Ψ and σ̂_ψ"
         result.warnings.append(
             f"Segments hold only {len(waits) / result.segments:.3g} waits on average. If they end "
             f"at fixed times, long waits are missing, which biases {biased}."
         )
 
 
-def _warn_of_rates(result: Inference, resolution: float, symmetric_about: float | None) -> None:
-    rates = {name: rate for name, rate in result.rates.items() if rate}
-    if (lost := resolution * max((k.value.mean() for k in rates.values()), default=0)) > 0.1:
+def _warn_of_rates(result: Inference, resolution: float) -> None:
+    fastest = max((rate.value.mean() for rate in result.rates.values() if rate), default=0)
+    if resolution * fastest > 0.1:
         result.warnings.append(
-            f"The fastest rate times the time resolution is {lost:.2g}. If events this close were "
-            "missed, rates and occupations are biased: missed events are not corrected for."
+            f"The fastest rate times the time resolution is {resolution * fastest:.2g}. If events "
+            "this close were missed, rates and occupations are biased. `phasewait fit` corrects "
+            "that."
         )
-    if symmetric_about is None or not result.period:
-        return
-    mirrored = 2 * symmetric_about - result.phases
-    for name, k in rates.items():
-        if np.mean(k.low > np.interp(mirrored, result.phases, k.high, period=result.period)) > 0.15:
-            result.warnings.append(
-                f"The rate of {name} is not symmetric about {symmetric_about:g}. Unless the "
-                "driving is, σ̂_ψ is no bound."
-            )
-            return

@@ -1,34 +1,63 @@
-"""What `infer` returns, and how it reads."""
+"""What `infer` returns."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from html import escape
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from phasewait.arrays import Floats
+from phasewait.inference import report
+from phasewait.inference.claim import Claim
+from phasewait.inference.findings import Finding
 from phasewait.inference.jackknife import Estimate, Undetermined
-from phasewait.quantities import SYMBOLS
 
-_SYMBOLS = SYMBOLS | {"sigma_pk_partial": "part of σ̂_pk"}
-_CURVES = {
-    "rates": "Observed rates",
-    "hidden_rates": "Hidden rates between boundary states",
-    "occupations": "Occupation of the state that a transition leaves",
-    "currents": "Currents",
-}
+_CURVES = "rates", "hidden_rates", "occupations", "currents"
 _Estimates = dict[str, Estimate | None]
 
 
 @dataclass(repr=False, eq=False)
 class Inference:
-    """What a record reveals. What it cannot determine is None, and `reasons` says why.
+    """What a record reveals. `infer` makes it. What is undetermined is None.
 
-    Curves have one entry for each of the `phases`. `states` lists the transitions that leave
-    each boundary state; the state [L+] is where L+ starts. `waiting_times[I][J]` is a histogram
-    of Ψ_{I→J} on the bins `waiting_time_edges`. `reasons` is keyed by paths such as "rates/L+".
+    Attributes
+    ----------
+    claim : Claim
+        The lower limit of σ that may be quoted, and what it assumes.
+    findings : list of Finding
+        The faults that the tests of the premises found.
+    estimates : dict of Estimate
+        Each estimator of σ, with its 95% interval.
+    no_bound : dict
+        For each estimator that is no bound on this record, why.
+    events, segments, record, description
+        What was read: two counts, `Record.summary()` and `Record.describe()`.
+    period, dead_time, time_unit
+        The stated values, or those that were found.
+    transitions : tuple of str
+    hidden_steps, least_hidden_steps : dict of dict
+        M_IJ of eq. 7, and the least that it can be where it is undetermined.
+    states : dict
+        The transitions that leave each boundary state. The state [L+] is where L+ starts.
+    phases : array
+        The times within the period at which each curve has its entries.
+    rates, hidden_rates, occupations, currents : dict of Estimate
+        Curves, by transition or hidden jump (eqs. 8 to 11).
+    interior_probability : Estimate
+    waiting_times, waiting_time_edges
+        `waiting_times[I][J]` is a histogram of Ψ_{I→J} on these bins.
+    reasons : dict
+        Why a result is None, by paths such as "rates/L+".
+    warnings : list of str
+        The messages of the findings, and further cautions.
+
+    Examples
+    --------
+    >>> import phasewait
+    >>> inference = phasewait.infer(phasewait.read_events("examples/channel.csv"))
+    >>> inference.claim.low, inference.states
+    (0.0, {'[closed→open]': ['closed→open'], '[open→closed]': ['open→closed']})
     """
 
     events: int
@@ -36,113 +65,45 @@ class Inference:
     record: dict[str, Any]
     description: str
     period: float | None
+    dead_time: float
     time_unit: str | None
     transitions: tuple[str, ...]
+    findings: list[Finding]
+    warnings: list[str]
     estimates: _Estimates
     hidden_steps: dict[str, dict[str, int | None]]
     phases: Floats
     rates: _Estimates
     occupations: _Estimates
     currents: _Estimates
+    waiting_time_edges: Floats
+    waiting_times: dict[str, dict[str, Estimate]]
+    claim: Claim = field(default_factory=Claim)
+    no_bound: dict[str, str] = field(default_factory=dict)
+    least_hidden_steps: dict[str, dict[str, int]] = field(default_factory=dict)
     hidden_rates: _Estimates = field(default_factory=dict)
     interior_probability: Estimate | None = None
     states: dict[str, list[str]] = field(default_factory=dict)
-    waiting_time_edges: Floats = field(default_factory=lambda: np.empty(0))
-    waiting_times: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def best_bound(self) -> str | None:
-        """The name of the proven bound whose interval starts highest."""
-        unproven = "sigma_psi_averaged" if self.period else "sigma_psi_resolved"  # or a duplicate
-        lows = {
-            name: (estimate.low, estimate.value)
-            for name, estimate in self.estimates.items()
-            if estimate and name != unproven
-        }
-        return max(lows, key=lows.__getitem__, default=None)
+        """The name of the estimator that carries the claim."""
+        return self.claim.estimator
 
     def to_json(self) -> dict[str, Any]:
         """All results as plain numbers, lists and dictionaries, as `infer --json` prints them."""
-        return _plain(vars(self) | {"best_bound": self.best_bound})
+        return _plain({"claim": self.claim, "best_bound": self.best_bound} | vars(self))
+
+    def report(self) -> str:
+        """The results as text, without the warnings."""
+        return report.as_text(self)
 
     def __repr__(self) -> str:
         return "\n".join([self.report(), *(f"\nWarning: {text}" for text in self.warnings)])
 
-    def report(self) -> str:
-        """The results as text, without the warnings."""
-        lines = [self._headline(), "", self.description]
-        for title, rows in self._tables().items():
-            width = max(len(label) for label, _ in rows)
-            lines += ["", title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
-        return "\n".join(lines)
-
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{escape(self._headline())}</b></p>"]
-        parts += [f"<p>Warning: {escape(warning)}</p>" for warning in self.warnings]
-        cell = '<td style="text-align: left">{}</td>'
-        for title, rows in self._tables().items():
-            body = "".join(
-                f"<tr>{''.join(cell.format(escape(x)) for x in row)}</tr>" for row in rows
-            )
-            parts.append(f"<table><caption>{escape(title)}</caption>{body}</table>")
-        return "".join(parts)
-
-    def _headline(self) -> str:
-        name = self.best_bound
-        if name is None or (best := self.estimates[name]) is None:
-            return "This record determines no lower bound on the entropy production rate."
-        unit = f"k_B per {self.time_unit or 'unit time'}"
-        premise = "" if self.period else ", if the rates are constant"
-        zero = "" if best.low > 0 else " The record does not rule out equilibrium."
-        bound = f"σ ≥ {_interval(best)} {unit}, from {_SYMBOLS[name]}"
-        return f"Best proven lower bound: {bound}{premise}.{zero}"
-
-    def _tables(self) -> dict[str, list[tuple[str, str]]]:
-        def show(path: str, estimate: Estimate | None, remark: str = "") -> str:
-            if estimate is None:
-                return f"undetermined: {self.reasons[path]}"
-            if np.size(estimate.value) == 1:
-                return _interval(estimate) + remark
-            spread = np.mean(estimate.high - estimate.low) / 2
-            span = f"{estimate.value.min():.3g} to {estimate.value.max():.3g}"
-            return f"{span}, typically ± {spread:.2g}"
-
-        def status(name: str) -> str:
-            unproven = self.period and name == "sigma_psi_averaged"
-            return "  no bound under driving: it may exceed σ" if unproven else "  lower bound"
-
-        driving = f"period {self.period:.10g}" if self.period else "taken as constant"
-        tables = {
-            "Entropy production (95% intervals)": [
-                (f"{name} ({_SYMBOLS[name]})", show(f"estimates/{name}", estimate, status(name)))
-                for name, estimate in self.estimates.items()
-            ],
-            "Record": [
-                ("events", f"{self.events:,}"),
-                ("segments", f"{self.segments:,}"),
-                ("rates", driving),
-            ],
-            "Fewest hidden steps between two transitions (M_IJ)": [
-                (
-                    f"{i} then {j}",
-                    show(f"hidden_steps/{i}/{j}", None) if steps is None else str(steps),
-                )
-                for i, row in self.hidden_steps.items()
-                for j, steps in row.items()
-            ],
-            "Boundary states": [
-                (name, f"left by {', '.join(exits)}") for name, exits in self.states.items()
-            ],
-        }
-        over = ", over the period" if self.period else ""
-        for key, title in _CURVES.items():
-            curves = getattr(self, key).items()
-            tables[title + over] = [(name, show(f"{key}/{name}", curve)) for name, curve in curves]
-        interior = show("interior_probability", self.interior_probability)
-        tables["Probability beyond the boundary" + over] = [("interior", interior)]
-        return {title: rows for title, rows in tables.items() if rows}
+        return report.as_html(self)
 
 
 @contextmanager
@@ -163,16 +124,11 @@ def explain(inference: Inference, reason: str, *paths: str) -> None:
         inference.reasons.setdefault(path, reason)
 
 
-def _interval(estimate: Estimate) -> str:
-    value, low, high = (np.ravel(part)[0] for part in vars(estimate).values())
-    return f"{value:.4g} [{low:.4g}, {high:.4g}]"
-
-
 def _plain(value: Any) -> Any:
-    if isinstance(value, Estimate):
+    if is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    return (
-        np.asarray(value).tolist() if isinstance(value, np.ndarray | np.generic | tuple) else value
-    )
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

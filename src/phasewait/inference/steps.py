@@ -5,29 +5,53 @@ module, a transition stands for the state that it leaves.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from phasewait.arrays import Flags, Floats, Integers
+from phasewait.inference.boundary import Boundary, Link
 from phasewait.inference.hazards import FEWEST, Hazards
 from phasewait.inference.regression import fit_counts
 from phasewait.inference.waits import tabulate
+from phasewait.theory import reverse_of, reverses
 
 
 @dataclass(frozen=True)
 class Steps:
-    """M_IJ, NaN where undetermined; the least that it can be; whether any such wait was seen."""
+    """M_IJ, NaN where undetermined; the least that it can be; whether any such wait was seen.
+
+    `assumed` says that some transitions were taken to share a state since they leave one level.
+    """
 
     value: Floats
     least: Floats
     seen: Flags
+    assumed: bool
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        return Boundary.from_steps(self.value)
+
+    def doubtful_pairs(self) -> dict[int, Link]:
+        """Pairs of states at an undetermined distance, by the least that it can be."""
+        doubts = {}
+        for a, b in self.boundary.unobserved_pairs:
+            pair = self.boundary.entering(a)[0], self.boundary.leaving(b)[0]
+            if np.isnan(self.value[pair]) and self.seen[pair]:
+                doubts[int(self.least[pair])] = a, b
+        return doubts
 
 
-def fit_steps(hazards: Hazards) -> Steps:
-    """Find which transitions share a state, then pool their waits for the other powers."""
+def fit_steps(hazards: Hazards, levels: Integers | None = None, resolved: bool = True) -> Steps:
+    """Find which transitions share a state, then pool their waits for the other powers.
+
+    `levels` holds the level that each transition leaves. A level is one state unless the record
+    shows otherwise, which it can only if the shortest dwells are `resolved`.
+    """
     waits, count = hazards.waits, hazards.waits.transitions
-    reverse, kept = np.arange(count) ^ 1, hazards.age >= 0
+    reverse, kept = reverses(count), hazards.age >= 0
     bins = hazards.phases.bins(waits.start[kept] + waits.length[kept])
     indices = waits.first[kept], waits.second[kept], hazards.age[kept], bins
     hits = tabulate(indices, (count, count, *hazards.exposure.shape[2:]))[reverse]
@@ -38,7 +62,7 @@ def fit_steps(hazards: Hazards) -> Steps:
         pooled = hits[np.ix_(these, those)].sum(axis=(0, 1, 3))
         pooled += hits[np.ix_(those, these)].sum(axis=(0, 1, 3))
         power, least = _power(edges, pooled, exposure[[*these, *those]].sum(axis=(0, 2)), period)
-        if np.isin(these ^ 1, those).any():
+        if np.isin(reverse_of(these), those).any():
             least = max(least, 2)  # no hidden edge doubles an observed one
         elif not least and _differ(hits, exposure, these, those):
             least = 1
@@ -46,9 +70,12 @@ def fit_steps(hazards: Hazards) -> Steps:
 
     groups = list(np.arange(count)[:, None])
     alone = {(a[0], b[0]): measure(a, b) for a, b in combinations(groups, 2)}
-    for (a, b), (power, _, _) in alone.items():
+    assumed = False
+    for (a, b), (power, least, _) in alone.items():
         merged = np.union1d(groups[a], groups[b])
-        if power == 0 and not np.isin(merged ^ 1, merged).any():
+        by_level = levels is not None and levels[a] == levels[b] and not (least and resolved)
+        if (power == 0 or by_level) and not np.isin(reverse_of(merged), merged).any():
+            assumed |= power != 0
             for member in merged:
                 groups[member] = merged
     table = np.zeros((3, count, count))
@@ -58,7 +85,7 @@ def fit_steps(hazards: Hazards) -> Steps:
         power, least, seen = measure(these, those) if pooling else alone[these[0], those[0]]
         for a, b in ((these, those), (those, these)):
             table[:, a[:, None], b] = np.reshape([power or np.nan, least, seen], (3, 1, 1))
-    return Steps(table[0, reverse], table[1, reverse], table[2, reverse] > 0)
+    return Steps(table[0, reverse], table[1, reverse], table[2, reverse] > 0, assumed)
 
 
 def _differ(hits: Floats, exposure: Floats, these: Integers, those: Integers) -> bool:

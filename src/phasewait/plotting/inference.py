@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from phasewait.inference.jackknife import Estimate
 from phasewait.inference.result import Inference
 from phasewait.plotting.style import BLUE, GREY, PURPLE, label_panel, literal, styled_figure
-from phasewait.plotting.symbols import MATH
+from phasewait.quantities import RECORD_ESTIMATORS
 
 _MOST_CURVES = 12
 _POINT: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3, "clip_on": False}
 _DASHES = ("-", "--", ":")
-_SYMBOLS = {name: f"${symbol}$" for name, symbol in MATH.items()}
+_SYMBOLS = {name: f"${row.latex}$" for name, row in RECORD_ESTIMATORS.items()}
 _SYMBOLS["sigma_pk_partial"] = f"part of {_SYMBOLS['sigma_pk']}"
 
 
@@ -126,7 +126,7 @@ def _draw_estimates(axes: Axes, inference: Inference) -> None:
                 transform=axes.get_yaxis_transform(),
             )
             continue
-        unproven = inference.period and name == "sigma_psi_averaged"
+        unproven = name in inference.no_bound
         value, errors = _interval(estimate)
         axes.errorbar(value, y, xerr=errors, color=GREY if unproven else PURPLE, **_POINT)
         if unproven:

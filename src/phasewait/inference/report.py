@@ -1,0 +1,171 @@
+"""How an `Inference` reads: the claim first, then tables, then what is missing."""
+
+from collections import defaultdict
+from decimal import ROUND_DOWN, Context
+from html import escape
+from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import combining
+
+import numpy as np
+
+from phasewait.inference.jackknife import Estimate
+from phasewait.io.text import listed
+from phasewait.quantities import RECORD_ESTIMATORS
+from phasewait.records.record import ARROW
+
+if TYPE_CHECKING:
+    from phasewait.inference.result import Inference
+
+MISSING = "–"
+_SYMBOLS = {name: quantity.symbol for name, quantity in RECORD_ESTIMATORS.items()}
+_SYMBOLS["sigma_pk_partial"] = "part of σ̂_pk"
+_NOUNS = {
+    "rates": "the rate of",
+    "hidden_rates": "the rate of",
+    "occupations": "the occupation of",
+    "currents": "the current of",
+}
+
+
+class Section(NamedTuple):
+    """A title, and the rows of a table. A row may be a single sentence."""
+
+    title: str
+    rows: list[list[str]]
+
+
+def as_text(inference: "Inference") -> str:
+    lines = []
+    for title, rows in _sections(inference):
+        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+        lines += ["", title]
+        for row in rows:
+            cells = (cell + " " * (n - _width(cell)) for cell, n in zip(row, widths, strict=True))
+            lines.append("  " + "  ".join(cells).rstrip())
+    return "\n".join(lines[1:])
+
+
+def as_html(inference: "Inference") -> str:
+    parts, cell = [], '<td style="text-align: left">{}</td>'
+    for title, rows in _sections(inference):
+        body = "".join(f"<tr>{''.join(cell.format(escape(x)) for x in row)}</tr>" for row in rows)
+        parts.append(f"<p><b>{escape(title)}</b></p><table>{body}</table>")
+    parts[1:1] = [f"<p>Warning: {escape(warning)}</p>" for warning in inference.warnings]
+    return "".join(parts)
+
+
+def _sections(inference: "Inference") -> list[Section]:
+    rates = f"The period is {inference.period:.10g}." if inference.period else ""
+    tables = [
+        Section("Record", [[inference.description], [rates or "Rates are taken as constant."]]),
+        _estimates(inference),
+        *_kinetics(inference),
+        _hidden_steps(inference),
+        _missing(inference),
+    ]
+    return [_claim(inference), *(table for table in tables if table.rows)]
+
+
+def _claim(inference: "Inference") -> Section:
+    claim, unit = inference.claim, f"k_B per {inference.time_unit or 'unit time'}"
+    if claim.estimator is None:
+        cause = inference.no_bound.get("sigma_n") or inference.reasons["estimates/sigma_n"]
+        return Section(f"No claim: no lower bound on σ applies ({cause}).", [])
+    if not claim.low:
+        return Section("No claim: no lower bound on σ is above 0. It may be in equilibrium.", [])
+    low = float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(claim.low))
+    return Section(
+        f"Claim: σ ≥ {low:g} {unit}, a 95% lower bound from {_SYMBOLS[claim.estimator]}.",
+        [[f"It assumes that {assumption}."] for assumption in claim.assumes],
+    )
+
+
+def _estimates(inference: "Inference") -> Section:
+    rows = []
+    for name, estimate in inference.estimates.items():
+        repeated = name == "sigma_psi_resolved" and not inference.period  # it equals σ̂_Ψ
+        if estimate and not repeated:
+            cause = inference.no_bound.get(name)
+            status = f"no bound: {cause}" if cause else "lower bound"
+            rows.append([_SYMBOLS[name], name, _show(estimate), status])
+    return Section("Estimators of σ, with 95% intervals", rows)
+
+
+def _kinetics(inference: "Inference") -> list[Section]:
+    if not inference.states:
+        return []
+    over = ", over the period" if inference.period else ""
+    labels = state_labels(inference)
+    left = {name: labels[state] for state, exits in inference.states.items() for name in exits}
+    states = [
+        [labels[state], ", ".join(exits), _show(inference.occupations[exits[0]])]
+        for state, exits in inference.states.items()
+    ]
+    states.append(["interior", "", _show(inference.interior_probability)])
+    jumps = [
+        [name, left.get(name, "(hidden)"), _show(rate), _show(inference.currents.get(name), "")]
+        for name, rate in (inference.rates | inference.hidden_rates).items()
+    ]
+    return [
+        Section(f"Boundary states{over}", [["state", "left by", "occupation"], *states]),
+        Section(f"Transitions{over}", [["transition", "from", "rate", "net current"], *jumps]),
+    ]
+
+
+def state_labels(inference: "Inference") -> dict[str, str]:
+    """Each boundary state goes by the name of its level, if no level holds two of them."""
+    levels = [exits[0].split(ARROW)[0] for exits in inference.states.values()]
+    distinct = inference.record["levels"] and len(set(levels)) == len(levels)
+    return dict(zip(inference.states, levels if distinct else inference.states, strict=True))
+
+
+def _hidden_steps(inference: "Inference") -> Section:
+    def cell(first: str, second: str) -> str:
+        if (steps := inference.hidden_steps[first][second]) is not None:
+            return str(steps)
+        least = inference.least_hidden_steps.get(first, {}).get(second)
+        return "·" if least is None else f"≥{least}"
+
+    names = inference.transitions
+    rows = [[first, *(cell(first, second) for second in names)] for first in names]
+    # Zeros alone say no more than the table of states.
+    informative = any(entry not in ("0", "·") for row in rows for entry in row[1:])
+    title = "Fewest hidden steps M_IJ, from I (row) to J (column); · means never seen"
+    return Section(title, [["", *names], *rows] if informative else [])
+
+
+def _missing(inference: "Inference") -> Section:
+    """Each reason once, with all that it explains."""
+    labels = state_labels(inference)
+    left = {name: labels[state] for state, exits in inference.states.items() for name in exits}
+    missing: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for path, reason in inference.reasons.items():
+        kind, _, name = path.partition("/")
+        if kind == "estimates" and (inference.period or name != "sigma_psi_resolved"):
+            missing[reason][""][_SYMBOLS[name]] = None
+        elif not inference.states:
+            missing[reason][""]["the kinetics"] = None
+        elif kind in _NOUNS:
+            missing[reason][_NOUNS[kind]][left[name] if kind == "occupations" else name] = None
+        elif kind == "interior_probability":
+            missing[reason][_NOUNS["occupations"]]["the interior"] = None
+    rows = []
+    for reason, kinds in missing.items():
+        what = "; ".join(f"{noun} {listed(list(names))}".strip() for noun, names in kinds.items())
+        rows.append([f"{what}: {reason}."])
+    return Section("Undetermined", rows)
+
+
+def _show(estimate: Estimate | None, missing: str = MISSING) -> str:
+    if estimate is None:
+        return missing
+    if np.size(estimate.value) == 1:
+        value, low, high = (np.ravel(part)[0] for part in vars(estimate).values())
+        return f"{value:.4g} [{low:.4g}, {high:.4g}]"
+    spread = np.mean(estimate.high - estimate.low) / 2
+    return f"{estimate.value.min():.3g} to {estimate.value.max():.3g} (± {spread:.2g})"
+
+
+def _width(text: str) -> int:
+    """The hat on σ̂ takes no room of its own."""
+    return sum(not combining(character) for character in text)
