@@ -7,7 +7,8 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.collections import QuadMesh
-from references import reference_network
+from references import REFERENCE, reference_network
+from scipy.spatial.distance import pdist
 
 import phasewait
 from phasewait.ensembles.batch import solve_batch
@@ -86,3 +87,25 @@ def test_results_show_in_a_notebook():
     solution = phasewait.solve(reference_network("four_state_steady"))
     assert "<td>1.083074929</td>" in solution._repr_html_()
     assert phasewait.plot(solution)._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("name", "scale"), [("two_lead_dot", "linear"), ("receptor_stiff", "log")])
+def test_bars_start_at_zero_unless_occupations_span_decades(name, scale):
+    assert phasewait.plot(phasewait.solve(reference_network(name))).axes[0].get_yscale() == scale
+
+
+@pytest.mark.parametrize("name", ["two_lead_dot", "two_state_motor"])
+def test_parallel_edges_are_drawn_apart(name):
+    figure = phasewait.plot(reference_network(name))
+    figure.draw_without_rendering()
+    arrows = [text.arrow_patch for text in figure.axes[0].texts if text.get_text() == ""]
+    arrows = list(filter(None, arrows))
+    middles = np.array([arrow.get_path().vertices[1] for arrow in arrows])
+    assert len(middles) == 4
+    assert pdist(middles).min() > 0.1 * pdist(middles).max()
+
+
+def test_a_fit_is_drawn_by_the_same_call():
+    network = reference_network("two_lead_dot")
+    fitted = phasewait.fit(REFERENCE / "two_lead_dot.yaml", phasewait.simulate(network, 500, 1))
+    assert "wait" in phasewait.plot(fitted).axes[0].get_xlabel()

@@ -70,7 +70,8 @@ def _draw_occupations(axes: Axes, samples: Distributions) -> None:
     names = [literal(name) for name in samples.axes["state"][shown]]
     if len(phases) == 1:
         axes.bar(np.arange(len(shown)), occupations[0, shown], tick_label=names)
-        axes.set(xlabel="state", ylabel="$p_i$", yscale="log")
+        spans_decades = occupations[0, shown].max() > 100 * occupations[0, shown].min()
+        axes.set(xlabel="state", ylabel="$p_i$", yscale="log" if spans_decades else "linear")
     else:
         axes.plot(*_whole_period(phases, occupations[:, shown]), label=names)
         axes.set(xlabel="time $t$", ylabel="$p_i(t)$", ylim=(0, 1.3 * occupations.max()))

@@ -5,22 +5,27 @@ from os import PathLike
 from matplotlib.figure import Figure
 
 from phasewait.errors import InputError
+from phasewait.inference.fitting.result import Fit
 from phasewait.inference.result import Inference
 from phasewait.model.network import Network
 from phasewait.plotting.distributions import draw_solution
+from phasewait.plotting.fit import draw_fit
 from phasewait.plotting.graphs import draw_network
 from phasewait.plotting.inference import draw_inference
 from phasewait.plotting.style import save
 from phasewait.solvers.solution import Solution
 
 
-def plot(result: Network | Solution | Inference, path: str | PathLike[str] | None = None) -> Figure:
-    """Draw a network, or what `solve` or `infer` returned.
+def plot(
+    result: Network | Solution | Inference | Fit, path: str | PathLike[str] | None = None
+) -> Figure:
+    """Draw a network, or what `solve`, `infer` or `fit` returned.
 
     Parameters
     ----------
-    result : Network, Solution or Inference
-        Of a network, the graph is drawn; of a solution, p(t), ψ and Ψ.
+    result : Network, Solution, Inference or Fit
+        Of a network, the graph is drawn; of a solution, p(t), ψ and Ψ; of a fit, the record
+        against the model.
     path : str or path, optional
         Where to save the figure, as .pdf, .png or .svg.
 
@@ -41,10 +46,11 @@ def plot(result: Network | Solution | Inference, path: str | PathLike[str] | Non
         figure = draw_solution(result)
     elif isinstance(result, Inference):
         figure = draw_inference(result)
+    elif isinstance(result, Fit):
+        figure = draw_fit(result)
     else:
-        raise InputError(
-            f"plot takes a network, or the result of solve or infer, not a {type(result).__name__}"
-        )
+        kind = type(result).__name__
+        raise InputError(f"plot takes a network, or what solve, infer or fit returns, not a {kind}")
     if path is not None:
         save(figure, path)
     return figure
