@@ -11,7 +11,17 @@ SAFETY = 10  # stated errors are estimates, and are promised to within this fact
 
 
 class Status(IntEnum):
-    """Why a result is, or is not, as accurate as was asked. Files store the number."""
+    """Why a result is, or is not, as accurate as was asked. Files store the number.
+
+    Attributes
+    ----------
+    CONVERGED
+        Every result has reached `rtol`.
+    UNRESOLVED, ROUNDING, TOO_LARGE
+        The finest grid, double precision, or the limit on memory and work kept it from that.
+    SILENT, INVALID
+        There is no result: the observed transitions die out, or the rates are not valid.
+    """
 
     CONVERGED = 0
     UNRESOLVED = 1

@@ -11,6 +11,16 @@ BAD_INPUT, NOT_ACCURATE = 2, 3  # exit statuses
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the line and the cause.
 
+    Attributes
+    ----------
+    cause : str
+        What is wrong, and often what to do.
+    file : str, path or None
+    line : int or None
+        Counted from 1.
+
+    Examples
+    --------
     >>> print(InputError("the variance is negative", "ring.yaml", 3))
     ring.yaml, line 3: the variance is negative
     """
