@@ -2,12 +2,13 @@
 
 import re
 
+import config_keys
 import pytest
+import typer
 from page_examples import PAGES, ROOT, examples, run_examples
-from pydantic import BaseModel
 
 import phasewait
-from phasewait.workflow import settings
+from phasewait.cli.main import app
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
@@ -44,9 +45,16 @@ def test_every_export_is_documented():
         assert re.search(rf"`{name}[`(]", (ROOT / "docs/api.md").read_text()), name
 
 
-def test_every_config_key_is_documented():
-    models = [
-        m for m in vars(settings).values() if isinstance(m, type) and issubclass(m, BaseModel)
-    ]
-    for key in {key for model in models if model is not BaseModel for key in model.model_fields}:
-        assert re.search(rf"[`.]{key}[`.]", (ROOT / "config/README.md").read_text()), key
+def test_every_option_is_documented():
+    page = (ROOT / "docs/api.md").read_text()
+    for name, command in typer.main.get_command(app).commands.items():
+        lines = "".join(re.findall(rf"^(?:\| |`infer` and )?`{name}\b.*", page, re.MULTILINE))
+        for option in command.params:
+            if option.opts[0].startswith("-"):
+                assert any(re.search(rf"[` ]{flag}[` ]", lines) for flag in option.opts), (
+                    option.opts
+                )
+
+
+def test_the_config_keys_are_those_of_the_schema():
+    assert config_keys.PAGE.read_text() == config_keys.renewed_page(), "run `make schemas`"
