@@ -55,6 +55,12 @@ def _extend(app: Any, page: str, source: list[str]) -> None:
         source[0] += _reference()
 
 
+def _keep_stars(app: Any, kind: str, name: str, *rest: Any) -> None:
+    """In a shape such as (*t.shape, I), the star starts no italics."""
+    lines = rest[-1]
+    lines[:] = [line if ">>>" in line else line.replace("(*", r"(\*") for line in lines]
+
+
 def _add_index(app: Any, error: Exception | None) -> None:
     if not error:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -62,4 +68,5 @@ def _add_index(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", _extend)
+    app.connect("autodoc-process-docstring", _keep_stars)
     app.connect("build-finished", _add_index)

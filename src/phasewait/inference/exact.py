@@ -12,6 +12,9 @@ from phasewait.errors import InputError, warn
 from phasewait.inference.boundary import Boundary, Link
 from phasewait.theory import entropy_production, reverse_of, reverses
 
+_Psi = Callable[[Floats, Floats], Floats]
+_Curve = Callable[[Floats], Floats]
+
 _DECADES = 10.0 ** -np.arange(31)  # trial waits, in mean waiting times
 _TOLERANCE = 1e-7
 _STEP = 1e-5  # of a slope, in stays or periods: its error of 1e-10 balances rounding
@@ -58,9 +61,9 @@ class ExactInference:
 
 
 def infer_exact(
-    psi: Callable[[Floats, Floats], Floats],
-    psi_averaged: Callable[[Floats], Floats],
-    event_rates: Callable[[Floats], Floats],
+    psi: _Psi,
+    psi_averaged: _Curve,
+    event_rates: _Curve,
     period: float | None,
     transitions: Sequence[str],
     phases: ArrayLike | None = None,
@@ -70,10 +73,10 @@ def infer_exact(
     Parameters
     ----------
     psi, psi_averaged : functions
-        `psi(t, t0)` and `psi_averaged(t)` return (*shape, I, J), with full relative accuracy at
+        `psi(t, t0)` and `psi_averaged(t)` return (..., I, J), with full relative accuracy at
         short times.
     event_rates : function
-        `event_rates(t0)` returns n_I; (*shape, I).
+        `event_rates(t0)` returns n_I; (..., I).
     period : float or None
         None for constant rates.
     transitions : sequence of str
@@ -99,16 +102,8 @@ def infer_exact(
     if phases is None:
         phases = np.arange(64) * period / 64 if period else [0.0]
     phases = np.asarray(phases, dtype=float)
-    # Irrational fractions of the period keep clear of the times at which a protocol switches.
-    probes = (period or 0.0) * (np.sqrt([2, 3, 5, 7]) % 1)
-    mean_wait = 1 / event_rates(probes).sum(axis=-1).mean()
-    waits = _DECADES * mean_wait
-    steps, settled = _powers(psi(waits[:, None], probes).sum(axis=1))
-    short = waits[np.flatnonzero(settled[:, steps <= 1].all(axis=1))[-1:]]
-    if not short.size:
-        raise InputError("ψ is too inaccurate at short times to give the rates")
-    boundary = _boundary(steps)
-    observer = _Observer(psi, event_rates, boundary, short[0], min(period or np.inf, mean_wait))
+    observer = _observe(psi, event_rates, period)
+    boundary, mean_wait = observer.boundary, observer.mean_wait
 
     sigma_pk = _period_mean(observer.boundary_entropy, period, _TOLERANCE, 1e-14 / mean_wait)
     if np.isnan(sigma_pk):
@@ -121,8 +116,8 @@ def infer_exact(
     found = observer.kinetics(phases)
     states, edges = boundary.state_names(transitions), boundary.edge_names(transitions)
     return ExactInference(
-        hidden_steps=steps,
-        hidden_steps_averaged=_powers(psi_averaged(waits))[0],
+        hidden_steps=observer.steps,
+        hidden_steps_averaged=_powers(psi_averaged(_DECADES * mean_wait))[0],
         phases=phases,
         states={
             name: [transitions[i] for i in boundary.leaving(s)] for s, name in enumerate(states)
@@ -140,6 +135,13 @@ def infer_exact(
     )
 
 
+def boundary_probability(
+    psi: _Psi, event_rates: _Curve, period: float | None, phases: Floats
+) -> Floats:
+    """That one curve of `infer_exact` (eqs. 10, 11), without its costly means over the period."""
+    return np.sum(_observe(psi, event_rates, period).kinetics(phases).occupations, axis=0)
+
+
 @dataclass(frozen=True)
 class _BoundaryKinetics:
     """Curves over some phases, by transition, hidden jump, boundary state and edge of eq. 16."""
@@ -154,10 +156,12 @@ class _BoundaryKinetics:
 class _Observer:
     """Knows ψ and n_I. At the wait `short`, ψ has reached its leading power of t."""
 
-    psi: Callable[[Floats, Floats], Floats]
-    event_rates: Callable[[Floats], Floats]
+    psi: _Psi
+    event_rates: _Curve
+    steps: Floats
     boundary: Boundary
     short: float
+    mean_wait: float
     time_scale: float
 
     def kinetics(self, t0: Floats) -> _BoundaryKinetics:
@@ -219,6 +223,20 @@ class _Observer:
         return exit_rate, step
 
 
+def _observe(psi: _Psi, event_rates: _Curve, period: float | None) -> _Observer:
+    """Find M_IJ, and a wait that is short enough to stand for t → 0."""
+    # Irrational fractions of the period keep clear of the times at which a protocol switches.
+    probes = (period or 0.0) * (np.sqrt([2, 3, 5, 7]) % 1)
+    mean_wait = 1 / event_rates(probes).sum(axis=-1).mean()
+    waits = _DECADES * mean_wait
+    steps, settled = _powers(psi(waits[:, None], probes).sum(axis=1))
+    short = waits[np.flatnonzero(settled[:, steps <= 1].all(axis=1))[-1:]]
+    if not short.size:
+        raise InputError("ψ is too inaccurate at short times to give the rates")
+    time_scale = min(period or np.inf, mean_wait)
+    return _Observer(psi, event_rates, steps, _boundary(steps), short[0], mean_wait, time_scale)
+
+
 def _boundary(steps: Floats) -> Boundary:
     """Exact M_IJ also show a hidden edge beside an observed one, which a record cannot."""
     boundary = Boundary.from_steps(steps)
@@ -244,9 +262,7 @@ def _powers(densities: Floats) -> tuple[Floats, Floats]:
     return steps, np.abs(slopes - steps) < _TOLERANCE
 
 
-def _period_mean(
-    function: Callable[[Floats], Floats], period: float | None, rtol: float, atol: float
-) -> float:
+def _period_mean(function: _Curve, period: float | None, rtol: float, atol: float) -> float:
     """NaN if it does not converge. It is adaptive, since the observer knows no switching times."""
     if not period:
         return float(function(np.zeros(1))[0])

@@ -78,7 +78,10 @@ def check_format(path: str | PathLike[str]) -> None:
 
 def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
     """Write the figure to each path, in the format of its suffix."""
+    layout = figure.get_layout_engine()
     for path in paths:
         check_format(path)
         with whole_file(path) as partial:
             figure.savefig(partial, dpi=dpi)
+        figure.set_layout_engine(None)  # laying it out is slow, and once serves all formats
+    figure.set_layout_engine(layout)

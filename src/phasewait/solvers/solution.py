@@ -83,19 +83,19 @@ class Solution:
         self._rtol, self._found = rtol, waits
 
     def occupations(self, t: ArrayLike) -> Floats:
-        """p_i(t) in the periodic state (eq. 2); (*t.shape, state)."""
+        """p_i(t) in the periodic state (eq. 2); (..., state)."""
         return in_chunks(self._waits.occupations, t)
 
     def fluxes(self, t: ArrayLike) -> Floats:
-        """p_i(t) k_ij(t) of every jump, hidden or not; (*t.shape, jump)."""
+        """p_i(t) k_ij(t) of every jump, hidden or not; (..., jump)."""
         return self.occupations(t)[..., self.sources] * np.moveaxis(self.network.rates(t), 0, -1)
 
     def event_rates(self, t: ArrayLike) -> Floats:
-        """n_I(t) = p_i(t) k_ij(t) (eq. 10); (*t.shape, I)."""
+        """n_I(t) = p_i(t) k_ij(t) (eq. 10); (..., I)."""
         return in_chunks(self._waits.event_rates, t)
 
     def psi(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
-        """ψ_{I→J}(t|t0) (eq. 4), with t and t0 broadcast together; (*shape, I, J)."""
+        """ψ_{I→J}(t|t0) (eq. 4), with t and t0 broadcast together; (..., I, J)."""
         return in_chunks(self._waits.psi, _waits(t), t0)
 
     def psi_reversed(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
@@ -103,7 +103,7 @@ class Solution:
         return in_chunks(partial(self._waits.psi, reverse=True), _waits(t), t0)
 
     def psi_averaged(self, t: ArrayLike) -> Floats:
-        """Ψ_{I→J}(t) = ∫ p(t0|I) ψ_{I→J}(t|t0) dt0 (eq. 5); (*t.shape, I, J)."""
+        """Ψ_{I→J}(t) = ∫ p(t0|I) ψ_{I→J}(t|t0) dt0 (eq. 5); (..., I, J)."""
         return in_chunks(self._waits.psi_averaged, _waits(t), chunk=self._waits.waits_per_chunk)
 
     def phase_quadrature(self) -> tuple[Floats, Floats]:
