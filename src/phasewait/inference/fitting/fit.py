@@ -39,7 +39,7 @@ from phasewait.records.record import Record
 from phasewait.solvers.solution import solve
 
 _SEARCH_WAITS = 20_000  # of each record, from which the several starts find the maxima
-_MOST_REFINEMENTS = 4
+_MOST_REFINEMENTS = 5
 _MOST_RESTARTS = 8
 _NEGLIGIBLE_SHIFT = 0.1  # standard errors
 

@@ -27,6 +27,8 @@ _DEGREE = 4
 _LEAST_WAITS = 50  # of one kind, for their sums to be nearly normal
 _LEAST_VARIANCE = 10  # likewise for the count of a rare event
 _MOST_WAITS = 200_000  # of each record, which bounds the memory
+_STEP = 1e-4  # in x, for the scores
+_LEAST_INFORMATION = 0.01  # that of a standard error of 10 in x
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,13 @@ def check_fit(likelihood: Likelihood, x: Floats) -> GoodnessOfFit | None:
     for record in likelihood.records:
         if len(record.waits) > _MOST_WAITS:
             record = replace(record, waits=record.waits[:_MOST_WAITS])
-        carried = record.carry(x)
         scores = np.zeros((len(x), len(record.waits)))
-        for row, step in zip(scores, 1e-6 * np.eye(len(x)), strict=True):
-            row[:] = (record.carry(x + step).log_densities - carried.log_densities) / 1e-6
-        scores[:, record.waits.opening] = 0
+        for row, step in zip(scores, _STEP * np.eye(len(x)), strict=True):
+            row[:] = (record.log_densities(x + step) - record.log_densities(x - step)) / (2 * _STEP)
         score_sums += scores.sum(axis=1)
         score_products += scores @ scores.T
         # Terms of different waits are uncorrelated, so each kind of wait has its own block.
-        for chosen, names, terms in _terms(record, x, carried.vectors):
+        for chosen, names, terms in _terms(record, x, record.vectors(x)):
             sizes = np.linalg.norm(terms, axis=1)
             kept = sizes > 1e-6
             terms = terms[kept] / sizes[kept, None]
@@ -79,11 +79,13 @@ def check_fit(likelihood: Likelihood, x: Floats) -> GoodnessOfFit | None:
     if not features:
         return None
 
-    scales = np.sqrt(np.diag(score_products)).clip(1e-3)
-    shared = np.vstack(with_scores) / scales
-    regression = shared @ np.linalg.pinv(score_products / np.outer(scales, scales), 1e-9)
-    residuals = np.concatenate(sums) - regression @ (score_sums / scales)
-    covariance = block_diag(*products) - regression @ shared.T
+    # Along a flat direction nothing was fitted, and the scores hold only numerical error.
+    information, directions = np.linalg.eigh(score_products)
+    is_fitted = information > _LEAST_INFORMATION
+    unit_scores = directions[:, is_fitted] / np.sqrt(information[is_fitted])
+    regression = np.vstack(with_scores) @ unit_scores
+    residuals = np.concatenate(sums) - regression @ (score_sums @ unit_scores)
+    covariance = block_diag(*products) - regression @ regression.T
     p_value = _tail(residuals @ residuals, np.linalg.eigvalsh(covariance).clip(0))
     return GoodnessOfFit(p_value, features[np.abs(residuals).argmax()])
 
@@ -136,7 +138,7 @@ def _uniform_residuals(record: RecordLikelihood, x: Floats, vectors: Floats) -> 
     def over_by(ends: Floats) -> Floats:
         events = np.where(waits.opening, waits.events, NO_EVENT)
         cut = replace(waits, events=events, ends=np.where(waits.opening, waits.ends, ends))
-        return -np.expm1(replace(record, waits=cut).carry(x, vectors).log_densities.clip(max=0))
+        return -np.expm1(replace(record, waits=cut).log_densities(x, vectors).clip(max=0))
 
     high = over_by(waits.ends)
     low = np.where(waits.cut, high, over_by(waits.ends - frame_time)) if frame_time else high
@@ -160,7 +162,7 @@ def _event_shares(record: RecordLikelihood, x: Floats, vectors: Floats) -> Float
         tried = np.array([numbers[turn % len(numbers)] for numbers in exits])[waits.groups]
         events = np.where(has_event, tried, waits.events)
         other = replace(record, waits=replace(waits, events=events))
-        found = other.carry(x, vectors).log_densities if most > 1 else 0.0
+        found = other.log_densities(x, vectors) if most > 1 else 0.0
         densities[tried, np.arange(len(waits))] = found
     shares = np.exp(densities - densities.max(axis=0))
     return np.where(has_event, shares / shares.sum(axis=0), 0)

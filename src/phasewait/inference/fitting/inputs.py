@@ -112,7 +112,7 @@ def _check_possible(
     if part.waits.opening.all():
         raise InputError("the record holds no wait: a segment needs at least two events")
     try:
-        densities = part.carry(unknowns.start).log_densities
+        densities = part.log_densities(unknowns.start)
     except (OutOfRange, np.linalg.LinAlgError):
         cause = (
             "at the starting values, the rates are too fast or too many for this record. Check "

@@ -12,7 +12,6 @@ from phasewait.inference.fitting.frames import FrameDensities
 from phasewait.inference.fitting.gradients import Traced, gradient
 from phasewait.inference.fitting.observer import Observer
 from phasewait.inference.fitting.period import cell_edges, node_times, traced_sigma
-from phasewait.inference.fitting.products import Carried
 from phasewait.inference.fitting.propagators import OutOfRange
 from phasewait.inference.fitting.steady import SteadyDensities
 from phasewait.inference.fitting.unknowns import RateModel
@@ -39,17 +38,21 @@ class RecordLikelihood:
         times = np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
         return self.model.rates(x, times)
 
-    def carry(self, x: Floats, vectors: Floats | None = None) -> Carried:
-        """The log-density of each wait, given the earlier ones or its row of `vectors`."""
-        tables = self._densities.tables(Traced(self.rates(x)[0]))
-        return self._densities.factors.carry(tables, vectors=vectors)
+    def log_densities(self, x: Floats, vectors: Floats | None = None) -> Floats:
+        """Of each wait, given the earlier ones or its row of `vectors`; 0 for an opening."""
+        return self._carry(Traced(self.rates(x)[0]), vectors)
+
+    def vectors(self, x: Floats) -> Floats:
+        """The probabilities of the states in which each wait starts, given the earlier waits."""
+        self.log_densities(x)
+        return self._densities.factors.vectors()
 
     def with_gradient(self, x: Floats) -> tuple[float, Floats]:
         values, slopes = self.rates(x)
         rates = Traced(values)
-        carried = self._densities.factors.carry(self._densities.tables(rates), differentiate=True)
-        total = carried.log_densities.sum() - carried.log_densities[self.waits.opening].sum()
-        return float(total), np.tensordot(gradient(carried.derivatives, rates), slopes, 3)
+        total = float(self._carry(rates).sum())
+        by_rate = gradient(self._densities.factors.derivatives(), rates)
+        return total, np.tensordot(by_rate, slopes, 3)
 
     def sigma(self, x: Floats) -> tuple[float, Floats]:
         """σ, and its gradient."""
@@ -57,6 +60,11 @@ class RecordLikelihood:
         rates = Traced(values)
         sigma = traced_sigma(self.observer, rates, self.edges, self.refinement)
         return float(sigma.value), np.tensordot(gradient([(sigma, np.ones(()))], rates), slopes, 3)
+
+    def _carry(self, rates: Traced, vectors: Floats | None = None) -> Floats:
+        logarithms = self._densities.factors.carry(self._densities.tables(rates), vectors)
+        logarithms[self.waits.opening] *= 0  # which leaves an impossible opening not finite
+        return logarithms
 
     @cached_property
     def _densities(self) -> SteadyDensities | DrivenDensities | FrameDensities:
@@ -85,7 +93,7 @@ class Likelihood:
 
     def value(self, x: Floats) -> float:
         """The log-likelihood alone."""
-        return sum(float(r.carry(x).log_densities[~r.waits.opening].sum()) for r in self.records)
+        return sum(float(record.log_densities(x).sum()) for record in self.records)
 
     def refined(self, x: Floats, refinement: int) -> "Likelihood":
         return Likelihood([record.refined(x, refinement) for record in self.records])

@@ -8,12 +8,14 @@ derivative of the log-likelihood by every entry of the tables that the factors a
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
+import numba
 import numpy as np
+from numpy import uint64
 
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.compilation import helper, kernel
+from phasewait.compilation import kernel
 from phasewait.inference.fitting.gradients import Traced
 
 ORDER = 8  # the coefficients of each polynomial, as `_polynomial` writes them out
@@ -40,14 +42,6 @@ def constant(matrices: Traced, decays: Floats | float = 0.0) -> Matrices:
     return Matrices(matrices.reshape(-1, 1, *matrices.shape[-2:], 1, 1), decays)
 
 
-class Carried(NamedTuple):
-    """`log_densities` has an entry for each wait, and `vectors` holds the row before each."""
-
-    log_densities: Floats
-    vectors: Floats
-    derivatives: list[tuple[Traced, Floats]]
-
-
 class Factors:
     """Which matrices make up each wait. This depends on the record, but not on the rates."""
 
@@ -55,7 +49,7 @@ class Factors:
         self.opening = opening
         self.names: dict[Any, int] = {}
         self._added: list[Any] = []
-        self._sorted: tuple[Any, ...] = ()
+        self._layout = np.zeros((0, 0), np.int64)
 
     def add(
         self, name: Hashable, waits: Integers, number: Any = 0, wait: Any = 1.0, phase: Any = 0.0
@@ -65,170 +59,186 @@ class Factors:
             table = self.names.setdefault(name, len(self.names))
             self._added.append(np.broadcast_arrays(waits, table, number, wait, phase))
 
-    def carry(
-        self,
-        tables: Mapping[Any, Matrices],
-        differentiate: bool = False,
-        vectors: Floats | None = None,
-    ) -> Carried:
-        """Run through the waits. With `vectors`, each wait starts from its own row of them."""
-        used = [tables[name] for name in self.names]
-        shapes = np.array([table.coefficients.shape for table in used])
-        ends, last_numbers = np.cumsum(shapes.prod(axis=1)), np.cumsum(shapes[:, 0])
-        divisions = [(table.octaves, table.split) for table in used]
-        layout = np.column_stack(
-            [np.r_[0, ends[:-1]], last_numbers - shapes[:, 0], shapes[:, 1:], divisions]
-        )
-        values = np.concatenate([table.coefficients.value.ravel() for table in used])
-        decays = np.concatenate([np.full(t.coefficients.shape[0], t.decays) for t in used])
-        factors, count, size = self._in_order(), len(self.opening), shapes[:, 2:4].max()
-        before = np.empty(shapes[:, 2] @ self._uses + size)
-        sums, decayed, given = np.empty(count), np.empty(count), vectors is not None
-        vectors = np.zeros((count, size)) if vectors is None else vectors
-        common = layout, values, *factors, self.opening, before, sums, np.zeros((3, size + ORDER))
-        _forward(common, decays, decayed, vectors, given)
-        derivatives = []
-        if differentiate:
-            by_value = np.zeros(len(values))
-            _backward(common, len(before) - size, by_value)
-            for table, part in zip(used, np.split(by_value, ends[:-1]), strict=True):
-                derivatives.append((table.coefficients, part.reshape(table.coefficients.shape)))
-        # Far from the best fit, a density may be so small that its error makes it negative. Its
-        # size still leads the search the right way, and the final check on finer tables is strict.
-        return Carried(np.log(np.abs(sums)) - decayed, vectors, derivatives)
-
-    def _in_order(self) -> tuple[Any, ...]:
+    def carry(self, tables: Mapping[Any, Matrices], vectors: Floats | None = None) -> Floats:
+        """The log-density of each wait, given the earlier ones, or given its row of `vectors`."""
+        self._tables = used = [tables[name] for name in self.names]
+        layout = np.array([(*t.coefficients.shape, t.octaves, t.split) for t in used])
         if self._added:
-            waits, *columns = map(np.concatenate, zip(*self._added, strict=True))
-            order = np.argsort(waits, kind="stable")
-            table, number, wait, phase = (column[order] for column in columns)
-            firsts = np.searchsorted(waits[order], np.arange(len(self.opening) + 1))
-            self._sorted = firsts, table, number, np.clip(wait, 0, 1 - 1e-16), 2.0 * phase - 1
-            self._added, self._uses = [], np.bincount(table)
-        return self._sorted
+            self._sort(layout)
+        if not np.array_equal(layout, self._layout):
+            self._layout, self._shapes = layout, _shapes(layout)
+            _locate(layout, self._table, self._number, self._wait, self._y, self._place, self._x)
+        self._values = np.concatenate([table.coefficients.value.ravel() for table in used])
+        decays = np.concatenate([np.full(t.coefficients.shape[0], t.decays) for t in used])
+        given = np.zeros((0, 0)) if vectors is None else vectors
+        _forward(self._arguments(), decays, self._number, self._wait, given, self._decayed)
+        # Far from the best fit, a density may be so small that its error makes it negative. Its
+        # size still leads the search the right way, and at the end finer tables check the result.
+        logarithms = np.abs(self._sums)
+        np.log(logarithms, out=logarithms)
+        logarithms -= self._decayed
+        return logarithms
+
+    def derivatives(self) -> list[tuple[Traced, Floats]]:
+        """After `carry`: the derivative of the log-likelihood by each table."""
+        by_value, work = np.zeros(len(self._values)), np.zeros((2, self._size))
+        _backward(self._arguments(), len(self._vectors) - self._size, work, by_value)
+        arrays = [table.coefficients for table in self._tables]
+        parts = np.split(by_value, np.cumsum([array.value.size for array in arrays])[:-1])
+        return [(a, part.reshape(a.shape)) for a, part in zip(arrays, parts, strict=True)]
+
+    def vectors(self) -> Floats:
+        """After `carry`: the vector before each wait, padded with anything; (wait, state)."""
+        starts = np.r_[0, np.cumsum(self._layout[self._table, 2])][self._firsts[:-1]]
+        return self._vectors[starts[:, None] + np.arange(self._size)]
+
+    def _sort(self, layout: Integers) -> None:
+        """Put the factors in order of time, and make the arrays that every pass fills anew."""
+        waits, *columns = map(np.concatenate, zip(*self._added, strict=True))
+        order, self._added = np.argsort(waits, kind="stable"), []
+        self._table, number, wait, phase = (column[order] for column in columns)
+        self._firsts = np.searchsorted(waits[order], np.arange(len(self.opening) + 1))
+        self._number = number + (np.cumsum(layout[:, 0]) - layout[:, 0])[self._table]
+        self._wait, self._y = np.clip(wait, 0, 1 - 1e-16), 2.0 * phase - 1
+        self._place, self._x = np.empty(len(order), uint64), np.empty(len(order))
+        self._size = layout[:, 2:4].max()
+        self._vectors = np.zeros(layout[self._table, 2].sum() + self._size)  # before each factor
+        self._sums, self._decayed = np.empty((2, len(self.opening)))
+
+    def _arguments(self) -> tuple:
+        factors = self._table.view(uint64), self._place, self._x, self._y
+        waits = self._firsts.view(uint64), self.opening, self._sums
+        return self._values, self._shapes, self._vectors, *factors, *waits
 
 
-@helper
-def _polynomial(c: Floats, x: float) -> float:
-    square = x * x
-    low = c[0] + c[1] * x + square * (c[2] + c[3] * x)
-    high = c[4] + c[5] * x + square * (c[6] + c[7] * x)
-    return low + square * square * high
+def _shapes(layout: Integers) -> Any:
+    """The rows and columns of each table's matrices, and the coefficients of one entry."""
+    return np.column_stack([layout[:, 2:4], layout[:, 4] * layout[:, 5]]).astype(uint64)
 
 
-@helper
-def _locate(layout: Integers, number: int, wait: float, y: float) -> tuple[int, int, float]:
-    """Where a matrix starts, its coefficients for each entry, and its last variable in [−1, 1]."""
-    pieces, rows, columns, terms = layout[2], layout[3], layout[4], layout[5] * layout[6]
-    piece, x = 0, y
-    if layout[6] > 1:
-        octaves, split = layout[7], layout[8]
-        scaled = wait * (1 << octaves)
-        if scaled < 1:
-            x = 2 * scaled - 1
-        else:
-            mantissa, octave = math.frexp(scaled)
+@kernel
+def _locate(
+    layout: Integers,
+    tables: Integers,
+    numbers: Integers,
+    waits: Floats,
+    ys: Floats,
+    places: Any,
+    xs: Floats,
+) -> None:
+    """Where each factor's matrix starts among the values, and its last variable, in [−1, 1]."""
+    sizes = layout[:, 2] * layout[:, 3] * layout[:, 4] * layout[:, 5]
+    offsets, values, matrices = np.zeros(len(layout), np.int64), 0, 0
+    for table in range(len(layout)):
+        offsets[table] = values - matrices * layout[table, 1] * sizes[table]
+        values += layout[table, 0] * layout[table, 1] * sizes[table]
+        matrices += layout[table, 0]
+    for factor, table in enumerate(tables):
+        pieces, octaves, split = layout[table, 1], layout[table, 6], layout[table, 7]
+        piece, position = 0, waits[factor] * (1 << octaves)
+        if layout[table, 5] > 1 and position >= 1:
+            mantissa, octave = math.frexp(position)
             position = (2 * mantissa - 1) * split
-            piece, x = 1 + (octave - 1) * split + int(position), 2 * (position - int(position)) - 1
-    return layout[0] + (number * pieces + piece) * rows * columns * terms, terms, x
+            piece, position = 1 + (octave - 1) * split + int(position), position - int(position)
+        xs[factor] = 2 * position - 1 if layout[table, 5] > 1 else ys[factor]
+        places[factor] = offsets[table] + (numbers[factor] * pieces + piece) * sizes[table]
 
 
-@helper
-def _entry(c: Floats, terms: int, x: float, y: float) -> float:
-    if terms == 1:
-        return c[0]
-    if terms == ORDER:
-        return _polynomial(c, x)
+# Indices below are unsigned, which spares Numba a test for negative ones at every access.
+_ONE, _ORDER = uint64(1), uint64(ORDER)
+_inlined = numba.njit(forceinline=True, _nrt=False, fastmath={"contract"})
+
+
+@_inlined
+def _polynomial(c: Floats, at: Any, x: float) -> float:
+    square = x * x
+    low = c[at] + c[at + uint64(1)] * x + square * (c[at + uint64(2)] + c[at + uint64(3)] * x)
+    high = c[at + uint64(4)] + c[at + uint64(5)] * x
+    return low + square * square * (high + square * (c[at + uint64(6)] + c[at + uint64(7)] * x))
+
+
+@_inlined
+def _entry(c: Floats, at: Any, terms: Any, x: float, y: float) -> float:
+    """One entry of a matrix: a constant, a polynomial in x, or one in x and y."""
+    if terms == _ONE:
+        return c[at]
+    if terms == _ORDER:
+        return _polynomial(c, at, x)
     total = 0.0
     for power in range(ORDER - 1, -1, -1):
-        total = total * y + _polynomial(c[ORDER * power :], x)
+        total = total * y + _polynomial(c, at + uint64(ORDER * power), x)
     return total
 
 
-@helper
-def _add_powers(c: Floats, weight: float, powers: Floats) -> None:
-    for power in range(ORDER):
-        c[power] += weight * powers[power]
+@_inlined
+def _add_powers(c: Floats, at: Any, weight: float, x: float) -> None:
+    power = 1.0
+    for exponent in range(ORDER):
+        c[at + uint64(exponent)] += weight * power
+        power *= x
 
 
-@helper
-def _run_forward(common: Any, decays: Floats, decayed: Floats, starts: Floats, given: bool) -> None:
-    layouts, values, firsts, tables, numbers, waits, phases, opening, before, sums, _ = common
-    stored = 0  # the vector before each factor is kept in `before`, for the backward pass
+@kernel
+def _forward(
+    arguments: Any, decays: Floats, numbers: Integers, waits: Floats, given: Floats, decayed: Floats
+) -> None:
+    values, shapes, vectors, tables, places, xs, ys, firsts, opening, sums = arguments
+    start = uint64(0)  # of the vector in `vectors`
     for wait in range(len(opening)):
-        vector, size = before[stored:], layouts[tables[firsts[wait]], 3]
         if opening[wait]:
-            vector[0] = 1.0
-        elif given:
-            for row in range(size):
-                vector[row] = starts[wait, row]
-        else:
-            for row in range(size):
-                starts[wait, row] = vector[row]
-        decay = 0.0
+            vectors[start] = 1.0
+        elif len(given):
+            for row in range(shapes[tables[firsts[wait]], 0]):
+                vectors[start + row] = given[wait, row]
+        decay, total, columns = 0.0, 0.0, _ONE
         for factor in range(firsts[wait], firsts[wait + 1]):
-            layout, y = layouts[tables[factor]], phases[factor]
-            start, terms, x = _locate(layout, numbers[factor], waits[factor], y)
-            rows, size = layout[3], layout[4]
-            decay += decays[layout[1] + numbers[factor]] * waits[factor]
-            stored += rows
-            earlier, vector = vector, before[stored:]
-            for column in range(size):
-                total = 0.0
+            table, x, y = tables[factor], xs[factor], ys[factor]
+            rows, columns, terms = shapes[table, 0], shapes[table, 1], shapes[table, 2]
+            decay += decays[uint64(numbers[factor])] * waits[factor]
+            total = 0.0
+            for column in range(columns):
+                product = 0.0
                 for row in range(rows):
-                    if earlier[row] != 0:
-                        entry = values[start + (row * size + column) * terms :]
-                        total += earlier[row] * _entry(entry, terms, x, y)
-                vector[column] = total
-        total = 0.0
-        for column in range(size):
-            total += vector[column]
-        for column in range(size):
-            vector[column] /= total
+                    if vectors[start + row] != 0:
+                        at = places[factor] + (row * columns + column) * terms
+                        product += vectors[start + row] * _entry(values, at, terms, x, y)
+                vectors[start + rows + column] = product
+                total += product
+            start += rows
+        scale = 1 / total
+        for column in range(columns):
+            vectors[start + column] *= scale
         sums[wait], decayed[wait] = total, decay
 
 
-@helper
-def _run_backward(common: Any, stored: int, by_value: Floats) -> None:
-    layouts, values, firsts, tables, numbers, waits, phases, opening, before, sums, work = common
-    later, earlier, powers = work[0], work[1], work[2]  # derivatives by the vector
+@kernel
+def _backward(arguments: Any, end: int, work: Floats, by_value: Floats) -> None:
+    values, shapes, vectors, tables, places, xs, ys, firsts, opening, sums = arguments
+    start, later = uint64(end), uint64(0)  # work[later] is the derivative by the later vector
     for wait in range(len(opening) - 1, -1, -1):
         ends_segment = wait == len(opening) - 1 or opening[wait + 1]
-        for column in range(layouts[tables[firsts[wait + 1] - 1], 4]):
+        scale = 1 / sums[wait]
+        for column in range(shapes[tables[firsts[wait + 1] - _ONE], 1]):
             # The likelihood is conditional on the opening, so that its own density is taken off.
-            later[column] = ((1.0 if ends_segment else later[column]) - opening[wait]) / sums[wait]
-        for factor in range(firsts[wait + 1] - 1, firsts[wait] - 1, -1):
-            layout, y = layouts[tables[factor]], phases[factor]
-            start, terms, x = _locate(layout, numbers[factor], waits[factor], y)
-            rows, size = layout[3], layout[4]
-            stored -= rows
-            vector, power = before[stored:], 1.0
-            if terms > 1:
-                for exponent in range(ORDER):
-                    powers[exponent] = power
-                    power *= x
+            slope = (1.0 if ends_segment else work[later, column]) - opening[wait]
+            work[later, column] = slope * scale
+        for back in range(firsts[wait + 1] - firsts[wait]):
+            factor = firsts[wait + 1] - _ONE - back
+            table, x, y = tables[factor], xs[factor], ys[factor]
+            rows, columns, terms = shapes[table, 0], shapes[table, 1], shapes[table, 2]
+            start -= rows
             for row in range(rows):
-                total = 0.0
-                for column in range(size):
-                    weight = vector[row] * later[column]
+                slope = 0.0
+                for column in range(columns):
+                    weight = vectors[start + row] * work[later, column]
                     if weight == 0:
                         continue
-                    place = start + (row * size + column) * terms
-                    total += _entry(values[place:], terms, x, y) * later[column]
-                    if terms == 1:
-                        by_value[place] += weight
-                    for line in range(terms // ORDER):
-                        _add_powers(by_value[place + ORDER * line :], weight, powers)
+                    at = places[factor] + (row * columns + column) * terms
+                    slope += _entry(values, at, terms, x, y) * work[later, column]
+                    if terms == _ONE:
+                        by_value[at] += weight
+                    for line in range(terms // _ORDER):
+                        _add_powers(by_value, at + _ORDER * line, weight, x)
                         weight *= y
-                earlier[row] = total
-            later, earlier = earlier, later
-
-
-@kernel
-def _forward(common: Any, decays: Floats, decayed: Floats, starts: Floats, given: bool) -> None:
-    _run_forward(common, decays, decayed, starts, given)
-
-
-@kernel
-def _backward(common: Any, stored: int, by_value: Floats) -> None:
-    _run_backward(common, stored, by_value)
+                work[_ONE - later, row] = slope
+            later = _ONE - later

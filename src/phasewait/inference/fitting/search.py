@@ -13,6 +13,9 @@ Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its g
 
 REACH = 20.0  # how far x may move from its start: a factor of 5e8 in a rate
 SAME_HEIGHT = 0.02  # log-likelihoods that differ by less are equal for every purpose
+_ROUNDS = 12
+_ITERATIONS = 15  # in a round, and one more for each unknown
+_AGREEING = 0.2
 _AGREEMENTS = 3  # starts that must reach the highest maximum, for the search to end early
 
 
@@ -49,49 +52,56 @@ def from_several_starts(likelihood: Smooth, start: Floats, starts: int) -> tuple
 
     After the user's start come random ones, by turns around it and around the best fit so far.
     """
-    generator, found = np.random.default_rng(0), list[Point]()
-    for attempt in range(starts):
-        centre = found[0].x if attempt % 2 and found else start
-        x = centre + generator.normal(size=len(start)) * min(attempt, 1)
-        point = climb(likelihood, x, start, found[0] if found else None)
-        found = sorted([*found, point], key=lambda point: -point.height)
-        agreeing = sum(point.height > found[0].height - SAME_HEIGHT for point in found)
+    generator, found = np.random.default_rng(0), [climb(likelihood, start, start)]
+    best, agreeing = None, 1
+    for attempt in range(1, starts):
+        if best is None or found[0].height > best.height + _AGREEING:
+            best = information_at(likelihood, found[0].x)
+        x = (start if attempt % 2 else best.x) + generator.normal(size=len(start))
+        found = sorted([*found, climb(likelihood, x, start, best)], key=lambda p: -p.height)
+        agreeing = sum(point.height > found[0].height - _AGREEING for point in found)
         if agreeing >= _AGREEMENTS:
             break
     return [point for point in found if np.isfinite(point.height)], agreeing
 
 
-def climb(likelihood: Smooth, x: Floats, start: Floats, best: Point | None = None) -> Point:
-    """Climb to a local maximum, but not once more up the last steps to the `best` one."""
-    likelihood = remembering(likelihood)
-    first = likelihood(x)[0]
-    if not np.isfinite(first):
-        return Point(x, -np.inf)
-    heights, has_joined = [first], False
+def climb(likelihood: Smooth, x: Floats, start: Floats, best: Maximum | None = None) -> Point:
+    """Climb from x to a local maximum, but not once more up the last steps to the `best` one."""
+    likelihood, box = remembering(likelihood), (start - REACH, start + REACH)
+    point = Point(x, likelihood(x)[0])
+    if not np.isfinite(point.height):
+        return point
+    # A line search cannot step back from an infinity, only from a large number.
+    floor = point.height - abs(point.height) - 1e3
+    axes, has_joined = np.eye(len(x)), False
 
-    def descent(x: Floats) -> tuple[float, Floats]:
-        value, slope = likelihood(x)
-        # The line search cannot step back from an infinity, only from a large number.
-        return -max(value, first - abs(first) - 1e3), -slope
+    def to_x(z: Floats) -> Floats:
+        return np.clip(point.x + axes @ z, *box)
+
+    def descent(z: Floats) -> tuple[float, Floats]:
+        value, slope = likelihood(x := to_x(z))
+        return -max(value, floor), -(slope * (np.abs(x - start) < REACH)) @ axes
 
     def stop_early(intermediate_result: OptimizeResult) -> None:
         nonlocal has_joined
         heights.append(-intermediate_result.fun)
         if best and 0 < best.height - heights[-1] < 10:
-            has_joined = np.abs(intermediate_result.x - best.x).max() < 0.3
-        if has_joined or (len(heights) > 4 and heights[-1] - heights[-5] < SAME_HEIGHT / 4):
+            has_joined = np.abs(to_x(intermediate_result.x) - best.x).max() < 0.3
+        if has_joined or (len(heights) > 3 and heights[-1] - heights[-4] < SAME_HEIGHT / 4):
             raise StopIteration
 
-    result = minimize(
-        descent,
-        x,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.column_stack([start - REACH, start + REACH]),
-        callback=stop_early,
-        options={"maxcor": 50, "ftol": 1e-13, "gtol": 1e-4, "maxfun": 200 + 40 * len(x)},
-    )
-    return best if best and has_joined else Point(result.x, -result.fun)
+    # L-BFGS learns the curvature slowly. Where it needs long, measuring that anew pays.
+    for _ in range(_ROUNDS):
+        heights, options = [point.height], {"maxcor": 50, "ftol": 1e-13, "maxiter": _ITERATIONS + len(x)}
+        z = np.zeros(len(x))
+        result = minimize(descent, z, (), "L-BFGS-B", True, callback=stop_early, options=options)
+        if best and has_joined:
+            return Point(best.x, best.height)
+        point = Point(to_x(result.x), -result.fun)
+        if result.status != 1:  # it did not run out of iterations
+            break
+        axes = information_at(likelihood, point.x).axes
+    return point
 
 
 def information_at(likelihood: Smooth, x: Floats) -> Maximum:

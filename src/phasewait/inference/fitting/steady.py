@@ -31,13 +31,13 @@ class SteadyDensities:
     """A table is named (its part of the wait, group, event)."""
 
     def __init__(self, observer: Observer, waits: RecordedWaits, refinement: int) -> None:
-        self.observer, self.refinement = observer, refinement + 1
+        self.observer, self.refinement = observer, refinement
         self.factors, dead_time = Factors(waits.opening), observer.dead_time
         lengths = np.maximum(waits.ends - waits.starts + dead_time * waits.cut, 0)
         groups = range(len(observer.groups))
         self._longest = [lengths[waits.groups == g].max(initial=1e-100) for g in groups]
         if dead_time:
-            terms = 5 + 4 * refinement * (refinement + 1) // 2
+            terms = 5 + 4 * refinement
             self._apparent = [observer.in_continuous_time(group, terms) for group in groups]
         outcomes = [(group, NO_EVENT) for group in groups]
         outcomes += [(event.left, number) for number, event in enumerate(observer.events)]
