@@ -26,7 +26,7 @@ class Batch:
         self.driven = formulas.description.driven
         self.switched = formulas.description.switched
         self._formulas, self._size = formulas, size
-        self._kinetics = Kinetics(formulas, parameters)
+        self.kinetics = Kinetics(formulas, parameters)
 
     def __len__(self) -> int:
         return self._size
@@ -46,13 +46,13 @@ class Batch:
     @property
     def periods(self) -> Floats:
         """The period of each network, if they are driven; (B,)."""
-        return np.full(self._size, self._kinetics.period)
+        return np.full(self._size, self.kinetics.period)
 
     def rates(self, times: Floats, arithmetic: Arithmetic = REAL) -> Floats:
         """k(t) for times (N, B) within the period; (2E, N, B). Bad rows give nan, inf or k <= 0."""
         times = np.asarray(times, dtype=float)
         shape = np.broadcast_shapes(times.shape, (self._size,))
-        return self._kinetics.rates(np.broadcast_to(times, shape), arithmetic)
+        return self.kinetics.rates(np.broadcast_to(times, shape), arithmetic)
 
     def take(self, rows: ArrayLike) -> "Batch":
         """The batch of the chosen rows."""
@@ -71,7 +71,7 @@ class Batch:
             rows = np.flatnonzero(suspect)
             step = max(_SCREEN_VALUES // (pieces * len(self._formulas.rates)), 1)
             for part in np.split(rows, range(step, len(rows), step)) if len(rows) else ():
-                suspect[part] = screen(self.take(part)._kinetics, len(part), pieces)
+                suspect[part] = screen(self.take(part).kinetics, len(part), pieces)
         return suspect
 
 
