@@ -83,5 +83,7 @@ def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
         check_format(path)
         with whole_file(path) as partial:
             figure.savefig(partial, dpi=dpi)
-        figure.set_layout_engine(None)  # laying it out is slow, and once serves all formats
+        # Laying it out is slow, and once serves all formats.
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
     figure.set_layout_engine(layout)
