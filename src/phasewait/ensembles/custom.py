@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from phasewait.ensembles.custom_source import CustomSource, check_name, read_source
 from phasewait.ensembles.table import Table
@@ -75,13 +76,16 @@ def with_custom(table: Table, batch: Batch, rtol: float, functions: CustomFuncti
     results = Results(table.all_values, table.all_errors, table.status)
     custom = {name: np.full(len(table), np.nan) for name in functions}
     first_faults: dict[str, str] = {}
-    for row in np.flatnonzero(np.isfinite(table.values["sigma"])).tolist():
-        values, faults = evaluate_functions(
-            functions, Solution(batch[row], results.take(row), rtol)
-        )
-        first_faults = faults | first_faults
-        for name, value in values.items():
-            custom[name][row] = value
+    load_functions(functions)  # in a new process, this loads the libraries that we now limit
+    # Threads slow small matrices down many times on a busy machine, and may change the last bits.
+    with threadpool_limits(1):
+        for row in np.flatnonzero(np.isfinite(table.values["sigma"])).tolist():
+            values, faults = evaluate_functions(
+                functions, Solution(batch[row], results.take(row), rtol)
+            )
+            first_faults = faults | first_faults
+            for name, value in values.items():
+                custom[name][row] = value
     return replace(table, custom=custom, custom_faults=first_faults)
 
 

@@ -92,7 +92,10 @@ def climb(likelihood: Smooth, x: Floats, start: Floats, best: Maximum | None = N
 
     # L-BFGS learns the curvature slowly. Where it needs long, measuring that anew pays.
     for _ in range(_ROUNDS):
-        heights, options = [point.height], {"maxcor": 50, "ftol": 1e-13, "maxiter": _ITERATIONS + len(x)}
+        heights, options = (
+            [point.height],
+            {"maxcor": 50, "ftol": 1e-13, "maxiter": _ITERATIONS + len(x)},
+        )
         z = np.zeros(len(x))
         result = minimize(descent, z, (), "L-BFGS-B", True, callback=stop_early, options=options)
         if best and has_joined:
