@@ -1,7 +1,11 @@
-"""Renews the manual's pictures, from the default run and the pages' examples: `make pictures`."""
+"""Renews the manual's pictures, from the default run and the pages' examples: `make pictures`.
+
+Given pages as arguments, it renews only theirs.
+"""
 
 import re
 import shutil
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,16 +21,20 @@ def shrink(source: Path, name: str) -> None:
     image.quantize(128, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs/images" / name, optimize=True)
 
 
-for page in PAGES:
+def renew(page: Path, folder: Path) -> None:
+    names = set(re.findall(r"images/([\w-]+\.png)", page.read_text(encoding="utf-8")))
+    if names:
+        for part in ("config", "examples"):
+            shutil.copytree(ROOT / part, folder / part)
+        run_examples(page, folder)
+    for name in names:
+        made = [*folder.rglob(name), *(ROOT / "results").rglob(name)]
+        if not made:
+            raise SystemExit(f"{page.name} shows {name}, which no example and no run makes")
+        shrink(made[0], name)
+
+
+for page in [Path(name) for name in sys.argv[1:]] or PAGES:
     with TemporaryDirectory() as folder:
-        names = set(re.findall(r"images/([\w-]+\.png)", page.read_text(encoding="utf-8")))
-        if names:
-            for part in ("config", "examples"):
-                shutil.copytree(ROOT / part, Path(folder, part))
-            run_examples(page, Path(folder))
-        for name in names:
-            made = [*Path(folder).rglob(name), *(ROOT / "results").rglob(name)]
-            if not made:
-                raise SystemExit(f"{page.name} shows {name}, which no example and no run makes")
-            shrink(made[0], name)
+        renew(page, Path(folder))
 shutil.copy(ROOT / "results/summary.md", ROOT / "docs/summary.md")
