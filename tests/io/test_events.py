@@ -168,7 +168,9 @@ def test_qub_segments_start_times_and_repeats(read):
 def test_doubtful_events_are_kept_and_reported(read):
     record = read("time,transition\n1,L+\n1,L+\n2,l+\n")
     assert (len(record.times), noted_lines(record)) == (3, [3, 4])
-    assert len(read("level,dwell\n0,1\n" + "1,1\n" * 500).notes) == 10
+    *of_rows, of_record = read("level,dwell\n0,1\n" + "1,1\n1,2\n" * 250).notes
+    assert len(of_rows) == 10 and "(and so on 489 later lines)" in of_rows[-1]
+    assert of_record.startswith("100% of the events are lost where a level repeats")
 
 
 @pytest.mark.parametrize(

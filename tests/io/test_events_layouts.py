@@ -53,6 +53,11 @@ def story(record):
     return text[3:]
 
 
+def table(header, row):
+    """A text for `read`, with the rows `row(0)` to `row(39)`."""
+    return " ".join([header, *map(row, range(40))])
+
+
 def suggested(message):
     return shlex.split(re.findall(r"--columns (\S+)", str(message))[-1])[0]
 
@@ -102,6 +107,23 @@ GAP = "0 [a] 1 [b] 3 / 4 [b] 5 [a] 7"
 CASES = {
     "a column names the molecule": ("Molecule~ID,state,dwell 7,a,1 7,b,2 8,b,2 8,a,4", TWO_TRACES),
     "two columns name it": ("movie,spot,state,dwell 1,1,a,1 1,1,b,2 2,1,b,2 2,1,a,4", TWO_TRACES),
+    "named in the first row": ("mol,state,dwell 7,a,1 ,b,2 8,b,2 ,a,4", TWO_TRACES),
+    "a vague name, borne out": ("id,state,dwell 7,a,1 7,b,2 8,b,2 8,a,4 ", TWO_TRACES),
+    "a vague name that counts rows": ("id,state,dwell 1,a,1 2,b,2 ", "0 [a] 1 [b] 3"),
+    "times for each molecule": ("time1,state1,time2,state2 0,a,0,b 1,b,2,a 3,,6,", TWO_TRACES),
+    "dwells for each": (
+        "state,dwell,state,dwell a,1,b,2 b,2,a,3 ,,,",
+        "0 [a] 1 [b] 3 | 0 [b] 2 [a] 5",
+    ),
+    "pandas numbers equal names": ("t,state,state.1 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
+    "molecules by letter": ("t,Cell~G,Cell~H 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
+    "a signal beside its levels": ("t,FRET,FRET~state 0,.1,a 1,.8,b 2,.7,b", "0 [a] 1 [b] 3"),
+    "R's row names": ('"state"~"dwell" "1"~a~1 "2"~b~2', "0 [a] 1 [b] 3"),
+    "ends alone": ("level,end a,1 b,3 a,4", "1 [a] 1 [b] 3 [a] 4"),
+    "times at the ends": ("t,level,dwell 1,a,1 3,b,2 6,a,3 7,b,1", "0 [a] 1 [b] 3 [a] 6 [b] 7"),
+    "a footer": ("level,dwell a,1 b,2 Mean,1.5 SD,0.5  Saved~by~me", "0 [a] 1 [b] 3"),
+    "dwells at positions": ("position,dwell 0,1 8,2 0,4", "1 step+ 3 step-"),
+    "steps with a counter": ("step,time,direction 1,1,F 2,3,B", "1 step+ 3 step-"),
     "files joined by cat": (
         "%level,start,dwell a,0,1 b,1,2 %level,start,dwell b,0,2 a,2,4",
         TWO_TRACES,
@@ -197,7 +219,9 @@ def test_options(read, text, options, expected):
         ("conformation,duration 1,1.5 2,0.2 1,2.5 2,0.1", "level=conformation,dwell=duration"),
         ("a,0.0,1.5 b,1.5,1.7 a,1.7,4.2 b,4.2,4.4", "level=1,start=2,end=3"),
         ("time,A,B,C 0,1,1,2 1,1,1,2 2,2,1,2 3,2,2,1 4,2,2,1", "level=2-4,time=time"),
-        ("x,y,z 1,a,1.5 1,b,0.2 1,a,2.5 2,a,0.4 2,b,0.1", "level=y,dwell=z,segment=x"),
+        ("time,dx 0.5,8 0.7,8.2 1.2,-7.9 1.3,8 1.9,8.1", "time=time,step=dx"),
+        ("from,to,state 0,1.5,a 1.5,1.7,b 1.7,4.2,a", "level=state,start=from,end=to"),
+        ("x,y,z 1,a,1.5 1,b,0.2 1,a,2.5 2,a,0.4 2,b,0.1", "level=y,dwell=z,molecule=x"),
     ],
 )
 def test_a_refusal_shows_the_columns_to_type(read, text, option):
@@ -219,9 +243,9 @@ def test_a_refusal_shows_the_columns_to_type(read, text, option):
         ("level,dwell~(s) a,1.07 b,2.2", {"frame_time": 0.3}, "no multiples"),
         ("state 1 1 2 2", {}, "--frame-time"),
         ("state,Dauer 1,0.5 2,0.3 1,0.9", {"frame_time": 1}, "dwell=Dauer"),
-        ("state,time 1,0.5 2,0.3 1,0.9 2,0.1", {}, "--columns dwell="),
+        ("state,time 1,0.5 2,0.3 1,0.9 2,0.1", {}, "--columns level=state,dwell=time"),
         ("time,state 0,1 1,2 2,1 3,2 0,1 1,2", {}, "--restart-clock"),
-        ("time,transition 1,8 2,-8", {}, "--columns step="),
+        ("time,transition 1,8 2,-8", {}, "--columns time=time,step=transition"),
         ("sweep,time,transition 1,1,L+ 2,2,L-", {"restart_clock": True}, "its own start"),
     ],
 )
@@ -233,10 +257,71 @@ def test_refusals(read, text, options, cause):
 ALTERNATING = " ".join(f"{n % 2},1" for n in range(40))
 
 
+def test_columns_in_different_units_are_refused_with_their_ratio(read):
+    with pytest.raises(InputError, match="each dwell is 1000 times as long"):
+        read(table("start,level,dwell", lambda n: f"{n * n},{n % 2},{2000 * n + 1000}"))
+
+
+def test_a_clock_that_jumps_back_points_to_the_column_of_molecules(read):
+    text = "who,level,start,end x,a,0,1 x,b,1,3 y,b,0,2 y,a,2,6"
+    with pytest.raises(InputError, match="out of order") as refusal:
+        read(text)
+    assert story(read(text, columns=suggested(refusal.value))) == TWO_TRACES
+
+
+def test_no_hint_is_better_than_a_wrong_one(read):
+    with pytest.raises(InputError) as refusal:
+        read(table("t_on,t_off", lambda n: f"{np.sin(n) ** 2:.4f},{np.cos(3 * n) ** 2:.4f}"))
+    assert "suggest" not in str(refusal.value) and "did you mean" not in str(refusal.value)
+
+
+def test_a_file_that_is_a_copy_gets_a_warning(read):
+    texts = (f"level,dwell {ALTERNATING} 0,{last}" for last in (1, 2, 1))
+    (note,) = read(*texts).notes
+    assert re.search(r"count twice: \S*2\.txt \(of \S*0\.txt\)$", note)
+
+
+def test_restart_clock_parts_molecules_at_empty_lines(read):
+    text = "level,dwell a,1 b,2 a,1  b,2 a,4 b,1 #~next a,1 b,1 a,1"
+    assert read(text, restart_clock=True).times.tolist() == [1, 3, 2, 6, 1, 2]
+
+
+def test_whole_multiples_of_the_frame_time_are_not_multiplied_again(read):
+    record = read(table("t,state", lambda n: f"{50 * n},{n // 30}"), frame_time=50)
+    assert (story(record), record.frame_time, record.notes) == ("0 [0] 1500 [1] 2000", 50, ())
+
+
 @pytest.mark.parametrize(
     ("text", "options", "warning"),
     [
-        ("Nr,level,dwell 1,a,1 1,b,2 2,a,2 2,b,4", {}, "add --columns segment=Nr"),
+        ("who,level,dwell 1,a,1 1,b,2 2,a,2 2,b,4", {}, "dwell=dwell,molecule=who"),
+        ("day,mol,level,dwell 1,1,a,1 1,1,b,2 1,2,a,2 2,1,b,4 2,1,a,1", {}, "molecule=day"),
+        ("mol,level,dwell 1,a,1 1,b,2 2,a,2 1,a,4", {}, "line 5: this molecule was listed before"),
+        (table("who,level,dwell", lambda n: f"{n // 10 % 2},{n % 2},1"), {}, "molecule=who"),
+        (table("n,level,dwell", lambda n: f"{n % 15},{n % 2},1"), {}, "counts the rows"),
+        (table("t,state,x", lambda n: f"{n * n},{n % 2},{(n + 1) ** 2}"), {}, "time=t,end=x"),
+        (table("t,state,x", lambda n: f"{n * n},{n % 2},{2000 * n + 1000}"), {}, "time=t,dwell=x"),
+        (table("t,state1,state2", lambda n: f"{n * n},{n % 2},{1 - n % 2}"), {}, "from=NUMBER"),
+        (table("t,step", lambda n: f"{n},{n % 2}"), {}, "no step is backward"),
+        (
+            table("t,state", lambda n: f"{20 * n},{n // 3 % 2}"),
+            {"frame_time": 0.02},
+            "of 20 frames",
+        ),
+        (table("level,dwell", lambda n: f"{n // 3 % 2},0.1"), {}, "read as frames"),
+        (
+            table("mol,level,dwell", lambda n: f"{n // 20},{n % 2 + n // 20 * 2},1"),
+            {},
+            "0, 1 with 2, 3",
+        ),
+        (
+            table("mol,level,dwell", lambda n: f"{n // 4},{'1020'[n % 4]},1"),
+            {},
+            "10 of 10 traces end",
+        ),
+        (table("mol,level,dwell", lambda n: f"{n // 4},{'0121'[n % 4]},1"), {}, "never entered"),
+        (f"level,dwell {ALTERNATING} 999,2 0,1", {}, "--ignore-level 999"),
+        ("t,level 1,a 5,b 9,a 2,a 7,b", {"restart_clock": True}, "start between 1 and 2"),
         ("level,dwell a,1 b,2 level,dwell a,2 b,4", {}, "line 5: the header is repeated"),
         ("level,dwell a,1 b,2 a,1  b,2 a,4 b,1  a,1 b,1 a,1", {}, "separate molecules"),
         ("level,dwell a,1 b,NaN a,2 b,1", {}, "line 3: the dwell has no length"),
@@ -245,12 +330,12 @@ ALTERNATING = " ".join(f"{n % 2},1" for n in range(40))
         ("level,dwell 1,1 -1,2 2,1 1,1", {}, "--ignore-level -1"),
         ("level,dwell 1,1 None,2 2,1 1,1", {}, "--ignore-level None"),
         ("time,step 1,8 2,16 3,-8", {}, "range in size from 8 to 16"),
-        ("level,dwell " + "a,1 b,1 b,1 " * 30, {}, "34% of the events are lost"),
+        ("level,dwell " + "a,1 b,2 b,3 " * 30, {}, "34% of the events are lost"),
         ("level,dwell " + "a,1 b,1 ,1 " * 30, {}, "49% of the events are lost in rows with no"),
         (
             "level,start,dwell 1,-1,1 " + " ".join(f"{n % 2},{n * n},0.5" for n in range(30)),
             {},
-            "97% of the events are lost because a row starts later",
+            "97% of the events are lost because a row does not start",
         ),
     ],
 )
@@ -349,6 +434,8 @@ def test_cut_ends_gaps_and_frames_survive_writing(read, tmp_path, case):
 def test_a_record_from_arrays_is_the_one_that_a_file_gives(read, tmp_path):
     made = make_level_record(list("abbbaa"), [1, 1, 1, 2, 3, 1], list("xxxyyy"), frame_time=1)
     assert (story(made), made.resolution) == (TWO_TRACES, 1)
+    gapped = make_level_record([1, 2, np.nan, 2, 1], [1, 2, 1, 1, 2])
+    assert story(gapped) == GAP.replace("a", "1").replace("b", "2")
     write_events(replace(made, time_unit="ms"), tmp_path / "made.csv.gz")
     again = read_events(tmp_path / "made.csv.gz")
     assert (story(again), again.frame_time, again.time_unit) == (TWO_TRACES, 1, "ms")

@@ -91,6 +91,23 @@ def test_dwells_set_the_clock_where_they_are_finer(read, long, style, has_ends):
         assert_rates(record, TWO)
 
 
+@pytest.mark.parametrize(
+    "header", ["end,dwell,level,x,y", "time,dwell,level,x,y", "time,dwell,x,from,to"]
+)
+def test_dwells_set_the_clock_beside_rounded_ends(read, long, header):
+    rows = (f"{t + d:.4g},{d:.5g},{s},{s},{3 - s}" for t, s, d in long[:10_000])
+    record = read(header, rows)
+    assert (len(record.starts), record.notes) == (1, ()) and record.resolution < 2e-5
+    assert_allclose(np.diff(record.times[:9999]), [d for _, _, d in long[1:9999]], 1e-4, 1e-10)
+
+
+@pytest.mark.parametrize("frame", [1 / 30, 0.020089])
+def test_the_sampling_interval_shows_in_the_waits(read, frames, frame):
+    changes = np.flatnonzero(np.diff(frames)) + 1
+    record = read("time,from,to", (f"{n * frame:.6f},{frames[n - 1]},{frames[n]}" for n in changes))
+    assert record.resolution == pytest.approx(frame, rel=1e-4)
+
+
 def test_a_real_gap_shows_among_rounded_starts(read, long):
     rows = [*long[:30_000], *long[30_020:]]
     record = read("start,dwell,level", (f"{t:.5g},{d:.5g},{level}" for t, level, d in rows))
@@ -152,6 +169,13 @@ def test_lost_frames_cut_the_record_there_and_nowhere_else(read, frames, mark):
     assert_allclose(record.times, (np.flatnonzero(seen) + 1) * 0.02)
     assert (record.notes, sum(record.left_out.values())) == ((), lost.sum())
     assert_rates(record, TWO)
+
+
+def test_last_samples_show_before_the_times_grow_coarse(read, frames):
+    firsts = np.r_[0, np.flatnonzero(np.diff(frames)) + 1, len(frames)]
+    spans = zip(frames[firsts[:-1]], firsts[:-1] * 0.02, (firsts[1:] - 1) * 0.02, strict=True)
+    record = read("level,start,stop", (f"{s},{a:.4g},{b:.4g}" for s, a, b in spans))
+    assert (len(record.times), record.resolution) == (len(firsts) - 2, 1)
 
 
 @pytest.mark.parametrize(("frame", "style"), [(0.02, ".2f"), (1, ".0f"), (1 / 30, ".3f")])

@@ -33,16 +33,64 @@ def set_clock(rows: Rows, log: Log) -> Borders:
     nowhere = np.zeros(len(rows) - 1, bool)
     if "start" not in rows:
         _clock_of_dwells(rows)
-    elif "end" in rows or "dwell" in rows:
-        return _clock_of_starts_and_lengths(rows, log)
-    elif (frames := _frame_times(rows)) is not None:
+        return Borders(nowhere, nowhere, _have_one_length(rows, log))
+    if "end" in rows or "dwell" in rows:
+        return Borders(*_clock_of_starts_and_lengths(rows, log), _have_one_length(rows, log))
+    if (frames := _frame_times(rows)) is not None:
         return Borders(_clock_of_frames(rows, frames, log), nowhere, are_frames=True)
-    else:
-        # A dwell ends when the next starts. The last of a trace is known only to have started.
-        starts = rows["start"]
-        rows["end"] = np.where(last_of_runs(rows["segment"]), starts, np.roll(starts, -1))
-        rows.limit_resolution(resolution_of_times(starts, log))
+    # A dwell ends when the next starts. The last of a trace is known only to have started.
+    starts = rows["start"]
+    rows["end"] = np.where(last_of_runs(rows["segment"]), starts, np.roll(starts, -1))
+    rows.limit_resolution(resolution_of_times(starts, log))
     return Borders(nowhere, nowhere)
+
+
+def times_are_ends(rows: Rows) -> bool:
+    """Whether a column `time` advances by the dwell of its own row, not of the row above."""
+    if "dwell" not in rows or "end" in rows:
+        return False
+    steps, dwells = np.diff(rows["time"][:SAMPLE]), rows["dwell"][:SAMPLE]
+    own, above = np.abs(steps - dwells[1:]), np.abs(steps - dwells[:-1])
+    return bool(np.sum(own < 0.1 * above) > max(2, 0.5 * len(steps)))
+
+
+def starts_from_ends(rows: Rows) -> Floats:
+    """A dwell starts where the one above it ends, unless its length says otherwise."""
+    ends, same = rows["end"], rows.same_trace()
+    if "dwell" not in rows:  # the first dwell of a trace is known only to have ended
+        return np.r_[ends[0], np.where(same, ends[:-1], ends[1:])]
+    dwells, rounding = np.nan_to_num(rows["dwell"]), Rounding.of(ends)
+    # These are rounded as the ends are, since the rounding of a column is learnt from its values.
+    starts = ends - dwells
+    if not rounding.is_exact:
+        starts = (starts / (step := rounding.at(ends))).round() * step
+    gaps = np.where(same, ends[1:] - dwells[1:] - ends[:-1], 0.0)
+    meets = same & _are_rounding(gaps, ends, np.roll(dwells, -1), rounding, has_ends=False)
+    return np.r_[starts[0], np.where(meets, ends[:-1], starts[1:])]
+
+
+def finer_clock(
+    starts: Floats, dwells: Floats, meets_next: Flags
+) -> tuple[Floats, Floats, float] | None:
+    """Starts, ends and resolution from the dwells, if they are finer and fit `starts`."""
+    step, finer = Rounding.of(starts).coarsest(starts), resolution_of_lengths(dwells)
+    if finer >= 0.5 * step:
+        return None
+    summed, ends = _added_up(starts, dwells, meets_next)
+    return (summed, ends, finer) if np.abs(summed - starts).max() <= 3 * step else None
+
+
+def _have_one_length(rows: Rows, log: Log) -> bool:
+    """Whether the rows are frames that each state their length. If so, it is the frame time."""
+    lengths = sample(rows["end"]) - sample(rows["start"])
+    frame = _median(lengths)
+    if len(rows) < 10 or frame <= 0 or np.mean(np.abs(lengths - frame) < 0.05 * frame) < 0.99:
+        return False
+    if np.mean(rows["level"][1:] == rows["level"][:-1]) <= 0.25:
+        return False
+    rows.frame_time = float(f"{lengths[np.abs(lengths - frame) < 0.05 * frame].mean():.10g}")
+    log.warn(f"levels repeat, and all rows last {rows.frame_time:g}, so they are read as frames")
+    return True
 
 
 def _clock_of_dwells(rows: Rows) -> None:
@@ -54,30 +102,37 @@ def _clock_of_dwells(rows: Rows) -> None:
         rows.shift(rows.pop("offset"))
 
 
-def _clock_of_starts_and_lengths(rows: Rows, log: Log) -> Borders:
-    """Compare the end of each dwell with the start of the next, and keep the finer clock."""
+def _clock_of_starts_and_lengths(rows: Rows, log: Log) -> tuple[Flags, Flags]:
+    """Keep the finer clock. Returns where a gap, and where an overlap, follows a dwell."""
     starts, same, has_ends = rows["start"], rows.same_trace(), "end" in rows
     lengths = np.nan_to_num(rows["end"] - starts if has_ends else rows["dwell"])
     rows["end"] = np.fmax(rows["end"], starts) if has_ends else starts + lengths
     gaps = np.where(same, starts[1:] - rows["end"][:-1], 0.0)
     rounding = Rounding.of(starts)
-    if frame := _last_sample(gaps[same], lengths, rounding):
+    if frame := _last_sample(gaps[same], starts[1:][same], lengths, rounding):
         rows["end"], rows.frame_time = rows["end"] + frame, frame
         gaps = np.where(same & (np.abs(gaps - frame) > 0.5 * frame), gaps - frame, 0.0)
     gaps[_are_rounding(gaps, starts, lengths, rounding, has_ends)] = 0
-    if "dwell" not in rows or not _use_dwells(
-        rows, np.nan_to_num(rows.pop("dwell")), same & (gaps == 0)
-    ):
-        rows.limit_resolution(resolution_of_times(starts, log))
-    return Borders(gaps > 0, gaps < 0)
+    dwells = np.nan_to_num(rows.pop("dwell")) if "dwell" in rows else None
+    clock = None if dwells is None else finer_clock(starts, dwells, same & (gaps == 0))
+    if clock and np.abs(clock[1] - rows["end"]).max() <= 3 * rounding.coarsest(starts):
+        rows["start"], rows["end"], resolution = clock
+    else:
+        resolution = resolution_of_times(starts, log)
+    rows.limit_resolution(resolution)
+    return gaps > 0, gaps < 0
 
 
-def _last_sample(gaps: Floats, lengths: Floats, rounding: Rounding) -> float:
+def _last_sample(gaps: Floats, times: Floats, lengths: Floats, rounding: Rounding) -> float:
     """The frame time, if each dwell ends with its last sample, one frame before the next starts."""
-    gaps = gaps[:SAMPLE]
-    if not len(gaps) or (frame := _median(gaps)) <= 0.5 * rounding.place:
+    if not len(gaps) or (frame := _median(gaps[:100])) <= 0.5 * rounding.place:
         return 0.0
-    alike = np.abs(gaps - frame) <= rounding.jitter(frame) + 1e-3 * frame
+    # Later times may be rounded too coarsely to show a frame.
+    coarsened = rounding.coarsened(times[:SAMPLE])
+    if not (fine := coarsened < 0.4 * frame).any():
+        return 0.0
+    gaps, jitter = gaps[:SAMPLE][fine], np.maximum(rounding.jitter(frame), 1.001 * coarsened[fine])
+    alike = np.abs(gaps - frame) <= jitter + 1e-3 * frame
     if alike.mean() <= 0.5 or np.mean(gaps < 0.5 * frame) > 0.25:
         return 0.0
     frame = float(f"{gaps[alike].mean():.10g}")
@@ -104,19 +159,6 @@ def _are_rounding(
         six_digits = np.minimum(1e-5 * np.abs(times), 0.1 * np.median(sample(lengths)))
         explained[apart] |= np.abs(gaps) <= six_digits
     return explained
-
-
-def _use_dwells(rows: Rows, dwells: Floats, meets_next: Flags) -> bool:
-    """Run the clock on the dwells, if they are finer than the starts and keep time with them."""
-    step, finer = Rounding.of(rows["start"]).coarsest(rows["start"]), resolution_of_lengths(dwells)
-    if finer >= 0.5 * step:
-        return False
-    starts, ends = _added_up(rows["start"], dwells, meets_next)
-    if max(np.abs(starts - rows["start"]).max(), np.abs(ends - rows["end"]).max()) > 3 * step:
-        return False
-    rows["start"], rows["end"] = starts, ends
-    rows.limit_resolution(finer)
-    return True
 
 
 def _frame_times(rows: Rows) -> Floats | None:

@@ -16,30 +16,38 @@ ColumnChoice = str | Mapping[str, str | int | Sequence[str | int]]
 SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 FRAMES = "frames"
 
-# The usual names of each role, best first: Clampfit has a `State` beside its `Level`.
+# The usual names of each role, best first: Clampfit has a `State` beside its `Level`. The names
+# behind the semicolon have other meanings too, and serve only where no record can do without them.
 _USUAL_NAMES = {
-    "time": "time, times, t, event time, timestamp, frame, frame number, frame index, sample",
-    "transition": "transition, transitions",
-    "from": "from, from state, from level, state before, state before transition, initial state",
-    "to": "to, to state, to level, next state, state after, state after transition, final state",
+    "time": "time, times, t, event time, timestamp; frame, frame number, frame index, sample",
+    "transition": "transition, transitions;",
+    "from": "from, from state, from level, state before, state before transition, initial state;",
+    "to": "to, to state, to level, next state, state after, state after transition, final state;",
     "level": "level, class, state, levels, states, state id, state index, idealized, idealised, "
-    "idealization, viterbi, viterbi path, amplitude",
+    "idealization, viterbi, viterbi path; amplitude, conductance, charge, occupation, fret",
     "start": "start, start time, event start time, event start, event st, t start, time start, "
-    "begin, onset",
-    "end": "end, end time, event end time, event end, stop, stop time, t end, t stop, time end",
-    "dwell": "dwell, dwell time, duration, t dwell, dwells, dwell times, frames, n frames",
-    "step": "step, steps, step size, direction",
-    "position": "position",
+    "begin, onset;",
+    "end": "end, end time, event end time, event end, stop, stop time, t end, t stop, time end;",
+    "dwell": "dwell, dwell time, duration, t dwell, dwells, dwell times; residence time, "
+    "sojourn time, holding time, waiting time, lifetime, length, frames, n frames",
+    "step": "direction, step size, step, steps;",
+    "position": "position;",
     "segment": "segment, segments, trace, sweep, episode, molecule, mol, particle, trajectory, "
-    "traj, track, spot, roi, cell, patch, trial, run, replicate, movie, file",
+    "traj, track, spot, roi, aoi, bead, cell, patch, trial, replicate, recording, movie, file;",
 }
-NAMES = {role: names.replace(" ", "").split(",") for role, names in _USUAL_NAMES.items()}
+NAMES = {role: re.findall(r"\w+", names.replace(" ", "")) for role, names in _USUAL_NAMES.items()}
+_LAST_RESORT = re.findall(
+    r"\w+", ",".join(n.split(";")[1] for n in _USUAL_NAMES.values()).replace(" ", "")
+)
+_NUMBERING = "(?:id|number|num|no|nr|index|idx|name|label)"
+# What a name may hold besides its role, as in `mol3_state`, `FRET state` and `state_label`.
+_QUALIFIER = f"(?:{'|'.join(sorted(NAMES['segment'], key=len, reverse=True))}|fret|hmm|charge)"
 _IN_FRAMES = ("frame", "framenumber", "frameindex", "sample", "frames", "nframes")
 
 # The roles that make a record, best first, each with the roles that it can use besides.
 _LAYOUTS = {
-    ("time", "transition"): (),
-    ("time", "from", "to"): (),
+    ("time", "transition"): ("dwell",),
+    ("time", "from", "to"): ("dwell",),
     ("level", "start", "end"): ("dwell", "to"),
     ("level", "start", "dwell"): ("to",),
     ("level", "time", "dwell"): ("to",),
@@ -48,9 +56,12 @@ _LAYOUTS = {
     ("level", "dwell"): ("to",),
     ("level", "time", "end"): ("to",),
     ("level", "time"): (),
+    ("level", "end"): (),
     ("from", "to", "dwell"): ("start",),
-    ("time", "step"): (),
+    ("time", "step"): ("dwell",),
     ("time", "position"): (),
+    ("start", "position"): (),
+    ("dwell", "position"): (),
     ("dwell", "transition"): (),
     ("dwell", "step"): (),
 }
@@ -105,10 +116,11 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 def usual_role(cell: str) -> str | None:
     """The role that a column of this name usually has."""
-    name = split_unit(cell)[0]
-    if re.sub(r"(id|number|num|no|nr|index|idx|name)$", "", name) in NAMES["segment"]:
-        return "segment"
-    return next((role for role, names in NAMES.items() if name in names), None)
+    name, unit = split_unit(cell)
+    if re.sub(f"{_NUMBERING}$", "", name) in NAMES["segment"]:
+        name = "segment"
+    role = next((role for role, names in NAMES.items() if name in names), None)
+    return role if role in TIMES or unit not in ("h", "s") else None  # `cell H` is one of A to Z
 
 
 def assign_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> Roles | None:
@@ -120,21 +132,22 @@ def assign_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> 
         given[role] = given.get(role, ()) + places
     taken = {place for places in given.values() for place in places}
     free = {place: cell for place, cell in enumerate(cells) if place not in taken}
-    # Amplitudes and frame numbers serve only where nothing better makes a record.
+    for place, cell in free.items():  # pandas and R save a second column `state` as `state.1`
+        if (original := re.sub(r"\.\d+$", "", cell)) != cell and original in cells:
+            free[place] = original
     better = {
         place: cell
         for place, cell in free.items()
-        if not re.search(r"^amplitude|(frames?|samples?)(\W?number|\W?index)?$", cell.casefold())
+        if split_unit(cell)[0] not in _LAST_RESORT
+        and not re.search(r"(frames?|samples?)$", cell.casefold())
     }
-    for usable in (better, free):
-        found = _by_name(usable) | given
-        if roles := choose_layout(found, set(given)):
-            return _checked(roles, cells)
-    if "level" not in found and (molecules := _numbered_alike(free, found)):
-        found["level"] = molecules
-        if "time" in found:
-            roles = {role: found[role] for role in ("level", "time", "segment") if role in found}
-            return _checked(roles, cells)
+    if roles := choose_layout(_by_name(better) | given, set(given)):
+        return _checked(roles, cells)
+    found = _by_name(_without_numbering(free)) | _by_name(better) | given
+    if (roles := choose_layout(found, set(given))) and not _repeated_role(roles):
+        return _checked(roles, cells)
+    if roles := choose_layout(_by_name(free) | given, set(given)):
+        return _checked(roles, cells)
     # With no column of times, a row is a frame. No column that might hold times may be left over.
     known: Roles = {role: found[role] for role in ("level", "segment") if role in found}
     taken.update(*known.values())
@@ -187,18 +200,28 @@ def _by_name(cells: dict[int, str]) -> Roles:
     for role in found.keys() - {"segment"}:
         rank = {place: NAMES[role].index(split_unit(cells[place])[0]) for place in found[role]}
         found[role] = tuple(place for place in rank if rank[place] == min(rank.values()))
-        if len(found[role]) > 1:
-            found[role] = (-1, found[role][0])  # refused in `_checked`, if the role is used
     return found
 
 
+def _repeated_role(roles: Roles) -> str | None:
+    """A role with too many columns.
+
+    Each column of levels is a molecule. They share one column `time`, or each has its own times.
+    """
+    molecules = len(roles.get("level", (0,)))
+    for role in [role for role in roles if role not in ("level", "segment")]:
+        if (count := len(roles[role])) != molecules and (role, count) != ("time", 1):
+            return role if count > molecules else "level"
+    return None
+
+
 def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
-    for role, places in roles.items():
-        if places[0] < 0:
-            name = quoted(split_unit(cells[places[1]])[0])
-            raise InputError(f"two columns are named {name}; choose with --columns {role}=NUMBER")
-        if len(places) > 1 and role not in ("level", "segment"):
-            raise InputError(f"--columns gives several columns for `{role}`; choose one")
+    if role := _repeated_role(roles):
+        first, second = (f"{place + 1} ({quoted(cells[place])})" for place in roles[role][:2])
+        raise InputError(
+            f"two columns hold the `{role}`, {first} and {second}; choose one, as with "
+            f"--columns {role}={roles[role][0] + 1}"
+        )
     used = sum(roles.values(), ())
     if len(set(used)) < len(used):
         raise InputError("--columns gives one column twice")
@@ -210,17 +233,51 @@ def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
     return roles
 
 
-def _numbered_alike(cells: dict[int, str], found: Roles) -> tuple[int, ...]:
-    """The columns of a table with a column a molecule: `mol1`, `mol2`; `state A`, `state B`."""
-    stems = {}
+def _without_numbering(cells: dict[int, str]) -> dict[int, str]:
+    """The cells, with the usual name in place of such names as `dwell2`, `mol3_state` or `mol4`.
+
+    >>> _without_numbering({0: "t", 1: "mol1_state", 2: "State B"})
+    {0: 't', 1: 'state', 2: 'state'}
+    """
+    names, numbered = dict(cells), {}
     for place, cell in cells.items():
         if cell and not usual_role(cell):
-            match = re.fullmatch(r"(\D*)\d[\d\W_]*|(.{3,}?)[\W_]?[A-Za-z]", _UNIT.sub("", cell))
-            stems[place] = split_unit(match[1] or match[2] or "")[0] if match else None
-    for role in ("level", "segment"):
-        if places := tuple(place for place, stem in stems.items() if stem in NAMES[role]):
-            return places
-    kinds = set(stems.values())
+            plain = re.sub(r"\d+|(?<=[a-z])[A-Z]$|[\W_][A-Za-z]$", "", cell)
+            stem = split_unit(plain)[0]
+            core = re.sub(f"^{_QUALIFIER}+(?=.)|(?<=.)({_QUALIFIER}|{_NUMBERING})+$", "", stem)
+            if stem not in NAMES["segment"] and usual_role(core) in ("level", *TIMES):
+                names[place] = core
+            else:
+                numbered[place] = stem if plain != cell else None
+    if "level" in (found := _by_name(names)):
+        return names
+    molecules = [place for place, stem in numbered.items() if stem in NAMES["segment"]]
+    stems = set(numbered.values())
     # Bare numbers name columns only beside a column `time`. Otherwise they are a row of data.
-    alike = len(kinds) == 1 and None not in kinds and ("" not in kinds or "time" in found)
-    return tuple(stems) if alike and len(stems) > 1 else ()
+    if (
+        len(stems) == 1 < len(numbered)
+        and None not in stems
+        and ("" not in stems or "time" in found)
+    ):
+        molecules = list(numbered)
+    return names | dict.fromkeys(molecules, "level")
+
+
+def may_name_molecules(cell: str) -> bool:
+    """Whether a column has a name that often stands for the molecule, but not always."""
+    names = "|run|sample|channel|dot|qd|motor|pair|record|series|experiment"
+    return bool(cell and re.fullmatch(f"({names}){_NUMBERING}?", split_unit(cell)[0] or "?"))
+
+
+def typed_columns(roles: Roles, cells: Sequence[str]) -> Chosen:
+    """What a user would type for `--columns` to give the columns these roles."""
+    pairs = []
+    for role, places in roles.items():
+        if len(places) > 2 and places[-1] - places[0] == len(places) - 1:
+            pairs.append((role, f"{places[0] + 1}-{places[-1] + 1}"))
+            continue
+        for place in places:
+            name = cells[place]
+            is_word = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) and cells.count(name) == 1
+            pairs.append((role, name if is_word else str(place + 1)))
+    return tuple(pairs)

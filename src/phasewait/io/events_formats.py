@@ -16,7 +16,8 @@ from phasewait.io.events_columns import Roles
 from phasewait.io.events_header import MAX_PREAMBLE, Header
 from phasewait.io.events_hints import look_measured
 from phasewait.io.events_numbers import NumberReader
-from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows
+from phasewait.io.events_rounding import are_whole
+from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
 from phasewait.io.events_table import Table
 from phasewait.records.record import first_of_runs, last_of_runs, number_runs
 
@@ -26,7 +27,7 @@ _QUB_SEGMENT = re.compile(
     r"|[ \t]*\d+.*$(?=\s*(?:-?\d+[ \t]+[\d.]|segment[ \t]*:|\Z))))",
     re.IGNORECASE | re.MULTILINE,
 )
-_TAC_START = re.compile(r"(?ms)^(?:Sweeps|Segments)[ \t]*$.*?^Events[ \t]*\n")
+_TAC_START = re.compile(r"(?m)^Events[ \t]*\n\s*\d+(?:[ \t]+[-+\d.,eE]+){4}")
 _SCAN_VERSIONS = [version.to_bytes(4, "little", signed=True) for version in (-103, 103, 104)]
 
 
@@ -59,6 +60,13 @@ def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log)
     rows = table.rows()
     rows["segment"] = np.repeat(np.arange(len(counts)), counts)
     rows["offset"] = np.repeat(offsets, counts)
+    sampling = as_number(_field(r"sampling[ \t]*\(ms\)", headings[0][0]) or "0")
+    if (
+        sampling
+        and 1e-9 < sampling < 1e9
+        and are_whole(np.fmin(rows["dwell"] / sampling, 1e5), 0.05)
+    ):
+        rows.limit_resolution(sampling)
     return rows
 
 
@@ -73,7 +81,7 @@ def _numbers(cells: list[str], decimal: str | None, line: int) -> Floats:
 
 
 def is_tac(text: str) -> bool:
-    return "\nEvents" in text and _TAC_START.search(text) is not None
+    return "Events" in text and _TAC_START.search(text) is not None
 
 
 def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log) -> Rows:
@@ -179,6 +187,7 @@ def read_scan(path: Path, names: Names, log: Log) -> Rows:
         "dwell": np.add.reduceat(np.nan_to_num(lengths).astype(float), first),
         "segment": number_runs(sweeps[first]),
         "place": places[first],
+        "offset": np.zeros(len(first)),
     }
     return Rows(columns, {"dwell": "ms"})
 

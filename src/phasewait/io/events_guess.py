@@ -1,7 +1,6 @@
 """What unnamed columns seem to hold. A guess is only ever shown to the user, never acted on."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import groupby, permutations
@@ -11,16 +10,23 @@ import numpy as np
 from phasewait.arrays import Floats
 from phasewait.errors import InputError
 from phasewait.io.events_columns import (
-    NAMES,
     Chosen,
     Roles,
     choose_layout,
     find_column,
     split_unit,
+    typed_columns,
     usual_role,
 )
-from phasewait.io.events_header import DELIMITERS, is_comment, is_empty, split_header, split_line
-from phasewait.io.events_rows import NoRows, as_number
+from phasewait.io.events_header import (
+    DELIMITERS,
+    is_comment,
+    is_empty,
+    names_molecules,
+    split_header,
+    split_line,
+)
+from phasewait.io.events_rows import NoRows, as_number, columns_option
 from phasewait.io.text import listed, quoted
 
 Column = Sequence[str]
@@ -42,41 +48,23 @@ def no_header(lines: list[str], chosen: Chosen) -> InputError:
         cause = f"there is no column {quoted(absent[0])}" if absent else "--columns makes no record"
     text = f"{cause}. {_NEEDED}. "
     text += f"It has {listed([quoted(n) for n in names])}" if any(names) else "It has no names"
-    for name in names:
-        plain = split_unit(name)[0][:100]
-        if not usual_role(name) and (close := get_close_matches(plain, NAMES, 1, cutoff=0.8)):
-            text += f"; for {quoted(name)}, did you mean '{close[0]}'?"
-            break
     found = _guess_roles(names, columns)
-    text += " " if text.endswith("?") else ". "
+    # A near miss counts only if the column's values fit that role too.
+    typos = [
+        f"; for {quoted(names[place])}, did you mean '{role}'?"
+        for role, (place, *_) in found.items()
+        if not usual_role(names[place])
+        and get_close_matches(split_unit(names[place])[0][:100], [role], cutoff=0.85)
+    ]
+    text += f"{typos[0]} " if typos else ". "
     if roles := choose_layout(found, set()):
-        text += f"The values suggest {columns_option(roles, names)}"
+        text += f"The values suggest {columns_option(typed_columns(roles, names))}"
     elif "level" in found:
-        option = columns_option({"level": found["level"]}, names)
+        option = columns_option(typed_columns({"level": found["level"]}, names))
         text += f"If each row is a frame, give {option} and the length of a frame with --frame-time"
     else:
         text += "Name the columns or number them from 1, in the form --columns level=1,dwell=2"
     return InputError(text, line=line)
-
-
-def columns_option(roles: Roles, names: Sequence[str]) -> str:
-    """The option that gives the columns these roles, as it is typed in a shell."""
-    pairs = []
-    for role, places in roles.items():
-        if len(places) > 2 and places[-1] - places[0] == len(places) - 1:
-            pairs.append(f"{role}={places[0] + 1}-{places[-1] + 1}")
-            continue
-        for place in places:
-            name = names[place]
-            is_word = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) and names.count(name) == 1
-            pairs.append(f"{role}={name if is_word else place + 1}")
-    return f"--columns {shlex.quote(','.join(pairs))}"
-
-
-def names_traces(column: Column) -> bool:
-    """Whether the values come in runs and never return, as the names of molecules do."""
-    runs = [len(list(run)) for _, run in groupby(column)]
-    return 1 < len(runs) == len(set(column)) and runs.count(1) < len(runs) / 2
 
 
 def _table(lines: list[str]) -> tuple[int, list[str], list[Column]]:
@@ -111,7 +99,9 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
     found: Roles = {}
     unknown: dict[int, Column] = {}
     for place, column in enumerate(columns):
-        if role := usual_role(names[place]):
+        role = usual_role(names[place])
+        # Beside a column of levels, `from` and `to` may be times.
+        if role and not (role in ("from", "to") and "level" in map(usual_role, names)):
             found.setdefault(role, (place,))
         elif len(set(column)) > 1:
             unknown[place] = column
@@ -133,8 +123,9 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
     # If no time comes twice, a column that holds its value may be a molecule's level in frames.
     times = columns[found["time"][0]] if "time" in found else ()
     in_frames = 0 < len(times) == len(set(times)) and all(map(_is_held, unknown.values()))
+    in_frames = in_frames and len(unknown) > 1
     if len(unknown) + len(found) > 2 and not in_frames:
-        claim("segment", [n for n, c in unknown.items() if names_traces(c)][:1])
+        claim("segment", [n for n, c in unknown.items() if names_molecules(c)][:1])
     for left, entered in permutations([n for n in unknown if n not in rising][:10], 2):
         follows = np.mean(np.array(unknown[entered][:-1]) == np.array(unknown[left][1:]))
         differs = np.mean(np.array(unknown[entered]) != np.array(unknown[left]))
@@ -142,14 +133,29 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
             claim("from", [left])
             claim("to", [entered])
             break
-    if not found.keys() & {"from", "transition"}:
-        by_variety = sorted(unknown.keys() - rising, key=lambda n: len(set(unknown[n])))
+    if not found.keys() & {"from", "transition", "level"} and not in_frames:
+        claim("step", [n for n in unknown if _are_steps(numbers[n])][:1])
+    if not found.keys() & {"from", "transition", "step"}:
+        recurring = [n for n in unknown if n not in rising and _recur(unknown[n])]
+        by_variety = sorted(recurring, key=lambda n: len(set(unknown[n])))
         is_wide = all(_is_held(unknown[n]) for n in by_variety) and "dwell" not in found
         claim("level", sorted(by_variety) if is_wide else by_variety[:1])
     claim("dwell", [n for n in unknown if n not in rising and np.mean(numbers[n] > 0) > 0.8][:1])
     if not found.keys() & {"start", "dwell"}:
         claim("time", [n for n in counters if n in unknown][:1])
     return found
+
+
+def _are_steps(values: Floats) -> bool:
+    """Whether the values have both signs and about one size, and do not merely alternate."""
+    sizes, signs = np.abs(values), np.sign(values)
+    is_even = np.mean(np.abs(sizes - np.median(sizes)) < 0.5 * np.median(sizes)) > 0.8
+    return bool(is_even and 0 < np.mean(signs[1:] != signs[:-1]) < 0.8)
+
+
+def _recur(column: Column) -> bool:
+    """Whether values come again, as levels do and measured times do not."""
+    return len(column) < 10 or len(set(column)) < 0.8 * len(column)
 
 
 def _is_held(column: Column) -> bool:

@@ -2,11 +2,21 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
 
 from phasewait.errors import InputError
-from phasewait.io.events_columns import BRACKETS, Chosen, Roles, assign_roles, split_unit, units_of
+from phasewait.io.events_columns import (
+    BRACKETS,
+    Chosen,
+    Roles,
+    assign_roles,
+    may_name_molecules,
+    split_unit,
+    units_of,
+)
 from phasewait.io.events_rows import TIMES
 
 MAX_PREAMBLE = 1_000  # lines above the header
@@ -59,8 +69,8 @@ def find_header(lines: list[str], chosen: Chosen, has_frame_time: bool) -> Heade
             continue
         if not is_comment(line):
             for header in candidates:
-                if _is_data(line, header):
-                    return header
+                if _is_data(line, header := _with_row_names(header, line, chosen, has_frame_time)):
+                    return _with_molecules(header, lines[number - 1 :], chosen)
             if unnamed := _without_names(lines, number, chosen, has_frame_time):
                 return unnamed
             candidates = [
@@ -72,6 +82,12 @@ def find_header(lines: list[str], chosen: Chosen, has_frame_time: bool) -> Heade
         if not (candidates and candidates[0].line == number):
             candidates = _readings(line, number, chosen, has_frame_time) or candidates
     return candidates[0] if candidates else None
+
+
+def names_molecules(column: Sequence[object]) -> bool:
+    """Whether the values come in runs and never return, as the names of molecules do."""
+    runs = [len(list(run)) for _, run in groupby(column)]
+    return len(runs) == len(set(column)) and len(runs) - runs.count(1) >= max(2, len(runs) / 5)
 
 
 def is_empty(line: str) -> bool:
@@ -138,6 +154,31 @@ def _without_names(
         if not named and all(_is_data(row, header) for row in rows if not is_comment(row)):
             return Header(number - 1, header.delimiter, ("",) * header.width, header.roles, {})
     return None
+
+
+def _with_row_names(header: Header, row: str, chosen: Chosen, has_frame_time: bool) -> Header:
+    """R's `write.table` numbers the rows in a first column, which the header leaves out."""
+    cells = ("", *header.cells)
+    if not row.startswith('"1"') or len(
+        split_line(row.rstrip(header.delimiter), header.delimiter)
+    ) != len(cells):
+        return header
+    roles = assign_roles(cells, chosen, has_frame_time) if header.delimiter in " \t" else None
+    return (
+        replace(header, cells=cells, roles=roles, units=units_of(roles, cells)) if roles else header
+    )
+
+
+def _with_molecules(header: Header, rows: list[str], chosen: Chosen) -> Header:
+    """Let a column such as `id` or `channel` name the molecule, if its values bear that out."""
+    used, molecules = sum(header.roles.values(), ()), header.roles.get("segment", ())
+    for place, cell in enumerate(() if "segment" in dict(chosen) else header.cells):
+        if place not in used and may_name_molecules(cell):
+            table = (split_line(row, header.delimiter) for row in rows[:-1] if not is_comment(row))
+            column = [cells[place] for cells in table if any(cells[place:])]
+            if all(column) and (names_molecules(column) or len(set(column)) == 1 < len(column)):
+                molecules += (place,)
+    return replace(header, roles=header.roles | {"segment": molecules}) if molecules else header
 
 
 def _is_data(line: str, header: Header) -> bool:

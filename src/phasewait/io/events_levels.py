@@ -9,12 +9,21 @@ from collections.abc import Collection
 import numpy as np
 
 from phasewait.arrays import Flags
-from phasewait.io.events_clock import Borders, set_clock
+from phasewait.io.events_clock import Borders, set_clock, starts_from_ends, times_are_ends
+from phasewait.io.events_rounding import SAMPLE
 from phasewait.io.events_rows import NO_LEVEL, Log, Rows
 from phasewait.io.events_traces import check_lengths, check_times, copies, split_traces
-from phasewait.records.record import first_of_runs, last_of_runs, running_times
+from phasewait.records.record import first_of_runs, running_times
 
 _LARGE_SHARE = 0.1  # of the events, whose loss gets a warning
+_REPEATS = (
+    "where a level repeats. Did a filter take out dwells, are the rows out of order, or are they "
+    "samples at uneven times?"
+)
+_UNASSIGNED = (
+    "in rows with no level, or with an ignored one. If a change of level is what leaves a row "
+    "unassigned, the rates are too low; assign such rows to a level"
+)
 
 
 def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, log: Log) -> None:
@@ -26,9 +35,14 @@ def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, lo
         _drop_copies(rows, log)
     endless = _mark_gaps(rows, ignored, log)
     borders = set_clock(rows, log)
+    if rows.shares_clock and not borders.are_frames and len(rows) > 20:
+        log.warn(
+            "each column of levels is read as a molecule, but the rows are not equally spaced "
+            "frames. If two columns are the levels before and after a change, use --columns "
+            "from=NUMBER,to=NUMBER"
+        )
     if restart_clock:
-        first = first_of_runs(rows["segment"])
-        rows.shift(-rows["start"][first][np.cumsum(first) - 1])
+        _restart_clock(rows, log)
     rows["cut"] = np.r_[True, ~_are_joined(rows, borders, log) | endless[:-1]]
     if "to" in rows:
         _add_last_events(rows)
@@ -38,16 +52,31 @@ def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, lo
 
 def _settle_columns(rows: Rows, log: Log) -> None:
     """Bring every layout to `level`, with `start`, `dwell` or both, and perhaps `end` and `to`."""
-    for role, same in (("from", "level"), ("time", "start")):
-        if role in rows:
-            rows[same] = rows.pop(role)
+    if "from" in rows:
+        rows["level"] = rows.pop("from")
+    if "time" in rows:
+        role = "end" if times_are_ends(rows) else "start"
+        rows[role] = rows.pop("time")
     check_lengths(rows, log)
+    if "start" not in rows and "end" in rows:
+        rows["start"] = starts_from_ends(rows)
     if "start" in rows:
         _time_the_gaps(rows)
-    elif "end" in rows:
-        rows["start"] = rows["end"] - rows.pop("dwell")
     elif "dwell" not in rows:  # each row is a frame
         rows["start"] = running_times(np.ones(len(rows)), rows["segment"])[0]
+
+
+def _restart_clock(rows: Rows, log: Log) -> None:
+    first = first_of_runs(rows["segment"])
+    origins, ends = rows["start"][first], rows["end"][np.roll(first, -1)]
+    # If most traces are under way at one time, each has a clock of its own already.
+    if np.ptp(origins) > 0 and origins.max() < np.quantile(ends, 0.25, method="lower"):
+        log.warn(
+            f"the first rows of the traces start between {origins.min():.6g} and "
+            f"{origins.max():.6g}, and --restart-clock moves each to phase 0. If the times count "
+            "from phase 0 already, leave it out, and name the sweeps in a column `sweep`"
+        )
+    rows.shift(-origins[np.cumsum(first) - 1])
 
 
 def _time_the_gaps(rows: Rows) -> None:
@@ -62,7 +91,10 @@ def _time_the_gaps(rows: Rows) -> None:
 def _drop_copies(rows: Rows, log: Log) -> None:
     is_copy = copies(rows, "start")
     cause = "the row is a copy of the one above, and is left out"
-    advice = "If rows of several molecules share their times, use --columns molecule=NUMBER"
+    advice = (
+        "If rows of several molecules share their times, use --columns molecule=NUMBER. If frames "
+        "do, save the times with more digits"
+    )
     log.note(rows["place"][is_copy], cause, advice)
     log.leave_out("copies", is_copy.sum())
     rows.take(~is_copy)
@@ -72,8 +104,8 @@ def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
     """Take the level from the rows that are gaps. Returns whether each row's length is unknown."""
     level = rows["level"]
     log.leave_out("no level", np.count_nonzero(level == NO_LEVEL))
-    log.leave_out("ignored level", np.isin(level, list(ignored)).sum())
-    for role in rows.columns.keys() & {"level", "to"}:
+    log.leave_out("ignored level", np.count_nonzero(np.isin(level, list(ignored))))
+    for role in rows.columns.keys() & {"level", "to"} if ignored else ():
         rows[role][np.isin(rows[role], list(ignored))] = NO_LEVEL
     length = next((rows[role] for role in ("end", "dwell") if role in rows), None)
     if length is None or not (endless := np.isnan(length)).any():
@@ -85,13 +117,10 @@ def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
     level[is_final] = NO_LEVEL
     if "to" in rows:
         rows["to"][endless] = NO_LEVEL  # that event has no time
-    others = np.flatnonzero(endless & (level != NO_LEVEL))
-    if len(others) >= 10 and np.ptp(level[others]) == 0:
-        cause = "all endless dwells are in this row's level. If it is dark, use --ignore-level"
-        log.note(rows["place"][others[:1]], cause)
     if "start" not in rows:
+        resumes = endless[:-1] & rows.same_trace() & (level[1:] != NO_LEVEL)
         cause = "the dwell has no length, so the phases of later events in its trace are unknown"
-        log.note(rows["place"][endless & ~last_of_runs(rows["segment"])], cause)
+        log.note(rows["place"][:-1][resumes], cause)
     return endless
 
 
@@ -110,36 +139,46 @@ def _are_joined(rows: Rows, borders: Borders, log: Log) -> Flags:
         log.note(places[elsewhere], "the row above goes to another level; a new stretch starts")
         joined &= ~elsewhere
 
-    def loss(lost: int | np.integer, cause: str) -> str:
-        share = lost / max(lost + np.count_nonzero(joined & changes), 1)
-        return f"{share:.0%} of the events are lost {cause}" * bool(
-            lost > 10 and share > _LARGE_SHARE
-        )
-
     overlaps = adjacent & borders.overlap
-    log.note(
-        places[overlaps],
-        "the dwell overlaps the last; a new stretch starts",
-        loss(overlaps.sum(), "so. Are all times in one unit, and all rows of one molecule?"),
-    )
-    log.note(
-        places[repeated],
-        "the level repeats; no waiting time is taken across this line",
-        loss(repeated.sum(), "so. Did a filter take out dwells, or are the rows uneven samples?"),
-    )
-    if text := loss(
-        np.count_nonzero(adjacent & borders.gap & changes),
-        "because a row starts later than the one above it ends. Are all times in one unit, and "
-        "are all dwells listed?",
-    ):
-        log.warn(text)
-    if text := loss(
-        _changes_in_gaps(rows, known),
-        "in rows with no level, or with an ignored one. If a change of level is what leaves a row "
-        "unassigned, the rates are too low; assign such rows to a level",
-    ):
-        log.warn(text)
+    log.note(places[overlaps], "the dwell overlaps the last; a new stretch starts")
+    log.note(places[repeated], "the level repeats; no waiting time is taken across this line")
+    apart = overlaps | (adjacent & borders.gap)
+    losses = {
+        _REPEATS: int(repeated.sum()),
+        "in dropped frames" if borders.are_frames else _mismatch(rows): int(
+            (apart & changes).sum()
+        ),
+        _UNASSIGNED: _changes_in_gaps(rows, known),
+    }
+    _warn_of_losses(losses, int((joined & changes).sum()), log)
     return joined
+
+
+def _warn_of_losses(losses: dict[str, int], kept: int, log: Log) -> None:
+    """Name the main cause, if a large share of the events is lost."""
+    lost, cause = sum(losses.values()), max(losses, key=losses.__getitem__)
+    if lost > _LARGE_SHARE * (lost + kept):
+        mostly = "" if losses[cause] == lost else ", most of them"
+        log.loss = f"{lost / (lost + kept):.0%} of the events are lost{mostly} {cause}"
+        if lost > 10:
+            log.warn(log.loss)
+
+
+def _mismatch(rows: Rows) -> str:
+    """Why dwells may not meet: a constant ratio of the steps of the clock to them is a unit."""
+    starts, ends = rows["start"][:SAMPLE], rows["end"][:SAMPLE]
+    steps, lengths = np.diff(starts), (ends - starts)[:-1]
+    ratios = lengths[steps > 0] / steps[steps > 0]
+    typical = float(np.median(ratios)) if len(ratios) else 1.0
+    if abs(typical - 1) > 0.1 and np.mean(np.abs(ratios - typical) < 0.05 * typical) > 0.8:
+        return (
+            f"because each dwell is {typical:.4g} times as long as the time to the next start. "
+            "State the unit of each column in the header, as in `start (s)` and `dwell (ms)`"
+        )
+    return (
+        "because a row does not start where the one above it ends. Are all dwells listed, and all "
+        "rows of one molecule?"
+    )
 
 
 def _changes_in_gaps(rows: Rows, known: Flags) -> int:

@@ -46,7 +46,7 @@ class NumberReader:
         text = "\0".join(cells)
         values = np.full(len(cells), np.nan)
         if _OTHER[mark] not in text and "_" not in text:
-            values = _parse(cells if mark == "." else text.replace(",", ".").split("\0"))
+            values = _parse(text.replace(",", "."), len(cells))
         for row in np.flatnonzero(~(np.abs(values) < 1e100)).tolist():
             cell = cells[row].strip()
             is_missing = may_miss and MISSING.fullmatch(cell)
@@ -73,17 +73,18 @@ class NumberReader:
         raise InputError(f"the {role} {cause}", line=line)
 
 
-def _parse(cells: list[str]) -> Floats:
-    """Plain numbers, and NaN for any other cell."""
-    text = ",".join(cells)
+def _parse(text: str, count: int) -> Floats:
+    """The plain numbers among cells that are separated by NUL, and NaN for any other cell."""
     if not any(mark in text for mark in 'tf["{'):  # JSON has other values besides numbers
         with suppress(ValueError, OverflowError):
             # This parser is exact too, and faster than `float`, but it takes neither +1 nor .5.
-            return np.array(from_json(f"[{text}]"), float).reshape(len(cells))
+            numbers = from_json("[" + text.replace("\0", ",") + "]")
+            return np.array(numbers, float).reshape(count)
+    cells = text.split("\0")
     try:
-        return np.fromiter(map(float, cells), float, len(cells))
+        return np.fromiter(map(float, cells), float, count)
     except ValueError:
-        return np.fromiter(map(_float_or_nan, cells), float, len(cells))
+        return np.fromiter(map(_float_or_nan, cells), float, count)
 
 
 def _float_or_nan(cell: str) -> float:

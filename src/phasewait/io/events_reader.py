@@ -17,7 +17,7 @@ from phasewait.io import events_formats as formats
 from phasewait.io.events_columns import Chosen, ColumnChoice, parse_choice
 from phasewait.io.events_guess import no_header
 from phasewait.io.events_header import Header, find_header, first_lines
-from phasewait.io.events_hints import TOO_MANY_LEVELS, hints
+from phasewait.io.events_hints import hints, too_many_levels
 from phasewait.io.events_levels import find_stretches
 from phasewait.io.events_rows import Log, Names, NoRows, Rows, join_rows
 from phasewait.io.events_table import Table
@@ -34,9 +34,11 @@ from phasewait.io.text import (
 )
 from phasewait.records.record import (
     MAX_EDGES,
+    NO_EVENTS,
     Dwells,
     Record,
     check_frame_time,
+    first_of_runs,
     number_runs,
     number_transitions,
     record_of_dwells,
@@ -119,7 +121,7 @@ def read_events(
         pairs: list[Pair] = []
         for rows in groups:
             _find_stretches(rows, pairs, names, options, log)
-        record = _make_record(share_unit(groups, log), pairs, names)
+        record = _make_record(share_unit(groups, log), pairs, names, log)
     except InputError as error:
         file = error.file or (files[0] if len(files) == 1 else f"{files[0]} and the other files")
         raise InputError(error.cause, file, error.line) from None
@@ -130,7 +132,7 @@ def read_events(
             )
     return replace(
         record,
-        notes=(*log.notes(), *hints(record)),
+        notes=(*log.notes(), *hints(record, log)),
         files=tuple(map(str, files)),
         left_out=dict(log.left_out),
     )
@@ -140,6 +142,8 @@ def _read_files(files: list[Path], options: _Options, names: Names, log: Log) ->
     """The rows of each file, or of each sheet of a workbook."""
     tables: list[Rows] = []
     empty: list[str] = []
+    copies: list[str] = []
+    originals: dict[int, Path] = {}
     for path in files:
         log.files.append(str(path))
         start = _first_bytes(path)
@@ -154,9 +158,24 @@ def _read_files(files: list[Path], options: _Options, names: Names, log: Log) ->
             if not isinstance(error, NoRows) or len(empty) + 1 == len(files):
                 raise InputError(error.cause, log.files[-1], error.line) from None
             empty.append(str(path))
+            continue
+        checksum = _checksum(tables[-1]) if len(files) > 1 else None
+        if checksum and (original := originals.setdefault(checksum, path)) != path:
+            copies.append(f"{path} (of {original})")
+    if copies:
+        log.warn(
+            f"some files seem to be copies, so that their events count twice: {listed(copies)}"
+        )
     if empty:
         log.warn(f"{counted(len(empty), 'file')} without any row: {listed(empty)}")
     return tables
+
+
+def _checksum(rows: Rows) -> int | None:
+    """Equal for equal rows. None if so little happens in them that two molecules might agree."""
+    if (first_of_runs(rows["level"]).sum() if "level" in rows else len(rows)) < 10:
+        return None
+    return hash(tuple(rows[role].tobytes() for role in sorted(rows.columns.keys() - {"place"})))
 
 
 def _read_workbook(path: Path, options: _Options, names: Names, log: Log) -> list[Rows]:
@@ -213,7 +232,7 @@ def _join_alike(tables: list[Rows]) -> list[Rows]:
 
 
 def _holds_dwells(rows: Rows) -> bool:
-    return "level" in rows or ("from" in rows and "dwell" in rows)
+    return "level" in rows or ("from" in rows and "time" not in rows)
 
 
 def _find_stretches(
@@ -229,21 +248,26 @@ def _find_stretches(
         rows.pop("place")
         pairs += own
     rows.limit_resolution(rows.frame_time or 0.0)
+    if factor != 1 and rows.resolution > 1.5:
+        log.warn(
+            f"all times are multiples of {rows.resolution:g} frames. If they are in a unit of "
+            "time, and not counted in frames, leave out --frame-time"
+        )
     if factor != 1:
         rows.scale(factor)
 
 
-def _make_record(rows: Rows, pairs: list[Pair], names: Names) -> Record:
-    if not len(rows):
-        raise InputError("holds no change of level within a stretch, and so no events")
+def _make_record(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
     stretches = np.cumsum(rows["cut"]) - 1
+    if not len(rows) or ("level" in rows and rows["cut"][first_of_runs(rows["level"])].all()):
+        raise InputError(f"{NO_EVENTS}: {log.loss}" if log.loss else NO_EVENTS)
     if "level" in rows:
         dwells = Dwells(rows["level"], rows["start"], rows["end"], stretches)
         try:
             record = record_of_dwells(dwells, names.names)
         except InputError as error:
             has_many = len(names.names) ** 2 > 2 * MAX_EDGES
-            raise InputError(error.cause + f". {TOO_MANY_LEVELS}" * has_many) from None
+            raise InputError(error.cause + f". {too_many_levels(log)}" * has_many) from None
     else:
         transitions, indices = number_transitions(pairs)
         record = with_levels(

@@ -6,6 +6,7 @@ import numpy as np
 
 from phasewait.arrays import Floats
 from phasewait.io.events_rows import Log
+from phasewait.records.sampling import sampling_interval
 
 SAMPLE = 2_000  # values from which a property of a whole column is learnt
 _ALL_DIGITS = 17  # of a double
@@ -68,9 +69,14 @@ class Rounding:
 
     def common_step(self, lengths: Floats) -> float:
         """The largest step of which all lengths are multiples, if there are enough to tell."""
-        if len(np.unique(lengths)) < 20 or not np.abs(lengths).max() < 1e12 * self.place:
+        if len(np.unique(lengths)) < 20:
             return 0.0
-        return float(np.gcd.reduce((lengths / self.place).round().astype(int)) * self.place)
+        step = 0.0
+        if np.abs(lengths).max() < 1e12 * self.place:
+            step = float(np.gcd.reduce((lengths / self.place).round().astype(int)) * self.place)
+        # A step such as 1/30 s is no multiple of the last decimal.
+        sampling = sampling_interval(lengths)
+        return float(f"{sampling:.6g}") if sampling > 1.5 * step else step
 
 
 def resolution_of_times(times: Floats, log: Log) -> float:

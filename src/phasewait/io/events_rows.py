@@ -40,6 +40,7 @@ class Rows:
     units: dict[str, str] = field(default_factory=dict)
     frame_time: float | None = None
     resolution: float = 0.0
+    shares_clock: bool = False  # several columns of levels had one column of times
 
     def __getitem__(self, role: str) -> NDArray:
         return self.columns[role]
@@ -103,6 +104,9 @@ class Log:
 
     files: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
+    columns: Sequence[tuple[str, str]] = ()  # of the last table, as `--columns` would give them
+    unused_molecules: str | None = None  # a column of it that seems to name molecules
+    loss: str | None = None  # how the largest share of the events was lost
     _about_rows: list[tuple[int, str]] = field(default_factory=list)
     _about_record: list[str] = field(default_factory=list)
     _kinds: Counter[str] = field(default_factory=Counter)
@@ -126,6 +130,11 @@ class Log:
     def warn(self, text: str) -> None:
         """Warn about the record as a whole."""
         self._about_record.append(text)
+
+    def option(self, *added: tuple[str, str], **renamed: str) -> str:
+        """The `--columns` of the last table, with more columns, or with new roles for some."""
+        pairs = [(renamed.get(role, role), column) for role, column in self.columns]
+        return columns_option([*pairs, *added])
 
     def leave_out(self, cause: str, rows: int | np.integer) -> None:
         if rows:
@@ -174,6 +183,12 @@ class Names:
         self._codes[_key(name)] = len(self.names)
         self.names.append(name)
         return len(self.names) - 1
+
+
+def columns_option(pairs: Sequence[tuple[str, str]]) -> str:
+    """The option for these pairs of a role and a column, as it is typed in a shell."""
+    typed = (f"{'molecule' if role == 'segment' else role}={column}" for role, column in pairs)
+    return f"--columns {','.join(typed)}"
 
 
 def as_number(name: str) -> float | None:

@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import defaultdict
+from itertools import accumulate
 from operator import itemgetter
 
 import numpy as np
@@ -12,28 +13,28 @@ from numpy.typing import NDArray
 from phasewait.arrays import Integers
 from phasewait.errors import InputError
 from phasewait.io.csv import original_text
-from phasewait.io.events_columns import usual_role
-from phasewait.io.events_guess import columns_option, names_traces
-from phasewait.io.events_header import COMMENTS, Header, is_comment
-from phasewait.io.events_hints import TOO_MANY_LEVELS
+from phasewait.io.events_columns import typed_columns
+from phasewait.io.events_header import COMMENTS, Header, is_comment, split_line
+from phasewait.io.events_hints import too_many_levels
 from phasewait.io.events_numbers import MISSING, NumberReader
 from phasewait.io.events_rows import NO_LEVEL, TIMES, Log, Names, NoRows, Rows
+from phasewait.io.events_unused import Cells, UnusedColumns
 from phasewait.io.text import quoted
 from phasewait.records.record import MAX_EDGES
 
 MAX_ROWS = 50_000_000
 MAX_NAME_LENGTH = 250
-
-Cells = dict[int, list[str]]  # the cells of each column, by its place
+_FOOTER_ROWS = 10  # below the last total
 
 _NUMBERS = (*TIMES, "step", "position", "amplitude before", "amplitude after")
-_SIGNS = {"+": "1", "forward": "1", "-": "-1", "−": "-1", "backward": "-1"}  # of a step
-_SAMPLE = 200  # rows of each block in which the unused columns are looked at
+_SIGNS = {  # of a step
+    **dict.fromkeys(["+", "f", "fwd", "forward", "forwards"], "1"),
+    **dict.fromkeys(["-", "−", "b", "bwd", "back", "backward", "backwards"], "-1"),
+}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
-_TOTAL = r"(?:grand |sub)?totals?|sum|summe|gesamt"
-_TOTALS_ROW = re.compile(
-    rf'[\s,;|"]*({_TOTAL}|mean|average|mittelwert|median|std|stdev|count)\b', re.IGNORECASE
-)
+_TOTAL = r"(?:grand |sub)?total[es]?|sum|summe|somme|suma|gesamt|Σ"
+_STATISTIC = re.compile(f"{_TOTAL}|mean|average|mittelwert|median|std|stdev|count", re.IGNORECASE)
+_FIRST_WORD = re.compile(r'[\s,;|"]*([^\W\d]\w*)')
 
 
 class Table:
@@ -46,8 +47,9 @@ class Table:
         self._used = sum(header.roles.values(), ())
         self._pieces: dict[str, list[NDArray]] = defaultdict(list)
         self.traces: dict[str, int] = {}
-        unused = sorted(set(range(header.width)).difference(self._used))
-        self._unused: dict[int, list[str]] = {place: [] for place in unused}
+        self._unused = UnusedColumns(header, log)
+        log.columns = typed_columns(header.roles, header.cells)
+        self._last_names: dict[int, str] = {}
         self._headers_again: list[int] = []
 
     def add(self, text: str, first_line: int) -> None:
@@ -61,35 +63,45 @@ class Table:
         self.size += len(lines) * len(molecules)
         if self.size > MAX_ROWS:
             raise InputError(f"has more rows than the limit of {MAX_ROWS:,}", line=int(lines[-1]))
-        numeric = {role: cells[places[0]] for role, places in roles.items() if role in _NUMBERS}
-        if "step" in numeric:
-            numeric["step"] = [_SIGNS.get(cell.strip().lower(), cell) for cell in numeric["step"]]
-        self._numbers.settle(list(numeric.values()), lines)
-        columns: dict[str, NDArray] = {"place": self._log.places(lines)}
-        columns["segment"] = self._number_traces(cells, lines)
-        for role, column in numeric.items():
-            columns[role] = self._numbers.read(column, lines, role, self._may_be_missing(role))
-        for role in roles.keys() & {"transition", "from", "to"}:
-            columns[role] = self._encode(cells[roles[role][0]], lines, role)
-        # A table with a column for each molecule is read as one table for each of them.
-        for molecule, place in enumerate(molecules):
-            own = {"segment": columns["segment"] * len(molecules) + molecule}
-            if "level" in roles:
-                own["level"] = self._encode(cells[place], lines, "level")
-            for role, values in (columns | own).items():
-                self._pieces[role].append(values)
+        numeric = {place: role for role in roles if role in _NUMBERS for place in roles[role]}
+        for place in roles.get("step", ()):
+            cells[place] = [_SIGNS.get(cell.strip().lower(), cell) for cell in cells[place]]
+        self._numbers.settle([cells[place] for place in numeric], lines)
+        traces = self._number_traces(cells, lines)
+        values: dict[int, NDArray] = {
+            place: self._numbers.read(cells[place], lines, role, self._may_be_missing(role))
+            for place, role in numeric.items()
+        }
+        for role in [role for role in roles if role in ("level", "transition", "from", "to")]:
+            values |= {place: self._encode(cells[place], lines, role) for place in roles[role]}
+        # A table with columns for each molecule is read as one table for each of them.
+        places = self._log.places(lines)
+        for molecule in range(len(molecules)):
+            self._pieces["place"].append(places)
+            self._pieces["segment"].append(traces * len(molecules) + molecule)
+            for role in roles.keys() - {"segment"}:
+                self._pieces[role].append(values[roles[role][molecule % len(roles[role])]])
+        clock = roles.get("start") or roles.get("time")
+        has_only_starts = "level" in roles and not roles.keys() & {"end", "dwell"}
+        self._unused.add(cells, traces, values[clock[0]] if clock and has_only_starts else None)
 
     def rows(self) -> Rows:
         """Hand over all rows. `below header` marks those that follow a repeat of the header."""
         if not self.size:
             raise NoRows("holds no events below its header", line=self.header.line)
         columns = {role: np.concatenate(self._pieces.pop(role)) for role in list(self._pieces)}
-        rows = Rows(columns, dict(self.header.units))
-        is_mixed = (rows["segment"][1:] < rows["segment"][:-1]).any()
-        if is_mixed:
+        roles = self.header.roles
+        shares_clock = len(roles.get("level", ())) > len(roles.get("time", ())) == 1
+        rows = Rows(columns, dict(self.header.units), shares_clock=shares_clock)
+        if (returns := rows["segment"][1:] < rows["segment"][:-1]).any():
+            if roles.keys() == {"level", "dwell", "segment"} and len(roles["level"]) == 1:
+                self._log.note(
+                    rows["place"][1:][returns & (rows["level"][1:] != NO_LEVEL)][:1],
+                    "this molecule was listed before, and its dwells are joined to those above. "
+                    "If it is another molecule, give it a name of its own",
+                )
             rows.take(np.argsort(rows["segment"], kind="stable"))
-        if is_mixed or len(self.traces) < 2:
-            self._note_unused_traces()
+        self._unused.warn()
         if self._headers_again:
             part = np.searchsorted(self._log.places(self._headers_again), rows["place"])
             rows["below header"] = np.diff(part, prepend=part[0]) > 0
@@ -98,7 +110,9 @@ class Table:
     def _may_be_missing(self, role: str) -> bool:
         """In a table of dwells, an empty cell is a gap. A transition must have its time."""
         roles = self.header.roles
-        return role == "position" or "level" in roles or {"from", "dwell"} <= roles.keys()
+        if "time" in roles and "level" not in roles:
+            return role in ("position", "dwell")
+        return role == "position" or "level" in roles or "from" in roles
 
     def _without_headers(self, text: str, first_line: int) -> str:
         """Blank each repeat of the header, which joining files leaves, and remember its line."""
@@ -108,18 +122,25 @@ class Table:
         for index, line in enumerate(lines):
             if line.lstrip("#%/ ") == heading:
                 lines[index] = "#"
+                if index and not re.match(r"\W*\d", title := lines[index - 1]):
+                    is_title = len(split_line(title, self.header.delimiter)) != self.header.width
+                    lines[index - 1] = "#" if is_title else title
                 self._headers_again.append(first_line + index)
         return "\n".join(lines)
 
     def _without_totals(self, text: str) -> str:
-        """Cut off last rows that start with a word such as `Total`, unless it names a level."""
-        while True:
-            above, _, last = text.rstrip("\n\t ,;").rpartition("\n")
-            match = _TOTALS_ROW.match(last)
-            if not match or re.search(rf'(?m)^[ \t,;|"]*{match[1]}\b', above):
-                return text
-            self._log.leave_out("totals", 1)
-            text = above
+        """Cut off a footer: last rows that start with new words, from one such as `Total` on."""
+        kept, rest, rows = text, text, 0
+        while rows < _FOOTER_ROWS:
+            rest, _, last = rest.rstrip("\n\t ,;").rpartition("\n")
+            word = _FIRST_WORD.match(last)
+            if not word or re.search(rf'\n[ \t,;|"]*{word[1]}\b', f"\n{rest}"):
+                break
+            rows += 1
+            if _STATISTIC.fullmatch(word[1]) or word[1].lower() == "grand":
+                self._log.leave_out("totals", rows)
+                kept, rows = rest, 0
+        return kept
 
     def _split_plain(self, text: str, first: int) -> tuple[Cells, Integers] | None:
         """The quick way, for a block in which every line is a full row without quotes."""
@@ -130,12 +151,11 @@ class Table:
         cells = marked.split(None if delimiter == " " else delimiter)
         if len(cells) != count * step - 1 or cells[step - 1 :: step].count("\0") != count - 1:
             return None
-        columns = {place: cells[place::step] for place in self._used}
+        columns = {place: cells[place::step] for place in range(self.header.width)}
         is_padded = delimiter != " " and (" " in text or (delimiter != "\t" and "\t" in text))
-        if not any(all(map(str.strip, c) if is_padded else c) for c in columns.values()):
+        used = (columns[place] for place in self._used)
+        if not any(all(map(str.strip, column) if is_padded else column) for column in used):
             return None  # there may be an empty row
-        for place, sample in self._unused.items():
-            sample += [*cells[place : _SAMPLE * step : step], cells[place + 1 - step]]
         return columns, np.arange(first, first + count)
 
     def _split(self, text: str, first: int) -> tuple[Cells, Integers]:
@@ -162,9 +182,7 @@ class Table:
             raise InputError(
                 f"a quote is out of place or not closed ({error})", line=line
             ) from None
-        for place, sample in self._unused.items():
-            sample += map(itemgetter(place), rows[:_SAMPLE] + rows[-1:])
-        columns = {place: list(map(itemgetter(place), rows)) for place in self._used}
+        columns = {place: list(map(itemgetter(place), rows)) for place in range(width)}
         return columns, np.array(numbers, dtype=np.int64)
 
     def _fit(self, row: list[str], line: int) -> list[str]:
@@ -185,15 +203,26 @@ class Table:
         columns = [cells[place] for place in self.header.roles.get("segment", ())]
         if not columns:
             return np.zeros(len(lines), np.int32)
+        columns = list(map(self._filled_down, self.header.roles["segment"], columns))
         keys = columns[0] if len(columns) == 1 else list(map("\0".join, zip(*columns, strict=True)))
         codes = dict.fromkeys(keys, 0)
         for key in codes:
             name = re.sub(r"^(-?\d+)[.,]0*$", r"\1", key.strip())
             if MISSING.fullmatch(name) or _SPREADSHEET_ERROR.fullmatch(name):
-                cause = "the cell under `segment` is missing; each row must name its trace"
+                cause = "the cell under `segment` is missing; each row must name its molecule"
                 raise InputError(cause, line=int(lines[keys.index(key)]))
             codes[key] = self.traces.setdefault(name, len(self.traces))
-        return np.fromiter(map(codes.__getitem__, keys), np.int32, len(keys))
+        return _look_up(codes, keys)
+
+    def _filled_down(self, place: int, cells: list[str]) -> list[str]:
+        """A spreadsheet may name each molecule once, in its first row."""
+        names = list(filter(None, cells))
+        is_once = len(cells) >= max(2 * len(names), 4) and len(set(names)) == len(names)
+        if is_once:
+            above = self._last_names.get(place, "")
+            cells = list(accumulate(cells, lambda name, cell: cell or name, initial=above))[1:]
+        self._last_names[place] = cells[-1]
+        return cells
 
     def _encode(self, cells: list[str], lines: Integers, role: str) -> NDArray[np.int32]:
         codes = dict.fromkeys(cells, NO_LEVEL)
@@ -207,7 +236,7 @@ class Table:
                 self._check_name(name, role, line)
                 code = self._names.add(name, self._log.places([line])[0])
             codes[cell] = code
-        return np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells))
+        return _look_up(codes, cells)
 
     def _check_name(self, name: str, role: str, line: int) -> None:
         if MISSING.fullmatch(name) or _SPREADSHEET_ERROR.fullmatch(name):
@@ -216,22 +245,16 @@ class Table:
             cause = f"the name {quoted(name)} is too long, or has a control character"
         elif len(self._names.names) >= 2 * MAX_EDGES:
             cause = f"the column `{role}` has more names than the limit of {2 * MAX_EDGES:,}"
-            cause += f". {TOO_MANY_LEVELS}" * (role == "level")
+            cause += f". {too_many_levels(self._log)}" * (role == "level")
         else:
             return
         raise InputError(cause, line=line)
 
-    def _note_unused_traces(self) -> None:
-        """Molecules must not be joined silently because their column has an unusual name."""
-        for place, sample in self._unused.items():
-            is_clock = self.traces and usual_role(self.header.cells[place]) in TIMES
-            if not is_clock and names_traces(sample[:-1] if self.size <= _SAMPLE else sample):
-                places = (place, *self.header.roles.get("segment", ()))
-                option = columns_option({"segment": places}, self.header.cells)
-                name = quoted(self.header.cells[place]) if self.header.cells[place] else place + 1
-                self._log.note(
-                    self._log.places([max(self.header.line, 1)]),
-                    f"the column {name} is not used, but its values come in runs. If they name "
-                    f"molecules, which are now joined end to end, add {option}",
-                )
-                return
+
+def _look_up(codes: dict[str, int], cells: list[str]) -> NDArray[np.int32]:
+    """The code of each cell. Levels are mostly single digits, for which an array is faster."""
+    if all(len(name) == 1 and name.isascii() for name in codes):
+        table = np.zeros(128, np.int32)
+        table[list(map(ord, codes))] = list(codes.values())
+        return table[np.frombuffer("".join(cells).encode(), np.uint8)]
+    return np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells))

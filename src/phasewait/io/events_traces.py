@@ -5,38 +5,47 @@ import numpy as np
 from phasewait.arrays import Flags
 from phasewait.io.events_rounding import Rounding
 from phasewait.io.events_rows import NO_LEVEL, Log, Rows
+from phasewait.io.text import counted
 from phasewait.records.record import first_bad_time
 
 
 def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
     """Start a new trace below a repeat of the header, unless the column `clock` runs on.
 
-    With `restart_clock`, a new trace also starts wherever that column jumps back.
+    With `restart_clock`, a new trace also starts wherever that column jumps back or, in a table
+    without it, below an empty line.
     """
-    below_header = rows.columns.pop("below header", None)
-    same = rows.same_trace()
-    if clock not in rows:
-        _note_breaks(rows, below_header, log)
-    if below_header is None and not (restart_clock and clock in rows):
-        return
-    new = np.ones_like(same) if below_header is None else below_header[1:] | restart_clock
+    same, below_header = rows.same_trace(), rows.columns.pop("below header", None)
+    new = np.zeros_like(same) if below_header is None else below_header[1:] & same
     if clock in rows:
-        new &= rows[clock][1:] < rows[clock][:-1]
-    rows["segment"] = np.r_[0, np.cumsum(new | ~same)]
-
-
-def _note_breaks(rows: Rows, below_header: Flags | None, log: Log) -> None:
-    """With no clock to show it, a molecule that only an empty line ends would go unnoticed."""
-    same = rows.same_trace()
-    if below_header is not None:
+        if new.any() or restart_clock:
+            new = (new | restart_clock) & (rows[clock][1:] < rows[clock][:-1])
+    elif below_header is not None:
         cause = "the header is repeated, so a new trace starts, with its clock at 0"
-        log.note(rows["place"][1:][below_header[1:] & same][:1], cause)
-    elif 2 <= (breaks := same & (np.diff(rows["place"]) > 1)).sum() < len(rows) / 2 - 1:
-        cause = (
-            f"the dwells are joined across {breaks.sum():,} empty or comment lines like the one "
-            "above. If these separate molecules, add a column `molecule`"
-        )
-        log.note(rows["place"][1:][breaks][:1], cause)
+        log.note(rows["place"][1:][new][:1], cause)
+    else:
+        new = _at_empty_lines(rows, restart_clock, log)
+    if new.any():
+        rows["segment"] = np.r_[0, np.cumsum(new | ~same)]
+
+
+def _at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
+    """Whether a new trace starts below each row, in a table with no clock that would show it."""
+    if rows["place"][-1] - rows["place"][0] == len(rows) - 1:  # no line was skipped
+        return np.zeros(len(rows) - 1, bool)
+    breaks = rows.same_trace() & (np.diff(rows["place"]) > 1)
+    if "level" in rows:
+        breaks &= rows["level"][1:] != NO_LEVEL
+    # One empty line in a few rows is a slip, and one below each row is the file's style.
+    is_telling = (1 if len(rows) >= 20 else 2) <= breaks.sum() < len(rows) / 2 - 1
+    if is_telling and "segment" not in dict(log.columns) and "offset" not in rows:
+        place, lines = rows["place"][1:][breaks][:1], counted(breaks.sum(), "empty or comment line")
+        if restart_clock:
+            log.note(place, f"a new trace starts below each of {lines}, as it does here")
+            return breaks
+        cause = "If such lines separate molecules or sweeps, use --restart-clock"
+        log.note(place, f"the dwells are joined across {lines}, as they are here. {cause}")
+    return np.zeros_like(breaks)
 
 
 def check_lengths(rows: Rows, log: Log) -> None:
@@ -58,8 +67,12 @@ def check_times(rows: Rows, clock: str, log: Log) -> None:
         return
     row, cause = fault
     if np.isfinite(times).all():
-        if np.mean((times[1:] < times[:-1])[rows.same_trace()]) > 0.3:
-            cause += ". If the column holds the length of each dwell, use --columns dwell=NUMBER"
+        if log.unused_molecules:
+            option = log.option(("segment", log.unused_molecules))
+            cause += f". One column seems to name the molecules; if it does, use {option}"
+        elif np.mean((times[1:] < times[:-1])[rows.same_trace()]) > 0.3:
+            option = log.option(time="dwell", start="dwell")
+            cause += f". If the column holds the length of each dwell, use {option}"
         else:
             cause += ". If a new sweep starts wherever the clock jumps back, use --restart-clock"
     raise log.error(rows["place"][row], cause)

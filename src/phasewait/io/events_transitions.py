@@ -6,6 +6,7 @@ import numpy as np
 
 from phasewait.arrays import Flags
 from phasewait.errors import InputError
+from phasewait.io.events_clock import finer_clock
 from phasewait.io.events_rounding import resolution_of_times
 from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
 from phasewait.io.events_traces import check_lengths, check_times, copies, split_traces
@@ -27,17 +28,21 @@ def find_events(
 
     Returns the transitions that the column `transition` indexes.
     """
+    if "start" in rows:
+        rows["time"] = rows.pop("start")
     split_traces(rows, "time", restart_clock, log)
-    if "dwell" in rows:  # the wait in front of each event
+    if "time" not in rows:
         check_lengths(rows, log)
-        rows["time"] = running_times(rows.pop("dwell"), rows["segment"])[1]
+        before, after = running_times(rows.pop("dwell"), rows["segment"])
+        # A dwell is the stay at a position, or the wait in front of an event.
+        rows["time"] = before if "position" in rows else after
     check_times(rows, "time", log)
     if restart_clock and rows["segment"][-1] and (np.diff(rows["time"]) >= 0).all():
         raise InputError(
             "a list of transitions does not say when its sweeps start, so --restart-clock cannot "
             "set its clock. Count the times of each sweep from its own start"
         )
-    rows.limit_resolution(resolution_of_times(rows["time"], log))
+    _set_clock(rows, log)
     if "position" not in rows:
         _note_copies(rows, log)
     if "transition" in rows:
@@ -52,6 +57,18 @@ def find_events(
     return _steps(rows, log)
 
 
+def _set_clock(rows: Rows, log: Log) -> None:
+    """Use the waits, in front of the events or behind them, if they are finer than the times."""
+    waits = np.nan_to_num(rows.pop("dwell")).clip(0) if "dwell" in rows else None
+    for lengths in () if waits is None else (np.roll(waits, -1), waits):
+        if clock := finer_clock(rows["time"], lengths, rows.same_trace()):
+            rows["time"], _, resolution = clock
+            break
+    else:
+        resolution = resolution_of_times(rows["time"], log)
+    rows.limit_resolution(resolution)
+
+
 def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
     codes = rows["transition"]
     is_seen = np.bincount(codes) > 0
@@ -61,7 +78,9 @@ def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
         try:
             pairs.append(transition_pair(name, seen))
         except InputError as error:
-            hint = ". For signed steps, use --columns step=NUMBER" * (as_number(name) is not None)
+            hint = f". For signed steps, use {log.option(transition='step')}" * (
+                as_number(name) is not None
+            )
             raise log.error(rows["place"][codes == code][0], error.cause + hint) from None
     if not is_seen.all():
         rows["transition"] = (np.cumsum(is_seen) - 1)[codes]
@@ -101,7 +120,12 @@ def _steps(rows: Rows, log: Log) -> list[Pair]:
     rows["transition"] = (steps < 0).astype(np.int32)
     sizes = np.abs(steps)
     _keep_events(rows, sizes > 0, np.isnan(steps))
-    if len(sizes := sizes[sizes > 0]) and sizes.max() > 1.75 * sizes.min():
+    if len(sizes := sizes[sizes > 0]) >= 10 and not (steps < 0).any():
+        log.warn(
+            "no step is backward. If the direction stands in another column, use --columns "
+            "step=NUMBER; if 0 means backward, write it as -1"
+        )
+    elif len(sizes) and np.mean(np.abs(sizes / np.median(sizes) - 1) > 0.49) > 0.01:
         log.warn(
             f"the steps range in size from {sizes.min():.3g} to {sizes.max():.3g}, but each counts "
             "as one step of its sign. If they are of several kinds, name them in a column "

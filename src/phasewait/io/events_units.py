@@ -20,7 +20,8 @@ def with_convertible_units(header: Header, has_frame_time: bool) -> Header:
     for role, unit in units.items():
         if unit == first or {unit, first} <= SECONDS.keys():
             continue
-        if role == "dwell" and {"start", "end"} <= header.roles.keys():
+        is_spare = {"start", "end"} <= header.roles.keys() or "level" not in header.roles
+        if role == "dwell" and is_spare:
             roles = {key: places for key, places in header.roles.items() if key != role}
             return replace(header, roles=roles, units={r: u for r, u in units.items() if r != role})
         raise InputError(_not_convertible(first, unit), line=header.line)
@@ -46,10 +47,13 @@ def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
         if rows.unit == FRAMES and are_counts:
             rows.frame_time = 1.0
         return 1.0
-    # Times that are multiples of the frame time, and no whole numbers, have been multiplied by it.
+    # Times that are multiples of the frame time have been multiplied by it already. A few whole
+    # numbers may be so by chance.
     lengths = (rows[r] if r == "dwell" else np.diff(rows[r])[rows.same_trace()] for r in roles)
-    are_multiples = all(are_whole(length / frame_time, 0.25) for length in lengths)
-    if rows.unit in SECONDS or (rows.unit != FRAMES and not are_counts and are_multiples):
+    tolerance = 1e-6 if are_counts and rows.unit not in SECONDS else 0.25
+    are_multiples = all(are_whole(length / frame_time, tolerance) for length in lengths)
+    is_telling = not are_counts or (frame_time > 1 and len(rows) >= 20)
+    if rows.unit in SECONDS or (rows.unit != FRAMES and is_telling and are_multiples):
         if not are_multiples:
             raise InputError(
                 f"the times are in {rows.unit}, and are no multiples of --frame-time "

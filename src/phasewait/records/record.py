@@ -1,7 +1,9 @@
 """What an observer has written down."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from phasewait.io.text import MINUS_SIGNS, counted, listed, quoted
 
 MAX_EDGES = 500
 ARROW = "→"
+NO_EVENTS = "holds no change of level within a stretch, and so no events"
 
 
 class Dwells(NamedTuple):
@@ -213,6 +216,7 @@ def make_level_record(
     ----------
     levels : (dwell,) names or numbers
         Successive entries in one level are parts of one dwell, so they may be single frames.
+        NaN, None or an empty name marks a gap.
     dwells : (dwell,) numbers
         The lengths. The first and the last of a segment count as cut short by the recording.
     segments : (dwell,) names or numbers, optional
@@ -234,10 +238,23 @@ def make_level_record(
     if not (valid := (lengths >= 0) & (lengths < 1e100)).all():
         raise InputError(f"at index {order[valid.argmin()]}, the dwell is negative or not finite")
     check_frame_time(frame_time)
-    names, codes = np.unique(labels, return_inverse=True)
+    known = ~np.isin(labels, ["nan", "None", "<NA>", ""])
+    if not known.any():
+        raise InputError(NO_EVENTS)
+    # A column with NaN in it holds floats, but its levels are still 1 and 2.
+    spellings, codes = np.unique(labels[known], return_inverse=True)
+    names, merged = np.unique(
+        [re.sub(r"^(-?\d+)\.0$", r"\1", s) for s in spellings], return_inverse=True
+    )
     starts, ends = running_times(lengths, numbers)
-    record = record_of_dwells(Dwells(codes, starts, ends, numbers), names.tolist())
-    return replace(record, frame_time=frame_time, resolution=frame_time or 0.0)
+    stretches = (numbers + np.cumsum(~known))[known]
+    stays = Dwells(merged[codes], starts[known], ends[known], stretches)
+    return replace(
+        record_of_dwells(stays, names.tolist()),
+        molecules=number_runs(numbers[known][first_of_runs(stretches)]),
+        frame_time=frame_time,
+        resolution=frame_time or 0.0,
+    )
 
 
 def _by_segment(
@@ -263,11 +280,12 @@ def check_frame_time(frame_time: float | None) -> None:
 
 def record_of_dwells(dwells: Dwells, levels: Sequence[str]) -> Record:
     """The record of adjacent dwells, whose codes index `levels`. A change of level is an event."""
-    first, last = first_of_runs(dwells.segments), last_of_runs(dwells.segments)
-    events = np.flatnonzero(~first & first_of_runs(dwells.levels))
-    if not len(events):
-        raise InputError("holds no change of level within a stretch, and so no events")
-    names, transitions = name_changes(dwells.levels[events - 1], dwells.levels[events], levels)
+    first = first_of_runs(dwells.segments)
+    last, events = np.roll(first, -1), ~first & first_of_runs(dwells.levels)
+    if not events.any():
+        raise InputError(NO_EVENTS)
+    left, entered = dwells.levels[:-1][events[1:]], dwells.levels[events]
+    names, transitions = name_changes(left, entered, levels)
     seen = sorted(levels[code] for code in np.flatnonzero(np.bincount(dwells.levels)).tolist())
     places = np.searchsorted(seen, levels)
     return Record(
@@ -286,12 +304,13 @@ def name_changes(
 ) -> tuple[tuple[str, ...], Integers]:
     """The names of the changes between `levels`, and the index of each change among them."""
     kinds = left * len(levels) + entered
-    seen = np.flatnonzero(np.bincount(kinds))
+    counts = np.bincount(kinds)
+    seen = np.flatnonzero(counts)
     pairs = [(levels[i], levels[j]) for i, j in zip(*np.divmod(seen, len(levels)), strict=True)]
     if odd := [level for pair in pairs for level in pair if ARROW in level]:
         raise InputError(f"the level {quoted(odd[0])} has an arrow in its name, as transitions do")
     names, indices = number_transitions((i + ARROW + j, j + ARROW + i) for i, j in pairs)
-    return names, indices[np.searchsorted(seen, kinds)]
+    return names, indices[np.cumsum(counts > 0) - 1][kinds]
 
 
 def with_levels(record: Record) -> Record:
@@ -309,9 +328,13 @@ def with_levels(record: Record) -> Record:
 
 def running_times(lengths: Floats, segments: Integers) -> tuple[Floats, Floats]:
     """When each dwell starts and ends, on a clock that starts at 0 in each segment."""
-    first = first_of_runs(segments)
-    ends = np.concatenate([part.cumsum() for part in np.split(lengths, np.flatnonzero(first)[1:])])
-    return np.where(first, 0.0, np.roll(ends, 1)), ends
+    firsts = np.flatnonzero(first_of_runs(segments)).tolist()
+    ends = np.empty(len(lengths))
+    for first, stop in pairwise([*firsts, len(lengths)]):
+        np.cumsum(lengths[first:stop], out=ends[first:stop])
+    starts = np.roll(ends, 1)
+    starts[firsts] = 0.0
+    return starts, ends
 
 
 def first_of_runs(values: NDArray) -> Flags:
@@ -326,7 +349,8 @@ def last_of_runs(values: NDArray) -> Flags:
 
 def number_runs(values: NDArray) -> Integers:
     """0, 1, 2, … for the runs of equal values."""
-    return np.cumsum(first_of_runs(values)) - 1
+    sizes = np.diff(np.flatnonzero(first_of_runs(values)), append=len(values))
+    return np.arange(len(sizes)).repeat(sizes)
 
 
 def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
