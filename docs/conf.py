@@ -58,7 +58,7 @@ def _extend(app: Any, page: str, source: list[str]) -> None:
 def _keep_stars(app: Any, kind: str, name: str, *rest: Any) -> None:
     """In a shape such as (*t.shape, I), the star starts no italics."""
     lines = rest[-1]
-    lines[:] = [line if ">>>" in line else line.replace("(*", r"(\*") for line in lines]
+    lines[:] = [re.sub(r"\*(?=[\w.]*shape\b)", r"\\*", line) for line in lines]
 
 
 def _add_index(app: Any, error: Exception | None) -> None:

@@ -31,6 +31,14 @@ def test_links_and_make_targets_exist(page):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_equations_survive_a_git_host(page):
+    """It reads Markdown first: a backslash before punctuation is lost, and `}_` starts italics."""
+    text = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text())
+    for equation in re.findall(r"\$\$[^$]+\$\$|\$[^$\n]+\$", text):
+        assert not re.search(r"\\[,;:!{}|%#\\]|}_", equation), equation
+
+
 def test_each_equation_names_a_function_and_a_test_that_exist():
     places = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/equations.md").read_text())
     assert places
