@@ -15,6 +15,7 @@ from typing import Any
 from phasewait.caches import cache_folder
 
 PACKAGE = Path(__file__).parent
+_FIND_BY_NAME = {"globals", "locals", "vars", "eval", "exec", "modules"}  # can reach any function
 
 
 def code_fingerprint(code: str | Path) -> str:
@@ -33,6 +34,26 @@ def code_fingerprint(code: str | Path) -> str:
 def source_fingerprint(source: bytes) -> str:
     """Hash the text of one Python file."""
     return _summarise(source)[0]
+
+
+def function_fingerprint(source: bytes, function: str) -> str:
+    """Hash a user's file, without the functions that `function` never comes to use."""
+    try:
+        statements = ast.parse(source).body
+    except (SyntaxError, ValueError):
+        return _digest(source)
+    statements = [s for s in statements if not _runs_only_if(s, "__name__ == '__main__'")]
+    # A decorator may register a function, which then runs though nothing names it.
+    unused = [s for s in statements if isinstance(s, ast.FunctionDef) and not s.decorator_list]
+    pending, names = [s for s in statements if s not in unused], {function}
+    while True:
+        for node in (node for statement in pending for node in ast.walk(statement)):
+            names |= {value for _, value in ast.iter_fields(node) if isinstance(value, str)}
+        pending = [s for s in unused if s.name in names or names & _FIND_BY_NAME]
+        unused = [s for s in unused if s not in pending]
+        if not pending:
+            code = ast.unparse(ast.Module([s for s in statements if s not in unused], []))
+            return f"{function} {source_fingerprint(code.encode())}"
 
 
 def imported_beside(path: Path, source: bytes) -> list[Path]:
@@ -104,9 +125,12 @@ def _summarise(source: bytes) -> list[str]:
 
 def _is_never_run(node: Any) -> bool:
     """A docstring, or imports for the type checker."""
-    if isinstance(node, ast.If):
-        return getattr(node.test, "id", "") == "TYPE_CHECKING" and not node.orelse
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    is_constant = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_constant or _runs_only_if(node, "TYPE_CHECKING")
+
+
+def _runs_only_if(node: Any, condition: str) -> bool:
+    return isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) == condition
 
 
 @cache
