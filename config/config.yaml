@@ -26,6 +26,8 @@ sweeps:
 
 # records:
 #   channel: {events: data/channel.csv, period: 20}
+# fits:
+#   channel: {network: scheme.yaml, events: data/channel.csv, dead_time: 0.05}
 
 audit:
   subsample: 100

@@ -6,24 +6,20 @@ from phasewait.io.atomic import write_text
 from phasewait.plotting.inference import draw_inference
 from phasewait.plotting.style import save
 from phasewait.workflow.jobs import logged, write_json
-from phasewait.workflow.records import notes_on, read_record
+from phasewait.workflow.records import notes_on, records_to_infer_from
 
-params = snakemake.params
+params, output = snakemake.params, snakemake.output
 
 with logged(snakemake):
     settings = params.settings
-    keys = filter(settings.get, ("events", "reversed"))
-    records = {key: read_record(settings[key], settings) for key in keys}
+    record, reversed_record = records_to_infer_from(settings)
+    options = ("period", "symmetric_about", "dead_time", "single_edges")
     inference = infer(
-        records["events"],
-        settings["period"],
-        records.get("reversed"),
-        settings["symmetric_about"],
-        settings["dead_time"],
+        record, reversed_record=reversed_record, **{key: settings[key] for key in options}
     )
-    notes = [note for record in records.values() for note in notes_on(record)]
-    for message in notes + inference.warnings:
+    notes = notes_on(record, reversed_record)
+    for message in [*notes, *inference.warnings]:
         warn(message)
-    write_json(snakemake.output.json, inference.to_json())
-    write_text(snakemake.output.text, "\n".join([repr(inference), *notes, ""]))
-    save(draw_inference(inference), snakemake.output.pdf, snakemake.output.png, dpi=params.dpi)
+    write_json(output.json, inference.to_json())
+    write_text(output.text, "\n".join([repr(inference), *notes, ""]))
+    save(draw_inference(inference), output.pdf, output.png, dpi=params.dpi)

@@ -1,4 +1,5 @@
-# An example of a sweep: an energy and a barrier that move out of step pump against a load.
+# An example of a sweep: an energy and a barrier that move out of step drive a current,
+# to which a constant force, the load, adds its own.
 parameters:
   omega: {geomspace: [0.3, 100, 36]}
   load: {values: [0, 0.25, 0.5]}

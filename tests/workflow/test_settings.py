@@ -1,20 +1,31 @@
 """The config file, without running anything."""
 
+import statistics
+
 import jsonschema
 import pytest
+import typer
 import yaml
 from references import ROOT
 
 from phasewait import InputError
+from phasewait.cli.main import app
+from phasewait.workflow import settings
+from phasewait.workflow.jobs import row_range
 from phasewait.workflow.plan import CONFIG, Plan
 from phasewait.workflow.schemas import schema_files
-from phasewait.workflow.settings import json_schema
+from phasewait.workflow.settings import FitSettings, Recording, json_schema
+from phasewait.workflow.shards import seconds_a_network
 
 pytestmark = pytest.mark.usefixtures("user_directory")
+RECORD = {"events": "examples/channel.csv"}
+FIT = RECORD | {"network": "examples/gated_channel.yaml"}
 
 
 def summary(plan):
-    return {name: (run.solver, run.shards, run.stored) for name, run in plan.ensembles.items()}
+    return {
+        name: (run.inputs, run.shards, run.staged_shards) for name, run in plan.ensembles.items()
+    }
 
 
 def test_the_published_schemas_are_current():
@@ -41,7 +52,37 @@ def test_a_config_as_people_save_it(encoding):
 
 def test_values_from_the_command_line_arrive_as_text():
     plan = Plan({"ensembles": {"diamond_blue": {"samples": "1e8", "stored": "0"}}})
-    assert plan.ensembles["diamond_blue"].shards[-1] == "99975000-99999999"
+    assert plan.ensembles["diamond_blue"].shards[-1].endswith("-99999999")
+
+
+@pytest.mark.parametrize(("resolved", "samples"), [(False, 10**8), (True, 10**7)])
+def test_a_large_run_has_jobs_of_minutes(resolved, samples):
+    run = Plan({"samples": samples, "resolved": resolved}).ensembles["triangle_weak"]
+    seconds = seconds_a_network(run.description, run.inputs)
+    ranges = list(map(row_range, run.shards))
+    assert [rows.start for rows in ranges] == [0, *(rows.stop for rows in ranges[:-1])]
+    assert ranges[-1].stop == samples
+    assert 120 < statistics.median(map(len, ranges)) * seconds < 600
+    assert run.minutes(run.shards[-2]) * 60 > 10 * len(ranges[-2]) * seconds
+
+
+def test_more_samples_keep_the_finished_shards():
+    fewer, more = (Plan({"samples": n}).ensembles["triangle_weak"].shards for n in (10**7, 10**8))
+    assert more[: len(fewer) - 1] == fewer[:-1]
+
+
+def test_every_key_has_a_description():
+    for name in ["Settings", *json_schema()["$defs"]]:
+        fields = getattr(settings, name).model_fields
+        assert [key for key, field in fields.items() if not field.description] == []
+
+
+@pytest.mark.parametrize(("name", "section"), [("infer", Recording), ("fit", FitSettings)])
+def test_every_option_of_a_command_is_a_key(name, section):
+    options = typer.main.get_command(app).commands[name].params
+    keys = {option.opts[0].strip("-").replace("-", "_") for option in options}
+    keys = {"parameters" if key == "set" else key for key in keys}
+    assert keys - {"json", "plot", "output"} == set(section.model_fields)
 
 
 def test_all_may_be_stored():
@@ -55,6 +96,13 @@ def test_all_may_be_stored():
     ("config", "message"),
     [
         ({"samples": 0}, "samples"),
+        ({"shard_sise": 9}, "did you mean 'shard_size'"),
+        ({"records": {"a": {"events": "none/*.csv"}}}, "records.a.events: .*no file matches"),
+        ({"records": {"a": RECORD | {"period": "yes"}}}, "records.a.period"),
+        ({"fits": {"a": FIT | {"each": {"gating": [1, 2]}}}}, "each of the 1 entries"),
+        ({"fits": {"a": FIT | {"each": {"gatign": [1]}}}}, "did you mean 'gating'"),
+        ({"fits": {"a": FIT | {"network": "config/networks/pump.yaml"}}}, "must be fixed"),
+        ({"sweeps": {"pump": {"custom": {"a": "none.py:f"}}}}, "pump.custom.a: none.py"),
         ({"samples": 10**10, "shard_size": 10}, "raise shard_size"),
         ({"ensembles": {"diamond_blue": None}}, "need an ensemble 'diamond_blue'"),
         ({"sweeps": {"pump": {"network": "nowhere.yaml"}}}, "'nowhere.yaml' does not exist"),

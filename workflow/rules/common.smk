@@ -72,7 +72,9 @@ def check_before_first_job():
     from phasewait.workflow.preflight import check_inputs  # cluster jobs skip this, and NumPy
 
     with exit_on_error():
-        check_inputs(plan)
+        check_inputs(
+            plan, {str(path) for job in workflow.dag.needrun_jobs() for path in job.output}
+        )
 
 
 def origins(codes):

@@ -8,6 +8,7 @@ rule infer_exactly:
         boundaries="results/inference/boundaries.json",
     log:
         "results/logs/infer_exactly.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -27,6 +28,7 @@ rule simulate_example:
         estimates="results/inference/record_lengths.json",
     log:
         "results/logs/simulate_example.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -69,3 +71,37 @@ rule infer_record:
         code=code("infer_record"),
     script:
         undated("../../scripts/infer_record.py")
+
+
+rule fit_record:
+    """A fit that the config lists."""
+    input:
+        user_files(lambda wildcards: plan.fits[wildcards.name]),
+    output:
+        pdf="results/fits/{name}.pdf",
+        png=report(
+            "results/fits/{name}.png",
+            caption="../report/fit.rst",
+            category="Fits",
+            labels=lambda wildcards: {"fit": label(plan.fits[wildcards.name].title)},
+        ),
+        json="results/fits/{name}.json",
+        text="results/fits/{name}.txt",
+        network="results/fits/{name}.yaml",
+    log:
+        "results/logs/fit_record/{name}.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(4000),
+        runtime=doubling(60),
+    params:
+        network=lambda wildcards: escaped(plan.fits[wildcards.name].description.canonical_yaml()),
+        description=lambda wildcards: Untracked(plan.fits[wildcards.name].description),
+        settings=lambda wildcards: plan.fits[wildcards.name].settings,
+        files=lambda wildcards: plan.fits[wildcards.name].files,
+        dpi=settings.figures.dpi,
+        code=code("fit_record"),
+    script:
+        undated("../../scripts/fit_record.py")

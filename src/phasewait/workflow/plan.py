@@ -1,75 +1,34 @@
 """From the config to what the rules need. Every cluster job loads this, so it imports no NumPy."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from phasewait.ensembles.custom_source import CustomSource, check_name, read_source
 from phasewait.errors import InputError, warn
-from phasewait.fingerprint import imported_beside, source_fingerprint
+from phasewait.fingerprint import function_fingerprint, imported_beside
 from phasewait.io.document import Document, fold
 from phasewait.io.text import matching_files, quoted, suggestion
 from phasewait.io.yaml import conform, read_document, validate
 from phasewait.model.schema import Description, read_description
 from phasewait.quantities import CURRENT, CUSTOM, NAMES, QUANTITIES
-from phasewait.workflow.jobs import file_fingerprint, row_range
+from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.launch import BUNDLE
-from phasewait.workflow.settings import Events, Run, Settings
-from phasewait.workflow.shards import equal_shards, growing_shards, seconds_a_network, time_limit
+from phasewait.workflow.planned import PlannedFit, PlannedRecord, PlannedRun
+from phasewait.workflow.settings import Events, FitSettings, Run, Settings
+from phasewait.workflow.shards import equal_shards, growing_shards, seconds_a_network
 
 CONFIG = Path("config/config.yaml")
 PAPER_ENSEMBLES = ("diamond_indigo", "diamond_blue", "triangle_weak", "triangle_strong")
 MOST_SHARDS = 100_000
 
 
-@dataclass(frozen=True)
-class PlannedRun:
-    """An ensemble, a sweep or the map, with every default filled in."""
-
-    title: str
-    description: Description
-    inputs: dict[str, Any]  # all that a row's numbers depend on
-    rows: int
-    shards: list[str]  # each is named by its rows
-    staged_shards: list[str]
-    settings: Run
-    custom: dict[str, CustomSource]
-    files: dict[str, str]  # the fingerprint of each file that those functions import
-
-    @property
-    def stage_inputs(self) -> dict[str, Any]:
-        """The inputs that the stored distributions depend on."""
-        return {key: self.inputs[key] for key in ("network", "seed", "rtol")}
-
-    @property
-    def compiled(self) -> bool:
-        return self.description.driven and not self.description.switched
-
-    @property
-    def megabytes(self) -> int:
-        """A shard is solved in pieces, so its memory grows with the network, not with its rows."""
-        return 1000 if len(self.description.states) <= 12 else 3000
-
-    def minutes(self, rows: str, staged: bool = False) -> float:
-        """The time limit of a shard."""
-        seconds = seconds_a_network(self.description, self.inputs, staged)
-        return time_limit(len(row_range(rows)), seconds)
-
-
-@dataclass(frozen=True)
-class PlannedRecord:
-    """A record of the config, with its patterns replaced by the files that they match."""
-
-    title: str
-    settings: dict[str, Any]
-    files: dict[str, str]  # the fingerprint of each
-
-
 class Plan:
-    """The validated settings, and the runs and records by the names of their files.
+    """The validated settings, and the runs, records and fits by the names of their files.
 
     `config/config.yaml`, the `overlays` and `config` are merged in that order. In a module of
     another workflow, top-level keys that are not ours are the other's.
@@ -92,6 +51,10 @@ class Plan:
         self.records = {
             name: self._record("records", title, record)
             for name, (title, record) in self._by_file_name("records", settings.records).items()
+        }
+        self.fits = {
+            name: self._fit(title, fit)
+            for name, (title, fit) in self._by_file_name("fits", settings.fits).items()
         }
         files = settings.networks.model_dump(exclude={"figure2_edges"})
         self.networks = {key: self._describe(path, "networks", key) for key, path in files.items()}
@@ -119,10 +82,8 @@ class Plan:
 
     def _run(self, keys: tuple[str, ...], run: Run) -> PlannedRun:
         description = self._describe(run.network, *keys, "network")
-        try:
+        with self._located(*keys, "parameters"):
             description = description.with_parameters(run.parameters)
-        except InputError as error:
-            raise self._error(str(error), *keys, "parameters") from None
         if run.variance_as_std:
             description = description.with_variance_as_std()
 
@@ -134,7 +95,7 @@ class Plan:
         inputs |= {key: chosen[key] for key in ("seed", "rtol", "resolved")}
         custom, files = self._custom(run, keys)
         inputs["custom"] = {
-            name: f"{source.function} {source_fingerprint(source.text.encode())}"
+            name: function_fingerprint(source.text.encode(), source.function)
             for name, source in custom.items()
         } | files
 
@@ -158,28 +119,36 @@ class Plan:
         sources, files = {}, dict[str, str]()
         for name, place in run.custom.items():
             if place is not None:
-                try:
+                with self._located(*keys, "custom", name):
                     sources[check_name(name)] = source = read_source(place)
-                except InputError as error:
-                    raise self._error(str(error), *keys, "custom", name) from None
                 imported = imported_beside(Path(source.path), source.text.encode())
                 files |= {str(path): file_fingerprint(path) for path in imported}
         return sources, files
 
     def _record(self, section: str, title: str, record: Events) -> PlannedRecord:
-        settings, files = record.model_dump(), {}
+        settings = record.model_dump(exclude={"network", "parameters"})
+        files: dict[str, str] = {}
         for key in filter(settings.get, ("events", "reversed")):
             patterns = [settings[key]] if isinstance(settings[key], str) else settings[key]
-            try:
-                paths = matching_files(Path(pattern).expanduser() for pattern in patterns)
-            except InputError as error:
-                raise self._error(str(error), section, title, key) from None
-            for path in paths:
-                if not path.is_file():
-                    raise self._error(f"{quoted(path)} does not exist", section, title, key)
-                files[str(path)] = file_fingerprint(path)
-            settings[key] = list(map(str, paths))
+            with self._located(section, title, key):
+                settings[key] = [_event_files(pattern) for pattern in patterns]
+                files |= {path: file_fingerprint(path) for path in chain(*settings[key])}
         return PlannedRecord(title, settings, files)
+
+    def _fit(self, title: str, fit: FitSettings) -> PlannedFit:
+        record = self._record("fits", title, fit)
+        description = self._describe(fit.network, "fits", title, "network")
+        with self._located("fits", title, "parameters"):
+            description = description.with_parameters(fit.parameters)
+        entries = len(record.settings["events"])
+        for name, values in fit.each.items():
+            with self._located("fits", title, "each", name):
+                if len(values) != entries:
+                    raise InputError(f"needs one value for each of the {entries} entries of events")
+                for value in values:  # the last one stays, until the fit sets each record's own
+                    description = description.with_parameters({name: value})
+        self._check_fixed(description, "a fit")
+        return PlannedFit(title, record.settings, record.files, description)
 
     def _describe(self, name: str, *keys: str) -> Description:
         path = Path(name).expanduser()
@@ -218,15 +187,18 @@ class Plan:
         if not self.networks["figure2b"].driven or len(self.networks["figure2c"].axes) != 1:
             raise self._error("figure2b needs a period, and figure2c one grid axis", "networks")
         for key, description in self.networks.items():
-            if varied := description.random or (key != "figure2c" and description.axes):
-                cause = f"must be fixed, as the config uses this file for `{key}`"
-                raise description.error(f"{quoted(varied[0])} {cause}", "parameters", varied[0])
+            self._check_fixed(description, f"`{key}`", grid_allowed=key == "figure2c")
         for key in ("figure2b", "figure2c"):
             edges = [set(edge.between) for edge in self.networks[key].content.edges]
             for pair in settings.networks.figure2_edges:
                 if set(pair) not in edges:
                     cause = f"{key} has no edge between {' and '.join(map(quoted, pair))}"
                     raise self._error(cause, "networks", "figure2_edges")
+
+    def _check_fixed(self, description: Description, use: str, grid_allowed: bool = False) -> None:
+        if varied := description.random or (not grid_allowed and description.axes):
+            cause = f"must be fixed, as the config uses this file for {use}"
+            raise description.error(f"{quoted(varied[0])} {cause}", "parameters", varied[0])
 
     def _check_plot(self, run: PlannedRun, section: str) -> None:
         plot, keys = run.settings.plot, (section, run.title, "plot")
@@ -243,6 +215,14 @@ class Plan:
             if name in NAMES and QUANTITIES[name].needs_reversal and not run.inputs["resolved"]:
                 raise self._error(f"{QUANTITIES[name].symbol} needs `resolved: true`", *keys)
 
+    @contextmanager
+    def _located(self, *keys: str) -> Iterator[None]:
+        """Add to an error the place in the config that led to it."""
+        try:
+            yield
+        except InputError as error:
+            raise self._error(str(error), *keys) from None
+
     def _error(self, cause: str, *keys: str) -> InputError:
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
         return closest.error(f"{'.'.join(keys)}: {cause}", keys)
@@ -256,11 +236,19 @@ def escaped(text: str) -> str:
     return re.sub("<(?=[/!])", "<\u200b", text)
 
 
+def _event_files(pattern: str) -> list[str]:
+    paths = matching_files([Path(pattern).expanduser()])
+    if missing := [path for path in paths if not path.is_file()]:
+        raise InputError(f"{quoted(missing[0])} does not exist")
+    return list(map(str, paths))
+
+
 def _has_our_config(is_module: bool) -> bool:
-    """Around a module, `config/config.yaml` may be the other workflow's alone."""
+    """Around a module, `config/config.yaml` is a copy of ours, or else the other workflow's."""
     if not (CONFIG.exists() and is_module):
         return CONFIG.exists()
-    return read_document(CONFIG).find(["ensembles"])[0] == 1
+    document = read_document(CONFIG)
+    return all(document.find(["ensembles", name, "network"])[0] == 3 for name in PAPER_ENSEMBLES)
 
 
 def _our_keys(data: Mapping[Any, Any]) -> dict[Any, Any]:

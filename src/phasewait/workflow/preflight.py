@@ -1,14 +1,15 @@
 """The checks that need numbers. They run once, before the first job touches an earlier result."""
 
-from pathlib import Path
+from collections.abc import Container
 
 from phasewait.ensembles.custom import load_functions
 from phasewait.model.family import Family
 from phasewait.workflow.plan import Plan
-from phasewait.workflow.records import read_record
+from phasewait.workflow.records import records_to_fit, records_to_infer_from
 
 
-def check_inputs(plan: Plan) -> None:
+def check_inputs(plan: Plan, to_make: Container[str]) -> None:
+    """Records may be long, so only those are read whose results are among the files `to_make`."""
     for runs in (plan.ensembles, plan.sweeps, plan.maps):
         for run in runs.values():
             Family(run.description)
@@ -16,8 +17,9 @@ def check_inputs(plan: Plan) -> None:
     for description in plan.networks.values():
         Family(description)
     for name, record in plan.records.items():
-        result = Path(f"results/records/{name}.json")
-        newest = max(Path(path).stat().st_mtime for path in record.files)
-        if not result.exists() or newest >= result.stat().st_mtime:
-            for key in filter(record.settings.get, ("events", "reversed")):
-                read_record(record.settings[key], record.settings)
+        if f"results/records/{name}.json" in to_make:
+            records_to_infer_from(record.settings)
+    for name, fit in plan.fits.items():
+        Family(fit.description)
+        if f"results/fits/{name}.json" in to_make:
+            records_to_fit(fit.settings)

@@ -1,6 +1,7 @@
 """Reading the records that the config lists."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from phasewait.io.events_reader import read_events
@@ -9,13 +10,28 @@ from phasewait.records.record import Record
 _READING_OPTIONS = ("decimal", "columns", "ignore_level", "frame_time", "restart_clock")
 
 
-def read_record(paths: Sequence[str], settings: Mapping[str, Any]) -> Record:
-    """Read event files as one record, with the options that its entry in the config gives."""
-    return read_events(paths, **{key: settings[key] for key in _READING_OPTIONS})
+def records_to_infer_from(settings: Mapping[str, Any]) -> tuple[Record, Record | None]:
+    """The record of an entry of `records`, and that of the reversed protocol if it has one."""
+    backward = settings["reversed"]
+    return _read(settings["events"], settings), _read(backward, settings) if backward else None
 
 
-def notes_on(record: Record) -> list[str]:
+def records_to_fit(settings: Mapping[str, Any]) -> list[Record]:
+    """One record from all the files of an entry of `fits`; with `each`, one for each pattern."""
+    if settings["each"]:
+        return [_read([paths], settings) for paths in settings["events"]]
+    return [_read(settings["events"], settings)]
+
+
+def notes_on(*records: Record | None) -> list[str]:
     """What the reader had to say, each with the name of its file."""
     return [
-        f"{record.files[0]}, {note}" if len(record.files) == 1 else note for note in record.notes
+        f"{record.files[0]}, {note}" if len(record.files) == 1 else note
+        for record in filter(None, records)
+        for note in record.notes
     ]
+
+
+def _read(entries: Sequence[Sequence[str]], settings: Mapping[str, Any]) -> Record:
+    options = {key: settings[key] for key in _READING_OPTIONS}
+    return read_events(list(chain(*entries)), **options)

@@ -50,13 +50,13 @@ class Run(Section):
     samples: Positive | None = None
     """Random draws at each grid point. Default: the top-level value."""
     seed: Seed | None = None
-    """Default: the top-level value."""
+    """The seed of this run's draws. Default: the top-level value."""
     rtol: Rtol | None = None
-    """Default: the top-level value."""
+    """The relative error to reach. Default: the top-level value."""
     shard_size: Positive | None = None
-    """Default: the top-level value."""
+    """Networks a job. Default: the top-level value."""
     stored: Count | Literal["all"] | None = None
-    """Default: the top-level value for an ensemble, and 0 for a sweep."""
+    """How many networks keep p(t), ψ and Ψ. Default: the top-level value, or 0 for a sweep."""
     resolved: bool | None = None
     """Whether to compute σ̂_ψ. Default: the top-level value for an ensemble, and no for a sweep."""
     variance_as_std: bool = False
@@ -83,27 +83,46 @@ class Events(Section):
     restart_clock: bool = False
     """Whether each segment starts at phase 0."""
     dead_time: Annotated[float, Field(ge=0)] = 0
-    """The shortest wait that the instrument resolves."""
+    """The shortest dwell that the instrument resolves."""
 
 
 class Recording(Events):
     """A record to infer from."""
 
-    period: Annotated[float, Field(gt=0)] | None = None
-    """The period of the driving. Default: constant rates."""
+    period: Annotated[float, Field(gt=0)] | Literal["auto"] | None = None
+    """The period of the driving, or `auto` to search for it. Default: constant rates."""
     reversed: Files | None = None
     """The event files of the reversed protocol."""
     symmetric_about: float | None = None
     """A time about which the driving is symmetric."""
+    single_edges: bool = False
+    """Whether you vouch that each change of level is one edge of the hidden network."""
+
+
+class FitSettings(Events):
+    """A network to fit to a record."""
+
+    network: str
+    """The network file, with its unknowns written as `{fit: {start: ...}}`."""
+    parameters: dict[str, str | float] = {}
+    """Parameters to fix, as `--set` does."""
+    each: dict[str, list[Text]] = {}
+    """Parameters that differ between records, with one value for each entry of `events`."""
+    starts: Annotated[int, Field(ge=1, le=1000)] = 8
+    """The most starting points to try."""
 
 
 class Networks(Section):
     """The network files of Figures 1 and 2."""
 
     figure1a: str = "config/networks/figure1a.yaml"
+    """The small graph of Figure 1a."""
     figure1b: str = "config/networks/figure1b.yaml"
+    """The graph of Figure 1b, whose hidden kinetics are also inferred and drawn."""
     figure2b: str = "config/networks/seven_state.yaml"
+    """The driven network of Figures 2a and 2b."""
     figure2c: str = "config/networks/seven_state_steady.yaml"
+    """The network of Figure 2c, with constant rates and one grid axis."""
     figure2_edges: Annotated[list[tuple[State, State]], Field(min_length=1)] = [
         (str(state), str(state + 1)) for state in range(1, 7)
     ]
@@ -162,12 +181,18 @@ class Settings(Section):
     """Runs that are exported and plotted, by name. `null` removes one."""
     records: dict[str, Recording | None] = {}
     """Records to infer from, by name. `null` removes one."""
+    fits: dict[str, FitSettings | None] = {}
+    """Networks to fit to records, by name. `null` removes one."""
     frequency_map: Run = Run(network="config/networks/driven_ring.yaml", resolved=True, rtol=1e-4)
-    """A grid over two parameters, on which the estimators are mapped."""
+    """The run on which the estimators are mapped. It needs two grid axes, and `resolved`."""
     networks: Networks = Networks()
+    """The network files of Figures 1 and 2."""
     audit: AuditSettings = AuditSettings()
+    """The checks on each ensemble."""
     simulation: Simulation = Simulation()
+    """The simulated example of inference from a record."""
     figures: Figures = Figures()
+    """Settings that change only figures."""
 
 
 def json_schema() -> dict[str, Any]:

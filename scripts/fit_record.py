@@ -1,0 +1,24 @@
+"""Fit a network to a record, as the config lists them."""
+
+from phasewait.errors import warn
+from phasewait.inference.fitting.fit import fit
+from phasewait.io.atomic import write_text
+from phasewait.model.file import single_network
+from phasewait.plotting.fit import draw_fit
+from phasewait.plotting.style import save
+from phasewait.workflow.jobs import logged, write_json
+from phasewait.workflow.records import notes_on, records_to_fit
+
+params, output = snakemake.params, snakemake.output
+
+with logged(snakemake):
+    records = records_to_fit(params.settings)
+    options = {key: params.settings[key] for key in ("dead_time", "each", "starts")}
+    result = fit(single_network(params.description.value), records, **options)
+    notes = notes_on(*records)
+    for message in [*notes, *result.warnings]:
+        warn(message)
+    write_json(output.json, result.to_json())
+    write_text(output.text, "\n".join([repr(result), *notes, ""]))
+    write_text(output.network, result.to_yaml())
+    save(draw_fit(result), output.pdf, output.png, dpi=params.dpi)
