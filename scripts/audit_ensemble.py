@@ -13,5 +13,5 @@ with logged(snakemake):
     path = snakemake.input.results
     with setting_aside_damage():
         family = parse_family(read_provenance(path)["network"], path)
-        found = audit(family, stream_results(path), params.subsample, params.verified)
+        found = audit(family, stream_results(path), **params.counts)
     write_json(snakemake.output.audit, vars(found))

@@ -1,5 +1,7 @@
 """Compile once, before the shards fan out."""
 
+import gc
+
 from phasewait.ensembles.batch import compile_kernels
 from phasewait.io.atomic import write_text
 from phasewait.workflow.jobs import logged
@@ -7,5 +9,6 @@ from phasewait.workflow.jobs import logged
 params = snakemake.params
 
 with logged(snakemake):
+    gc.disable()  # the compiler makes millions of objects, and the process ends right after it
     compile_kernels()
     write_text(snakemake.output.stamp, params.code)

@@ -7,4 +7,4 @@ from phasewait.workflow.stages import next_stage
 source, output = snakemake.input.states, snakemake.output.waiting_times
 
 with logged(snakemake), next_stage(source, output, snakemake.params.code) as stage:
-    stage.write_each(sample_waiting_times)
+    stage.write_from_arrays(sample_waiting_times)

@@ -7,4 +7,4 @@ from phasewait.workflow.stages import next_stage
 source, output = snakemake.input.networks, snakemake.output.states
 
 with logged(snakemake), next_stage(source, output, snakemake.params.code) as stage:
-    stage.write_each(sample_periodic_state, first=True)
+    stage.write_from_networks(sample_periodic_state)

@@ -9,14 +9,15 @@ rule audit_ensemble:
         audit="results/audit/{name}.json",
     log:
         "results/logs/audit_ensemble/{name}.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(lambda wildcards: 10 + plan.ensembles[wildcards.name].rows / 20_000),
     params:
-        subsample=settings.audit.subsample,
-        verified=settings.audit.verified,
+        # As one parameter, since Snakemake would miss two values that change places.
+        counts=settings.audit.model_dump(include={"subsample", "verified"}),
         code=code("audit_ensemble"),
     script:
         undated("../../scripts/audit_ensemble.py")
@@ -31,6 +32,7 @@ rule confirm_counterexamples:
         folder=directory("results/counterexamples"),
     log:
         "results/logs/confirm_counterexamples.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -11,6 +11,7 @@ rule sample_networks:
         networks="results/stages/{kind}/{name}/{rows}.networks.h5",
     log:
         "results/logs/sample_networks/{kind}/{name}/{rows}.log",
+    priority: 3
     localrule: True
     conda:
         ENVIRONMENT
@@ -32,6 +33,7 @@ rule solve_periodic_states:
         states="results/stages/{kind}/{name}/{rows}.states.h5",
     log:
         "results/logs/solve_periodic_states/{kind}/{name}/{rows}.log",
+    priority: 3
     group:
         "stages"
     conda:
@@ -53,6 +55,7 @@ rule compute_waiting_times:
         waiting_times="results/stages/{kind}/{name}/{rows}.waiting_times.h5",
     log:
         "results/logs/compute_waiting_times/{kind}/{name}/{rows}.log",
+    priority: 3
     group:
         "stages"
     conda:
@@ -74,6 +77,7 @@ rule evaluate_estimators:
         estimators="results/stages/{kind}/{name}/{rows}.estimators.h5",
     log:
         "results/logs/evaluate_estimators/{kind}/{name}/{rows}.log",
+    priority: 3
     group:
         "stages"
     conda:
@@ -93,7 +97,7 @@ rule compile_kernels:
         stamp="results/shards/compiled",
     log:
         "results/logs/compile_kernels.log",
-    priority: 2
+    priority: 4
     conda:
         ENVIRONMENT
     resources:
@@ -118,7 +122,7 @@ rule solve_shard:
         "results/logs/solve_shard/{kind}/{name}/{rows}.log",
     benchmark:
         "results/benchmarks/{kind}/{name}/{rows}.tsv"
-    priority: 1
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
@@ -143,6 +147,7 @@ rule merge_shards:
         results="results/{kind}/{name}.h5",
     log:
         "results/logs/merge_shards/{kind}/{name}.log",
+    priority: 3
     conda:
         ENVIRONMENT
     resources:

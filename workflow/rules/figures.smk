@@ -70,6 +70,7 @@ rule plot_figure3:
         ),
     log:
         "results/logs/plot_figure3.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT

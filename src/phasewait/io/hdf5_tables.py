@@ -1,5 +1,6 @@
 """The table of an ensemble: one row a network, written and read in pieces."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -23,6 +24,8 @@ _ROWS_PER_CHUNK = 2**13
 def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     """Write tables one after the other. `status_counts` says how many rows have each status."""
     counts, start = np.zeros(len(Status), dtype=np.int64), 0
+    # A last chunk takes its whole size on disk, however little it holds. So all are made equal.
+    chunks = (math.ceil(rows / math.ceil(rows / _ROWS_PER_CHUNK)),)
     missing, faults = Counter[str](), dict[str, str]()
     if "parameters" not in file:
         file.create_group("parameters", track_order=True)
@@ -31,7 +34,6 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
             if name not in file:
                 if (group := name.rpartition("/")[0]) and group not in file:
                     file.create_group(group, track_order=True)
-                chunks = (min(rows, _ROWS_PER_CHUNK),)
                 file.create_dataset(name, (rows,), column.dtype, chunks=chunks, fletcher32=True)
             file[name][start : start + len(table)] = column
         counts += np.bincount(table.status, minlength=len(Status))

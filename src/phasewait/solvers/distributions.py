@@ -11,14 +11,13 @@ from phasewait.errors import InputError
 from phasewait.model.network import Network
 from phasewait.solvers.driven_waiting_times import DrivenWaits, refinements
 from phasewait.solvers.generator import Generator
-from phasewait.solvers.sampled import Distributions, with_results
+from phasewait.solvers.sampled import SUMS_RTOL, Distributions, with_results
 from phasewait.solvers.sampled_state import Rule, Waits, choose_phases, sample_state
 from phasewait.solvers.sampled_waits import sample_waits
 from phasewait.solvers.stationary import stationary
 from phasewait.solvers.steady_waiting_times import SteadyWaits, densities
 
-# The relative error at which the stored rules aim. Each further digit would cost disk space.
-RULE_RTOL = 2e-7
+RULE_RTOL = SUMS_RTOL / 5  # what each rule aims at, since several errors add up in a sum
 
 
 def sample_distributions(network: Network, waits: Waits, rtol: float) -> Distributions:

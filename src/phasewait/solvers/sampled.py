@@ -9,6 +9,10 @@ from phasewait.arrays import Floats
 from phasewait.model.graph import Graph
 from phasewait.quantities import NAMES
 
+# The relative error within which the sums over the arrays should give the results, unless rtol is
+# larger. Each further digit would cost disk space.
+SUMS_RTOL = 1e-6
+
 _BY_PAIR = ("transition", "next_transition")
 AXES: dict[str, tuple[str, ...]] = {
     "phase_weights": ("phase",),

@@ -8,7 +8,7 @@ import numpy as np
 
 from phasewait.arrays import Floats
 from phasewait.errors import InputError
-from phasewait.inference.exact import ExactInference, infer_exact
+from phasewait.inference.exact import boundary_probability, infer_exact
 from phasewait.io.document import Document
 from phasewait.model.family import Family
 from phasewait.model.file import parse_family
@@ -33,15 +33,10 @@ def growing_boundary(network_file: str, edges: Sequence[Sequence[str]]) -> dict[
         solutions = [_converged(network) for network in networks]
         occupations = np.concatenate([solution.occupations(phases) for solution in solutions])
         true.append(occupations[:, family.graph.boundary].sum(axis=1))
-        inferred.append(np.concatenate([_infer(s, marked).boundary_probability for s in solutions]))
-    if batch.driven:
-        axis, x, stride = "t", phases, _MARKER_STRIDE
-    else:
-        axis, x, stride = (
-            family.description.axes[0],
-            batch.parameters[family.description.axes[0]],
-            1,
-        )
+        seen = [(s.psi, s.event_rates, s.network.period) for s in solutions]
+        inferred.append(np.concatenate([boundary_probability(*one, marked) for one in seen]))
+    axis = "t" if batch.driven else family.description.axes[0]
+    x, stride = (phases, _MARKER_STRIDE) if batch.driven else (batch.parameters[axis], 1)
     error = np.abs(np.array(true)[:, ::stride] - inferred).max()
     return {
         "axis": axis,
@@ -57,7 +52,9 @@ def recovered_kinetics(network: Network) -> dict[str, Any]:
     """M_IJ, Ψ at short times, and the rates of the hidden edges between boundary states."""
     solution, graph = _converged(network), network.graph
     phases, marked = _phases(network)
-    found, true_rates = _infer(solution, marked), network.rates(phases)
+    seen = solution.psi, solution.psi_averaged, solution.event_rates
+    found = infer_exact(*seen, network.period, solution.transitions, marked)
+    true_rates = network.rates(phases)
     waits = np.geomspace(1e-4, 5, 120) / solution.event_rates(phases).sum(axis=1).mean()
 
     # The observer names a state after a transition that leaves it. Only we know its number.
@@ -102,8 +99,3 @@ def _converged(network: Network) -> Solution:
     if not solution.converged:
         raise InputError(solution.message, network.name)
     return solution
-
-
-def _infer(solution: Solution, phases: Floats) -> ExactInference:
-    observations = solution.psi, solution.psi_averaged, solution.event_rates
-    return infer_exact(*observations, solution.network.period, solution.transitions, phases)

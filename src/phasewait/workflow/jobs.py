@@ -1,5 +1,6 @@
 """What every script of the workflow shares."""
 
+import gc
 import hashlib
 import json
 import sys
@@ -29,6 +30,7 @@ def logged(snakemake: Any) -> Iterator[None]:
     records cannot, so the job stops if they have changed since: its parameters would be a lie.
     """
     log = Path(snakemake.log[0])
+    gc.freeze()  # or the garbage collector searches all imported modules, again and again
     with exit_on_error():
         try:
             script = Path(str(sys.modules["__main__"].__file__))
@@ -42,6 +44,7 @@ def logged(snakemake: Any) -> Iterator[None]:
                 log.write_text(f"{type(error).__name__}: {error}\n", encoding="utf-8")
             raise
         write_text(log, "finished\n")
+    gc.freeze()  # and again at exit, which would take a tenth of a short job's time
 
 
 def file_fingerprint(path: str | Path) -> str:

@@ -16,9 +16,8 @@ from phasewait.io.atomic import whole_file
 # The wheel carries the workflow. In a checkout, it lies beside `src`.
 BUNDLE = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 
-_LIST_OF_TABLES = (
-    "PHASEWAIT_LIST_OF_TABLES"  # names a file, in which Snakemake's process lists them
-)
+# This variable names a file, in which Snakemake's process lists the tables that the targets need.
+_LIST_OF_TABLES = "PHASEWAIT_LIST_OF_TABLES"
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")
 _TAKE_FILES = ("--configfile", "--configfiles", "--profile")
 _WATCHED = (".yaml", ".yml", ".py", ".smk", ".rst", ".csv", ".tsv", ".txt", ".dwt", ".gz")
@@ -29,14 +28,10 @@ def run_workflow(directory: Path, arguments: list[str]) -> int:
     """Run Snakemake with further `arguments`, and return the exit status."""
     provide_config(directory)
     command = [sys.executable, "-m", "snakemake", "--rerun-incomplete"]
-    command += [
-        "--snakefile",
-        str(BUNDLE / "workflow" / "Snakefile"),
-        "--directory",
-        str(directory),
-    ]
+    command += [f"--snakefile={BUNDLE / 'workflow/Snakefile'}", f"--directory={directory}"]
+    command += ["--scheduler=greedy"]  # the default starts a linear solver for every job
     if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
-        command += ["--cores", "all"]
+        command += ["--cores=all"]
     command += _locate_files(arguments, directory)
     with tempfile.TemporaryDirectory(prefix="phasewait-") as scratch:
         tables = Path(scratch) / "tables"
