@@ -25,7 +25,8 @@ def checkout(tmp_path_factory):
 @pytest.fixture(scope="session")
 def built(checkout, tmp_path_factory):
     project = Project(checkout).copy(tmp_path_factory.mktemp("built") / "project")
-    project.edit("config/quick.yaml", "sweeps:\n", f"records:\n{RECORD}\nsweeps:\n{ODD_SWEEP}\n")
+    project.edit("config/quick.yaml", "sweeps:\n", MORE_ENTRIES)
+    project.write("mine.py", FUNCTIONS)
     project.write("events.csv", (ROOT / "tests/io/formats/events_v1.csv").read_text())
     project.run()
     return project
@@ -36,5 +37,23 @@ def project(built, tmp_path):
     return built.copy(tmp_path / "my projéct")
 
 
-RECORD = "  tiny: {events: events.csv}"
-ODD_SWEEP = """  '=a $b$ <i>"c" {d}</script>': {network: config/networks/seven_state_steady.yaml}"""
+MORE_ENTRIES = """\
+records:
+  tiny: {events: events.csv}
+sweeps:
+  '=a $b$ <i>"c" {d}</script>':
+    network: config/networks/seven_state_steady.yaml
+    custom: {half: mine.py:half}
+"""
+FUNCTIONS = """\
+def share():
+    return 0.5
+
+
+def half(solution):
+    return share() * solution.sigma
+
+
+def unused(solution):
+    return 7
+"""

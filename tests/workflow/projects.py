@@ -11,6 +11,7 @@ from pathlib import Path
 
 import h5py
 
+SNAKEMAKE, REPRODUCE = ["snakemake", "--scheduler=greedy"], ["phasewait", "reproduce"]
 QUICK = ["--configfile", "config/quick.yaml"]
 WEAK = "results/ensembles/triangle_weak.h5"
 
@@ -33,8 +34,8 @@ class Project:
         self.uses_own_code |= name.startswith("src/")
         self.write(name, text.replace(old, new, 1))
 
-    def start(self, *arguments, prefix=(), **options):
-        command = [*prefix, sys.executable, "-m", "snakemake", *arguments, *QUICK]
+    def start(self, *arguments, prefix=(), program=SNAKEMAKE, overlay=QUICK, **options):
+        command = [*prefix, sys.executable, "-m", *program, *arguments, *overlay]
         command += [] if "--cores" in arguments or "--profile" in arguments else ["--cores", "2"]
         code = {"PYTHONPATH": str(self.folder / "src")} if self.uses_own_code else {}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -46,9 +47,10 @@ class Project:
         assert process.returncode == status, output
         return output
 
-    def stale(self, *arguments):
+    def stale(self, *arguments, **options):
         """The first output of each job that would run, without `results/`."""
-        return set(re.findall(r"output: results/([^,\n]+)", self.run("--dry-run", *arguments)))
+        planned = self.run(*arguments, "--dry-run", **options)
+        return set(re.findall(r"output: \S*results/([^,\n]+)", planned))
 
     def contents(self, name=WEAK):
         return contents(self.folder / name)

@@ -2,18 +2,23 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 
 import pytest
-from projects import QUICK, WEAK, contents, wait_for
+from projects import QUICK, REPRODUCE, WEAK, contents, wait_for
 
 import phasewait
 
 pytestmark = pytest.mark.xdist_group("built")
 LARGE = ["--config", "samples=20000", "shard_size=20000"]
 SHARDS = "results/shards/ensembles/triangle_weak"
+HALF_INVALID = """
+parameters: {k: {uniform: {low: -1, high: 1}}}
+edges: [{between: [a, b], rates: [k, 1], observed: true}]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -50,13 +55,25 @@ def test_a_write_that_fails(project, clean):
     assert project.contents() == clean
 
 
-def test_a_truncated_shard(project, built):
-    os.truncate(project.folder / SHARDS / "40-59.h5", 5000)
+def test_a_truncated_shard_and_one_of_another_run(project, built):
+    shards = project.folder / SHARDS
+    shutil.copy(shards.parent / "triangle_strong/0-19.h5", shards / "0-39.h5")
+    os.truncate(shards / "40-59.h5", 5000)
     output = project.run(WEAK, status=1)
-    assert "40-59.h5: is damaged" in output
+    assert "0-39.h5: is of another origin than this run: it differs in network" in output
     assert "run the workflow again" in output
+    assert {path.name for path in shards.iterdir()} == {"0-39.h5.rejected-1", "40-59.h5.rejected-1"}
     project.run(WEAK)
     assert project.contents() == built.contents()
+
+
+def test_unconverged_networks_set_the_status_of_every_run(project):
+    project.write("bad.yaml", HALF_INVALID)
+    project.edit("config/quick.yaml", "sweeps:\n", "sweeps:\n  bad: {network: bad.yaml}\n")
+    for done in ("steps (100%) done", "Nothing to be done"):
+        output = project.run("results/sweeps/bad.h5", program=REPRODUCE, status=3)
+        assert done in output
+        assert "bad.h5: " in output and "networks have status 5" in output
 
 
 def test_watch_lives_through_an_invalid_edit(project, tmp_path):

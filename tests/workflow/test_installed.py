@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 
-from projects import QUICK
-
 UV = [sys.executable, "-m", "uv", "--quiet", "--offline"]
 OUR_TOOLS = ["--no-build-isolation", "--python", sys.executable]
 
@@ -35,7 +33,7 @@ def reproduce(site, directory, *arguments):
         "--directory",
         directory.name,
         *arguments,
-        *QUICK,
+        "--configfile=config/quick.yaml",  # which lies in the directory, not beside the caller
     ]
     environment = os.environ | {"PYTHONPATH": str(site)}
     done = subprocess.run(
@@ -45,7 +43,7 @@ def reproduce(site, directory, *arguments):
     return done.stdout + done.stderr
 
 
-def test_a_read_only_wheel_builds_the_figures(checkout, tmp_path):
+def test_a_read_only_wheel_builds_the_figures_once(checkout, tmp_path):
     subprocess.run(
         [*UV, "build", *OUR_TOOLS, "--wheel", "--out-dir", tmp_path, checkout], check=True
     )
@@ -59,7 +57,9 @@ def test_a_read_only_wheel_builds_the_figures(checkout, tmp_path):
     config = paper / "config/config.yaml"
     assert config.stat().st_mode & 0o200
     config.write_text(edited := config.read_text() + "# mine\n")
-    assert "Nothing to be done" in reproduce(site, paper, "paper")
+    # The same wheel, installed anew and elsewhere: every file of it is newer than the results.
+    install(next(tmp_path.glob("*.whl")), tmp_path / "new site")
+    assert "Nothing to be done" in reproduce(tmp_path / "new site", paper, "paper")
     assert config.read_text() == edited
 
 

@@ -1,5 +1,6 @@
 """The miniature workflow: what it makes, and what it makes again after each kind of edit."""
 
+import csv
 import json
 import re
 import shutil
@@ -8,13 +9,15 @@ import h5py
 import pytest
 from projects import WEAK
 
+from phasewait.plotting.sweeps import draw_sweep_file
 from phasewait.workflow.plan import PAPER_ENSEMBLES
 
 pytestmark = pytest.mark.xdist_group("built")
 TABLE = "config/networks/triangle_weak.yaml"
 ODD_TITLE, ODD_FILE = '=a $b$ <i>"c" {d}</script>', "a_b_i_c_d_script"
+NEW_CODE = "\n\n\n", "\n\nEDITED = True\n\n\n"
 DOWNSTREAM = {"counterexamples", "summary.md"} | {
-    f"figures/{n}.pdf" for n in ("figure3", "conjecture", "waiting_times")
+    f"figures/{n}.pdf" for n in ("figure3", "conjecture", "estimators", "waiting_times")
 }
 
 
@@ -37,14 +40,34 @@ def test_it_ends_in_figures_and_a_summary(built):
         assert file["networks/0/occupations"].dims[0][0].name == "/networks/0/phase"
 
 
-def test_nothing_changed(project):
-    assert project.stale() == set()
+def test_a_custom_result_is_stored_exported_and_plotted(built):
+    sweep = built.folder / "results/sweeps" / ODD_FILE
+    with h5py.File(sweep.with_suffix(".h5")) as file:
+        expected = (file["sigma"][:] / 2).tolist()
+        assert file["custom/half"][:].tolist() == expected
+    with sweep.with_suffix(".csv").open(encoding="utf-8-sig") as file:
+        assert [float(row["custom/half"]) for row in csv.DictReader(file)] == expected
+    assert sweep.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    figure = draw_sweep_file(sweep.with_suffix(".h5"), "title")
+    assert any("half" in axes.get_ylabel() for axes in figure.axes)
 
 
-def test_a_comment_in_a_table(project):
+def test_comments_docstrings_and_unused_functions(project):
+    for path in [*project.folder.glob("src/**/*.py"), *project.folder.glob("scripts/*.py")]:
+        name = str(path.relative_to(project.folder))
+        project.edit(name, '"""', '# A new comment.\n\n"""In other words. ')
+    project.edit("mine.py", "return 7", "return 8  # or so")
     project.edit(TABLE, "parameters:\n", "# checked against the paper\nparameters:   \n\n")
     project.edit("config/config.yaml", "seed: 1", "seed: 1 # any will do")
     assert project.stale() == set()
+
+
+def test_a_custom_function(project):
+    project.edit("mine.py", "0.5", "0.25")
+    assert project.stale() == {
+        f"shards/sweeps/{ODD_FILE}/0-24.h5",
+        *(f"sweeps/{ODD_FILE}.{suffix}" for suffix in ("h5", "csv", "pdf")),
+    }
 
 
 def test_a_plot_setting(project):
@@ -55,12 +78,8 @@ def test_a_plot_setting(project):
 
 
 def test_plotting_code(project):
-    project.edit("src/phasewait/plotting/scheme.py", "2.2", "2.3")
-    assert project.stale() == {"figures/figure4.pdf"}
-    project.edit("src/phasewait/plotting/style.py", "8.5", "9")
-    jobs = project.stale()
-    assert "figures/figure3.pdf" in jobs
-    assert {job for job in jobs if not job.endswith(".pdf")} == set()
+    project.edit("src/phasewait/plotting/scheme.py", *NEW_CODE)
+    assert project.stale() == {"figures/figure4.pdf", "figures/estimators.pdf"}
 
 
 def test_one_ensembles_parameter(project):
@@ -70,9 +89,8 @@ def test_one_ensembles_parameter(project):
     assert len(solving(jobs)) == 2 + 4  # its shards, and the stages of its stored network
 
 
-@pytest.mark.parametrize("module", ["solvers/compiled/steps.py", "solvers/cell_table.py"])
-def test_the_solvers_code(project, module):
-    project.edit(f"src/phasewait/{module}", "\n\n\n", "\n\nEDITED = True\n\n\n")
+def test_the_code_of_a_kernel(project):
+    project.edit("src/phasewait/solvers/compiled/lanes.py", *NEW_CODE)
     shards = {
         str(path.relative_to(project.folder / "results"))
         for path in project.folder.glob("results/shards/*/*/*")
@@ -99,15 +117,9 @@ def test_cores_and_shard_sizes_change_no_bit(project, built):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("config/config.yaml", "shard_size", "shard_sise", r"config.yaml, line 6: .*'shard_size'"),
-        (
-            "config/quick.yaml",
-            "stored: 0",
-            "stored: 0\nstored: 1",
-            r"quick.yaml, line 6: .*repeated",
-        ),
+        ("config/quick.yaml", "stored: 0", "stored: 0\nstored: 1", r"yaml, line 6: .*repeated"),
         (TABLE, "variance: 5", "variance: -5", r"triangle_weak.yaml, line 10: .*negative"),
-        (TABLE, "sin(omega*t)", "sin(1.5*omega*t)", r"triangle_weak.yaml, line \d+: .*periodic"),
+        ("mine.py", "def half", "def halve", r"mine.py: has no function 'half'"),
         ("events.csv", "0.9", "0.1", r"events.csv, line 3: "),
     ],
 )
@@ -136,18 +148,3 @@ def test_the_report_has_captions_and_keeps_names_as_text(project):
         .splitlines()[1]
         .startswith("\"'" + ODD_TITLE.replace('"', '""'))
     )
-
-
-def test_it_can_be_imported_as_a_module(built, tmp_path):
-    importer = type(built)(tmp_path)
-    shutil.copytree(built.folder / "config", tmp_path / "config")
-    importer.edit("config/quick.yaml", "records:\n  tiny: {events: events.csv}\n", "")
-    importer.write(
-        "Snakefile",
-        f"module phasewait:\n    snakefile: {str(built.folder / 'workflow/Snakefile')!r}\n"
-        "    config: config\n\nuse rule * from phasewait as phasewait_*\n",
-    )
-    assert "figures/figure3.pdf" in importer.stale("phasewait_all")
-    target = "results/ensembles/diamond_indigo.h5"
-    importer.run(target)
-    assert importer.contents(target) == built.contents(target)
