@@ -32,8 +32,8 @@ test-floors: install
 
 docs: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirements envs/docs.txt
-	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --conf-dir docs \
-		--doctree-dir site/.doctrees . site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env \
+		--conf-dir docs --doctree-dir site/.doctrees . site
 
 pictures: paper
 	$(BIN)/python docs/pictures.py
@@ -69,3 +69,4 @@ pins: install
 
 schemas: install
 	$(BIN)/python -m phasewait.workflow.schemas workflow/schemas
+	$(BIN)/python docs/config_keys.py
