@@ -78,6 +78,11 @@ edges:
   - {between: [4, 1], kappa: k1}
   - {between: [1, 3], kappa: k2}"""
 
+CHAIN = """levels: {open: [1], shut: [2, 3]}
+edges:
+  - {between: [1, 2], rates: [k1, k2]}
+  - {between: [2, 3], rates: [k3, k4]}"""
+
 KAPPAS, ENERGIES = each("k1 k2 k3", 0.7, 2.5), each("e2 e3", -0.6, 0.6)
 FORCE = each("f", 0.4, 1)
 SCHEMES = {
@@ -95,8 +100,37 @@ SCHEMES = {
     "three levels, driven": Scheme(
         THREE_LEVELS_DRIVEN, KAPPAS, ENERGIES | FORCE | each("a2", 0.5, 1)
     ),
+    "two levels, chain": Scheme(
+        CHAIN, each("k1 k2", 2, 5) | each("k3", 0.7, 1.5) | each("k4", 0.2, 0.5), {}
+    ),
+    "two levels, undriven": Scheme(
+        TWO_LEVELS_DRIVEN, each("k1", 0.7, 2.5), each("e2", -0.6, 0.6) | each("a2 b2", 0, 0)
+    ),
     "equilibrium": Scheme(THREE_LEVELS, KAPPAS, ENERGIES | each("f", 0, 0)),
     "equilibrium, two cycles": Scheme(
         TWO_CYCLES, KAPPAS, each("e2 e3 e4", -0.6, 0.6) | each("f g", 0, 0)
+    ),
+}
+
+# For some of these schemes, a model that lacks one of its states.
+SMALLER = {
+    "three states": Scheme(
+        """period: 2
+energies: {2: e2 + a2*cos(pi*t) + b2*sin(pi*t)}
+edges:
+  - {between: [1, 2], kappa: k1, force: f, observed: L}
+  - {between: [2, 1], kappa: k2, force: f}""",
+        each("k1 k2", 1, 1),
+        each("e2 a2 b2 f", 0, 0),
+    ),
+    "four states": Scheme(
+        DRIVEN_RING.replace("k3, force: f", "k3, force: f, observed: R"),
+        KAPPAS,
+        each("e2 e3 f a2 b2 a3 b3", 0, 0),
+    ),
+    "two levels, chain": Scheme(
+        "levels: {open: [1], shut: [2]}\nedges: [{between: [1, 2], rates: [k1, k2]}]",
+        each("k1 k2", 1, 1),
+        {},
     ),
 }

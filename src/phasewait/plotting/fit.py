@@ -143,7 +143,7 @@ def _compare(
     axes: Axes, x: Floats, counts: Floats, per: Floats, predicted: Floats, colour: str, name: str
 ) -> None:
     axes.plot(x, predicted, color=colour)
-    x, values, errors = (array[counts > 0] for array in (x, counts / per, np.sqrt(counts) / per))
+    values, errors = counts / per, np.sqrt(counts) / per
     axes.errorbar(x, values, errors, fmt="o", ms=2.2, lw=0.6, color=colour, label=literal(name))
 
 

@@ -2,8 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from fit_models import RATE, SCHEMES, network
+from fit_models import ANY, RATE, SCHEMES, network
 from scipy.optimize import brentq
+from scipy.stats import kstest
 from typer.testing import CliRunner
 
 import phasewait
@@ -95,6 +96,39 @@ def test_a_missing_state_fails_the_test_before_sigma_is_given():
     report = phasewait.fit(network(TWO), phasewait.simulate(truth, 5000, seed=1)).report()
     assert report.index("FAILS") < report.index("σ")
     assert "after open→shut" in report
+
+
+def test_the_test_passes_right_models_under_driving_with_a_dead_time():
+    truth = SCHEMES["two levels, driven"].truth(np.random.default_rng(0))
+    records = [phasewait.simulate(truth, 20_000, seed, dead_time=0.3) for seed in range(5)]
+    tests = [phasewait.fit(truth, record, dead_time=0.3).goodness_of_fit for record in records]
+    assert kstest([test.p_value for test in tests], "uniform").pvalue > 0.01
+
+
+def test_a_start_far_from_driven_rates_finds_no_false_maximum():
+    """Random starts reach amplitudes of tens of kT, where coarse tables would be all error."""
+    text = f"""parameters: {{{", ".join(f"k{i}: {RATE}" for i in range(6))}, a: {ANY}, b: {ANY}}}
+period: 0.01
+edges:
+  - {{between: [1, 2], rates: [k0*exp(a*cos(200*pi*t)), k1], observed: L}}
+  - {{between: [2, 3], rates: [k2*exp(b*sin(200*pi*t)), k3]}}
+  - {{between: [3, 1], rates: [k4, k5]}}"""
+    truth = fixed(text, k0=500, k1=200, k2=600, k3=150, k4=400, k5=100, a=1, b=0.8)
+    result = phasewait.fit(network(text), phasewait.simulate(truth, 10_000, seed=1))
+    assert holds(result.sigma, phasewait.solve(truth, resolved=False).sigma)
+
+
+def test_a_harmonic_that_the_start_lacks_gets_finer_cells():
+    text = TWO.replace("c: 1", f"c: {ANY}").replace("c*up", "up*exp(c*cos(12*pi*t))") + "period: 1"
+    record = phasewait.simulate(fixed(text, up=5, c=1.5), 3000, seed=1)
+    assert holds(phasewait.fit(network(text), record).parameters["c"], 1.5)
+
+
+def test_frames_that_nobody_stated_are_pointed_out():
+    framed = phasewait.simulate(network(TWO), 500, seed=1, frame_time=0.137)
+    record = phasewait.make_record(framed.times, np.array(framed.names)[framed.transitions])
+    assert "multiples of 0.137," in phasewait.fit(network(TWO), record).warnings[0]
+    assert not phasewait.fit(network(TWO), phasewait.simulate(network(TWO), 500, seed=1)).warnings
 
 
 @pytest.mark.parametrize(

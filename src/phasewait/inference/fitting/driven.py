@@ -28,8 +28,10 @@ _LEAD_IN = 2
 
 
 class DrivenDensities:
+    """`terms` is the number of Legendre polynomials in `Observer.in_continuous_time`."""
+
     def __init__(
-        self, observer: Observer, waits: RecordedWaits, refinement: int, edges: Floats
+        self, observer: Observer, waits: RecordedWaits, refinement: int, edges: Floats, terms: int
     ) -> None:
         self.observer, self.refinement, self.edges = observer, refinement, edges
         self.factors = factors = Factors(waits.opening)
@@ -51,7 +53,7 @@ class DrivenDensities:
             cell = cells[chosen] % (len(edges) - 1)
             factors.add(("event", number), chosen, cell, phase=places[chosen])
         if dead_time:
-            self._apparent = [observer.in_continuous_time(g, 3 + 2 * refinement) for g in groups]
+            self._apparent = [observer.in_continuous_time(g, terms) for g in groups]
             entered = np.array([event.entered for event in observer.events])[waits.events]
             self._staying = []
             for group in groups:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from phasewait.arrays import Floats, numerics
 from phasewait.errors import InputError
-from phasewait.inference.fitting.goodness import check_fit
+from phasewait.inference.fitting.goodness import GoodnessOfFit, check_fit
 from phasewait.inference.fitting.inputs import PerRecord, Problem, set_up
 from phasewait.inference.fitting.likelihood import Likelihood, RecordLikelihood
 from phasewait.inference.fitting.profile import (
@@ -96,7 +96,7 @@ def fit(
         x, estimates, sigmas = fitter.run(starts)
         progress.set_description_str("Testing the fit")
         log_likelihood = fitter.converged_height(x)
-        goodness = check_fit(fitter.likelihood, x)
+        goodness = fitter.test(x)
         fitted = []
         for record, part, sigma in zip(
             problem.records, problem.likelihood.records, sigmas, strict=True
@@ -104,8 +104,6 @@ def fit(
             own = part.model.network(x)
             fixed = {name: own.parameters[parameter_name(name)] for name in each or ()}
             fitted.append(FittedRecord(record, fixed, own, sigma))
-    if goodness is None:
-        fitter.reasons["goodness_of_fit"] = "the record has too few waits of any one kind"
     warnings = (*problem.warnings, *dict.fromkeys(fitter.warnings))
     return Fit(
         log_likelihood,
@@ -154,7 +152,8 @@ class _Fitter:
         observer, edges = self.likelihood.records[0].observer, self.likelihood.records[0].edges
         # Driving with a dead time converges slowly, and no comparison of models needs more.
         is_slow = edges is not None and observer.dead_time and not observer.frame_time
-        tolerance = (0.5 if is_slow else 1e-3) * max(self.likelihood.size / 10_000, 1)
+        size = self.likelihood.size
+        tolerance = 5e-5 * max(size, 10_000) if is_slow else 1e-7 * max(size, 50)
         for refinement in range(self.likelihood.refinement + 1, _MOST_REFINEMENTS + 1):
             try:
                 finer = self.likelihood.refined(x, refinement).value(x)
@@ -170,6 +169,16 @@ class _Fitter:
             )
         return height
 
+    def test(self, x: Floats) -> GoodnessOfFit | None:
+        """The test of the fit, or None with a reason."""
+        try:
+            goodness, cause = check_fit(self.likelihood, x), "has too few waits of any one kind"
+        except (OutOfRange, np.linalg.LinAlgError):
+            goodness, cause = None, "cannot be tested at these rates with so many states"
+        if goodness is None:
+            self.reasons["goodness_of_fit"] = f"the record {cause}"
+        return goodness
+
     def _height(self, x: Floats) -> tuple[float, Floats]:
         self._progress.update()
         return self.likelihood(x)
@@ -180,8 +189,13 @@ class _Fitter:
         if is_long:
             parts = [replace(r, waits=r.waits[:_SEARCH_WAITS]) for r in whole.records]
             self.likelihood = Likelihood(parts)
-        maxima, agreeing = from_several_starts(self._height, self.unknowns.start, starts)
-        self.likelihood = whole
+        first = self._first_climb()
+        maxima, agreeing = from_several_starts(self._height, self.unknowns.start, first, starts)
+        parts = [
+            replace(record, edges=searched.edges)
+            for record, searched in zip(whole.records, self.likelihood.records, strict=True)
+        ]
+        self.likelihood = Likelihood(parts) if is_long else self.likelihood
         if agreeing < min(starts, 2):
             self.warnings.append(
                 f"only one of {starts} starts reached this maximum, so a higher one may exist. "
@@ -201,6 +215,17 @@ class _Fitter:
         return sorted(
             distinct, key=lambda p: (p.height < top, np.linalg.norm(p.x - self.unknowns.start))
         )
+
+    def _first_climb(self) -> Point:
+        """Climb from the user's start, and cut finer cells whenever the driving outgrows them."""
+        start = self.unknowns.start
+        point = climb(self._height, start, start)
+        for _ in range(_MOST_REFINEMENTS):
+            if not any(record.needs_finer_cells(point.x) for record in self.likelihood.records):
+                break
+            self.likelihood = self.likelihood.refined(point.x, 0)
+            point = climb(self._height, point.x, start)
+        return point
 
     def _settle(self, x: Floats) -> Maximum:
         """The maximum near x, on tables so fine that finer ones would not move it."""
@@ -306,5 +331,5 @@ class _Fitter:
 
 _REMEDY = (
     "Look for a rate that is over 30 times faster than the dead time or that the record cannot "
-    "resolve, and give it a `high` limit"
+    "resolve, and give it a `high` limit. A period near the dead time has this effect too"
 )

@@ -11,6 +11,7 @@ says by how much, and what is left of their covariance gives the statistic's dis
 weighted sum of χ² variables.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -134,6 +135,9 @@ def _uniform_residuals(record: RecordLikelihood, x: Floats, vectors: Floats) -> 
     Where frames or the end of a trace leave a range of u open, this is their mean over it.
     """
     waits, frame_time = record.waits, record.observer.frame_time
+    # Under driving with a dead time, u converges only as the inverse cube of the number of terms,
+    # more slowly than the densities. Its error has to stay below the noise, which falls as 1/√n.
+    record = replace(record, least_terms=2 * math.ceil(len(waits) ** (1 / 6)) - 1)
 
     def over_by(ends: Floats) -> Floats:
         events = np.where(waits.opening, waits.events, NO_EVENT)

@@ -32,7 +32,7 @@ class Traced:
 
     def __init__(self, value: Floats, *arguments: tuple[Any, ChainRule]) -> None:
         self.value, self.shape, self.age = value, value.shape, next(_CLOCK)
-        self.arguments = [pair for pair in arguments if isinstance(pair[0], Traced)]
+        self.arguments = arguments
 
     def __add__(self, other: Any) -> "Traced":
         return Traced(self.value + _value(other), (self, lambda g: g), (other, lambda g: g))
@@ -114,7 +114,8 @@ def gradient(results: Iterable[tuple[Traced, Floats]], argument: Traced) -> Floa
     youngest_first: list[tuple[int, Traced]] = []
 
     def add(array: Traced, derivative: Floats) -> None:
-        derivative = _undo_broadcasting(derivative, array.shape)
+        if derivative.shape != array.shape:
+            derivative = _undo_broadcasting(derivative, array.shape)
         if array.age in pending:
             pending[array.age] = pending[array.age] + derivative
         else:
@@ -129,7 +130,8 @@ def gradient(results: Iterable[tuple[Traced, Floats]], argument: Traced) -> Floa
         if array is argument:
             return derivative
         for earlier, rule in array.arguments:
-            add(earlier, rule(derivative))
+            if isinstance(earlier, Traced):
+                add(earlier, rule(derivative))
     return np.zeros(argument.shape)
 
 
@@ -143,8 +145,6 @@ def _product(left: Any, right: Any) -> Traced:
 
 
 def _undo_broadcasting(derivative: Floats, shape: tuple[int, ...]) -> Floats:
-    if derivative.shape == shape:
-        return derivative
     padded = (1,) * (derivative.ndim - len(shape)) + shape
     repeated = tuple(axis for axis, length in enumerate(padded) if length == 1)
     return derivative.sum(axis=repeated).reshape(shape)

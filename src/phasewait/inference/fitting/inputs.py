@@ -91,6 +91,11 @@ def _as_seen(record: Record, network: Network, dead_time: float, warnings: list[
                 "That biases rates which are not far slower than the frames"
             )
         return replace(record, frame_time=None)
+    if not record.frame_time and (step := _common_step(record)):
+        warnings.append(
+            f"all waits are multiples of {step:.7g}, but their times are taken as exact. If that "
+            "is the time between two frames, give it as `--frame-time`"
+        )
     if not dead_time or not record.levels:
         return record
     resolved = impose_dead_time(record, dead_time)
@@ -104,6 +109,18 @@ def _as_seen(record: Record, network: Network, dead_time: float, warnings: list[
             f"removed {counted(removed, 'event')} of {len(record.times):,}"
         )
     return resolved
+
+
+def _common_step(record: Record) -> float | None:
+    """The step that the shorter waits are multiples of, if it is over 1% of the median wait."""
+    waits = np.sort(np.diff(record.times)[np.diff(record.segments) == 0])
+    if len(waits) < 100 or not (median := waits[len(waits) // 2]) > 0:
+        return None
+    waits = waits[: 3 * len(waits) // 4]
+    differences = np.diff(waits, prepend=0)
+    multiples = np.rint(waits / differences[differences > 0.01 * median].min(initial=waits[-1]))
+    step = waits.sum() / multiples.sum()
+    return float(step) if np.abs(waits / step - multiples).max() < 0.1 else None
 
 
 def _check_possible(

@@ -1,7 +1,7 @@
 """The log-likelihood of records, and σ, as functions of the unknowns x."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,32 +11,54 @@ from phasewait.inference.fitting.driven import DrivenDensities
 from phasewait.inference.fitting.frames import FrameDensities
 from phasewait.inference.fitting.gradients import Traced, gradient
 from phasewait.inference.fitting.observer import Observer
-from phasewait.inference.fitting.period import cell_edges, node_times, traced_sigma
+from phasewait.inference.fitting.period import (
+    cell_edges,
+    interpolation_error,
+    node_times,
+    traced_sigma,
+)
 from phasewait.inference.fitting.propagators import OutOfRange
 from phasewait.inference.fitting.steady import SteadyDensities
 from phasewait.inference.fitting.unknowns import RateModel
 from phasewait.inference.fitting.waits import RecordedWaits
 
+# Beyond this the likelihood is mostly numerical error, in which a search would find false maxima.
+_MOST_INTERPOLATION_ERROR = 0.01
+
 
 @dataclass(frozen=True)
 class RecordLikelihood:
-    """One record under its own network. `edges` are the cells of the period, or None."""
+    """One record under its own network. `edges` are the cells of the period, or None.
+
+    `least_terms` is the length of the series for a dead time under driving, before refinement.
+    """
 
     model: RateModel
     observer: Observer
     waits: RecordedWaits
     refinement: int = 0
     edges: Floats | None = None
+    least_terms: int = 3
 
     def refined(self, x: Floats, refinement: int) -> "RecordLikelihood":
         """The same on tables that suit the rates at x, and are `refinement` times halved."""
         edges = cell_edges(self.model.network(x), refinement)
-        return RecordLikelihood(self.model, self.observer, self.waits, refinement, edges)
+        return replace(self, refinement=refinement, edges=edges)
 
     def rates(self, x: Floats) -> tuple[Floats, Floats]:
         """The rates (cell, node, jump), and their derivatives by x."""
-        times = np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
-        return self.model.rates(x, times)
+        if self.edges is None:
+            return self.model.rates(x, np.zeros((1, 1)))
+        values, slopes = self.model.rates(x, node_times(self.edges))
+        if interpolation_error(values) > _MOST_INTERPOLATION_ERROR:
+            raise OutOfRange
+        return values, slopes
+
+    def needs_finer_cells(self, x: Floats) -> bool:
+        """Whether x is so near the end of the range of these cells that a search may stop there."""
+        if self.edges is None:
+            return False
+        return interpolation_error(self.rates(x)[0]) > _MOST_INTERPOLATION_ERROR / 4
 
     def log_densities(self, x: Floats, vectors: Floats | None = None) -> Floats:
         """Of each wait, given the earlier ones or its row of `vectors`; 0 for an opening."""
@@ -72,7 +94,8 @@ class RecordLikelihood:
             return FrameDensities(self.observer, self.waits, self.refinement, self.edges)
         if self.edges is None:
             return SteadyDensities(self.observer, self.waits, self.refinement)
-        return DrivenDensities(self.observer, self.waits, self.refinement, self.edges)
+        terms = self.least_terms + 2 * self.refinement
+        return DrivenDensities(self.observer, self.waits, self.refinement, self.edges, terms)
 
 
 class Likelihood:

@@ -1,6 +1,7 @@
 """The cells of the period, and the periodic state and σ on them, with their gradients."""
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from phasewait import theory
 from phasewait.accuracy import OutOfReach
@@ -13,6 +14,9 @@ from phasewait.inference.fitting.propagators import NODES, Propagators, interpol
 from phasewait.model.network import Network
 from phasewait.solvers.cells import cut_period
 from phasewait.solvers.quadrature import gauss_panels
+
+# From values at the nodes to the last two coefficients of their Legendre series.
+_TO_HIGHEST_TERMS = np.linalg.inv(legvander(2 * NODES - 1, ORDER - 1))[-2:]
 
 
 def cell_edges(network: Network, refinement: int) -> Floats | None:
@@ -35,6 +39,12 @@ def cell_edges(network: Network, refinement: int) -> Floats | None:
 def node_times(edges: Floats) -> Floats:
     """The times at which the rates are needed; (cell, node)."""
     return edges[:-1, None] + np.diff(edges)[:, None] * NODES
+
+
+def interpolation_error(rates: Floats) -> float:
+    """How badly polynomials follow the rates (cell, node, jump), relative to the size of each."""
+    highest_terms = np.abs(_TO_HIGHEST_TERMS @ rates).max(axis=(0, 1))
+    return float((highest_terms / rates.max(axis=(0, 1)).clip(1e-300)).max())
 
 
 def find_cells(edges: Floats, times: Floats) -> tuple[Integers, Floats]:

@@ -116,28 +116,63 @@ def propagate(
     if cells * octaves * split * ORDER * phases * size**2 > _MOST_ENTRIES:
         raise OutOfRange
 
-    def moved(weights: Floats, matrices: Traced) -> Traced:
-        """Interpolate to other phases."""
-        if phases == 1:
-            return matrices
-        return (weights @ matrices.reshape(cells, -1, ORDER, size**2)).reshape(
-            cells, -1, ORDER, size, size
-        )
-
     waits, at_steps = _runge_kutta_points(octaves, split)
-    start, middle, end = (moved(weights, exponent[:, None]) * waits for weights in at_steps)
-    second = middle + 0.5 * (start @ middle)
-    third = middle + 0.5 * (second @ middle)
+    shortest = _runge_kutta(exponent, waits, at_steps)
+    levels = [level for level in range(octaves - 1, 0, -1) if 2.0**-level <= longest]
+    values = _doubled(shortest, [_halves(level, split) for level in levels])
+    return Propagators(values, decays, octaves, split)
+
+
+# The next two functions are most of the work, so each has its chain rule written out.
+
+
+def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Traced:
+    """One classical Runge-Kutta step of dU/du = U × `exponent`, over each of the `waits`."""
+    start, middle, end = (_moved(weights, exponent.value[:, None]) * waits for weights in at_steps)
+    second = middle + start @ middle / 2
+    third = middle + second @ middle / 2
     fourth = end + third @ end
-    parts = [(start + fourth + 2 * (second + third)) * (1 / 6) + identity]
-    octave = parts[0][:, ORDER:]
-    for below_top in range(octaves - 1, 0, -1):
-        if 2.0**-below_top > longest:
-            break
-        first_half, second_half = _halves(below_top, split)
-        octave = moved(first_half, octave) @ moved(second_half, octave)
-        parts.append(octave)
-    return Propagators(concatenate(parts, axis=1), decays, octaves, split)
+
+    def rule(g: Floats) -> Floats:
+        by_fourth = g / 6
+        by_third = g / 3 + by_fourth @ end.mT
+        by_second = g / 3 + by_third @ middle.mT / 2
+        by_start = by_fourth + by_second @ middle.mT / 2
+        by_middle = by_second + by_third + (start.mT @ by_second + second.mT @ by_third) / 2
+        by_end = by_fourth + third.mT @ by_fourth
+        parts = zip(at_steps, (by_start, by_middle, by_end), strict=True)
+        return sum(_moved(weights.mT, by * waits) for weights, by in parts).sum(axis=1)  # type: ignore[union-attr]
+
+    step = np.eye(exponent.shape[-1]) + (start + fourth + 2 * (second + third)) / 6
+    return Traced(step, (exponent, rule))
+
+
+def _doubled(shortest: Traced, halves: list[tuple[Floats, Floats]]) -> Traced:
+    """Append an octave for each of `halves`: the product of two halves from the one below it."""
+    parts, factors, octave = [shortest.value], [], shortest.value[:, ORDER:]
+    for first, second in halves:
+        factors.append((_moved(first, octave), _moved(second, octave)))
+        parts.append(octave := factors[-1][0] @ factors[-1][1])
+
+    def rule(g: Floats) -> Floats:
+        end, width, carried = g.shape[1], octave.shape[1], np.zeros(())
+        for (first, second), (left, right) in zip(halves[::-1], factors[::-1], strict=True):
+            by_octave, end = g[:, end - width : end] + carried, end - width
+            carried = _moved(first.mT, by_octave @ right.mT) + _moved(
+                second.mT, left.mT @ by_octave
+            )
+        return np.concatenate([g[:, :ORDER], g[:, ORDER:end] + carried], axis=1)
+
+    return Traced(np.concatenate(parts, axis=1), (shortest, rule))
+
+
+def _moved(weights: Floats, matrices: Floats) -> Floats:
+    """Interpolate (cell, wait, phase, row, column) to other phases, if there are several."""
+    cells, waits, phases, size, _ = matrices.shape
+    if phases == 1:
+        return matrices
+    moved = weights @ matrices.reshape(cells, waits, phases, size**2)
+    return moved.reshape(cells, -1, phases, size, size)
 
 
 def doubled_spans(across: Traced, decays: Floats, longest: int) -> tuple[Traced, Floats]:

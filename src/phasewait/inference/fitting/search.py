@@ -13,9 +13,9 @@ Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its g
 
 REACH = 20.0  # how far x may move from its start: a factor of 5e8 in a rate
 SAME_HEIGHT = 0.02  # log-likelihoods that differ by less are equal for every purpose
-_ROUNDS = 12
+_ROUNDS = 12  # of a climb; the curvature is measured anew for each
 _ITERATIONS = 15  # in a round, and one more for each unknown
-_AGREEING = 0.2
+_AGREEING = 0.2  # climbs that end this close in height have reached the same maximum
 _AGREEMENTS = 3  # starts that must reach the highest maximum, for the search to end early
 
 
@@ -47,16 +47,17 @@ class Maximum:
         return bool(curvatures[0] < max(1, 1e-6 * curvatures[-1]))
 
 
-def from_several_starts(likelihood: Smooth, start: Floats, starts: int) -> tuple[list[Point], int]:
+def from_several_starts(
+    likelihood: Smooth, start: Floats, first: Point, starts: int
+) -> tuple[list[Point], int]:
     """The local maxima, highest first, and how many starts reached the highest.
 
-    After the user's start come random ones, by turns around it and around the best fit so far.
+    The user's `start` has led to the maximum `first`. The other starts are random, by turns around
+    the user's and around the best fit so far.
     """
-    generator, found = np.random.default_rng(0), [climb(likelihood, start, start)]
-    best, agreeing = None, 1
+    generator, found, agreeing = np.random.default_rng(0), [first], 1
     for attempt in range(1, starts):
-        if best is None or found[0].height > best.height + _AGREEING:
-            best = information_at(likelihood, found[0].x)
+        best = found[0]
         x = (start if attempt % 2 else best.x) + generator.normal(size=len(start))
         found = sorted([*found, climb(likelihood, x, start, best)], key=lambda p: -p.height)
         agreeing = sum(point.height > found[0].height - _AGREEING for point in found)
@@ -65,7 +66,7 @@ def from_several_starts(likelihood: Smooth, start: Floats, starts: int) -> tuple
     return [point for point in found if np.isfinite(point.height)], agreeing
 
 
-def climb(likelihood: Smooth, x: Floats, start: Floats, best: Maximum | None = None) -> Point:
+def climb(likelihood: Smooth, x: Floats, start: Floats, best: Point | None = None) -> Point:
     """Climb from x to a local maximum, but not once more up the last steps to the `best` one."""
     likelihood, box = remembering(likelihood), (start - REACH, start + REACH)
     point = Point(x, likelihood(x)[0])
@@ -99,7 +100,7 @@ def climb(likelihood: Smooth, x: Floats, start: Floats, best: Maximum | None = N
         z = np.zeros(len(x))
         result = minimize(descent, z, (), "L-BFGS-B", True, callback=stop_early, options=options)
         if best and has_joined:
-            return Point(best.x, best.height)
+            return best
         point = Point(to_x(result.x), -result.fun)
         if result.status != 1:  # it did not run out of iterations
             break

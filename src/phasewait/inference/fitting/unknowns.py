@@ -40,12 +40,16 @@ class Unknowns:
         # No x lies on a limit, so a start there is moved a little inside.
         inside = 0.1 * np.minimum(self.highs - self.lows, 1)
         starts = starts + inside * (starts == self.lows) - inside * (starts == self.highs)
-        above, below = starts - self.lows, self.highs - starts
-        choices = [logit(above / (above + below)), np.log(above), -np.log(below)]
-        self.start = np.select(self._kinds, choices, np.arcsinh(starts / self._scales))
+        self.start = self.coordinates(starts)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def coordinates(self, values: Floats) -> Floats:
+        """The x of these values of the parameters."""
+        above, below = values - self.lows, self.highs - values
+        choices = [logit(above / (above + below)), np.log(above), -np.log(below)]
+        return np.select(self._kinds, choices, np.arcsinh(values / self._scales))
 
     def values(self, x: Floats) -> Floats:
         """The parameters, each of which rises with its own x; (..., unknown)."""
