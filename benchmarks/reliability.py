@@ -22,12 +22,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from phasewait.accuracy import DEFAULT_RTOL, SAFETY
-from phasewait.arrays import numerics
+from phasewait.ensembles.batch import solve_compiled
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.network import Network
 from phasewait.quantities import NAMES
-from phasewait.solvers.compiled.refinement import solve_smooth
 from phasewait.solvers.reference.ivp import Check, solve_by_integration
 from phasewait.solvers.solution import solve
 
@@ -43,10 +42,7 @@ def by_solve(batch: Batch, rtol: float) -> Check:
 
 def by_kernel(batch: Batch, rtol: float) -> Check | None:
     """None if the compiled solver passes the network on to `solve`, as it would in a sweep."""
-    if not batch.driven or batch.suspect()[0]:
-        return None
-    with numerics():
-        found = solve_smooth(batch, rtol, resolved=True).take(0)
+    found = solve_compiled(batch, rtol, resolved=True).take(0)
     values, errors = (
         {name: float(d[name]) for name in NAMES} for d in (found.values, found.errors)
     )

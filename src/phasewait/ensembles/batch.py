@@ -1,5 +1,7 @@
 """Solving a batch of networks, each by the method that suits it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from phasewait.accuracy import DEFAULT_RTOL, Status, check_rtol
@@ -8,14 +10,23 @@ from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
+from phasewait.model.schema import Description
 from phasewait.quantities import computed
 from phasewait.solvers.error_control import Results
+from phasewait.solvers.plateaus import find_plateaus
 from phasewait.solvers.solution import solve_network
 from phasewait.solvers.state_results import current_names, unsolved
-from phasewait.solvers.steady import solve_steady
+from phasewait.solvers.steady import WaitIntegral, solve_steady
 
-_STEADY_NUMBERS = 10_000  # matrix entries of all the steady networks that are solved at once
-_SMALLEST_DRIVEN = "{period: 2*pi, edges: [{between: [1, 2], force: sin(t), observed: true}]}"
+_STEADY_NUMBERS = 100_000  # matrix entries of all the steady networks that are solved at once
+
+# The smallest network that needs the kernels of each kind, as its driving and its force.
+_STAND_INS = {
+    "constant": ("", "1"),
+    "smooth": ("period: 2*pi,", "sin(t)"),
+    "stiff": ("period: 2000*pi,", "sin(t/1000)"),
+    "square": ("period: 2, switches: [1],", "floor(t)"),
+}
 
 
 def solve_batch(
@@ -23,29 +34,16 @@ def solve_batch(
 ) -> Table:
     """Solve every network. One that fails gets a status, and never stops the others.
 
-    Smooth driving goes to the compiled kernel, and constant rates are solved side by side in
-    NumPy. What those leave, such as stiff or switched driving, goes to `solve` one by one.
-    σ̂_ψ is computed only if `resolved`.
+    The compiled solver goes first, unless `one_by_one`. What it leaves, such as rates that both
+    switch and vary in between, goes to `solve`. σ̂_ψ is computed only if `resolved`.
     """
     check_rtol(rtol)
-    results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
-    with numerics():
-        plain = np.arange(0) if one_by_one else np.flatnonzero(~batch.suspect())
-        if not batch.driven and len(plain):
-            rates = batch.take(plain).rates(np.zeros((1, len(plain))))[:, 0].T
-            valid = (np.isfinite(rates) & (rates > 0)).all(axis=1)
-            plain, rates = plain[valid], np.ascontiguousarray(rates[valid])
-            size = max(1, _STEADY_NUMBERS // len(batch.graph.states) ** 2)
-            for first in range(0, len(plain), size):
-                part = slice(first, first + size)
-                results.put(plain[part], solve_steady(batch.graph, rates[part], rtol))
-        elif not batch.switched and len(plain):
-            from phasewait.solvers.compiled.refinement import solve_smooth  # Numba is slow to load
-
-            found = solve_smooth(batch.take(plain), rtol, resolved)
-            found.status[found.status != Status.CONVERGED] = Status.UNRESOLVED
-            results.put(plain, found)
-
+    if one_by_one:
+        results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
+    else:
+        results = solve_compiled(batch, rtol, resolved)
+    if batch.driven:  # the general solver has sharper bounds on rounding, so it gets its turn
+        results.status[results.status != Status.CONVERGED] = Status.UNRESOLVED
     for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
         results.put(row, _solve_alone(batch, row, rtol, resolved))
     names = [*computed(resolved), *current_names(batch.graph)]
@@ -53,9 +51,58 @@ def solve_batch(
     return Table.of(dict(batch.parameters), values, errors, results.status)
 
 
-def compile_kernels() -> None:
+def solve_compiled(batch: Batch, rtol: float, resolved: bool) -> Results:
+    """The results of the compiled solver alone. What it cannot take is `UNRESOLVED`."""
+    # Numba is slow to load, so the kernels are imported only once they are needed.
+    from phasewait.compilation import JIT_DISABLED
+
+    results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
+    with numerics():
+        if not batch.driven:
+            _solve_constant(batch, rtol, not JIT_DISABLED, results)
+        elif JIT_DISABLED:
+            pass
+        elif batch.switched:
+            from phasewait.solvers.compiled.square_waves import solve_square_waves
+
+            plateaus, valid = find_plateaus(batch)
+            rows = np.flatnonzero(valid)
+            results.put(rows, solve_square_waves(batch.graph, plateaus.take(rows), rtol, resolved))
+        else:
+            from phasewait.solvers.compiled.smooth import solve_smooth
+
+            rows = np.flatnonzero(~batch.suspect())
+            results.put(rows, solve_smooth(batch.take(rows), rtol, resolved))
+    return results
+
+
+def _solve_constant(batch: Batch, rtol: float, compiled: bool, results: Results) -> None:
+    integrate_waits: WaitIntegral | None = None
+    if compiled:
+        from phasewait.solvers.compiled import constant
+
+        integrate_waits = constant.integrate_waits
+
+    rates = batch.rates(np.zeros((1, len(batch))))[:, 0].T
+    valid = np.flatnonzero(~batch.suspect() & (np.isfinite(rates) & (rates > 0)).all(axis=1))
+    size = max(8, _STEADY_NUMBERS // (len(batch.graph.states) ** 2 * (1 if compiled else 10)))
+    for first in range(0, len(valid), size):
+        rows = valid[first : first + size]
+        results.put(rows, solve_steady(batch.graph, rates[rows], rtol, integrate_waits))
+
+
+def kinds_of(description: Description) -> list[str]:
+    """The kinds of kernels that a sweep of this file may need."""
+    if not description.driven:
+        return ["constant"]
+    return ["square"] if description.switched else ["smooth", "stiff"]
+
+
+def compile_kernels(kinds: Iterable[str] = ("smooth", "stiff"), resolved: bool = False) -> None:
     """Fill the cache of machine code, so that workers which start together only read it."""
-    solve_batch(parse_family(_SMALLEST_DRIVEN).draw(0, 0, 1))
+    for driving, force in map(_STAND_INS.__getitem__, kinds):
+        text = f"{{{driving} edges: [{{between: [1, 2], force: {force}, observed: true}}]}}"
+        solve_compiled(parse_family(text).draw(0, 0, 1), 1e-3, resolved)
 
 
 def _solve_alone(batch: Batch, row: int, rtol: float, resolved: bool) -> Results:

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from functools import lru_cache, partial
 
-from phasewait.ensembles.batch import compile_kernels, solve_batch
+from phasewait.arrays import numerics
+from phasewait.ensembles.batch import compile_kernels, kinds_of, solve_batch
 from phasewait.ensembles.custom import CustomFunctions, with_custom
 from phasewait.ensembles.table import Table
 from phasewait.errors import InputError
 from phasewait.model.family import Family
 from phasewait.model.file import parse_family
+from phasewait.solvers.plateaus import find_plateaus
 
-_LARGEST_PIECE = 8192  # enough networks on each grid to fill the kernel's lanes
+_LARGEST_PIECE = 8192  # enough networks on each grid to solve them eight at a time
+_SQUARE_PIECE = 1024
+_GENERAL_PIECE = 4  # the general solver is slow, and the progress bar should move
 _CUSTOM_PIECE = 64  # a user's function takes the networks one by one
 
 _parse_once = lru_cache(maxsize=1)(parse_family)
@@ -29,9 +33,7 @@ def solve_rows(
     custom: CustomFunctions | None = None,
 ) -> Iterator[Table]:
     """Tables for consecutive pieces of `rows`. No bit depends on the pieces or on `jobs`."""
-    switched = family.description.switched
-    largest = 4 if switched else _LARGEST_PIECE // (8 if resolved else 1)
-    size = min(largest, _CUSTOM_PIECE if custom else largest, -(-len(rows) // jobs))
+    size = min(_CUSTOM_PIECE if custom else _piece_size(family, seed), -(-len(rows) // jobs))
     pieces = (rows[first : first + size] for first in range(0, len(rows), size))
     text = family.description.canonical_yaml()
     solve_piece = partial(_solve_piece, text, seed, rtol, resolved, custom or {})
@@ -43,8 +45,7 @@ def solve_rows(
     except (pickle.PicklingError, AttributeError, TypeError):
         cause = "with several jobs, a custom function must be defined by `def` at the top of a file"
         raise InputError(cause) from None
-    if family.description.driven and not switched:
-        compile_kernels()
+    compile_kernels(kinds_of(family.description), resolved)
     pool = ProcessPoolExecutor(jobs)
     try:
         waiting: deque[Future[Table]] = deque()
@@ -55,6 +56,14 @@ def solve_rows(
         yield from (future.result() for future in waiting)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _piece_size(family: Family, seed: int) -> int:
+    if not family.description.switched:
+        return _LARGEST_PIECE
+    with numerics():
+        square_waves = find_plateaus(family.draw(seed, 0, 16))[1].any()
+    return _SQUARE_PIECE if square_waves else _GENERAL_PIECE
 
 
 def _solve_piece(

@@ -45,11 +45,11 @@ def switch_times(network: Network) -> Floats:
     return np.empty(0) if network.switches is None else np.append(0.0, network.switches)
 
 
-def cut_period(network: Network, period: float, swing: float) -> Cells:
+def cut_period(network: Network, period: float, variation: float) -> Cells:
     """Bisect until each rate is nearly a polynomial of degree 11 on each cell.
 
     Occupations follow ratios of the fast rates, which polynomials fit less well than the rates
-    themselves. So the logarithm of a fast rate may also vary by at most `swing` on a cell.
+    themselves. So the logarithm of a fast rate may also vary by at most `variation` on a cell.
     """
     edges = np.union1d(switch_times(network), [0, period])
     lows, widths = edges[:-1], np.diff(edges)
@@ -68,8 +68,8 @@ def cut_period(network: Network, period: float, swing: float) -> Cells:
         misfit = np.abs(rates - rates @ basis @ basis.T).max(axis=-1)
         # Near a zero of a rate, its rounding error is that of the terms which cancel there.
         negligible = 1e-15 * np.minimum(largest.max(axis=1, keepdims=True), 1 / period)
-        smooth = (misfit <= (1e-10 * swing**8 + 1e-12) * largest + negligible) & (
-            largest + 1 / widths <= np.exp(swing) * (least + 1 / widths)
+        smooth = (misfit <= (1e-10 * variation**8 + 1e-12) * largest + negligible) & (
+            largest + 1 / widths <= np.exp(variation) * (least + 1 / widths)
         )
         keep = smooth.all(axis=0) | (widths < _NARROWEST * period)
         kept_lows.extend(lows[keep])

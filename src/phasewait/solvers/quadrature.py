@@ -24,6 +24,18 @@ def gauss_panels(edges: Floats, count: int) -> tuple[Floats, Floats]:
     return edges[..., :-1, None] + halves * (points + 1), halves * weights
 
 
+def graded_gauss(count: int, layer: float) -> tuple[Floats, Floats]:
+    """A Gauss rule on [0, 1], whose points crowd towards both ends, down to the width `layer`.
+
+    The map x = 1/2 + tanh(a u)/(2 tanh a) gives each octave of distance from an end its share.
+    """
+    points, weights = _gauss(count)
+    a = np.log1p(1 / layer) / 2
+    bend = np.cosh(a * points)
+    mapped = np.sinh(a * (1 + points)) / (2 * np.sinh(a) * bend)
+    return mapped, weights * a / (2 * np.tanh(a) * bend**2)
+
+
 def _kronrod(count: int) -> tuple[Floats, Floats, Floats]:
     """Kronrod's extension of a Gauss rule to [0, 1]: points, their weights, the Gauss weights."""
     x, w = _gauss(2 * count + 2)

@@ -1,5 +1,7 @@
 """σ and its estimators under constant rates, for many networks at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from phasewait.accuracy import Status
@@ -22,12 +24,19 @@ from phasewait.solvers.stationary import stationary
 from phasewait.solvers.steady_waiting_times import densities
 from phasewait.theory import FLOOR
 
+WaitIntegral = Callable[[Graph, Floats, Floats, int], tuple[Floats, Floats]]
+
+EXTINCT = 1e-30  # the probability to be still waiting, at which an integral ends
+UNKNOWN_LOGARITHM = 700  # of a flux over a reverse flux that underflows
 _MOST_REFINEMENTS = 7
 _MOST_ENTRIES = 200_000  # of the matrices at one point of each panel of an octave
 
 
-def solve_steady(graph: Graph, rates: Floats, rtol: float) -> Results:
-    """All results, from the rates (network, jump)."""
+def solve_steady(
+    graph: Graph, rates: Floats, rtol: float, integrate_waits: WaitIntegral | None = None
+) -> Results:
+    """All results, from the rates (network, jump). A sweep passes the compiled integral."""
+    integrate_waits = integrate_waits or _integrate_waits
     occupations = stationary(Generator(graph, absorbing=False).matrix(rates.T))
     event_rates = (occupations[:, graph.sources] * rates).take(graph.observed, axis=1)
     sums = state_sums(graph, occupations, rates)
@@ -36,7 +45,10 @@ def solve_steady(graph: Graph, rates: Floats, rtol: float) -> Results:
     wait_sums, wait_errors = np.empty((len(rates), 3)), np.empty(len(rates))
     pending = np.arange(len(rates))
     for refinement in range(_MOST_REFINEMENTS):
-        found, error = _integrate_waits(graph, rates[pending], event_rates[pending], refinement)
+        found, error = integrate_waits(graph, rates[pending], event_rates[pending], refinement)
+        # Ψ is normalised, so the total flux is known, and tests the whole integral.
+        defect = np.abs(found[:, TOTAL_FLUX] / event_rates[pending].sum(axis=1) - 1)
+        error += defect * found[:, VALUE]
         wait_sums[pending], wait_errors[pending] = found, error
         pending = pending[error > target(found, rtol)]
         if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
@@ -73,22 +85,19 @@ def _integrate_waits(
         values *= widths[rows, None, None, None] / panels
         totals[rows] += (KRONROD_WEIGHTS @ values).sum(axis=1)
         errors[rows] += np.abs((KRONROD_WEIGHTS - GAUSS_WEIGHTS) @ values)[..., VALUE].sum(axis=1)
-        # A reverse flux that underflows leaves its flux with an unknown logarithm.
-        errors[rows] += 700 * widths[rows] * (flux * (reverse_flux < FLOOR)).max(axis=(1, 2, 3))
+        unmatched = (flux * (reverse_flux < FLOOR)).max(axis=(1, 2, 3))
+        errors[rows] += UNKNOWN_LOGARITHM * widths[rows] * unmatched
 
     alive = np.arange(len(rates))
     add_octave(alive, generator.short_exponential(points[:, None, None] * exponents))
     propagated = generator.short_exponential((1 + points)[:, None, None] * exponents)
     for _ in range(MOST_DOUBLINGS):
         add_octave(alive, propagated)
-        survives = propagated[:, -1, :-1, :-1].max(axis=(1, 2)) > 1e-30
+        survives = propagated[:, -1, :-1, :-1].max(axis=(1, 2)) > EXTINCT
         alive, propagated = alive[survives], propagated[survives]
         if not len(alive):
             break
         propagated = stochastic(propagated @ propagated)
         widths = 2 * widths
     totals[alive] = np.nan
-    # Ψ is normalised, so the total flux is known, and tests the whole integral.
-    return totals, errors + totals[:, VALUE] * np.abs(
-        totals[:, TOTAL_FLUX] / event_rates.sum(1) - 1
-    )
+    return totals, errors

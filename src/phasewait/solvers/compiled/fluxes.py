@@ -1,101 +1,132 @@
 """The fluxes Φ = ⟨n_I⟩ Ψ_{I→J} on the grid, for each pair and its reverse.
 
-A "node" is a sampled waiting time within the first period: the fine steps of the head, then the
-steps of the grid.
+`transitions` and `pairs` are those of `Layout`, and `strides` those of a `WaitRule`. Sums over the
+starting phases are left without their weights.
 """
 
-from phasewait.compilation import helper
-from phasewait.solvers.compiled.lanes import LaneArray
-from phasewait.solvers.compiled.layout import HEAD, SUBSTEPS, Layout
-from phasewait.solvers.compiled.matrices import (
-    advance,
-    copy,
-    fill,
-    multiply,
-    set_identity,
-    two_dots,
-)
+from phasewait.arrays import Integers
+from phasewait.compilation import kernel
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import constant
+from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT
+from phasewait.solvers.compiled.matrices import clear, copy, multiply, set_identity
+from phasewait.solvers.compiled.rules import SUBSTEPS
 
 
-@helper
-def join_substeps(fine: LaneArray, scratch: LaneArray, out: LaneArray) -> None:
-    """The propagator over each step of the grid."""
-    for step in range(len(out)):
-        copy(fine[step * SUBSTEPS], out[step])
-        for substep in range(1, SUBSTEPS):
-            advance(out[step], fine[step * SUBSTEPS + substep], scratch)
-
-
-@helper
+@kernel
 def first_period(
     fine: LaneArray,
     coarse: LaneArray,
-    observed_rates: LaneArray,
     event_rates: LaneArray,
-    layout: Layout,
+    rates: LaneArray,
+    transitions: Integers,
+    pairs: Integers,
+    strides: Integers,
     vectors: LaneArray,
-    fluxes: LaneArray,
-) -> None:
-    """Φ at each node, summed over the starting phases; (node, pair)."""
-    fill(fluxes, 0.0)
-    for start in range(0, len(fine), SUBSTEPS):
-        now, current, following = start, vectors[0], vectors[1]
-        fill(current, 0.0)
-        for first in range(len(current)):
-            current[first, layout.entered[first]] = event_rates[start, first]
-        for node in range(len(fluxes)):
-            for pair in range(len(layout.pairs)):
-                first, second = layout.pairs[pair, 0], layout.pairs[pair, 1]
-                arrived = current[first, layout.left[second]]
-                fluxes[node, pair] += arrived * observed_rates[now, second]
-            in_head = node < HEAD * SUBSTEPS
-            multiply(current, fine[now] if in_head else coarse[now // SUBSTEPS], following)
-            current, following = following, current
-            now += 1 if in_head else SUBSTEPS
-            now = now if now < len(fine) else 0
-
-
-@helper
-def correlate(
-    coarse: LaneArray,
-    observed_rates: LaneArray,
-    event_rates: LaneArray,
-    layout: Layout,
-    before: LaneArray,
-    after: LaneArray,
-    scratch: LaneArray,
     out: LaneArray,
 ) -> None:
-    """G with Φ(τ + mT) = Σ_ab G_ab(τ) (M^(m-1))_ab; (τ, pair, a, b). Leaves M in scratch[0].
+    """Φ at each node; (node, pair). `event_rates` and `rates` are (jump, fine step)."""
+    steps, phases, lag = len(fine), len(coarse), 0
+    current, following = vectors[0], vectors[1]  # each (phase, I, state)
+    clear(current.flat)
+    for first in range(len(transitions)):
+        jump, entered = transitions[first, JUMP], transitions[first, ENTERED]
+        for phase in range(phases):
+            current[phase, first, entered] = event_rates[jump, phase * SUBSTEPS]
+    for node in range(len(out)):
+        for pair in range(len(pairs)):
+            first, second = pairs[pair, 0], pairs[pair, 1]
+            end_rates, left = rates[transitions[second, JUMP]], transitions[second, LEFT]
+            total = constant(0.0)
+            for phase in range(phases):
+                now = phase * SUBSTEPS + lag
+                total += (
+                    current[phase, first, left] * end_rates[now if now < steps else now - steps]
+                )
+            out[node, pair] = total
+        stride = strides[node]
+        for phase in range(phases):
+            now = phase * SUBSTEPS + lag
+            now = now if now < steps else now - steps
+            step = fine[now] if stride == 1 else coarse[now // SUBSTEPS]
+            multiply(current[phase], step, following[phase])
+        current, following, lag = following, current, lag + stride
 
-    `before` (I, state, phase) carries each event to the end of its period, and `after`
+
+@kernel
+def split_at_periods(
+    coarse: LaneArray,
+    event_rates: LaneArray,
+    rates: LaneArray,
+    transitions: Integers,
+    scratch: LaneArray,
+    before: LaneArray,
+    after: LaneArray,
+) -> None:
+    """The two ends of a wait that passes the end of a period.
+
+    `before` (I, state, phase) carries each event to the end of its period. `after`
     (J, state, phase) carries on from the start of a period to the next event, for two periods.
     """
-    phases, states = len(coarse), coarse.shape[1]
-    span = scratch[0]
+    phases, span, spare = len(coarse), scratch[0], scratch[1]
     set_identity(span)
     for phase in range(2 * phases):
         step = phase if phase < phases else phase - phases
         for second in range(len(after)):
-            rate = observed_rates[step * SUBSTEPS, second]
-            for state in range(states):
-                after[second, state, phase] = span[state, layout.left[second]] * rate
-        advance(span, coarse[step], scratch[1])
+            jump, left = transitions[second, JUMP], transitions[second, LEFT]
+            rate = rates[jump, step * SUBSTEPS]
+            for state in range(len(span)):
+                after[second, state, phase] = span[state, left] * rate
+        multiply(span, coarse[step], spare)
+        copy(spare, span)
     set_identity(span)
-    for phase in range(phases - 1, -1, -1):
-        multiply(coarse[phase], span, scratch[1])
-        copy(scratch[1], span)
+    for remaining in range(phases):
+        phase = phases - 1 - remaining
+        multiply(coarse[phase], span, spare)
+        copy(spare, span)
         for first in range(len(before)):
-            rate = event_rates[phase * SUBSTEPS, first]
-            for state in range(states):
-                before[first, state, phase] = span[layout.entered[first], state] * rate
+            jump, entered = transitions[first, JUMP], transitions[first, ENTERED]
+            event_rate = event_rates[jump, phase * SUBSTEPS]
+            for state in range(len(span)):
+                before[first, state, phase] = span[entered, state] * event_rate
 
-    for pair in range(len(layout.pairs)):
-        first, second = layout.pairs[pair, 0], layout.pairs[pair, 1]
+
+@kernel
+def correlate(before: LaneArray, after: LaneArray, pairs: Integers, out: LaneArray) -> None:
+    """G with Φ(τ + mT) = Σ_ab G_ab(τ) (M^(m-1))_ab; (τ, pair, a, b). It takes four τ at once."""
+    _, states, phases = before.shape
+    for pair in range(len(pairs)):
         for a in range(states):
             for b in range(states):
-                starts, ends = before[first, a], after[second, b]
-                for even in range(0, phases, 2):
-                    lag = min(even, phases - 2)
-                    both = two_dots(starts, ends[lag:], ends[lag + 1 :])
-                    out[lag, pair, a, b], out[lag + 1, pair, a, b] = both
+                starts, ends = before[pairs[pair, 0], a], after[pairs[pair, 1], b]
+                for group in range((phases + 3) // 4):
+                    lag = min(4 * group, phases - 4)
+                    w = x = y = z = constant(0.0)
+                    e, f, g = ends[lag], ends[lag + 1], ends[lag + 2]
+                    for phase in range(phases):
+                        start, h = starts[phase], ends[phase + lag + 3]
+                        w, x, y, z = w + start * e, x + start * f, y + start * g, z + start * h
+                        e, f, g = f, g, h
+                    out[lag, pair, a, b], out[lag + 1, pair, a, b] = w, x
+                    out[lag + 2, pair, a, b], out[lag + 3, pair, a, b] = y, z
+
+
+@kernel
+def later_periods(
+    correlations: LaneArray, powers: LaneArray, first: int, count: int, out: LaneArray
+) -> None:
+    """Φ for `count` of the powers of M, from number `first` on; (power, τ, pair)."""
+    lags, pairs, _, _ = correlations.shape
+    for lag in range(lags):
+        for couple in range(pairs // 2):
+            ours, reverse = 2 * couple, 2 * couple + 1
+            g, reverse_g = correlations[lag, ours].flat, correlations[lag, reverse].flat
+            for two_rows in range((count + 1) // 2):  # two at once halve the loads
+                row, next_row = 2 * two_rows, min(2 * two_rows + 1, count - 1)
+                power, next_power = powers[first + row, 0].flat, powers[first + next_row, 0].flat
+                w = x = y = z = constant(0.0)
+                for i in range(len(power)):
+                    w, x = w + power[i] * g[i], x + power[i] * reverse_g[i]
+                    y, z = y + next_power[i] * g[i], z + next_power[i] * reverse_g[i]
+                out[row, lag, ours], out[row, lag, reverse] = w, x
+                out[next_row, lag, ours], out[next_row, lag, reverse] = y, z

@@ -1,8 +1,9 @@
 """A Numba number type that holds one value for each of eight networks.
 
-Kernels written with it read as scalar code, and every operation becomes a vector instruction.
-LLVM splits the vectors to fit the processor, so nothing here needs AVX-512. Lanes never mix:
-a network's result does not depend on its neighbours.
+Each network has a lane: one of the eight places in a vector register of the processor. Eight
+networks that run together are a block. Kernels written with this type read as scalar code, and
+every operation becomes a vector instruction. LLVM splits the vectors to fit the processor, so
+nothing here needs AVX-512. Lanes never mix: a network's result does not depend on its neighbours.
 """
 
 import math
@@ -10,19 +11,25 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_cast, models, overload, register_model
-from numba.np.arrayobj import make_array, populate_array
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+from numpy.polynomial import Chebyshev, Polynomial
 
-from phasewait import theory
 from phasewait.compilation import helper
 
 WIDTH = 8
 Lanes = Any  # in annotations: one number a lane
-LaneArray = Any  # an array of them
 
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -33,7 +40,7 @@ class _LanesType(types.Type):
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-_lanes = _LanesType("Lanes")
+LANES = _LanesType("Lanes")
 
 
 @register_model(_LanesType)
@@ -50,18 +57,15 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
 
 
 def _define_arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(*values, flags=("contract",))
+    def signature(left: Any, right: Any) -> Any:
+        return LANES(LANES, LANES) if LANES in (left, right) else None
 
-        return _lanes(_lanes, _lanes), generate
-
-    def select(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=("contract",))
 
     for python_operator in operators:
-        overload(python_operator, strict=False)(select)
+        type_callable(python_operator)(lambda context: signature)
+        lower_builtin(python_operator, _LanesType, _LanesType)(generate)
 
 
 _define_arithmetic("fadd", operator.add, operator.iadd)
@@ -73,7 +77,7 @@ _define_arithmetic("fdiv", operator.truediv, operator.itruediv)
 @intrinsic
 def constant(_: Any, value: Any) -> Any:
     """The same number in every lane."""
-    return _lanes(_lanes), lambda context, builder, signature, values: values[0]
+    return LANES(LANES), lambda context, builder, signature, values: values[0]
 
 
 @intrinsic
@@ -83,7 +87,7 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
 
-    return _lanes(*[_lanes] * 4), generate
+    return LANES(*[LANES] * 4), generate
 
 
 @intrinsic
@@ -92,7 +96,7 @@ def any_positive(_: Any, value: Any) -> Any:
         flags = builder.fcmp_ordered(">", values[0], _REALS(None))
         return cgutils.is_not_null(builder, builder.bitcast(flags, ir.IntType(WIDTH)))
 
-    return types.boolean(_lanes), generate
+    return types.boolean(LANES), generate
 
 
 @intrinsic
@@ -109,55 +113,28 @@ def _align(_: Any, top: Any, bottom: Any) -> Any:
         parts = builder.bitcast(scaled, _REALS), builder.sitofp(narrow, _REALS)
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(_lanes, _lanes), generate
+    return types.UniTuple(LANES, 2)(LANES, LANES), generate
 
 
 @intrinsic
-def as_lanes(_: Any, array: Any) -> Any:
-    """View a C-ordered array of floats as lanes: its last axis becomes WIDTH times shorter."""
-    viewed = types.Array(_lanes, array.ndim, "C", aligned=False)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        floats, view = (
-            make_array(array)(context, builder, values[0]),
-            make_array(viewed)(context, builder),
-        )
-        shape, strides = (cgutils.unpack_tuple(builder, t) for t in (floats.shape, floats.strides))
-        width, size = (context.get_constant(types.intp, n) for n in (WIDTH, 8 * WIDTH))
-        data = builder.bitcast(floats.data, view.data.type)
-        shape[-1], strides[-1] = builder.sdiv(shape[-1], width), size
-        populate_array(view, data, shape, strides, size, meminfo=None)
-        return view._getvalue()
-
-    return viewed(array), generate
-
-
-@intrinsic
-def empty(_: Any, shape: Any) -> Any:
-    """A new array of lanes, each on its own cache line."""
-    created = types.Array(_lanes, len(shape), "C")
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lengths = cgutils.unpack_tuple(builder, values[0])
-        strides = [context.get_constant(types.intp, 8 * WIDTH)]
-        for length in reversed(lengths):
-            strides.insert(0, builder.mul(strides[0], length))
-        memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], 8 * WIDTH)
-        array = make_array(created)(context, builder)
-        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
-        populate_array(array, data, lengths, strides[1:], strides[-1], meminfo=memory)
-        return array._getvalue()
-
-    return created(types.UniTuple(types.intp, len(shape))), generate
-
-
-reverse_of = helper(theory.reverse_of)
-
-
-@helper
-def maximum(value: Lanes, floor: Lanes) -> Lanes:
+def maximum(_: Any, value: Any, floor: Any) -> Any:
     """The larger of the two. A NaN in `value` stays."""
-    return if_less(value, floor, floor, value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), values[1], values[0])
+
+    return LANES(LANES, LANES), generate
+
+
+def _economised_artanh() -> tuple[float, ...]:
+    """Eight coefficients in x² of 2 artanh(x)/x, good to 1e-16 for the x² that `_align` leaves."""
+    taylor = Polynomial(2 / np.arange(1, 31, 2))
+    beyond = Polynomial(np.r_[np.zeros(8), taylor.coef[8:]]).convert([0, 0.041], Chebyshev)
+    economised = taylor.truncate(8) + beyond.truncate(8).convert(kind=Polynomial)
+    return tuple(economised.coef.real.tolist())
+
+
+_ARTANH = _economised_artanh()
 
 
 @helper
@@ -165,8 +142,14 @@ def log_ratio(top: Lanes, bottom: Lanes) -> Lanes:
     """ln(top/bottom) of positive numbers, from ln(a/b) = 2 artanh((a - b)/(a + b))."""
     scaled, exponent = _align(top, bottom)
     small = (top - scaled) / (top + scaled)
-    square = small * small
-    fourth, even, odd = square * square, constant(2 / 21), constant(2 / 23)
-    for power in range(17, 0, -4):  # two short chains run faster than one long one
-        even, odd = even * fourth + 2 / power, odd * fourth + 2 / (power + 2)
-    return (even + odd * square) * small + exponent * math.log(2.0)
+    z, c = small * small, _ARTANH
+    z2 = z * z  # Estrin's scheme, whose short chains run side by side
+    low, high = c[0] + c[1] * z + (c[2] + c[3] * z) * z2, c[4] + c[5] * z + (c[6] + c[7] * z) * z2
+    return (low + high * (z2 * z2)) * small + exponent * math.log(2.0)
+
+
+@helper
+def divergence(flux: Lanes, reverse_flux: Lanes, floor: float) -> Lanes:
+    """Φ ln(Φ/Q) - Φ + Q, as in `error_control`. A flux below `floor` is raised to it."""
+    flux, reverse_flux = maximum(flux, floor), maximum(reverse_flux, floor)
+    return flux * log_ratio(flux, reverse_flux) - (flux - reverse_flux)

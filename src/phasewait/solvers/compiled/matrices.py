@@ -1,92 +1,79 @@
 """Small dense matrices of lanes. Results go into `out`, which must not be an operand."""
 
 from phasewait.compilation import helper
-from phasewait.solvers.compiled.lanes import LaneArray, Lanes, constant
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import constant, maximum
 
 
 @helper
 def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
-    """out = left right, for a square `right`."""
-    size = right.shape[0]
+    """out = left right, for a square `right`. Both have at least two rows.
+
+    The smallest sizes are written out, which keeps `right` in registers.
+    """
+    size = len(right)
     if size == 3:
-        _multiply_3(left, right, out)
+        r00, r01, r02 = right.flat[0], right.flat[1], right.flat[2]
+        r10, r11, r12 = right.flat[3], right.flat[4], right.flat[5]
+        r20, r21, r22 = right.flat[6], right.flat[7], right.flat[8]
+        for i in range(len(left)):
+            a, b, c = left[i, 0], left[i, 1], left[i, 2]
+            out[i, 0] = a * r00 + b * r10 + c * r20
+            out[i, 1] = a * r01 + b * r11 + c * r21
+            out[i, 2] = a * r02 + b * r12 + c * r22
     elif size == 4:
-        _multiply_4(left, right, out)
+        r00, r01, r02, r03 = right.flat[0], right.flat[1], right.flat[2], right.flat[3]
+        r10, r11, r12, r13 = right.flat[4], right.flat[5], right.flat[6], right.flat[7]
+        r20, r21, r22, r23 = right.flat[8], right.flat[9], right.flat[10], right.flat[11]
+        r30, r31, r32, r33 = right.flat[12], right.flat[13], right.flat[14], right.flat[15]
+        for i in range(len(left)):
+            a, b, c, d = left[i, 0], left[i, 1], left[i, 2], left[i, 3]
+            out[i, 0] = a * r00 + b * r10 + c * r20 + d * r30
+            out[i, 1] = a * r01 + b * r11 + c * r21 + d * r31
+            out[i, 2] = a * r02 + b * r12 + c * r22 + d * r32
+            out[i, 3] = a * r03 + b * r13 + c * r23 + d * r33
     else:
-        for i in range(left.shape[0]):
-            for j in range(size):
-                total = left[i, 0] * right[0, j]
-                for k in range(1, size):
-                    total += left[i, k] * right[k, j]
-                out[i, j] = total
-
-
-# The smallest sizes are written out, which keeps the operands in registers.
-@helper
-def _multiply_3(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
-    columns = _column_3(right, 0), _column_3(right, 1), _column_3(right, 2)
-    for i in range(left.shape[0]):
-        a, b, c = left[i, 0], left[i, 1], left[i, 2]
-        for j, (x, y, z) in enumerate(columns):
-            out[i, j] = a * x + b * y + c * z
-
-
-@helper
-def _multiply_4(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
-    columns = _column_4(right, 0), _column_4(right, 1), _column_4(right, 2), _column_4(right, 3)
-    for i in range(left.shape[0]):
-        a, b, c, d = left[i, 0], left[i, 1], left[i, 2], left[i, 3]
-        for j, (w, x, y, z) in enumerate(columns):
-            out[i, j] = a * w + b * x + c * y + d * z
-
-
-@helper
-def _column_3(matrix: LaneArray, j: int) -> tuple[Lanes, ...]:
-    return matrix[0, j], matrix[1, j], matrix[2, j]
-
-
-@helper
-def _column_4(matrix: LaneArray, j: int) -> tuple[Lanes, ...]:
-    return matrix[0, j], matrix[1, j], matrix[2, j], matrix[3, j]
+        # Two rows and two columns at once halve the loads. At an odd size, the last pairs overlap.
+        for row_pair in range((len(left) + 1) // 2):
+            i = min(2 * row_pair, len(left) - 2)
+            for column_pair in range((size + 1) // 2):
+                j = min(2 * column_pair, size - 2)
+                a = b = c = d = constant(0.0)
+                for k in range(size):
+                    a += left[i, k] * right[k, j]
+                    b += left[i, k] * right[k, j + 1]
+                    c += left[i + 1, k] * right[k, j]
+                    d += left[i + 1, k] * right[k, j + 1]
+                out[i, j], out[i, j + 1], out[i + 1, j], out[i + 1, j + 1] = a, b, c, d
 
 
 @helper
 def copy(source: LaneArray, out: LaneArray) -> None:
-    for index in range(source.size):
+    for index in range(len(out.flat)):
         out.flat[index] = source.flat[index]
 
 
 @helper
-def fill(out: LaneArray, value: float) -> None:
-    for index in range(out.size):
-        out.flat[index] = constant(value)
+def clear(entries: LaneArray) -> None:
+    for index in range(len(entries)):
+        entries[index] = 0.0
 
 
 @helper
 def set_identity(out: LaneArray) -> None:
-    fill(out, 0.0)
-    for i in range(out.shape[0]):
-        out[i, i] = constant(1.0)
+    clear(out.flat)
+    for i in range(len(out)):
+        out[i, i] = 1.0
 
 
 @helper
-def advance(rows: LaneArray, step: LaneArray, scratch: LaneArray) -> None:
-    """rows = rows step, in place. `scratch` has at least as many rows."""
-    multiply(rows, step, scratch)
-    copy(scratch[: rows.shape[0]], rows)
-
-
-@helper
-def two_dots(shared: LaneArray, first: LaneArray, second: LaneArray) -> tuple[Lanes, Lanes]:
-    """The sums of products of `shared` with each of two arrays."""
-    a = b = c = d = constant(0.0)
-    for i in range(0, shared.size - 1, 2):
-        a += shared.flat[i] * first.flat[i]
-        b += shared.flat[i] * second.flat[i]
-        c += shared.flat[i + 1] * first.flat[i + 1]
-        d += shared.flat[i + 1] * second.flat[i + 1]
-    if shared.size % 2:
-        last = shared.size - 1
-        a += shared.flat[last] * first.flat[last]
-        b += shared.flat[last] * second.flat[last]
-    return a + c, b + d
+def make_stochastic(matrix: LaneArray, out: LaneArray) -> None:
+    """Make each row a distribution again, as `generator.stochastic` does. It may work in place."""
+    for i in range(len(matrix)):
+        total = constant(0.0)
+        for j in range(len(matrix)):
+            out[i, j] = maximum(matrix[i, j], 0.0)
+            total += out[i, j]
+        scale = 1.0 / total
+        for j in range(len(matrix)):
+            out[i, j] *= scale

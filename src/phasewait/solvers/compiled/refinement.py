@@ -1,123 +1,127 @@
-"""Error control for the compiled solver: each network gets the grid that it needs."""
+"""Error control for the compiled solver: refine each network until two resolutions agree."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from phasewait.accuracy import Status
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.model.family import Batch
 from phasewait.model.graph import Graph
-from phasewait.solvers.compiled.fused import output_rows, solve_on_grid
-from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.compiled.layout import SUBSTEPS, distinct_edges, lay_out
-from phasewait.solvers.compiled.sines import FAST
+from phasewait.solvers.compiled.layout import Layout, distinct_edges
 from phasewait.solvers.error_control import Results, judge
 from phasewait.solvers.state_results import EDGES_OF, unsolved, with_currents
 
-# Phases a period. The sizes are prime, so that two grids cannot alias the same harmonic.
-GRIDS = np.array([7, 11, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
-_PROBES = 48
-_SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
-_MOST_LANE_NUMBERS = 1_000_000  # in one work array of the kernel
+# What one resolution gives, by kind, each (term, network):
+#   occupations, fluxes   the period mean of each p_i, and of each p_i k_ij
+#   entropy               eq. 3, by lumped edge
+#   averaged, resolved    σ̂_Ψ for each pair with its reverse, and σ̂_ψ by first state
+#   ..._tail              the errors from ending their sums over periods
+#   masses                ∫Φ by pair
+#   harmonic              the first Fourier coefficient of σ̂_Ψ's integrand
+#   products              matrix products per unit of time, each of which rounds
+Terms = dict[str, Floats]
 
 
-def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
-    """Refine each network's grid until two successive results agree, or no grid is left."""
-    graph, layout = batch.graph, lay_out(batch.graph)
-    numbers_per_phase = len(graph.states) ** 2 * max(2 * SUBSTEPS, len(layout.pairs))
-    grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
-    results = unsolved(graph, (len(batch),), Status.UNRESOLVED)
+class Effort(NamedTuple):
+    """What is asked for, and how many resolutions have gone before.
 
-    next_grid = np.searchsorted(GRIDS, _guess_grid(batch, rtol))
-    next_grid[next_grid >= len(grids) - 1] = len(grids)
-    previous = np.full((len(batch), output_rows(layout).tails), np.nan)
-    for grid, phases in enumerate(grids):
-        rows = np.flatnonzero(next_grid == grid)
-        if not len(rows):
-            continue
-        terms = _terms(batch, rows, int(phases), rtol, resolved)
-        found, hopeless = _compare(graph, terms, previous[rows], rtol, resolved)
-        results.put(rows, found)
-        previous[rows] = terms
-        finished = (found.status == Status.CONVERGED) | hopeless
-        next_grid[rows] = np.where(finished, len(grids), grid + 1)
+    Every rule is refined from one resolution to the next, so that a comparison shows its error.
+    """
+
+    rtol: float
+    resolved: bool
+    refinement: int
+
+    @property
+    def points(self) -> int:
+        """The points of a Gauss rule on an octave of waits. Each gains about 1.5 digits."""
+        return round(2 - np.log10(self.rtol) / 1.5) + self.refinement
+
+    @property
+    def terms(self) -> int:
+        """The same on an octave of periods, where whole numbers gain half as much."""
+        return round(2 - np.log10(self.rtol) * 1.25) + self.refinement
+
+    @property
+    def floor(self) -> float:
+        """Stands in for a flux of 0. It changes too, so that a result which rests on it fails."""
+        return 10.0 ** (-150 - 5 * self.refinement)
+
+
+def state_terms(layout: Layout, means: Floats) -> Terms:
+    """Split the output of `state.state_sums` by its kind."""
+    parts = np.split(means, np.cumsum([layout.states, len(layout.sources)]))
+    return dict(zip(("occupations", "fluxes", "entropy"), parts, strict=True))
+
+
+def by_group(keys: Integers, solve: Callable[[Integers, list[int]], Terms]) -> Terms:
+    """Call `solve(rows, key)` on the networks of each distinct key (part, network)."""
+    terms: Terms = {}
+    codes = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
+    for code in np.unique(codes):
+        rows = np.flatnonzero(codes == code)
+        for kind, found in solve(rows, keys[:, rows[0]].tolist()).items():
+            if kind not in terms:
+                terms[kind] = np.empty((len(found), len(codes)))
+            terms[kind][:, rows] = found[:, : len(rows)]
+    return terms
+
+
+def joined(parts: list[Terms]) -> Terms:
+    """The terms of consecutive networks, side by side."""
+    return {kind: np.hstack([part[kind] for part in parts]) for kind in parts[0]}
+
+
+def refine(
+    graph: Graph,
+    resolutions: Integers,
+    terms_of: Callable[[Integers, Effort], Terms],
+    rtol: float,
+    resolved: bool,
+) -> Results:
+    """Solve the networks by `terms_of(rows, effort)`, each at most `resolutions` times."""
+    results = unsolved(graph, (len(resolutions),), Status.UNRESOLVED)
+    rows, refinement, coarse = np.flatnonzero(resolutions > 1), 0, Terms()
+    while len(rows):
+        fine = terms_of(rows, Effort(rtol, resolved, refinement))
+        refinement += 1
+        pending = resolutions[rows] > refinement
+        if coarse:
+            found, hopeless = compare(graph, fine, coarse, rtol)
+            results.put(rows, found)
+            pending &= (found.status == Status.UNRESOLVED) & ~hopeless
+        rows, coarse = rows[pending], {kind: terms[:, pending] for kind, terms in fine.items()}
     return results
 
 
-def _guess_grid(batch: Batch, rtol: float) -> Floats:
-    """The coarsest grid that may do, from how fast the rates are and how sharply they bend.
-
-    Only the speed depends on this guess. It is NaN, which sorts last, if the rates are invalid.
-    """
-    guess = np.empty(len(batch))
-    for rows in _chunks(np.arange(len(batch)), _PROBES):
-        periods, rates = batch.periods[rows], _sample(batch, rows, _PROBES)
-        bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / rates.max(axis=1)
-        harmonic = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
-        jumps = rates.max(axis=(0, 1)) * periods
-        phases = np.hypot(7 * harmonic, jumps / SUBSTEPS)
-        guess[rows] = np.where(rates.min(axis=(0, 1)) > 0, phases, np.nan)
-    return guess * (1e-8 / rtol) ** (1 / 8)
-
-
-def _chunks(rows: Integers, steps: int) -> list[Integers]:
-    size = WIDTH * max(1, _SAMPLES_AT_ONCE // (steps * WIDTH))
-    return [rows[first : first + size] for first in range(0, len(rows), size)]
-
-
-def _sample(batch: Batch, rows: Integers, steps: int) -> Floats:
-    """Rates on a grid whose origin differs from every other grid's, so that no two alias alike."""
-    fractions = (np.arange(steps) + steps * 2**0.5 % 1) / steps
-    return batch.take(rows).rates(fractions[:, None] * batch.periods[rows], FAST)
-
-
-def _terms(batch: Batch, rows: Integers, phases: int, rtol: float, resolved: bool) -> Floats:
-    """The kernel's output on one grid; (network, row)."""
-    layout, parts = lay_out(batch.graph), []
-    output = output_rows(layout)
-    angles = np.linspace(0, 2 * np.pi, phases * SUBSTEPS, endpoint=False)
-    circle = np.array([np.cos(angles), np.sin(angles)])
-    for chunk in _chunks(rows, phases * SUBSTEPS):
-        padded = np.resize(chunk, -(-len(chunk) // WIDTH) * WIDTH)
-        rates = np.ascontiguousarray(_sample(batch, padded, phases * SUBSTEPS))
-        out = np.empty((output.tails, len(padded)))
-        solve_on_grid(rates, batch.periods[padded], circle, layout, output, rtol, resolved, out)
-        parts.append(out[:, : len(chunk)].T)
-    return np.ascontiguousarray(np.concatenate(parts))
-
-
-def _compare(
-    graph: Graph, fine: Floats, coarse: Floats, rtol: float, resolved: bool
-) -> tuple[Results, Flags]:
-    """The results on the fine grid, with errors from the change since the coarse one.
+def compare(graph: Graph, terms: Terms, coarse: Terms, rtol: float) -> tuple[Results, Flags]:
+    """The results at the fine resolution, with errors from the change since the coarse one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
-    coefficient are added. Two grids may agree in one sum by chance, but not in all of these.
-    Also returns the networks that a finer grid will not help.
+    coefficient are added. Two resolutions may agree in one sum by chance, but not in all of these.
+    Also returns the networks that a finer resolution will not help.
     """
-    output = output_rows(lay_out(graph))
-    terms, changes = (
-        dict(zip(output._fields, np.split(array.T, output[:-1]), strict=True))
-        for array in (fine, np.abs(fine - coarse))
-    )
+    changes = {kind: np.abs(terms[kind] - coarse[kind]) for kind in terms}
+    kinds = {f"sigma_psi_{kind}": kind for kind in ("averaged", "resolved") if kind in terms}
 
     def total(rows: Floats) -> Floats:
         # Row by row, so that the order of the sum never depends on the batch.
-        return sum(rows, np.zeros(len(fine)))
+        return sum(rows, np.zeros(rows.shape[1]))
 
-    def add_up(parts: dict[str, Floats]) -> dict[str, Floats]:
+    def add_up(parts: Terms) -> dict[str, Floats]:
         uses = distinct_edges(graph).values()
         added = {name: total(parts["entropy"][[name in u for u in uses]]) for name in EDGES_OF}
         added["boundary_probability"] = total(parts["occupations"][graph.boundary])
-        added["sigma_psi_averaged"] = total(parts["averaged"])
-        return added | ({"sigma_psi_resolved": total(parts["resolved"])} if resolved else {})
+        return added | {name: total(parts[kind]) for name, kind in kinds.items()}
 
     values, errors = add_up(terms), add_up(changes)
     event_rates = terms["fluxes"][graph.observed]
     all_jumps, events = total(terms["fluxes"]), total(event_rates)
-    tails = dict(zip(("sigma_psi_resolved", "sigma_psi_averaged"), terms["tails"], strict=True))
-    # If the state is resolved and the sum over periods has not settled, the grid is not at fault.
-    unsettled = terms["tails"].max(axis=0) > 10 * rtol * all_jumps
+    tails = {name: total(terms[f"{kind}_tail"]) for name, kind in kinds.items()}
     drift = np.maximum(total(changes["fluxes"]) / all_jumps, total(changes["masses"]) / events)
+    # Each product along a wait may change the probability that survives by one rounding error.
+    leak = np.finfo(float).eps / 2 * terms["products"][0] / events
 
     sums = {}
     for name, value in values.items():
@@ -127,6 +131,10 @@ def _compare(
         errors[name] += drift * np.abs(value)
         if name in tails:
             errors[name] += tails[name] + (value != 0) * total(changes["harmonic"]) / 2
+            errors[name] += leak * np.abs(value)
     rate_errors = changes["fluxes"][graph.observed] + drift * event_rates
     results = with_currents(judge(sums, errors, rtol), graph, event_rates.T, rate_errors.T)
+
+    # If the state is resolved and the sum over periods has not settled, the grid is not at fault.
+    unsettled = ~(np.max(list(tails.values()), axis=0) < 10 * rtol * all_jumps) | (leak > rtol)
     return results, unsettled & (errors["boundary_probability"] < 1e-4)

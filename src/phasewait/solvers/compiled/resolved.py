@@ -1,76 +1,194 @@
-"""σ̂_ψ on the grid: every starting phase is followed through all periods."""
+"""σ̂_ψ, with one logarithm for each pair of boundary states, phase and wait.
 
-from phasewait.compilation import helper
-from phasewait.solvers.compiled.averaged import SMALLEST_FLUX
-from phasewait.solvers.compiled.lanes import (
-    LaneArray,
-    Lanes,
-    any_positive,
-    constant,
-    if_less,
-    log_ratio,
-    maximum,
-    reverse_of,
-)
-from phasewait.solvers.compiled.layout import HEAD, SUBSTEPS, Layout
-from phasewait.solvers.compiled.matrices import advance, fill
+Eq. 13 compares Φ = n_I(s) U_ab k_J(t) with Q = k_Ĩ(s) Ũ_ba n_J(t). Their ratio does not depend
+on which J leaves b, and the choice among the I that enter a adds a term that needs no wait. So
+the transitions of each boundary state are lumped.
 
-MOST_NODES = 1_000_000
-_TERM_BOUND = 50.0  # of ln(Φ/Q), for what has not arrived when the sum ends
+Arrays have an axis for the protocol: forward, then reversed. The reversed propagator Ũ is kept
+transposed, so that both are multiplied up in the same order.
+"""
+
+import numpy as np
+
+from phasewait.arrays import Floats, Integers
+from phasewait.compilation import kernel
+from phasewait.solvers import error_control
+from phasewait.solvers.compiled.fluxes import split_at_periods
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import constant, divergence
+from phasewait.solvers.compiled.layout import ENTERED, JUMP, Layout
+from phasewait.solvers.compiled.matrices import clear, multiply
+from phasewait.solvers.compiled.periods import PowerSeries
+from phasewait.solvers.compiled.rules import SUBSTEPS, WaitRule
+from phasewait.solvers.compiled.steps import join_steps
+from phasewait.theory import FLOOR, reverse_of
 
 
-@helper
-def resolved_entropy(
+def lump(layout: Layout, rates: Floats, fluxes: Floats, starts: Floats, ends: Floats) -> Floats:
+    """Sum the transitions of each boundary state, from rates and fluxes (jump, time, lane).
+
+    Fills `starts` and `ends` (protocol, boundary, time, lane) with the factors before and after
+    the propagator. Returns what the choice of I adds, summed over the times; (boundary, lane).
+    """
+    choices = np.zeros((len(layout.boundary), rates.shape[-1]))
+    for a, state in enumerate(layout.boundary):
+        entering = layout.transitions[layout.transitions[:, ENTERED] == state, JUMP]
+        leaving = reverse_of(entering)
+        starts[0, a], ends[1, a] = fluxes[entering].sum(axis=0), fluxes[leaving].sum(axis=0)
+        starts[1, a] = ends[0, a] = rates[leaving].sum(axis=0)
+        if len(entering) > 1:
+            expected = rates[leaving] * (starts[0, a] / np.maximum(starts[1, a], FLOOR))
+            choices[a] = error_control.divergence(fluxes[entering], expected).sum(axis=(0, 1))
+    return choices
+
+
+def last_mode(ended: Floats, rest: Floats) -> Floats:
+    """What the number of further periods adds to σ̂_ψ for each wait in row 0 of a `PowerSeries`.
+
+    In the last mode, that number is geometric under either protocol. `ended` and that row are
+    (..., protocol, state, state, lane), and the result is (..., first state, lane).
+    """
+
+    def share_that_ends(protocol: int, axis: int) -> Floats:
+        now, ever = (matrices[..., protocol, :, :, :].sum(axis) for matrices in (ended, rest))
+        return np.clip(now / np.maximum(ever, 1e-300), 1e-200, 1)
+
+    forward, backward = share_that_ends(0, -2), share_that_ends(1, -3)
+    ends = error_control.divergence(forward, backward)
+    return (ends + error_control.divergence(1 - forward, 1 - backward)) / forward
+
+
+class ResolvedOnGrid:
+    """The work arrays of σ̂_ψ on an even grid. `terms` holds its sums by first state."""
+
+    def __init__(self, layout: Layout, coarse: LaneArray, nodes: int, floor: float) -> None:
+        self.layout, self.coarse, self.floor = layout, coarse, floor
+        empty, boundary = LaneArray.empty, layout.boundary
+        phases, count, states = coarse.shape[1], len(boundary), layout.states
+        self.starts, self.ends = (empty(2, count, phases * SUBSTEPS) for _ in range(2))
+        self.before, self.after = (empty(2, count, states, n) for n in (phases, 2 * phases))
+        self.vectors, scratch = empty(5, count, states), empty(2, states, states)
+        self.series = PowerSeries(layout, 2, nodes)
+        self.terms, self.masses = empty(count), empty(count)
+
+        lumped = np.stack([np.arange(count), boundary, boundary], axis=1)
+        self._splits = [
+            (
+                coarse[k],
+                self.starts[k],
+                self.ends[k],
+                lumped,
+                scratch,
+                self.before[k],
+                self.after[k],
+            )
+            for k in range(2)
+        ]
+        self._joins = coarse.reshaped(-1, states, states), scratch[0], self.series.monodromy
+
+    def begin(self, rates: Floats, fluxes: Floats) -> Floats:
+        """Take rates and fluxes (jump, fine step, lane), and return the period mean of `lump`."""
+        self.terms.numbers.fill(0)
+        choices = lump(self.layout, rates, fluxes, self.starts.numbers, self.ends.numbers)
+        return choices / rates.shape[1]
+
+    def add_first_period(self, fine: LaneArray, rule: WaitRule) -> None:
+        graph = self.layout.boundary, self.layout.boundary_pairs
+        factors = fine, self.coarse, self.starts, self.ends
+        _first_period(*factors, *graph, *rule, self.floor, self.vectors, self.terms)
+
+    def add_later_periods(self, tolerance: Floats) -> Floats:
+        """`tolerance` and the result are those of a `PowerSeries`."""
+        series, boundary = self.series, self.layout.boundary
+        for arguments in self._splits:
+            split_at_periods(*arguments)
+        join_steps(*self._joins)
+        series.tolerance[:] = tolerance
+        powers = series.powers, series.weights, series.fill()
+        pairs, out = self.layout.boundary_pairs, (self.vectors, self.terms, self.masses)
+        _later_periods(self.before, self.after, *powers, pairs, self.floor, *out)
+        per_wait = last_mode(series.ended.numbers, series.powers.numbers[0])[boundary]
+        self.terms.numbers += self.masses.numbers * per_wait
+        return series.tolerance
+
+
+@kernel
+def _first_period(
     fine: LaneArray,
     coarse: LaneArray,
-    observed_rates: LaneArray,
-    event_rates: LaneArray,
-    layout: Layout,
-    weight: Lanes,
-    tolerance: Lanes,
+    starts: LaneArray,
+    ends: LaneArray,
+    boundary: Integers,
+    pairs: Integers,
+    strides: Integers,
+    nodes: Floats,
+    floor: float,
     vectors: LaneArray,
-    entropy: LaneArray,
-) -> Lanes:
-    """Eq. 13 as Σ Φ ln(Φ/Q) - Φ + Q for each first transition. Returns a bound on the rest.
+    out: LaneArray,
+) -> None:
+    """Add Σ Φ ln(Φ/Q) - Φ + Q over all phases and over waits below a period, by first state."""
+    for phase in range(coarse.shape[1]):
+        now, held = phase * SUBSTEPS, 0  # vectors[held + protocol] are the current ones
+        clear(vectors.flat)
+        for a in range(len(boundary)):
+            for protocol in range(2):
+                vectors[protocol, a, boundary[a]] = starts[protocol, a, now]
+        for node in range(len(strides)):
+            for pair in range(len(pairs)):
+                a, b = pairs[pair, 0], pairs[pair, 1]
+                flux = vectors[held, a, boundary[b]] * ends[0, b, now]
+                reverse_flux = vectors[held + 1, a, boundary[b]] * ends[1, b, now]
+                out[a] += divergence(flux, reverse_flux, floor) * nodes[node, 0]
+            stride = strides[node]
+            for protocol in range(2):
+                step = fine[protocol, now] if stride == 1 else coarse[protocol, now // SUBSTEPS]
+                multiply(vectors[held + protocol], step, vectors[2 - held + protocol])
+            held, now = 2 - held, now + stride
+            now = now if now < fine.shape[1] else 0
 
-    The first axis of `fine`, `coarse` and `vectors` is the protocol: forward, then reversed.
-    """
-    steps, phases, transitions = fine.shape[1], coarse.shape[1], len(entropy)
-    forward, backward, spare = vectors[0], vectors[1], vectors[2]
-    fill(entropy, 0.0)
-    rest = constant(0.0)
-    for start in range(0, steps, SUBSTEPS):
-        fill(vectors, 0.0)
-        for first in range(transitions):
-            forward[first, layout.entered[first]] = event_rates[start, first]
-            backward[first, layout.entered[first]] = observed_rates[start, reverse_of(first)]
-        # A lane that ran out of nodes at an earlier phase has failed, and is left idle.
-        now, waiting = start, constant(1e300)
-        active = if_less(tolerance, rest, 0.0, 1.0)
-        for node in range(MOST_NODES // phases):
-            in_head = node < HEAD * SUBSTEPS
-            share = active * weight * (layout.head_weights[node] if in_head else 1.0)
-            for first in range(transitions):
-                total = constant(0.0)
-                for second in range(transitions):
-                    state = layout.left[second]
-                    flux = forward[first, state] * observed_rates[now, second]
-                    reverse_flux = backward[first, state] * event_rates[now, second]
-                    reverse_flux = maximum(reverse_flux, constant(SMALLEST_FLUX))
-                    flux = maximum(flux, constant(SMALLEST_FLUX))
-                    total += flux * log_ratio(flux, reverse_flux) - (flux - reverse_flux)
-                entropy[first] += if_less(0.0, active, share * total, 0.0)
-            advance(forward, fine[0, now] if in_head else coarse[0, now // SUBSTEPS], spare)
-            advance(backward, fine[1, now] if in_head else coarse[1, now // SUBSTEPS], spare)
-            now += 1 if in_head else SUBSTEPS
-            now = now if now < steps else 0
-            if now == start:
-                left_over = constant(0.0)
-                for i in range(forward.size):
-                    left_over += forward.flat[i] * _TERM_BOUND + backward.flat[i]
-                waiting = if_less(0.0, active, left_over, waiting)
-                active = if_less(tolerance, waiting, if_less(waiting, 1e100, active, 0.0), 0.0)
-                if not any_positive(active):
-                    break
-        rest += if_less(tolerance, waiting, 1e100, waiting / phases)
-    return rest
+
+@kernel
+def _later_periods(
+    before: LaneArray,
+    after: LaneArray,
+    powers: LaneArray,
+    weights: LaneArray,
+    rows: int,
+    pairs: Integers,
+    floor: float,
+    vectors: LaneArray,
+    out: LaneArray,
+    masses: LaneArray,
+) -> None:
+    """Add the same for each row of `powers`. `masses` gets ΣΦ of row 0, by first state."""
+    _, count, states, phases = before.shape
+    clear(masses)
+    # Two rows go side by side, since one logarithm at a time would leave the processor idle.
+    for two_rows in range((rows + 1) // 2):
+        row, next_row = 2 * two_rows, min(2 * two_rows + 1, rows - 1)
+        next_weight = weights[next_row] * (next_row - row)
+        for phase in range(phases):
+            for protocol in range(2):
+                for a in range(count):
+                    for state in range(states):
+                        vectors[4, a, state] = before[protocol, a, state, phase]
+                multiply(vectors[4], powers[row, protocol], vectors[protocol])
+                multiply(vectors[4], powers[next_row, protocol], vectors[2 + protocol])
+            for pair in range(len(pairs)):
+                a, b = pairs[pair, 0], pairs[pair, 1]
+                total = next_total = mass = constant(0.0)
+                for end in range(phase, phase + phases):
+                    flux = reverse_flux = next_flux = next_reverse_flux = constant(0.0)
+                    for state in range(states):
+                        ends, reverse_ends = after[0, b, state, end], after[1, b, state, end]
+                        flux += vectors[0, a, state] * ends
+                        reverse_flux += vectors[1, a, state] * reverse_ends
+                        next_flux += vectors[2, a, state] * ends
+                        next_reverse_flux += vectors[3, a, state] * reverse_ends
+                    total += divergence(flux, reverse_flux, floor)
+                    next_total += divergence(next_flux, next_reverse_flux, floor)
+                    mass += flux
+                out[a] += weights[row] * total
+                out[a] += next_weight * next_total
+                if row == 0:
+                    masses[a] += mass

@@ -1,20 +1,21 @@
 """The periodic state on the fine grid, and what follows from it alone."""
 
-from phasewait.compilation import helper
-from phasewait.solvers.compiled.lanes import LaneArray, constant, log_ratio, reverse_of
-from phasewait.solvers.compiled.layout import Layout
-from phasewait.solvers.compiled.matrices import advance, fill, multiply, set_identity
+from phasewait.arrays import Integers
+from phasewait.compilation import kernel
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import constant, log_ratio, maximum
+from phasewait.theory import FLOOR
 
 
-@helper
-def periodic_state(steps: LaneArray, scratch: LaneArray, out: LaneArray) -> None:
-    """p at the start of each step; (step, state). The fixed point comes from GTH elimination."""
-    monodromy, states = scratch[0], out.shape[1]
-    set_identity(monodromy)
-    for step in range(len(steps)):
-        advance(monodromy, steps[step], scratch[1])
-    for k in range(states - 1, 0, -1):
-        outflow = constant(0.0)
+@kernel
+def periodic_state(steps: LaneArray, monodromy: LaneArray, out: LaneArray) -> None:
+    """p at the start of each step; (state, step). It uses up the monodromy matrix.
+
+    The fixed point comes from the same elimination as in `stationary`.
+    """
+    states = len(out)
+    for eliminated in range(1, states):
+        k, outflow = states - eliminated, constant(0.0)
         for j in range(k):
             outflow += monodromy[k, j]
         for i in range(k):
@@ -24,42 +25,54 @@ def periodic_state(steps: LaneArray, scratch: LaneArray, out: LaneArray) -> None
 
     out[0, 0] = total = constant(1.0)
     for k in range(1, states):
-        out[0, k] = constant(0.0)
+        out[k, 0] = 0.0
         for i in range(k):
-            out[0, k] += out[0, i] * monodromy[i, k]
-        total += out[0, k]
+            out[k, 0] += out[i, 0] * monodromy[i, k]
+        total += out[k, 0]
     for k in range(states):
-        out[0, k] /= total
+        out[k, 0] /= total
     for step in range(len(steps) - 1):
-        multiply(out[step : step + 1], steps[step], out[step + 1 : step + 2])
+        for j in range(states):
+            total = constant(0.0)
+            for i in range(states):
+                total += out[i, step] * steps[step, i, j]
+            out[j, step + 1] = total
 
 
-@helper
-def period_means(
+@kernel
+def state_sums(
     occupations: LaneArray,
     rates: LaneArray,
-    layout: Layout,
-    mean_occupations: LaneArray,
-    mean_fluxes: LaneArray,
-    entropy: LaneArray,
+    sources: Integers,
+    lumped: Integers,
+    fluxes: LaneArray,
+    out: LaneArray,
 ) -> None:
-    """The mean of each p_i, of each flux p_i k_ij, and of each lumped edge's term in eq. 3."""
-    share = 1 / len(rates)
-    fill(mean_occupations, 0.0)
-    fill(mean_fluxes, 0.0)
-    fill(entropy, 0.0)
-    for step in range(len(rates)):
-        for state in range(len(mean_occupations)):
-            mean_occupations[state] += occupations[step, state] * share
-        for jump in range(len(mean_fluxes)):
-            mean_fluxes[jump] += occupations[step, layout.sources[jump]] * rates[step, jump] * share
-        for edge in range(len(entropy)):
+    """Fill `fluxes` (jump, step) with p_i k_ij, and `out` with sums over the steps.
+
+    These are of each p_i, then of each flux, and then of each lumped edge's term in eq. 3.
+    """
+    states, steps = occupations.shape
+    for state in range(states):
+        total = constant(0.0)
+        for step in range(steps):
+            total += occupations[state, step]
+        out[state] = total
+    for jump in range(len(fluxes)):
+        total, source = constant(0.0), sources[jump]
+        for step in range(steps):
+            fluxes[jump, step] = occupations[source, step] * rates[jump, step]
+            total += fluxes[jump, step]
+        out[states + jump] = total
+    for edge in range(len(lumped)):
+        total = constant(0.0)
+        for step in range(steps):
             forward = backward = constant(0.0)
-            for member in range(layout.lumped.shape[1]):
-                jump = layout.lumped[edge, member]
+            for member in range(lumped.shape[1]):
+                jump, reverse_jump = lumped[edge, member, 0], lumped[edge, member, 1]
                 if jump >= 0:
-                    forward += occupations[step, layout.sources[jump]] * rates[step, jump]
-                    backward += (
-                        occupations[step, layout.targets[jump]] * rates[step, reverse_of(jump)]
-                    )
-            entropy[edge] += (forward - backward) * log_ratio(forward, backward) * share
+                    forward += fluxes[jump, step]
+                    backward += fluxes[reverse_jump, step]
+            forward, backward = maximum(forward, FLOOR), maximum(backward, FLOOR)
+            total += (forward - backward) * log_ratio(forward, backward)
+        out[states + len(fluxes) + edge] = total

@@ -1,0 +1,207 @@
+"""Propagators on an even grid of phases, for rates that are much faster than the grid.
+
+At a fixed τ, U(s, s + τ) is as smooth in s as the rates are, however fast they may be. So it is
+found by a Magnus step at a tiny τ, and doubled by U(s, s + 2τ) = U(s, s + τ) U(s + τ, s + 2τ),
+with the second factor from trigonometric interpolation. Stiffness costs only its logarithm. The
+same doublings carry the Gauss points of one octave of short waits to those of the next.
+
+Matrices here have the absorbing state, so that their rows can be scaled back to a sum of 1.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from phasewait.arrays import Floats, Integers
+from phasewait.compilation import helper, kernel
+from phasewait.solvers.compiled.averaged import AveragedSums
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import constant, divergence
+from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
+from phasewait.solvers.compiled.matrices import make_stochastic, multiply
+from phasewait.solvers.compiled.resolved import ResolvedOnGrid
+from phasewait.solvers.compiled.rules import SUBSTEPS, magnus_stencil, on_circle, shift_weights
+from phasewait.solvers.compiled.steps import SCRATCH_MATRICES, build_steps, fit_parabolas
+from phasewait.solvers.quadrature import gauss_panels
+
+# The trapezoid rule takes over after so many steps of the grid. A mode that is too fast for it
+# has then fallen by 1e-8, and the comparison of two grids shows what is left.
+SHORT_STEPS = 4
+
+
+class Doubling:
+    """The work arrays for a fine step that is halved `halvings` times, and `points` an octave.
+
+    `rates` (jump, fine step) and `duration` (1,) belong to the caller, who refills them.
+    """
+
+    def __init__(
+        self, layout: Layout, rates: LaneArray, duration: LaneArray, halvings: int, points: int
+    ) -> None:
+        self.layout, self.rates, self.duration = layout, rates, duration
+        empty, size = LaneArray.empty, layout.states + 1
+        self.phases = phases = rates.shape[1] // SUBSTEPS
+        self.places = [layout.places(size, absorbing) for absorbing in (False, True)]
+        self.parabolas = empty(phases, len(rates), 3)
+        self.scratch, self.shifted = empty(SCRATCH_MATRICES, size, size), empty(phases, size, size)
+
+        # Waits count fine steps. The first panel runs from 0, and each further one is an octave.
+        lengths = 2.0 ** np.arange(-halvings, (SHORT_STEPS * SUBSTEPS).bit_length())
+        waits, weights = gauss_panels(np.r_[0, lengths], points)
+        self.waits, self.first_length = waits, lengths[0]
+        self.wait_shifts = [_shifts(phases, *panel) for panel in waits.tolist()]
+        self.nodes = list(map(on_circle, weights / SUBSTEPS, waits / rates.shape[1]))
+        self.step_shifts = [_shifts(phases, length) for length in lengths[:halvings].tolist()]
+        self.substep_shifts = _shifts(phases, *range(SUBSTEPS))
+        self.step, self.substeps = (empty(n, phases, size, size) for n in (1, SUBSTEPS))
+        self.tables = empty(2, points, phases, size, size)  # by protocol
+        self.by_protocol = [(table, [table[n] for n in range(points)]) for table in self.tables]
+        self.fluxes = empty(1, points, len(layout.pairs))
+
+    def fine_steps(self, absorbing: bool, protocol: int, out: LaneArray) -> None:
+        """U over each fine step, or for protocol 1 the transpose of Ũ; (step, state, state)."""
+        self._magnus(self.first_length, absorbing, protocol, self.step[0])
+        for shifts in self.step_shifts:
+            _double(self.step, shifts, protocol, self.shifted, self.scratch)
+        substeps = self.substeps.reshaped(SUBSTEPS, self.phases, -1)
+        _interpolate_all(self.step.reshaped(self.phases, -1), self.substep_shifts, substeps)
+        steps = np.maximum(self.substeps.numbers[..., :-1, :, :], 0)
+        steps = (steps / steps.sum(axis=-2, keepdims=True))[..., :-1, :].swapaxes(0, 1)
+        out.numbers.reshape(steps.shape)[...] = steps.swapaxes(2, 3) if protocol else steps
+
+    def add_short_waits(
+        self, fluxes: LaneArray, averaged: AveragedSums, resolved: ResolvedOnGrid | None
+    ) -> None:
+        """Add the waits below `SHORT_STEPS` steps of the grid. `fluxes` is (jump, fine step)."""
+        layout = self.layout
+        observed, graph = layout.transitions[:, JUMP], (layout.transitions, layout.pairs)
+        starts, ends = (self._on_grid(x.numbers[observed]) for x in (fluxes, self.rates))
+        later = LaneArray.empty(self.waits.shape[1], *ends.shape)
+        if resolved:
+            lumped_starts, lumped_ends = (
+                self._on_grid(np.concatenate(x.numbers)) for x in (resolved.starts, resolved.ends)
+            )
+            lumped_later = LaneArray.empty(len(later), *lumped_ends.shape)
+        for shifts, nodes in self._octaves(2 if resolved else 1):
+            _interpolate_all(ends, shifts, later)
+            _short_fluxes(self.by_protocol[0][0], starts, later, *graph, self.fluxes)
+            averaged.add(self.fluxes, nodes)
+            if resolved:
+                _interpolate_all(lumped_ends, shifts, lumped_later)
+                factors = self.tables, lumped_starts, lumped_later
+                boundary = layout.boundary, layout.boundary_pairs
+                _short_resolved(*factors, *boundary, nodes, resolved.floor, resolved.terms)
+
+    def _octaves(self, protocols: int) -> Iterator[tuple[LaneArray, Floats]]:
+        """Fill `tables` for one panel of waits after the other, and yield its shifts and nodes."""
+        for panel, waits in enumerate(self.waits):
+            for protocol, (table, by_wait) in enumerate(self.by_protocol[:protocols]):
+                if panel < 2:  # the panel from 0, and the first octave
+                    for wait, steps in zip(waits, by_wait, strict=True):
+                        self._magnus(wait, True, protocol, steps)
+                else:
+                    shifts = self.wait_shifts[panel - 1]
+                    _double(table, shifts, protocol, self.shifted, self.scratch)
+            yield self.wait_shifts[panel], self.nodes[panel]
+
+    def _magnus(self, length: float, absorbing: bool, protocol: int, out: LaneArray) -> None:
+        stencil = magnus_stencil(length)
+        if protocol:  # the reversed protocol meets the same rates with the opposite slope
+            stencil = stencil * [[1], [-1], [1]]
+        fit_parabolas(self.rates, self.duration, stencil, self.parabolas)
+        build_steps(self.parabolas, self.places[absorbing], self.scratch, out)
+
+    @staticmethod
+    def _on_grid(values: Floats) -> LaneArray:
+        """From (row, fine step, lane) to (phase, row)."""
+        return LaneArray.of(values[:, ::SUBSTEPS].swapaxes(0, 1))
+
+
+@lru_cache(maxsize=256)
+def _shifts(phases: int, *fine_steps: float) -> LaneArray:
+    return LaneArray.of(shift_weights(phases, np.array(fine_steps) / SUBSTEPS)[..., None])
+
+
+@helper
+def _interpolate(values: LaneArray, weights: LaneArray, out: LaneArray) -> None:
+    """Shift flattened `values` (phase, entry) in the phase, by a row of `rules.shift_weights`."""
+    phases = len(weights) // 2
+    entries = len(values) // phases
+    for group in range((phases + 3) // 4):
+        s = min(4 * group, phases - 4)  # four phases at once share each value that is loaded
+        for entry in range(entries):
+            a = b = c = d = constant(0.0)
+            x, y, z = weights[phases - s - 1], weights[phases - s - 2], weights[phases - s - 3]
+            for phase in range(phases):
+                value, w = values[phase * entries + entry], weights[phases - s + phase]
+                a, b, c, d = a + value * w, b + value * x, c + value * y, d + value * z
+                x, y, z = w, x, y
+            first = s * entries + entry
+            out[first], out[first + entries] = a, b
+            out[first + 2 * entries], out[first + 3 * entries] = c, d
+
+
+@kernel
+def _interpolate_all(values: LaneArray, shifts: LaneArray, out: LaneArray) -> None:
+    """`values` (phase, entry) at each of the shifts; (shift, phase, entry)."""
+    for shift in range(len(shifts)):
+        _interpolate(values.flat, shifts[shift], out[shift].flat)
+
+
+@kernel
+def _double(
+    table: LaneArray, shifts: LaneArray, protocol: int, shifted: LaneArray, scratch: LaneArray
+) -> None:
+    """Double each τ of a table (τ, phase, state, state) in place. Protocol 1 runs backwards."""
+    for wait in range(len(table)):
+        _interpolate(table[wait].flat, shifts[wait], shifted.flat)
+        for phase in range(len(shifted)):
+            early, late = table[wait, phase], shifted[phase]
+            multiply(late if protocol else early, early if protocol else late, scratch[0])
+            make_stochastic(scratch[0], early)
+
+
+@kernel
+def _short_fluxes(
+    table: LaneArray,
+    event_rates: LaneArray,
+    end_rates: LaneArray,
+    transitions: Integers,
+    pairs: Integers,
+    out: LaneArray,
+) -> None:
+    """Φ (1, τ, pair), from n_I (phase, I) and k_J (τ, phase, J)."""
+    for wait in range(len(table)):
+        for pair in range(len(pairs)):
+            first, second = pairs[pair, 0], pairs[pair, 1]
+            a, b, total = transitions[first, ENTERED], transitions[second, LEFT], constant(0.0)
+            for phase in range(len(event_rates)):
+                ends = event_rates[phase, first] * end_rates[wait, phase, second]
+                total += ends * table[wait, phase, a, b]
+            out[0, wait, pair] = total
+
+
+@kernel
+def _short_resolved(
+    tables: LaneArray,
+    starts: LaneArray,
+    ends: LaneArray,
+    boundary: Integers,
+    pairs: Integers,
+    nodes: Floats,
+    floor: float,
+    out: LaneArray,
+) -> None:
+    """Add the terms of σ̂_ψ. The last axis of `starts` and `ends` is protocol × boundary state."""
+    count = len(boundary)
+    for wait in range(len(ends)):
+        for pair in range(len(pairs)):
+            a, b, total = pairs[pair, 0], pairs[pair, 1], constant(0.0)
+            i, j = boundary[a], boundary[b]
+            for phase in range(len(starts)):
+                start, end = starts[phase], ends[wait, phase]
+                flux = start[a] * tables[0, wait, phase, i, j] * end[b]
+                reverse_flux = start[count + a] * tables[1, wait, phase, j, i] * end[count + b]
+                total += divergence(flux, reverse_flux, floor)
+            out[a] += total * nodes[wait, 0]

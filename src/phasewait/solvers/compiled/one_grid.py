@@ -1,0 +1,155 @@
+"""Smooth driving on one even grid of phases, from sampled rates to the terms of each result.
+
+Each step is a small kernel of its own. That compiles several times faster than one large kernel,
+and a run compiles only the steps that it takes.
+"""
+
+import numpy as np
+
+from phasewait.arrays import Floats
+from phasewait.solvers.compiled.averaged import AveragedSums
+from phasewait.solvers.compiled.doubling import SHORT_STEPS, Doubling
+from phasewait.solvers.compiled.fluxes import (
+    correlate,
+    first_period,
+    later_periods,
+    split_at_periods,
+)
+from phasewait.solvers.compiled.lane_arrays import LaneArray
+from phasewait.solvers.compiled.lanes import WIDTH
+from phasewait.solvers.compiled.layout import JUMP, Layout
+from phasewait.solvers.compiled.periods import PowerSeries
+from phasewait.solvers.compiled.refinement import Effort, Terms, state_terms
+from phasewait.solvers.compiled.resolved import ResolvedOnGrid
+from phasewait.solvers.compiled.rules import SUBSTEPS, first_period_rule, magnus_stencil, on_circle
+from phasewait.solvers.compiled.state import periodic_state, state_sums
+from phasewait.solvers.compiled.steps import (
+    SCRATCH_MATRICES,
+    build_steps,
+    fit_parabolas,
+    join_steps,
+)
+
+_PERIODS_AT_ONCE = 32  # their powers of M stay in the first-level cache while G streams past
+
+
+class Grid:
+    """The work arrays for `phases` phases a period.
+
+    With no `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
+    """
+
+    def __init__(self, layout: Layout, phases: int, halvings: int, effort: Effort) -> None:
+        self.layout, self.phases, self.rtol = layout, phases, effort.rtol
+        self.steps = steps = phases * SUBSTEPS
+        empty, states, protocols = LaneArray.empty, layout.states, 1 + effort.resolved
+        jumps, transitions, pairs = len(layout.sources), len(layout.transitions), len(layout.pairs)
+        self.first_rule = first_period_rule(phases, SHORT_STEPS if halvings else 0)
+        self.later_nodes = on_circle(np.ones(phases), np.arange(phases) / phases)
+        self.complete = layout.places(states, absorbing=False)
+        self.absorbing = [layout.places(states, True, transposed) for transposed in (False, True)]
+        self.event_rows = states + layout.transitions[:, JUMP]
+
+        self.rates, self.duration, self.fluxes = empty(jumps, steps), empty(1), empty(jumps, steps)
+        self.parabolas, self.occupations = empty(steps, jumps, 3), empty(states, steps)
+        self.scratch = empty(SCRATCH_MATRICES, states, states)
+        self.spare, self.monodromy = self.scratch[0], self.scratch[1]
+        self.whole_period = self.scratch[1:2]
+        self.fine, coarse = (empty(protocols, n, states, states) for n in (steps, phases))
+        self.protocols = list(zip(self.fine, coarse, strict=True))
+        self.vectors = empty(2, phases, transitions, states)
+        self.before, self.after = (empty(transitions, states, n) for n in (phases, 2 * phases))
+        self.correlations = empty(phases, pairs, states, states)
+        self.first_waits = empty(1, len(self.first_rule.nodes), pairs)
+        self.first_row, self.later_waits = (
+            self.first_waits[0],
+            empty(_PERIODS_AT_ONCE, phases, pairs),
+        )
+        self.state_sums = empty(states + jumps + len(layout.lumped))
+
+        self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
+        self.series = PowerSeries(layout, 1, effort.terms)
+        self.resolved, self.doubling = None, None
+        if effort.resolved:
+            self.resolved = ResolvedOnGrid(layout, coarse, effort.terms, effort.floor)
+        if halvings:
+            self.doubling = Doubling(layout, self.rates, self.duration, halvings, effort.points)
+
+    def solve(self, rates: Floats, periods: Floats) -> Terms:
+        """From rates (jump, fine step, network) and periods, for whole blocks of networks."""
+        # A phase has the weight 1/N in the period mean, and a step in the wait has T/N.
+        weights, durations = periods / self.phases**2, periods / self.steps
+        sizes = len(self.state_sums), len(self.averaged.sums), len(self.layout.boundary), 1, 1
+        means, waits, by_state, tail, resolved_tail = (np.empty((n, len(periods))) for n in sizes)
+        for first in range(0, len(periods), WIDTH):
+            lanes = slice(first, first + WIDTH)
+            self.rates.numbers[...], self.duration.numbers[0] = rates[..., lanes], durations[lanes]
+            self._state_and_steps()
+            means[:, lanes] = self.state_sums.numbers
+            self.averaged.clear()
+            if self.resolved:
+                choices = self.resolved.begin(self.rates.numbers, self.fluxes.numbers)
+                self.resolved.add_first_period(self.fine, self.first_rule)
+            if self.doubling:
+                self.doubling.add_short_waits(self.fluxes, self.averaged, self.resolved)
+
+            # The tail of a sum may misplace a share of the waits that is set by the sum so far.
+            events = np.add.reduce(self.state_sums.numbers[self.event_rows]) / self.steps
+            scale = 0.1 * self.rtol / events
+            tail[0, lanes] = events * self._averaged(scale * weights[lanes])
+            waits[:, lanes] = self.averaged.sums.numbers
+            if self.resolved:
+                terms = self.resolved.terms.numbers
+                so_far = np.add.reduce(choices + weights[lanes] * terms)
+                left_over = self.resolved.add_later_periods(scale * so_far + 1e-24)
+                by_state[:, lanes] = choices + weights[lanes] * terms
+                resolved_tail[0, lanes] = events * left_over
+
+        means[:, ~(rates.min(axis=(0, 1)) > 0)] = np.nan
+        found = state_terms(self.layout, means / self.steps) | self.averaged.named(waits * weights)
+        found |= {"averaged_tail": tail, "products": self.steps / periods[None]}
+        return found | (
+            {"resolved": by_state, "resolved_tail": resolved_tail} if self.resolved else {}
+        )
+
+    def _state_and_steps(self) -> None:
+        """Fill `fluxes` and `state_sums`, and then the absorbing steps of each protocol."""
+        layout, (fine, _) = self.layout, self.protocols[0]
+        if self.doubling:
+            self.doubling.fine_steps(False, 0, fine)
+        else:
+            fit_parabolas(self.rates, self.duration, magnus_stencil(), self.parabolas)
+            build_steps(self.parabolas, self.complete, self.scratch, fine)
+        join_steps(fine, self.spare, self.whole_period)
+        periodic_state(fine, self.monodromy, self.occupations)
+        graph = layout.sources, layout.lumped
+        state_sums(self.occupations, self.rates, *graph, self.fluxes, self.state_sums)
+
+        for protocol, (fine, coarse) in enumerate(self.protocols):
+            if self.doubling:
+                self.doubling.fine_steps(True, protocol, fine)
+            else:
+                build_steps(self.parabolas, self.absorbing[protocol], self.scratch, fine)
+            join_steps(fine, self.spare, coarse)
+
+    def _averaged(self, scale: Floats) -> Floats:
+        """Add the waits on the grid to σ̂_Ψ, and return the share that its tail misplaces."""
+        layout, (fine, coarse) = self.layout, self.protocols[0]
+        averaged, series, rule = self.averaged, self.series, self.first_rule
+        events = self.fluxes, self.rates, layout.transitions
+        first_period(
+            fine, coarse, *events, layout.pairs, rule.strides, self.vectors, self.first_row
+        )
+        averaged.add(self.first_waits, rule.nodes)
+
+        split_at_periods(coarse, *events, self.scratch, self.before, self.after)
+        correlate(self.before, self.after, layout.pairs, self.correlations)
+        join_steps(coarse, self.spare, series.monodromy)
+        so_far = np.add.reduce(np.abs(averaged.sums.numbers[: averaged.couples]))
+        series.tolerance[:] = scale * so_far + 1e-24
+        rows = series.fill()
+        for first in range(0, rows, _PERIODS_AT_ONCE):
+            count = min(_PERIODS_AT_ONCE, rows - first)
+            later_periods(self.correlations, series.powers, first, count, self.later_waits)
+            averaged.add_periods(self.later_waits, self.later_nodes, series.weights, first, count)
+        return series.tolerance

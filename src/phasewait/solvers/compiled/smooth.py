@@ -1,0 +1,87 @@
+"""Smooth driving: each network gets the grid that it needs."""
+
+import numpy as np
+
+from phasewait.arrays import Floats, Integers
+from phasewait.model.family import Batch
+from phasewait.solvers.compiled.lane_arrays import whole_blocks
+from phasewait.solvers.compiled.lanes import WIDTH
+from phasewait.solvers.compiled.layout import lay_out
+from phasewait.solvers.compiled.one_grid import Grid
+from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joined, refine
+from phasewait.solvers.compiled.rules import SUBSTEPS
+from phasewait.solvers.compiled.sines import FAST
+from phasewait.solvers.error_control import Results
+
+# Phases a period. The sizes are prime, so that two grids cannot alias the same harmonic.
+GRIDS = np.array([7, 11, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
+_FINEST_DOUBLED = 269  # beyond it, the general solver is as fast for a network on its own
+_MOST_HALVINGS = 60
+_PROBES = 48
+_SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
+_MOST_LANE_NUMBERS = 1_000_000  # in one work array
+
+
+def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
+    """Refine each network's grid until two successive results agree, or no grid is left."""
+    layout = lay_out(batch.graph)
+    numbers_per_phase = layout.states**2 * max(2 * SUBSTEPS, len(layout.pairs))
+    grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
+    first_grids, halvings = plan(batch, rtol)
+    available = np.where(halvings > 0, np.count_nonzero(grids <= _FINEST_DOUBLED), len(grids))
+
+    def terms_of(rows: Integers, effort: Effort) -> Terms:
+        phases = grids[first_grids[rows] + effort.refinement]
+        return terms_on_grids(batch.take(rows), phases, halvings[rows], effort)
+
+    return refine(batch.graph, available - first_grids, terms_of, rtol, resolved)
+
+
+def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
+    """The number of each network's first grid, and how often its fine step is to be halved.
+
+    The guess comes from how sharply the rates bend and how fast they are, and only the speed
+    depends on it. Invalid rates get a number beyond all grids.
+    """
+    harmonic, jumps, mean_jumps = np.empty((3, len(batch)))
+    for rows in _chunks(np.arange(len(batch)), _PROBES):
+        part = batch.take(rows)
+        rates = _sample(part, _PROBES)
+        peaks = rates.max(axis=1)
+        bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / peaks
+        harmonic[rows] = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
+        valid = rates.min(axis=(0, 1)) > 0
+        jumps[rows] = np.where(valid, peaks.max(axis=0) * part.periods, np.nan)
+        mean_jumps[rows] = sum(rates.max(axis=0)) / _PROBES * part.periods
+
+    digits = (1e-8 / rtol) ** (1 / 8)
+    direct = np.hypot(7 * harmonic, jumps / SUBSTEPS) * digits
+    doubled = np.maximum(14 * harmonic * digits, 11)
+    stiff = (mean_jumps > np.maximum(4 * doubled, 150)) | (direct > np.maximum(5 * doubled, 150))
+    # A Magnus step starts out at a quarter of the shortest mean dwell or less. Halvings in
+    # threes leave fewer groups of networks, which fill their blocks better.
+    halvings = 3 * np.ceil(np.log2(np.maximum(4 * jumps / doubled, 2)) / 3)
+    phases = np.where(halvings <= _MOST_HALVINGS, np.where(stiff, doubled, direct), np.nan)
+    return np.searchsorted(GRIDS, phases), np.where(stiff & (phases > 0), halvings, 0).astype(int)
+
+
+def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: Effort) -> Terms:
+    """The terms of each network on its own grid."""
+
+    def solve(rows: Integers, key: list[int]) -> Terms:
+        grid = Grid(lay_out(batch.graph), key[0], key[1], effort)
+        parts = map(batch.take, _chunks(whole_blocks(rows), grid.steps))
+        return joined([grid.solve(_sample(part, grid.steps), part.periods) for part in parts])
+
+    return by_group(np.array([phases, halvings]), solve)
+
+
+def _chunks(rows: Integers, steps: int) -> list[Integers]:
+    size = WIDTH * max(1, _SAMPLES_AT_ONCE // (steps * WIDTH))
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+
+def _sample(batch: Batch, steps: int) -> Floats:
+    """Rates on a grid whose origin differs from every other grid's, so that no two alias alike."""
+    fractions = (np.arange(steps) + steps * 2**0.5 % 1) / steps
+    return batch.rates(fractions[:, None] * batch.periods, FAST)
