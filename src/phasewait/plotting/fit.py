@@ -89,7 +89,8 @@ def _draw_waits(axes: Axes, record: Record, model: Record, kind: str) -> None:
         return
     edges = np.geomspace(np.quantile(lengths, 0.002), 1.3 * lengths.max(), _WAIT_BINS + 1)
     if record.frame_time:  # each bin then holds a whole number of frames
-        edges = (np.unique(np.r_[np.rint(edges / record.frame_time), 1]) - 0.5) * record.frame_time
+        edges = np.rint(np.append(edges, edges[-1] + record.frame_time) / record.frame_time)
+        edges = (np.unique(edges) - 0.5) * record.frame_time
     middles, decades = np.sqrt(edges[1:] * edges[:-1]), np.diff(np.log10(edges))
     # A wait is seen whole only if it starts at least its own length before its segment ends.
     spans = np.sort(record.ends - record.starts)

@@ -124,6 +124,14 @@ def test_a_harmonic_that_the_start_lacks_gets_finer_cells():
     assert holds(phasewait.fit(network(text), record).parameters["c"], 1.5)
 
 
+@pytest.mark.parametrize("start", [0.1, 30])
+@pytest.mark.parametrize("rate", [3, 25])
+def test_fast_rates_with_many_missed_dwells_are_told_from_slow_ones(start, rate):
+    record = phasewait.simulate(fixed(TWO, up=rate, down=rate), 10_000, seed=1, dead_time=0.1)
+    result = phasewait.fit(network(TWO.replace("t: 1", f"t: {start}")), record, dead_time=0.1)
+    assert result.parameters["up"].value == pytest.approx(rate, rel=0.1)
+
+
 def test_frames_that_nobody_stated_are_pointed_out():
     framed = phasewait.simulate(network(TWO), 500, seed=1, frame_time=0.137)
     record = phasewait.make_record(framed.times, np.array(framed.names)[framed.transitions])

@@ -29,6 +29,7 @@ from phasewait.inference.fitting.search import (
     climb,
     from_several_starts,
     information_at,
+    other_speed,
     polish,
 )
 from phasewait.inference.jackknife import Estimate
@@ -189,8 +190,10 @@ class _Fitter:
         if is_long:
             parts = [replace(r, waits=r.waits[:_SEARCH_WAITS]) for r in whole.records]
             self.likelihood = Likelihood(parts)
-        first = self._first_climb()
-        maxima, agreeing = from_several_starts(self._height, self.unknowns.start, first, starts)
+        start, found = self.unknowns.start, [self._first_climb()]
+        if starts > 1 and (x := other_speed(self.likelihood.records[0], found[0].x)) is not None:
+            found.append(climb(self._height, x, start, found[0]))
+        maxima, agreeing = from_several_starts(self._height, start, found, starts)
         parts = [
             replace(record, edges=searched.edges)
             for record, searched in zip(whole.records, self.likelihood.records, strict=True)
@@ -209,12 +212,10 @@ class _Fitter:
             if all(np.abs(point.x - other.x).max() > 0.3 for other in close[:index])
         ]
         if is_long and len(distinct) > 1:
-            distinct = [climb(self._height, point.x, self.unknowns.start) for point in distinct]
+            distinct = [climb(self._height, point.x, start) for point in distinct]
         # Of equally good fits, the user's start says which is meant.
         top = max(point.height for point in distinct) - SAME_HEIGHT
-        return sorted(
-            distinct, key=lambda p: (p.height < top, np.linalg.norm(p.x - self.unknowns.start))
-        )
+        return sorted(distinct, key=lambda p: (p.height < top, np.linalg.norm(p.x - start)))
 
     def _first_climb(self) -> Point:
         """Climb from the user's start, and cut finer cells whenever the driving outgrows them."""

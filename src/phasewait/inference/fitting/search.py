@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from phasewait.arrays import Floats
+from phasewait.inference.fitting.likelihood import RecordLikelihood
 
 Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its gradient
 
@@ -48,22 +49,38 @@ class Maximum:
 
 
 def from_several_starts(
-    likelihood: Smooth, start: Floats, first: Point, starts: int
+    likelihood: Smooth, start: Floats, found: list[Point], starts: int
 ) -> tuple[list[Point], int]:
     """The local maxima, highest first, and how many starts reached the highest.
 
-    The user's `start` has led to the maximum `first`. The other starts are random, by turns around
-    the user's and around the best fit so far.
+    The first starts have led to the maxima `found`. The others are random, by turns around the
+    user's `start` and around the best fit so far.
     """
-    generator, found, agreeing = np.random.default_rng(0), [first], 1
-    for attempt in range(1, starts):
-        best = found[0]
-        x = (start if attempt % 2 else best.x) + generator.normal(size=len(start))
-        found = sorted([*found, climb(likelihood, x, start, best)], key=lambda p: -p.height)
+    generator = np.random.default_rng(0)
+    while True:
+        found = sorted(found, key=lambda point: -point.height)
         agreeing = sum(point.height > found[0].height - _AGREEING for point in found)
-        if agreeing >= _AGREEMENTS:
-            break
-    return [point for point in found if np.isfinite(point.height)], agreeing
+        if agreeing >= _AGREEMENTS or len(found) >= starts:
+            return [point for point in found if np.isfinite(point.height)], agreeing
+        x = (start if len(found) % 2 else found[0].x) + generator.normal(size=len(start))
+        found.append(climb(likelihood, x, start, found[0]))
+
+
+def other_speed(record: RecordLikelihood, x: Floats) -> Floats | None:
+    """A start for the second solution that a dead time allows, if it hides enough to have one.
+
+    Slow rates with few missed dwells look much like fast rates with many. The two lie on either
+    side of one jump for each dead time, so all rates are scaled to the other side.
+    """
+    dead_time, waits = record.observer.dead_time, record.waits
+    if dead_time <= 0.01 * np.mean(waits.ends - waits.starts):
+        return None
+    rates, slopes = (array.mean(axis=(0, 1)) for array in record.rates(x))
+    escape = np.bincount(record.observer.graph.sources, rates)
+    jumps = dead_time * np.exp(np.log(escape).mean())
+    slopes = slopes / rates.clip(1e-300)[:, None]
+    faster = np.linalg.lstsq(slopes, np.ones(len(rates)), rcond=1e-3)[0]
+    return x + faster * np.log((2 if jumps < 1 else 0.3) / jumps)
 
 
 def climb(likelihood: Smooth, x: Floats, start: Floats, best: Point | None = None) -> Point:
