@@ -245,6 +245,11 @@ SEEDS = [
     "mol,state,next state,dwell\n1,0,1,2\n1,1,0,inf\n2,1,,4\nTotal,,,6\n",
     "trace,level,start,stop,dwell\n1,0,0,1,2\n1,1,2,2,1\n1,,3,,\n1,0,4,6,3\n",
     "t,position\n1,0\n2,8\n3,\n4,0\n5,8\n",
+    "t1,state1,t2,state2\n0,1,0,2\n1,2,.5,1\n,,2,2\n",
+    "id,level,end,dwell\n1,0,1,1\n1,1,3,2\n2,0,2,2\n2,1,5,1\n",
+    "time,from,to,dwell,x\n1,a,b,1.25,0\n2,b,a,.75,1\n3,a,b,1.5,2\n",
+    "position,dwell\n0,1\n8,2\n0,1\n",
+    "n,start,state,x\n" + "".join(f"{n % 9},{n * n},{n % 3},{2 * n + 1}\n" for n in range(24)),
     "0 1 12\n1 0 5\n0 1 30\n",
     "5\nSegments\n1 1 0 9\nEvents\n1 1 0 1 1 0\n1 2 1 0 0 0\n",
 ]

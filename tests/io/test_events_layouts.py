@@ -109,6 +109,7 @@ CASES = {
     "two columns name it": ("movie,spot,state,dwell 1,1,a,1 1,1,b,2 2,1,b,2 2,1,a,4", TWO_TRACES),
     "named in the first row": ("mol,state,dwell 7,a,1 ,b,2 8,b,2 ,a,4", TWO_TRACES),
     "a vague name, borne out": ("id,state,dwell 7,a,1 7,b,2 8,b,2 8,a,4 ", TWO_TRACES),
+    "rows of each id in turn": ("id,t,state 7,0,a 8,0,b 7,1,b 8,2,a 7,3, 8,6, ", TWO_TRACES),
     "a vague name that counts rows": ("id,state,dwell 1,a,1 2,b,2 ", "0 [a] 1 [b] 3"),
     "times for each molecule": ("time1,state1,time2,state2 0,a,0,b 1,b,2,a 3,,6,", TWO_TRACES),
     "dwells for each": (
@@ -119,6 +120,8 @@ CASES = {
     "molecules by letter": ("t,Cell~G,Cell~H 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
     "a signal beside its levels": ("t,FRET,FRET~state 0,.1,a 1,.8,b 2,.7,b", "0 [a] 1 [b] 3"),
     "R's row names": ('"state"~"dwell" "1"~a~1 "2"~b~2', "0 [a] 1 [b] 3"),
+    "the corners of a step plot": ("t,level 0,a 1,a 1,b 3,b", "0 [a] 1 [b] 3"),
+    "a last row marks the end": ("mol,t,level 1,0,a 1,1,b 1,3,b 2,0,b 2,2,a 2,6,a", TWO_TRACES),
     "ends alone": ("level,end a,1 b,3 a,4", "1 [a] 1 [b] 3 [a] 4"),
     "times at the ends": ("t,level,dwell 1,a,1 3,b,2 6,a,3 7,b,1", "0 [a] 1 [b] 3 [a] 6 [b] 7"),
     "a footer": ("level,dwell a,1 b,2 Mean,1.5 SD,0.5  Saved~by~me", "0 [a] 1 [b] 3"),
@@ -239,7 +242,7 @@ def test_a_refusal_shows_the_columns_to_type(read, text, option):
         ("level,dwell a,1 b,2", {"columns": "dwell=3"}, "no column '3'"),
         ("level,dwell a,1 b,2", {"columns": "level=1,dwell=1"}, "twice"),
         ("level,dwell a,1 b,2", {"frame_time": 0}, "positive number"),
-        ("level,dwell a,1 b,2", {"ignore_level": ["a", "b"]}, "no events"),
+        ("level,dwell a,1 b,2", {"ignore_level": ["a", "b"]}, r"no events.*2 rows \(ignored level"),
         ("level,dwell~(s) a,1.07 b,2.2", {"frame_time": 0.3}, "no multiples"),
         ("state 1 1 2 2", {}, "--frame-time"),
         ("state,Dauer 1,0.5 2,0.3 1,0.9", {"frame_time": 1}, "dwell=Dauer"),
@@ -298,6 +301,7 @@ def test_whole_multiples_of_the_frame_time_are_not_multiplied_again(read):
         ("day,mol,level,dwell 1,1,a,1 1,1,b,2 1,2,a,2 2,1,b,4 2,1,a,1", {}, "molecule=day"),
         ("mol,level,dwell 1,a,1 1,b,2 2,a,2 1,a,4", {}, "line 5: this molecule was listed before"),
         (table("who,level,dwell", lambda n: f"{n // 10 % 2},{n % 2},1"), {}, "molecule=who"),
+        (table("t,transition,motor", lambda n: f"{n},L+,{n % 3}"), {}, "molecule=motor"),
         (table("n,level,dwell", lambda n: f"{n % 15},{n % 2},1"), {}, "counts the rows"),
         (table("t,state,x", lambda n: f"{n * n},{n % 2},{(n + 1) ** 2}"), {}, "time=t,end=x"),
         (table("t,state,x", lambda n: f"{n * n},{n % 2},{2000 * n + 1000}"), {}, "time=t,dwell=x"),
@@ -359,6 +363,8 @@ def test_a_pattern_gives_its_files_in_the_order_of_their_numbers(read, tmp_path)
         read_events([tmp_path / "*.txt", tmp_path / "3.txt"])
     with pytest.raises(InputError, match="no file matches"):
         read_events(tmp_path / "*.csv")
+    with pytest.raises(InputError, match="is a folder; name its files"):
+        read_events(tmp_path)
 
 
 def test_faults_and_warnings_name_their_own_file(read):
@@ -386,7 +392,7 @@ def test_each_sheet_of_a_workbook_is_a_molecule(tmp_path):
     book.save(path)
     record = read_events(path)
     assert (story(record), record.time_unit) == (TWO_TRACES, "ms")
-    assert len(record.notes) == 1 and "left out: 'Sheet'" in record.notes[0]
+    assert [note.split(": ")[1] for note in record.notes] == ["'Sheet1', 'Sheet2'", "'Sheet'"]
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(InputError, match=r"events\.xlsx: cannot be read as an Excel workbook"):
         read_events(path)
@@ -396,7 +402,10 @@ def test_scan_files(tmp_path):
     path, seconds = tmp_path / "patch.scn", np.array([1, 2, 1, 1, 2]) * 1e-3
     scn.write(path, seconds, [0, -5, 0, -5, 0], [0, 0, scn.FLAG_UNUSABLE, 0, 0])
     record = read_events(path)
-    assert (story(record), record.time_unit) == ("0 [0] 1 [-5] 3 / 4 [-5] 5 [0] 7", "ms")
+    assert story(record) == "0 [shut] 1 [open] 3 / 4 [open] 5 [shut] 7"
+    assert (record.time_unit, record.notes) == ("ms", ())
+    scn.write(path, seconds, [0, -5, -2, -5, 0], [0] * 5)
+    assert story(read_events(path)) == "0 [0] 1 [-5] 3 [-2] 4 [-5] 5 [0] 7"
     scn.write(path, seconds, [0, -51, -49, 0, -50], [0] * 5)
     record = read_events(path)
     assert story(record) == "0 [shut] 1 [open] 4 [shut] 5 [open] 7" and len(record.notes) == 1

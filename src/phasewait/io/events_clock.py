@@ -13,7 +13,7 @@ from phasewait.io.events_rounding import (
     resolution_of_times,
     sample,
 )
-from phasewait.io.events_rows import Log, Rows
+from phasewait.io.events_rows import EventRows, Log
 from phasewait.records.record import first_of_runs, last_of_runs, running_times
 
 
@@ -25,7 +25,7 @@ class Borders(NamedTuple):
     are_frames: bool = False  # the rows are samples, so a level may go on in the next row
 
 
-def set_clock(rows: Rows, log: Log) -> Borders:
+def set_clock(rows: EventRows, log: Log) -> Borders:
     """Give the rows a `start` and an `end`, and find their frame time and their resolution.
 
     A length that is not known is NaN, and counts as 0.
@@ -45,7 +45,7 @@ def set_clock(rows: Rows, log: Log) -> Borders:
     return Borders(nowhere, nowhere)
 
 
-def times_are_ends(rows: Rows) -> bool:
+def times_are_ends(rows: EventRows) -> bool:
     """Whether a column `time` advances by the dwell of its own row, not of the row above."""
     if "dwell" not in rows or "end" in rows:
         return False
@@ -54,7 +54,7 @@ def times_are_ends(rows: Rows) -> bool:
     return bool(np.sum(own < 0.1 * above) > max(2, 0.5 * len(steps)))
 
 
-def starts_from_ends(rows: Rows) -> Floats:
+def starts_from_ends(rows: EventRows) -> Floats:
     """A dwell starts where the one above it ends, unless its length says otherwise."""
     ends, same = rows["end"], rows.same_trace()
     if "dwell" not in rows:  # the first dwell of a trace is known only to have ended
@@ -80,7 +80,7 @@ def finer_clock(
     return (summed, ends, finer) if np.abs(summed - starts).max() <= 3 * step else None
 
 
-def _have_one_length(rows: Rows, log: Log) -> bool:
+def _have_one_length(rows: EventRows, log: Log) -> bool:
     """Whether the rows are frames that each state their length. If so, it is the frame time."""
     lengths = sample(rows["end"]) - sample(rows["start"])
     frame = _median(lengths)
@@ -93,7 +93,7 @@ def _have_one_length(rows: Rows, log: Log) -> bool:
     return True
 
 
-def _clock_of_dwells(rows: Rows) -> None:
+def _clock_of_dwells(rows: EventRows) -> None:
     """Add up the dwells of each trace, from its `offset` or from 0."""
     lengths = np.nan_to_num(rows.pop("dwell"), copy=False)
     rows.limit_resolution(resolution_of_lengths(lengths))
@@ -102,7 +102,7 @@ def _clock_of_dwells(rows: Rows) -> None:
         rows.shift(rows.pop("offset"))
 
 
-def _clock_of_starts_and_lengths(rows: Rows, log: Log) -> tuple[Flags, Flags]:
+def _clock_of_starts_and_lengths(rows: EventRows, log: Log) -> tuple[Flags, Flags]:
     """Keep the finer clock. Returns where a gap, and where an overlap, follows a dwell."""
     starts, same, has_ends = rows["start"], rows.same_trace(), "end" in rows
     lengths = np.nan_to_num(rows["end"] - starts if has_ends else rows["dwell"])
@@ -161,7 +161,7 @@ def _are_rounding(
     return explained
 
 
-def _frame_times(rows: Rows) -> Floats | None:
+def _frame_times(rows: EventRows) -> Floats | None:
     """The frame time of each row's trace, if the rows are equally spaced samples of the level."""
     same = rows.same_trace()
     held = np.count_nonzero(same & (rows["level"][1:] == rows["level"][:-1]))
@@ -182,7 +182,7 @@ def _frame_times(rows: Rows) -> Floats | None:
     return frames if min(own) > 0 and regular > (0.6 if is_often_held else 0.95) else None
 
 
-def _clock_of_frames(rows: Rows, frames: Floats, log: Log) -> Flags:
+def _clock_of_frames(rows: EventRows, frames: Floats, log: Log) -> Flags:
     """Give rows that are frames their `end`. Returns whether frames are dropped after each row."""
     starts, same, rounding = rows["start"], rows.same_trace(), Rounding.of(rows["start"])
     steps = np.diff(starts)

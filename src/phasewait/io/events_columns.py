@@ -265,8 +265,8 @@ def _without_numbering(cells: dict[int, str]) -> dict[int, str]:
 
 def may_name_molecules(cell: str) -> bool:
     """Whether a column has a name that often stands for the molecule, but not always."""
-    names = "|run|sample|channel|dot|qd|motor|pair|record|series|experiment"
-    return bool(cell and re.fullmatch(f"({names}){_NUMBERING}?", split_unit(cell)[0] or "?"))
+    nouns = "run|sample|channel|dot|qd|motor|pair|record|series|experiment"
+    return bool(re.fullmatch(f"id|nr|no|({nouns}){_NUMBERING}?", split_unit(cell)[0]))
 
 
 def typed_columns(roles: Roles, cells: Sequence[str]) -> Chosen:

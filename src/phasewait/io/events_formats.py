@@ -17,8 +17,8 @@ from phasewait.io.events_header import MAX_PREAMBLE, Header
 from phasewait.io.events_hints import look_measured
 from phasewait.io.events_numbers import NumberReader
 from phasewait.io.events_rounding import are_whole
-from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
-from phasewait.io.events_table import Table
+from phasewait.io.events_rows import NO_LEVEL, EventRows, Log, Names, as_number
+from phasewait.io.events_table import TableReader
 from phasewait.records.record import first_of_runs, last_of_runs, number_runs
 
 # A heading that does not count its dwells could be the title of a table, so a dwell must follow.
@@ -29,19 +29,20 @@ _QUB_SEGMENT = re.compile(
 )
 _TAC_START = re.compile(r"(?m)^Events[ \t]*\n\s*\d+(?:[ \t]+[-+\d.,eE]+){4}")
 _SCAN_VERSIONS = [version.to_bytes(4, "little", signed=True) for version in (-103, 103, 104)]
+_SCAN_LEVELS = 5  # more amplitudes than these were fitted, not fixed
 
 
 def is_qub(text: str) -> bool:
     return _QUB_SEGMENT.search("\n".join(text.split("\n", MAX_PREAMBLE)[:MAX_PREAMBLE])) is not None
 
 
-def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log) -> Rows:
+def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log) -> EventRows:
     """QuB's `.dwt` file: a `Segment:` line, then a level and a dwell in ms on each line.
 
     The column `offset` holds the `Start(ms)` of each row's segment, or 0.
     """
     header = Header(1, " ", ("", ""), {"level": (0,), "dwell": (1,)}, {"dwell": "ms"})
-    table = Table(header, decimal, names, log)
+    table = TableReader(header, decimal, names, log)
     headings: list[tuple[str, int, int]] = []  # the text, its line, and the rows above it
     line = 1
     for block in blocks:
@@ -84,7 +85,7 @@ def is_tac(text: str) -> bool:
     return "Events" in text and _TAC_START.search(text) is not None
 
 
-def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log) -> Rows:
+def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log) -> EventRows:
     """TAC's `.evt` file, whose section `Events` lists changes of level, with times in s.
 
     A row holds the sweep, the time, the amplitudes before and after, and the new level. The
@@ -95,7 +96,7 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
     order = ("segment", "start", "amplitude before", "amplitude after", "level")
     width = max(len(events.lstrip().partition("\n")[0].split()), len(order))
     roles: Roles = {role: (place,) for place, role in enumerate(order)}
-    table = Table(Header(line - 1, " ", ("",) * width, roles, {}), decimal, names, log)
+    table = TableReader(Header(line - 1, " ", ("",) * width, roles, {}), decimal, names, log)
     for block in (events, *blocks):
         table.add(block, line)
         line += block.count("\n")
@@ -113,11 +114,11 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
         "place": rows["place"][first],
     }
     columns = {role: np.insert(rows[role], first, values) for role, values in before.items()}
-    return Rows(columns, {"start": "s"})
+    return EventRows(columns, {"start": "s"})
 
 
 def _recorded_parts(
-    preamble: str, sweeps: list[str], rows: Rows, decimal: str | None
+    preamble: str, sweeps: list[str], rows: EventRows, decimal: str | None
 ) -> tuple[Floats, Floats]:
     """When the part that holds each event starts and ends; by default, with its sweep's events."""
     listed, is_listing = {}, False
@@ -138,7 +139,7 @@ def _recorded_parts(
     return starts, ends
 
 
-def _levels_before(rows: Rows, events: Integers) -> Integers:
+def _levels_before(rows: EventRows, events: Integers) -> Integers:
     """The level that each of the events leaves: the other level with the nearest amplitude."""
     levels = np.unique(rows["level"])
     typical = [np.median(rows["amplitude after"][rows["level"] == level]) for level in levels]
@@ -153,7 +154,7 @@ def is_scan(start: bytes) -> bool:
     return start[:4] in _SCAN_VERSIONS
 
 
-def read_scan(path: Path, names: Names, log: Log) -> Rows:
+def read_scan(path: Path, names: Names, log: Log) -> EventRows:
     """SCAN's binary `.scn` file, in ms. The number of a dwell stands in for its line."""
     from dcio.formats import scn
 
@@ -173,8 +174,10 @@ def read_scan(path: Path, names: Names, log: Log) -> Rows:
         file.amplitudes[usable], return_inverse=True, return_counts=True
     )
     labels = [f"{amplitude:g}" for amplitude in amplitudes]
-    if look_measured(amplitudes, visits):
+    is_measured = len(amplitudes) > _SCAN_LEVELS or look_measured(amplitudes, visits)
+    if is_measured or np.count_nonzero(amplitudes) == 1:
         labels = ["open" if amplitude else "shut" for amplitude in amplitudes]
+    if is_measured:
         log.warn("the amplitudes differ from one opening to the next, so all count as `open`")
     levels = np.full(count, NO_LEVEL)
     levels[usable] = np.array([names.add(label, places[0]) for label in labels], int)[kinds]
@@ -189,7 +192,7 @@ def read_scan(path: Path, names: Names, log: Log) -> Rows:
         "place": places[first],
         "offset": np.zeros(len(first)),
     }
-    return Rows(columns, {"dwell": "ms"})
+    return EventRows(columns, {"dwell": "ms"})
 
 
 def is_workbook(start: bytes) -> bool:

@@ -60,7 +60,9 @@ def no_header(lines: list[str], chosen: Chosen) -> InputError:
     if roles := choose_layout(found, set()):
         text += f"The values suggest {columns_option(typed_columns(roles, names))}"
     elif "level" in found:
-        option = columns_option(typed_columns({"level": found["level"]}, names))
+        option = columns_option(
+            typed_columns({r: found[r] for r in ("level", "segment") if r in found}, names)
+        )
         text += f"If each row is a frame, give {option} and the length of a frame with --frame-time"
     else:
         text += "Name the columns or number them from 1, in the form --columns level=1,dwell=2"
@@ -139,7 +141,11 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
         recurring = [n for n in unknown if n not in rising and _recur(unknown[n])]
         by_variety = sorted(recurring, key=lambda n: len(set(unknown[n])))
         is_wide = all(_is_held(unknown[n]) for n in by_variety) and "dwell" not in found
-        claim("level", sorted(by_variety) if is_wide else by_variety[:1])
+        # Molecules share their levels. Other columns that are held show them in another way.
+        alike = [n for n in by_variety if set(unknown[n]) & set(unknown[by_variety[-1]])]
+        claim("level", sorted(alike) if is_wide else by_variety[:1])
+        if is_wide and by_variety:
+            unknown = {n: column for n, column in unknown.items() if n not in by_variety}
     claim("dwell", [n for n in unknown if n not in rising and np.mean(numbers[n] > 0) > 0.8][:1])
     if not found.keys() & {"start", "dwell"}:
         claim("time", [n for n in counters if n in unknown][:1])

@@ -31,8 +31,14 @@ _SPACED_NAME = re.compile(
 )
 # Clampfit's table of events is often pasted without its header. Its rows start with the trace, the
 # search, the level and a code in capitals, and have at least nine cells.
-_CLAMPFIT_ROW = re.compile(r"\d+([\t;,])\d+\1\d+\1[A-Z]{1,4}(?:\1[-+\d.,eE]+?){5}(\1.*)?")
-_CLAMPFIT_ROLES: Roles = {"level": (2,), "start": (4,), "end": (5,), "segment": (0, 1)}
+_CLAMPFIT_ROW = re.compile(r"\d+([\t;,])\d+\1\d+\1[A-Z]{0,4}(?:\1[-+\d.,eE]+?){5}(\1.*)?")
+_CLAMPFIT_ROLES: Roles = {
+    "level": (2,),
+    "start": (4,),
+    "end": (5,),
+    "dwell": (8,),
+    "segment": (0, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -147,7 +153,7 @@ def _without_names(
     line = lines[number - 1]
     if not chosen and (match := _CLAMPFIT_ROW.fullmatch(line[:300])):
         cells = ("",) * len(split_line(line, match[1]))
-        return Header(number - 1, match[1], cells, _CLAMPFIT_ROLES, {"start": "ms", "end": "ms"})
+        return Header(number - 1, match[1], cells, _CLAMPFIT_ROLES, {"start": "ms"})
     rows = [line, *(row for row in lines[number : number + 3] if not is_empty(row))][:2]
     for header in _readings(line, number, chosen, has_frame_time) if chosen else ():
         named = any(_NUMBER.fullmatch(column) is None for _, column in chosen if "-" not in column)
@@ -176,7 +182,11 @@ def _with_molecules(header: Header, rows: list[str], chosen: Chosen) -> Header:
         if place not in used and may_name_molecules(cell):
             table = (split_line(row, header.delimiter) for row in rows[:-1] if not is_comment(row))
             column = [cells[place] for cells in table if any(cells[place:])]
-            if all(column) and (names_molecules(column) or len(set(column)) == 1 < len(column)):
+            # Rows of one `id` belong together in any order. A `channel` may also label an edge.
+            most_names = len(column) / 2 if split_unit(cell)[0] == "id" else 1
+            if all(column) and (
+                names_molecules(column) or len(set(column)) <= most_names < len(column)
+            ):
                 molecules += (place,)
     return replace(header, roles=header.roles | {"segment": molecules}) if molecules else header
 

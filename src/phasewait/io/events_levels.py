@@ -11,7 +11,7 @@ import numpy as np
 from phasewait.arrays import Flags
 from phasewait.io.events_clock import Borders, set_clock, starts_from_ends, times_are_ends
 from phasewait.io.events_rounding import SAMPLE
-from phasewait.io.events_rows import NO_LEVEL, Log, Rows
+from phasewait.io.events_rows import NO_LEVEL, EventRows, Log
 from phasewait.io.events_traces import check_lengths, check_times, copies, split_traces
 from phasewait.records.record import first_of_runs, running_times
 
@@ -26,7 +26,9 @@ _UNASSIGNED = (
 )
 
 
-def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, log: Log) -> None:
+def find_stretches(
+    rows: EventRows, ignored: Collection[int], restart_clock: bool, log: Log
+) -> None:
     """Leave the columns `level`, `start`, `end`, `segment`, and `cut` where a stretch starts."""
     _settle_columns(rows, log)
     split_traces(rows, "start", restart_clock, log)
@@ -50,7 +52,7 @@ def find_stretches(rows: Rows, ignored: Collection[int], restart_clock: bool, lo
     rows.take(rows["level"] != NO_LEVEL)
 
 
-def _settle_columns(rows: Rows, log: Log) -> None:
+def _settle_columns(rows: EventRows, log: Log) -> None:
     """Bring every layout to `level`, with `start`, `dwell` or both, and perhaps `end` and `to`."""
     if "from" in rows:
         rows["level"] = rows.pop("from")
@@ -66,7 +68,7 @@ def _settle_columns(rows: Rows, log: Log) -> None:
         rows["start"] = running_times(np.ones(len(rows)), rows["segment"])[0]
 
 
-def _restart_clock(rows: Rows, log: Log) -> None:
+def _restart_clock(rows: EventRows, log: Log) -> None:
     first = first_of_runs(rows["segment"])
     origins, ends = rows["start"][first], rows["end"][np.roll(first, -1)]
     # If most traces are under way at one time, each has a clock of its own already.
@@ -79,7 +81,7 @@ def _restart_clock(rows: Rows, log: Log) -> None:
     rows.shift(-origins[np.cumsum(first) - 1])
 
 
-def _time_the_gaps(rows: Rows) -> None:
+def _time_the_gaps(rows: EventRows) -> None:
     """A row with neither a level nor a time takes the time of the row above, or else goes."""
     untimed = np.isnan(rows["start"]) & (rows["level"] == NO_LEVEL)
     if untimed.any() and not untimed.all():
@@ -88,7 +90,7 @@ def _time_the_gaps(rows: Rows) -> None:
         rows.take(~untimed[above] & (rows["segment"][above] == rows["segment"]))
 
 
-def _drop_copies(rows: Rows, log: Log) -> None:
+def _drop_copies(rows: EventRows, log: Log) -> None:
     is_copy = copies(rows, "start")
     cause = "the row is a copy of the one above, and is left out"
     advice = (
@@ -100,7 +102,7 @@ def _drop_copies(rows: Rows, log: Log) -> None:
     rows.take(~is_copy)
 
 
-def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
+def _mark_gaps(rows: EventRows, ignored: Collection[int], log: Log) -> Flags:
     """Take the level from the rows that are gaps. Returns whether each row's length is unknown."""
     level = rows["level"]
     log.leave_out("no level", np.count_nonzero(level == NO_LEVEL))
@@ -124,7 +126,7 @@ def _mark_gaps(rows: Rows, ignored: Collection[int], log: Log) -> Flags:
     return endless
 
 
-def _are_joined(rows: Rows, borders: Borders, log: Log) -> Flags:
+def _are_joined(rows: EventRows, borders: Borders, log: Log) -> Flags:
     """Whether each row goes straight on with the next; (row − 1,). Reports the cuts."""
     level, places = rows["level"], rows["place"][1:]
     known, changes = level != NO_LEVEL, level[1:] != level[:-1]
@@ -133,6 +135,8 @@ def _are_joined(rows: Rows, borders: Borders, log: Log) -> Flags:
     # Either a dwell in another level is missing here or one dwell was split. Cutting the record
     # is right in both cases.
     repeated = joined & ~changes & (not borders.are_frames)
+    if repeated.any():  # a row of length 0 only marks the end of its dwell
+        repeated &= rows["end"][1:] > rows["start"][1:]
     joined &= ~repeated
     if "to" in rows:
         elsewhere = joined & (rows["to"][:-1] != level[1:]) & (rows["to"][:-1] != NO_LEVEL)
@@ -164,7 +168,7 @@ def _warn_of_losses(losses: dict[str, int], kept: int, log: Log) -> None:
             log.warn(log.loss)
 
 
-def _mismatch(rows: Rows) -> str:
+def _mismatch(rows: EventRows) -> str:
     """Why dwells may not meet: a constant ratio of the steps of the clock to them is a unit."""
     starts, ends = rows["start"][:SAMPLE], rows["end"][:SAMPLE]
     steps, lengths = np.diff(starts), (ends - starts)[:-1]
@@ -181,7 +185,7 @@ def _mismatch(rows: Rows) -> str:
     )
 
 
-def _changes_in_gaps(rows: Rows, known: Flags) -> int:
+def _changes_in_gaps(rows: EventRows, known: Flags) -> int:
     """How often a trace comes out of rows with no level in another level than it went in."""
     before = np.flatnonzero(known[:-1] & ~known[1:])
     after = np.flatnonzero(~known[:-1] & known[1:]) + 1
@@ -190,7 +194,7 @@ def _changes_in_gaps(rows: Rows, known: Flags) -> int:
     return int(np.count_nonzero((level[before] != level[after]) & (trace[before] == trace[after])))
 
 
-def _add_last_events(rows: Rows) -> None:
+def _add_last_events(rows: EventRows) -> None:
     """Where a stretch's last row says which level it goes `to`, add a dwell of length 0 there."""
     level, entered = rows["level"], rows.pop("to")
     moves = (entered != level) & (entered != NO_LEVEL) & (level != NO_LEVEL)

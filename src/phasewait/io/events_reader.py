@@ -1,7 +1,7 @@
 """The one reader of records, in all of their formats.
 
-Each file becomes `Rows`. Files of one layout are then treated together, so that a short trace is
-read in the light of all the others. They end as stretches of dwells, or of transitions.
+Each file becomes `EventRows`. Files of one layout are then treated together, so that a short trace
+is read in the light of all the others. They end as stretches of dwells, or of transitions.
 """
 
 import re
@@ -19,8 +19,8 @@ from phasewait.io.events_guess import no_header
 from phasewait.io.events_header import Header, find_header, first_lines
 from phasewait.io.events_hints import hints, too_many_levels
 from phasewait.io.events_levels import find_stretches
-from phasewait.io.events_rows import Log, Names, NoRows, Rows, join_rows
-from phasewait.io.events_table import Table
+from phasewait.io.events_rows import EventRows, Log, Names, NoRows, join_rows
+from phasewait.io.events_table import TableReader
 from phasewait.io.events_transitions import Pair, find_events
 from phasewait.io.events_units import settle_unit, share_unit, with_convertible_units
 from phasewait.io.text import (
@@ -38,6 +38,7 @@ from phasewait.records.record import (
     Dwells,
     Record,
     check_frame_time,
+    describe_left_out,
     first_of_runs,
     number_runs,
     number_transitions,
@@ -138,9 +139,9 @@ def read_events(
     )
 
 
-def _read_files(files: list[Path], options: _Options, names: Names, log: Log) -> list[Rows]:
+def _read_files(files: list[Path], options: _Options, names: Names, log: Log) -> list[EventRows]:
     """The rows of each file, or of each sheet of a workbook."""
-    tables: list[Rows] = []
+    tables: list[EventRows] = []
     empty: list[str] = []
     copies: list[str] = []
     originals: dict[int, Path] = {}
@@ -171,16 +172,21 @@ def _read_files(files: list[Path], options: _Options, names: Names, log: Log) ->
     return tables
 
 
-def _checksum(rows: Rows) -> int | None:
+def _checksum(rows: EventRows) -> int | None:
     """Equal for equal rows. None if so little happens in them that two molecules might agree."""
     if (first_of_runs(rows["level"]).sum() if "level" in rows else len(rows)) < 10:
         return None
     return hash(tuple(rows[role].tobytes() for role in sorted(rows.columns.keys() - {"place"})))
 
 
-def _read_workbook(path: Path, options: _Options, names: Names, log: Log) -> list[Rows]:
+def _read_workbook(path: Path, options: _Options, names: Names, log: Log) -> list[EventRows]:
     sheets = formats.read_sheets(path, options.decimal, MAX_BYTES)
-    tables = {name: text for name, text in sheets.items() if options.header(first_lines(text))}
+    headers = {name: options.header(first_lines(text)) for name, text in sheets.items()}
+    tables = {name: sheets[name] for name, h in headers.items() if h and h.delimiter == "\t"}
+    if len(tables) > 1:  # one of them may well be a summary, or a cleaned copy
+        log.warn(
+            f"each of these sheets counts as data of its own: {listed([*map(quoted, tables)])}"
+        )
     if tables and (others := [quoted(name) for name in sheets if name not in tables]):
         log.warn(f"sheets of {path.name} with no table of events are left out: {listed(others)}")
     rows = []
@@ -191,7 +197,7 @@ def _read_workbook(path: Path, options: _Options, names: Names, log: Log) -> lis
     return rows
 
 
-def _read_text(blocks: Iterator[str], options: _Options, names: Names, log: Log) -> Rows:
+def _read_text(blocks: Iterator[str], options: _Options, names: Names, log: Log) -> EventRows:
     start = next(blocks, "")
     if formats.is_qub(start):
         return formats.read_qub(chain([start], blocks), options.decimal, names, log)
@@ -201,7 +207,7 @@ def _read_text(blocks: Iterator[str], options: _Options, names: Names, log: Log)
     if not (header := options.header(lines)):
         raise no_header(lines, options.columns)
     header = with_convertible_units(header, options.frame_time is not None)
-    table, line = Table(header, options.decimal, names, log), header.line + 1
+    table, line = TableReader(header, options.decimal, names, log), header.line + 1
     for block in chain(start.split("\n", header.line)[header.line :], blocks):
         table.add(block, line)
         line += block.count("\n")
@@ -223,7 +229,7 @@ def _first_bytes(path: Path) -> bytes:
     return b""
 
 
-def _join_alike(tables: list[Rows]) -> list[Rows]:
+def _join_alike(tables: list[EventRows]) -> list[EventRows]:
     """Join successive tables that have the same layout."""
     if len({_holds_dwells(rows) for rows in tables}) > 1:
         raise InputError("tables of levels and lists of transitions cannot make one record")
@@ -231,12 +237,12 @@ def _join_alike(tables: list[Rows]) -> list[Rows]:
     return [join_rows(list(group)) for _, group in alike]
 
 
-def _holds_dwells(rows: Rows) -> bool:
+def _holds_dwells(rows: EventRows) -> bool:
     return "level" in rows or ("from" in rows and "time" not in rows)
 
 
 def _find_stretches(
-    rows: Rows, pairs: list[Pair], names: Names, options: _Options, log: Log
+    rows: EventRows, pairs: list[Pair], names: Names, options: _Options, log: Log
 ) -> None:
     """Cut the rows into stretches. The transitions that they name are added to `pairs`."""
     factor = settle_unit(rows, options.frame_time, log)
@@ -257,10 +263,11 @@ def _find_stretches(
         rows.scale(factor)
 
 
-def _make_record(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
+def _make_record(rows: EventRows, pairs: list[Pair], names: Names, log: Log) -> Record:
     stretches = np.cumsum(rows["cut"]) - 1
     if not len(rows) or ("level" in rows and rows["cut"][first_of_runs(rows["level"])].all()):
-        raise InputError(f"{NO_EVENTS}: {log.loss}" if log.loss else NO_EVENTS)
+        left_out = describe_left_out(log.left_out) if log.left_out else None
+        raise InputError(". ".join(filter(None, (NO_EVENTS, left_out, log.loss))))
     if "level" in rows:
         dwells = Dwells(rows["level"], rows["start"], rows["end"], stretches)
         try:

@@ -1,6 +1,6 @@
 """The rows of event files as arrays, and the log of what the reader noticed in them.
 
-Every format becomes `Rows`, so all of them share one treatment of molecules, gaps and clocks.
+Every format becomes `EventRows`, so all of them share one treatment of molecules, gaps and clocks.
 """
 
 import re
@@ -29,7 +29,7 @@ class NoRows(InputError):
 
 
 @dataclass
-class Rows:
+class EventRows:
     """Columns by their role, with the rows of each trace next to each other.
 
     There is always a column `segment`, which numbers the traces in rising order, and a column
@@ -87,7 +87,7 @@ class Rows:
         self.resolution *= factor
 
 
-def join_rows(parts: Sequence[Rows]) -> Rows:
+def join_rows(parts: Sequence[EventRows]) -> EventRows:
     """The rows of several parts with the same columns. No trace spans two parts."""
     if len(parts) == 1:
         return parts[0]

@@ -10,17 +10,17 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewait.arrays import Integers
+from phasewait.arrays import Flags, Integers
 from phasewait.errors import InputError
 from phasewait.io.csv import original_text
 from phasewait.io.events_columns import typed_columns
 from phasewait.io.events_header import COMMENTS, Header, is_comment, split_line
 from phasewait.io.events_hints import too_many_levels
 from phasewait.io.events_numbers import MISSING, NumberReader
-from phasewait.io.events_rows import NO_LEVEL, TIMES, Log, Names, NoRows, Rows
+from phasewait.io.events_rows import NO_LEVEL, TIMES, EventRows, Log, Names, NoRows
 from phasewait.io.events_unused import Cells, UnusedColumns
 from phasewait.io.text import quoted
-from phasewait.records.record import MAX_EDGES
+from phasewait.records.record import MAX_EDGES, first_of_runs
 
 MAX_ROWS = 50_000_000
 MAX_NAME_LENGTH = 250
@@ -37,7 +37,7 @@ _STATISTIC = re.compile(f"{_TOTAL}|mean|average|mittelwert|median|std|stdev|coun
 _FIRST_WORD = re.compile(r'[\s,;|"]*([^\W\d]\w*)')
 
 
-class Table:
+class TableReader:
     """Gathers the rows of one file, block by block."""
 
     def __init__(self, header: Header, decimal: str | None, names: Names, log: Log) -> None:
@@ -85,14 +85,14 @@ class Table:
         has_only_starts = "level" in roles and not roles.keys() & {"end", "dwell"}
         self._unused.add(cells, traces, values[clock[0]] if clock and has_only_starts else None)
 
-    def rows(self) -> Rows:
+    def rows(self) -> EventRows:
         """Hand over all rows. `below header` marks those that follow a repeat of the header."""
         if not self.size:
             raise NoRows("holds no events below its header", line=self.header.line)
         columns = {role: np.concatenate(self._pieces.pop(role)) for role in list(self._pieces)}
         roles = self.header.roles
         shares_clock = len(roles.get("level", ())) > len(roles.get("time", ())) == 1
-        rows = Rows(columns, dict(self.header.units), shares_clock=shares_clock)
+        rows = EventRows(columns, dict(self.header.units), shares_clock=shares_clock)
         if (returns := rows["segment"][1:] < rows["segment"][:-1]).any():
             if roles.keys() == {"level", "dwell", "segment"} and len(roles["level"]) == 1:
                 self._log.note(
@@ -101,6 +101,8 @@ class Table:
                     "If it is another molecule, give it a name of its own",
                 )
             rows.take(np.argsort(rows["segment"], kind="stable"))
+        if len(roles.get("level", ())) > 1:
+            rows.take(~_is_padding(rows))
         self._unused.warn()
         if self._headers_again:
             part = np.searchsorted(self._log.places(self._headers_again), rows["place"])
@@ -249,6 +251,13 @@ class Table:
         else:
             return
         raise InputError(cause, line=line)
+
+
+def _is_padding(rows: EventRows) -> Flags:
+    """The empty cells below a shorter molecule, but for the first, which may say when it ends."""
+    numbers, first = np.arange(len(rows)), first_of_runs(rows["segment"])
+    last_known = np.maximum.reduceat(numbers * (rows["level"] != NO_LEVEL), np.flatnonzero(first))
+    return (numbers > last_known[np.cumsum(first) - 1] + 1) & ~first
 
 
 def _look_up(codes: dict[str, int], cells: list[str]) -> NDArray[np.int32]:

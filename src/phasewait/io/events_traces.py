@@ -4,12 +4,12 @@ import numpy as np
 
 from phasewait.arrays import Flags
 from phasewait.io.events_rounding import Rounding
-from phasewait.io.events_rows import NO_LEVEL, Log, Rows
+from phasewait.io.events_rows import NO_LEVEL, EventRows, Log
 from phasewait.io.text import counted
 from phasewait.records.record import first_bad_time
 
 
-def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
+def split_traces(rows: EventRows, clock: str, restart_clock: bool, log: Log) -> None:
     """Start a new trace below a repeat of the header, unless the column `clock` runs on.
 
     With `restart_clock`, a new trace also starts wherever that column jumps back or, in a table
@@ -29,7 +29,7 @@ def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
         rows["segment"] = np.r_[0, np.cumsum(new | ~same)]
 
 
-def _at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
+def _at_empty_lines(rows: EventRows, restart_clock: bool, log: Log) -> Flags:
     """Whether a new trace starts below each row, in a table with no clock that would show it."""
     if rows["place"][-1] - rows["place"][0] == len(rows) - 1:  # no line was skipped
         return np.zeros(len(rows) - 1, bool)
@@ -48,7 +48,7 @@ def _at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
     return np.zeros_like(breaks)
 
 
-def check_lengths(rows: Rows, log: Log) -> None:
+def check_lengths(rows: EventRows, log: Log) -> None:
     """Refuse a dwell of negative length."""
     if "start" in rows and "end" in rows:
         negative, cause = rows["end"] < rows["start"], "the dwell ends before it starts"
@@ -60,7 +60,7 @@ def check_lengths(rows: Rows, log: Log) -> None:
         raise log.error(rows["place"][negative.argmax()], cause)
 
 
-def check_times(rows: Rows, clock: str, log: Log) -> None:
+def check_times(rows: EventRows, clock: str, log: Log) -> None:
     """Refuse a time that is missing or out of order."""
     times = rows[clock]
     if not (fault := first_bad_time(times, rows["segment"])):
@@ -78,7 +78,7 @@ def check_times(rows: Rows, clock: str, log: Log) -> None:
     raise log.error(rows["place"][row], cause)
 
 
-def copies(rows: Rows, clock: str) -> Flags:
+def copies(rows: EventRows, clock: str) -> Flags:
     """Whether each row equals the one above, in a way that a coarsening clock does not explain."""
     times = rows[clock]
     ties = np.flatnonzero(times[1:] == times[:-1]) + 1

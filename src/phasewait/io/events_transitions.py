@@ -8,7 +8,7 @@ from phasewait.arrays import Flags
 from phasewait.errors import InputError
 from phasewait.io.events_clock import finer_clock
 from phasewait.io.events_rounding import resolution_of_times
-from phasewait.io.events_rows import NO_LEVEL, Log, Names, Rows, as_number
+from phasewait.io.events_rows import NO_LEVEL, EventRows, Log, Names, as_number
 from phasewait.io.events_traces import check_lengths, check_times, copies, split_traces
 from phasewait.records.record import (
     ARROW,
@@ -22,7 +22,7 @@ Pair = tuple[str, str]  # a transition and its reverse
 
 
 def find_events(
-    rows: Rows, names: Names, ignored: Sequence[str], restart_clock: bool, log: Log
+    rows: EventRows, names: Names, ignored: Sequence[str], restart_clock: bool, log: Log
 ) -> list[Pair]:
     """Leave the columns `time`, `transition`, `segment`, and `cut` where a stretch starts.
 
@@ -57,7 +57,7 @@ def find_events(
     return _steps(rows, log)
 
 
-def _set_clock(rows: Rows, log: Log) -> None:
+def _set_clock(rows: EventRows, log: Log) -> None:
     """Use the waits, in front of the events or behind them, if they are finer than the times."""
     waits = np.nan_to_num(rows.pop("dwell")).clip(0) if "dwell" in rows else None
     for lengths in () if waits is None else (np.roll(waits, -1), waits):
@@ -69,7 +69,7 @@ def _set_clock(rows: Rows, log: Log) -> None:
     rows.limit_resolution(resolution)
 
 
-def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
+def _named(rows: EventRows, names: Names, log: Log) -> list[Pair]:
     codes = rows["transition"]
     is_seen = np.bincount(codes) > 0
     seen = {names.names[code]: code for code in np.flatnonzero(is_seen).tolist()}
@@ -88,7 +88,9 @@ def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
     return pairs
 
 
-def _between_levels(rows: Rows, names: Names, ignored: Collection[int], log: Log) -> list[Pair]:
+def _between_levels(
+    rows: EventRows, names: Names, ignored: Collection[int], log: Log
+) -> list[Pair]:
     unknown = (rows["from"] == NO_LEVEL) | (rows["to"] == NO_LEVEL)
     is_ignored = ~unknown & (
         np.isin(rows["from"], list(ignored)) | np.isin(rows["to"], list(ignored))
@@ -109,7 +111,7 @@ def _between_levels(rows: Rows, names: Names, ignored: Collection[int], log: Log
     return [(name, ARROW.join(name.split(ARROW)[::-1])) for name in transitions]
 
 
-def _steps(rows: Rows, log: Log) -> list[Pair]:
+def _steps(rows: EventRows, log: Log) -> list[Pair]:
     """The steps of a motor, which are `step+` or `step-` by their sign."""
     if "position" in rows:
         steps = np.diff(rows.pop("position"), prepend=np.nan)
@@ -134,13 +136,13 @@ def _steps(rows: Rows, log: Log) -> list[Pair]:
     return [("step+", "step-"), ("step-", "step+")]
 
 
-def _keep_events(rows: Rows, is_event: Flags, is_gap: Flags) -> None:
+def _keep_events(rows: EventRows, is_event: Flags, is_gap: Flags) -> None:
     stretches = rows["segment"] + np.cumsum(is_gap)
     rows.take(is_event)
     rows["cut"] = first_of_runs(stretches[is_event])
 
 
-def _note_copies(rows: Rows, log: Log) -> None:
+def _note_copies(rows: EventRows, log: Log) -> None:
     """Rounded times can be equal. Where only identical rows tie, they may be copies instead."""
     is_copy = copies(rows, "time")
     if is_copy.sum() == ((rows["time"][1:] == rows["time"][:-1]) & rows.same_trace()).sum():

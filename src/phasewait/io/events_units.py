@@ -9,7 +9,7 @@ from phasewait.errors import InputError
 from phasewait.io.events_columns import FRAMES, SECONDS
 from phasewait.io.events_header import Header
 from phasewait.io.events_rounding import are_whole
-from phasewait.io.events_rows import TIMES, Log, Rows, join_rows
+from phasewait.io.events_rows import TIMES, EventRows, Log, join_rows
 from phasewait.io.text import quoted
 
 
@@ -28,7 +28,7 @@ def with_convertible_units(header: Header, has_frame_time: bool) -> Header:
     return header
 
 
-def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
+def settle_unit(rows: EventRows, frame_time: float | None, log: Log) -> float:
     """Bring all columns to one unit. Returns the factor that turns it into the record's unit.
 
     Frames are multiplied by `frame_time` only at the end, since whole numbers show gaps exactly.
@@ -67,7 +67,7 @@ def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
     return frame_time
 
 
-def share_unit(groups: Sequence[Rows], log: Log) -> Rows:
+def share_unit(groups: Sequence[EventRows], log: Log) -> EventRows:
     """Join groups of files, in the unit of the first that states one."""
     unit = next((rows.unit for rows in groups if rows.unit), None)
     for rows in groups:

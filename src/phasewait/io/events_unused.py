@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasewait.arrays import Floats
-from phasewait.io.events_columns import typed_columns, usual_role
+from phasewait.io.events_columns import may_name_molecules, typed_columns, usual_role
 from phasewait.io.events_header import Header, names_molecules
+from phasewait.io.events_numbers import MISSING
 from phasewait.io.events_rows import TIMES, Log, as_number
 from phasewait.io.text import quoted
 
@@ -52,14 +53,17 @@ class UnusedColumns:
             # Whole numbers of frames in two columns of times also come in runs. `sample` is vague.
             is_clock = usual_role(cell) in TIMES and cell.casefold() != "sample"
             # Without a clock, nothing else would show molecules that share a name.
-            seldom_changes = (
-                "dwell" in header.roles and not has_clock and _has_long_runs(samples[0])
+            is_dwell_list = "dwell" in header.roles and not has_clock
+            seems_to_name = (
+                (is_dwell_list and _has_long_runs(samples[0]))
+                or (not is_clock and any(map(_parts_traces, samples)))
+                or (may_name_molecules(cell) and _take_turns(samples[0]))
             )
-            if seldom_changes or (not is_clock and any(map(_parts_traces, samples))):
+            if seems_to_name and not any(MISSING.fullmatch(c.strip()) for _, c in samples[0]):
                 log.unused_molecules = typed
                 log.warn(
-                    f"{column} its values come in runs. If they name molecules, which are now "
-                    f"joined end to end, use {log.option(('segment', typed))}"
+                    f"{column} it may name molecules, which are now read as one. If it does, "
+                    f"use {log.option(('segment', typed))}"
                 )
             elif not has_clock and _counts_anew(*samples):
                 log.warn(
@@ -77,7 +81,12 @@ def _parts_traces(sample: list[tuple[int, str]]) -> bool:
     """Whether the cells name several molecules within what is read as one trace."""
     by_trace = sorted(sample, key=lambda entry: entry[0])
     is_finer = len(set(sample)) > len({trace for trace, _ in sample})
-    return is_finer and names_molecules(by_trace) and all(cell.strip() for _, cell in sample)
+    return is_finer and names_molecules(by_trace)
+
+
+def _take_turns(sample: list[tuple[int, str]]) -> bool:
+    """Whether a few cells come again and again within a trace, as in rows sorted by time."""
+    return len({trace for trace, _ in sample}) < len(set(sample)) < len(sample) / 5
 
 
 def _has_long_runs(sample: list[tuple[int, str]]) -> bool:

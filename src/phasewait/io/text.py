@@ -41,6 +41,8 @@ def matching_files(patterns: OnePath | Iterable[OnePath]) -> list[Path]:
             matches = [Path(name) for name in sorted(found, key=_with_numbers)]
             if not (matches := [match for match in matches if not match.is_dir()]):
                 raise InputError("no file matches this pattern", pattern)
+        elif pattern.is_dir():
+            raise InputError(f"is a folder; name its files, as in '{pattern / '*.csv'}'", pattern)
         for match in matches:
             if (real := Path(os.path.realpath(match))) in files:
                 raise InputError("is named twice, so its events would count twice", match)

@@ -1,7 +1,7 @@
 """What an observer has written down."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from numbers import Real
@@ -167,9 +167,13 @@ class Record:
         if self.resolution > (self.frame_time or 0):
             text += f" Times are rounded to {self.resolution:.3g}{unit}."
         if self.left_out:
-            causes = (f"{counted(rows, 'row')} ({cause})" for cause, rows in self.left_out.items())
-            text += f" Left out: {', '.join(causes)}."
+            text += f" {describe_left_out(self.left_out)}."
         return text
+
+
+def describe_left_out(left_out: Mapping[str, int]) -> str:
+    causes = (f"{counted(rows, 'row')} ({cause})" for cause, rows in left_out.items())
+    return f"Left out: {', '.join(causes)}"
 
 
 def make_record(
