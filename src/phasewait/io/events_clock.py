@@ -40,7 +40,7 @@ def set_clock(rows: EventRows, log: Log) -> Borders:
         return Borders(_clock_of_frames(rows, frames, log), nowhere, are_frames=True)
     # A dwell ends when the next starts. The last of a trace is known only to have started.
     starts = rows["start"]
-    rows["end"] = np.where(last_of_runs(rows["segment"]), starts, np.roll(starts, -1))
+    rows["end"] = np.where(last_of_runs(rows["trace"]), starts, np.roll(starts, -1))
     rows.limit_resolution(resolution_of_times(starts, log))
     return Borders(nowhere, nowhere)
 
@@ -97,7 +97,7 @@ def _clock_of_dwells(rows: EventRows) -> None:
     """Add up the dwells of each trace, from its `offset` or from 0."""
     lengths = np.nan_to_num(rows.pop("dwell"), copy=False)
     rows.limit_resolution(resolution_of_lengths(lengths))
-    rows["start"], rows["end"] = running_times(lengths, rows["segment"])
+    rows["start"], rows["end"] = running_times(lengths, rows["trace"])
     if "offset" in rows:
         rows.shift(rows.pop("offset"))
 
@@ -169,7 +169,7 @@ def _frame_times(rows: EventRows) -> Floats | None:
     if not held or same.sum() < (2 if is_often_held else 10):
         return None
     steps = np.diff(rows["start"])
-    firsts = np.flatnonzero(first_of_runs(rows["segment"]))
+    firsts = np.flatnonzero(first_of_runs(rows["trace"]))
     sizes = np.diff(firsts, append=len(rows))
     # The first steps of a trace are the ones with the most digits.
     overall = _median(steps[same][:SAMPLE])

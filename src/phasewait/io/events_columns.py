@@ -32,7 +32,7 @@ _USUAL_NAMES = {
     "sojourn time, holding time, waiting time, lifetime, length, frames, n frames",
     "step": "direction, step size, step, steps;",
     "position": "position;",
-    "segment": "segment, segments, trace, sweep, episode, molecule, mol, particle, trajectory, "
+    "trace": "segment, segments, trace, sweep, episode, molecule, mol, particle, trajectory, "
     "traj, track, spot, roi, aoi, bead, cell, patch, trial, replicate, recording, movie, file;",
 }
 NAMES = {role: re.findall(r"\w+", names.replace(" ", "")) for role, names in _USUAL_NAMES.items()}
@@ -41,7 +41,7 @@ _LAST_RESORT = re.findall(
 )
 _NUMBERING = "(?:id|number|num|no|nr|index|idx|name|label)"
 # What a name may hold besides its role, as in `mol3_state`, `FRET state` and `state_label`.
-_QUALIFIER = f"(?:{'|'.join(sorted(NAMES['segment'], key=len, reverse=True))}|fret|hmm|charge)"
+_QUALIFIER = f"(?:{'|'.join(sorted(NAMES['trace'], key=len, reverse=True))}|fret|hmm|charge)"
 _IN_FRAMES = ("frame", "framenumber", "frameindex", "sample", "frames", "nframes")
 
 # The roles that make a record, best first, each with the roles that it can use besides.
@@ -117,8 +117,8 @@ def split_unit(cell: str) -> tuple[str, str]:
 def usual_role(cell: str) -> str | None:
     """The role that a column of this name usually has."""
     name, unit = split_unit(cell)
-    if re.sub(f"{_NUMBERING}$", "", name) in NAMES["segment"]:
-        name = "segment"
+    if re.sub(f"{_NUMBERING}$", "", name) in NAMES["trace"]:
+        name = "trace"
     role = next((role for role, names in NAMES.items() if name in names), None)
     return role if role in TIMES or unit not in ("h", "s") else None  # `cell H` is one of A to Z
 
@@ -149,7 +149,7 @@ def assign_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> 
     if roles := choose_layout(_by_name(free) | given, set(given)):
         return _checked(roles, cells)
     # With no column of times, a row is a frame. No column that might hold times may be left over.
-    known: Roles = {role: found[role] for role in ("level", "segment") if role in found}
+    known: Roles = {role: found[role] for role in ("level", "trace") if role in found}
     taken.update(*known.values())
     unknown = [cell for place, cell in free.items() if cell and place not in taken]
     if has_frame_time and "level" in known and ("level" in given or not unknown):
@@ -162,7 +162,7 @@ def choose_layout(found: Roles, required: set[str]) -> Roles | None:
     for needed, optional in _LAYOUTS.items():
         if "from" in found and "level" in needed and "to" not in required:
             optional = tuple(role for role in optional if role != "to")  # they may be times
-        roles = (*needed, *optional, "segment")
+        roles = (*needed, *optional, "trace")
         if found.keys() >= set(needed) and required <= set(roles):
             return {role: found[role] for role in roles if role in found}
     return None
@@ -197,7 +197,7 @@ def _by_name(cells: dict[int, str]) -> Roles:
     for place, cell in cells.items():
         if role := usual_role(cell):
             found[role] = (*found.get(role, ()), place)
-    for role in found.keys() - {"segment"}:
+    for role in found.keys() - {"trace"}:
         rank = {place: NAMES[role].index(split_unit(cells[place])[0]) for place in found[role]}
         found[role] = tuple(place for place in rank if rank[place] == min(rank.values()))
     return found
@@ -209,7 +209,7 @@ def _repeated_role(roles: Roles) -> str | None:
     Each column of levels is a molecule. They share one column `time`, or each has its own times.
     """
     molecules = len(roles.get("level", (0,)))
-    for role in [role for role in roles if role not in ("level", "segment")]:
+    for role in [role for role in roles if role not in ("level", "trace")]:
         if (count := len(roles[role])) != molecules and (role, count) != ("time", 1):
             return role if count > molecules else "level"
     return None
@@ -225,8 +225,8 @@ def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
     used = sum(roles.values(), ())
     if len(set(used)) < len(used):
         raise InputError("--columns gives one column twice")
-    for name in () if "segment" in roles else (split_unit(cell)[0] for cell in cells):
-        # Left out as an extra column, a misspelt `segment` would join stretches without a word.
+    for name in () if "trace" in roles else (split_unit(cell)[0] for cell in cells):
+        # Left out as an extra column, a misspelt `segment` would join molecules without a word.
         if SequenceMatcher(None, name[:100], "segment").ratio() > 0.85:
             cause = "looks like 'segment'; correct it, or name it otherwise"
             raise InputError(f"the column {quoted(name)} {cause}")
@@ -245,13 +245,13 @@ def _without_numbering(cells: dict[int, str]) -> dict[int, str]:
             plain = re.sub(r"\d+|(?<=[a-z])[A-Z]$|[\W_][A-Za-z]$", "", cell)
             stem = split_unit(plain)[0]
             core = re.sub(f"^{_QUALIFIER}+(?=.)|(?<=.)({_QUALIFIER}|{_NUMBERING})+$", "", stem)
-            if stem not in NAMES["segment"] and usual_role(core) in ("level", *TIMES):
+            if stem not in NAMES["trace"] and usual_role(core) in ("level", *TIMES):
                 names[place] = core
             else:
                 numbered[place] = stem if plain != cell else None
     if "level" in (found := _by_name(names)):
         return names
-    molecules = [place for place, stem in numbered.items() if stem in NAMES["segment"]]
+    molecules = [place for place, stem in numbered.items() if stem in NAMES["trace"]]
     stems = set(numbered.values())
     # Bare numbers name columns only beside a column `time`. Otherwise they are a row of data.
     if (

@@ -59,7 +59,7 @@ def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log)
             log.note(log.places([line]), f"the segment announces {stated} dwells, but has {count}")
         offsets.append(_numbers([_field(r"start[ \t]*\(ms\)", text) or "0"], decimal, line)[0])
     rows = table.rows()
-    rows["segment"] = np.repeat(np.arange(len(counts)), counts)
+    rows["trace"] = np.repeat(np.arange(len(counts)), counts)
     rows["offset"] = np.repeat(offsets, counts)
     sampling = as_number(_field(r"sampling[ \t]*\(ms\)", headings[0][0]) or "0")
     if (
@@ -93,7 +93,7 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
     """
     preamble, events = re.split(r"(?m)^Events[ \t]*\n", next(blocks), maxsplit=1)
     line = preamble.count("\n") + 2
-    order = ("segment", "start", "amplitude before", "amplitude after", "level")
+    order = ("trace", "start", "amplitude before", "amplitude after", "level")
     width = max(len(events.lstrip().partition("\n")[0].split()), len(order))
     roles: Roles = {role: (place,) for place, role in enumerate(order)}
     table = TableReader(Header(line - 1, " ", ("",) * width, roles, {}), decimal, names, log)
@@ -102,7 +102,7 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
         line += block.count("\n")
     rows = table.rows()
     starts, ends = _recorded_parts(preamble, list(table.traces), rows, decimal)
-    part = np.cumsum(first_of_runs(rows["segment"]) | first_of_runs(starts))
+    part = np.cumsum(first_of_runs(rows["trace"]) | first_of_runs(starts))
     first, last = np.flatnonzero(first_of_runs(part)), last_of_runs(part)
     rows["end"] = np.where(last, ends, np.roll(rows["start"], -1))
     # Each part gains the dwell that leads up to its first event.
@@ -110,7 +110,7 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
         "level": _levels_before(rows, first),
         "start": starts[first],
         "end": rows["start"][first],
-        "segment": rows["segment"][first],
+        "trace": rows["trace"][first],
         "place": rows["place"][first],
     }
     columns = {role: np.insert(rows[role], first, values) for role, values in before.items()}
@@ -128,7 +128,7 @@ def _recorded_parts(
         elif is_listing and len(cells) > 3 and len(cells) % 2 == 0:
             listed[cells[0]] = _numbers(cells[2:], decimal, line).reshape(-1, 2)
     spans = []
-    borders = np.flatnonzero(first_of_runs(rows["segment"]))[1:]
+    borders = np.flatnonzero(first_of_runs(rows["trace"]))[1:]
     for sweep, times in zip(sweeps, np.split(rows["start"], borders), strict=True):
         whole = np.array([[times[0], times[-1]]])
         parts = listed.get(sweep, whole)
@@ -188,7 +188,7 @@ def read_scan(path: Path, names: Names, log: Log) -> EventRows:
     columns = {
         "level": levels[first],
         "dwell": np.add.reduceat(np.nan_to_num(lengths).astype(float), first),
-        "segment": number_runs(sweeps[first]),
+        "trace": number_runs(sweeps[first]),
         "place": places[first],
         "offset": np.zeros(len(first)),
     }

@@ -61,7 +61,7 @@ def no_header(lines: list[str], chosen: Chosen) -> InputError:
         text += f"The values suggest {columns_option(typed_columns(roles, names))}"
     elif "level" in found:
         option = columns_option(
-            typed_columns({r: found[r] for r in ("level", "segment") if r in found}, names)
+            typed_columns({r: found[r] for r in ("level", "trace") if r in found}, names)
         )
         text += f"If each row is a frame, give {option} and the length of a frame with --frame-time"
     else:
@@ -127,7 +127,7 @@ def _guess_roles(names: list[str], columns: list[Column]) -> Roles:
     in_frames = 0 < len(times) == len(set(times)) and all(map(_is_held, unknown.values()))
     in_frames = in_frames and len(unknown) > 1
     if len(unknown) + len(found) > 2 and not in_frames:
-        claim("segment", [n for n, c in unknown.items() if names_molecules(c)][:1])
+        claim("trace", [n for n, c in unknown.items() if names_molecules(c)][:1])
     for left, entered in permutations([n for n in unknown if n not in rising][:10], 2):
         follows = np.mean(np.array(unknown[entered][:-1]) == np.array(unknown[left][1:]))
         differs = np.mean(np.array(unknown[entered]) != np.array(unknown[left]))

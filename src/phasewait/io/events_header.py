@@ -37,7 +37,7 @@ _CLAMPFIT_ROLES: Roles = {
     "start": (4,),
     "end": (5,),
     "dwell": (8,),
-    "segment": (0, 1),
+    "trace": (0, 1),
 }
 
 
@@ -177,8 +177,8 @@ def _with_row_names(header: Header, row: str, chosen: Chosen, has_frame_time: bo
 
 def _with_molecules(header: Header, rows: list[str], chosen: Chosen) -> Header:
     """Let a column such as `id` or `channel` name the molecule, if its values bear that out."""
-    used, molecules = sum(header.roles.values(), ()), header.roles.get("segment", ())
-    for place, cell in enumerate(() if "segment" in dict(chosen) else header.cells):
+    used, molecules = sum(header.roles.values(), ()), header.roles.get("trace", ())
+    for place, cell in enumerate(() if "trace" in dict(chosen) else header.cells):
         if place not in used and may_name_molecules(cell):
             table = (split_line(row, header.delimiter) for row in rows[:-1] if not is_comment(row))
             column = [cells[place] for cells in table if any(cells[place:])]
@@ -188,7 +188,7 @@ def _with_molecules(header: Header, rows: list[str], chosen: Chosen) -> Header:
                 names_molecules(column) or len(set(column)) <= most_names < len(column)
             ):
                 molecules += (place,)
-    return replace(header, roles=header.roles | {"segment": molecules}) if molecules else header
+    return replace(header, roles=header.roles | {"trace": molecules}) if molecules else header
 
 
 def _is_data(line: str, header: Header) -> bool:

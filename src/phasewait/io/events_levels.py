@@ -1,6 +1,6 @@
-"""From the rows of a table of levels to unbroken stretches of dwells.
+"""From the rows of a table of levels to unbroken segments of dwells.
 
-Only the border between two adjacent dwells is an event. A stretch is cut wherever the level is
+Only the border between two adjacent dwells is an event. A segment is cut wherever the level is
 not known, and the dwells on both sides of the cut count as cut short by the recording.
 """
 
@@ -26,10 +26,8 @@ _UNASSIGNED = (
 )
 
 
-def find_stretches(
-    rows: EventRows, ignored: Collection[int], restart_clock: bool, log: Log
-) -> None:
-    """Leave the columns `level`, `start`, `end`, `segment`, and `cut` where a stretch starts."""
+def find_segments(rows: EventRows, ignored: Collection[int], restart_clock: bool, log: Log) -> None:
+    """Leave the columns `level`, `start`, `end`, `trace`, and `cut` where a segment starts."""
     _settle_columns(rows, log)
     split_traces(rows, "start", restart_clock, log)
     if "start" in rows:
@@ -65,11 +63,11 @@ def _settle_columns(rows: EventRows, log: Log) -> None:
     if "start" in rows:
         _time_the_gaps(rows)
     elif "dwell" not in rows:  # each row is a frame
-        rows["start"] = running_times(np.ones(len(rows)), rows["segment"])[0]
+        rows["start"] = running_times(np.ones(len(rows)), rows["trace"])[0]
 
 
 def _restart_clock(rows: EventRows, log: Log) -> None:
-    first = first_of_runs(rows["segment"])
+    first = first_of_runs(rows["trace"])
     origins, ends = rows["start"][first], rows["end"][np.roll(first, -1)]
     # If most traces are under way at one time, each has a clock of its own already.
     if np.ptp(origins) > 0 and origins.max() < np.quantile(ends, 0.25, method="lower"):
@@ -87,7 +85,7 @@ def _time_the_gaps(rows: EventRows) -> None:
     if untimed.any() and not untimed.all():
         above = np.maximum.accumulate(np.where(untimed, 0, np.arange(len(rows))))
         rows["start"] = rows["start"][above]
-        rows.take(~untimed[above] & (rows["segment"][above] == rows["segment"]))
+        rows.take(~untimed[above] & (rows["trace"][above] == rows["trace"]))
 
 
 def _drop_copies(rows: EventRows, log: Log) -> None:
@@ -140,11 +138,11 @@ def _are_joined(rows: EventRows, borders: Borders, log: Log) -> Flags:
     joined &= ~repeated
     if "to" in rows:
         elsewhere = joined & (rows["to"][:-1] != level[1:]) & (rows["to"][:-1] != NO_LEVEL)
-        log.note(places[elsewhere], "the row above goes to another level; a new stretch starts")
+        log.note(places[elsewhere], "the row above goes to another level; a new segment starts")
         joined &= ~elsewhere
 
     overlaps = adjacent & borders.overlap
-    log.note(places[overlaps], "the dwell overlaps the last; a new stretch starts")
+    log.note(places[overlaps], "the dwell overlaps the last; a new segment starts")
     log.note(places[repeated], "the level repeats; no waiting time is taken across this line")
     apart = overlaps | (adjacent & borders.gap)
     losses = {
@@ -190,12 +188,12 @@ def _changes_in_gaps(rows: EventRows, known: Flags) -> int:
     before = np.flatnonzero(known[:-1] & ~known[1:])
     after = np.flatnonzero(~known[:-1] & known[1:]) + 1
     after = after[after > before[0]] if len(before) else after[:0]
-    before, level, trace = before[: len(after)], rows["level"], rows["segment"]
+    before, level, trace = before[: len(after)], rows["level"], rows["trace"]
     return int(np.count_nonzero((level[before] != level[after]) & (trace[before] == trace[after])))
 
 
 def _add_last_events(rows: EventRows) -> None:
-    """Where a stretch's last row says which level it goes `to`, add a dwell of length 0 there."""
+    """Where a segment's last row says which level it goes `to`, add a dwell of length 0 there."""
     level, entered = rows["level"], rows.pop("to")
     moves = (entered != level) & (entered != NO_LEVEL) & (level != NO_LEVEL)
     last = np.flatnonzero(np.roll(rows["cut"], -1) & moves)

@@ -1,7 +1,7 @@
 """The one reader of records, in all of their formats.
 
 Each file becomes `EventRows`. Files of one layout are then treated together, so that a short trace
-is read in the light of all the others. They end as stretches of dwells, or of transitions.
+is read in the light of all the others. They end as segments of dwells, or of transitions.
 """
 
 import re
@@ -18,7 +18,7 @@ from phasewait.io.events_columns import Chosen, ColumnChoice, parse_choice
 from phasewait.io.events_guess import no_header
 from phasewait.io.events_header import Header, find_header, first_lines
 from phasewait.io.events_hints import hints, too_many_levels
-from phasewait.io.events_levels import find_stretches
+from phasewait.io.events_levels import find_segments
 from phasewait.io.events_rows import EventRows, Log, Names, NoRows, join_rows
 from phasewait.io.events_table import TableReader
 from phasewait.io.events_transitions import Pair, find_events
@@ -121,7 +121,7 @@ def read_events(
         groups = _join_alike(_read_files(files, options, names, log))
         pairs: list[Pair] = []
         for rows in groups:
-            _find_stretches(rows, pairs, names, options, log)
+            _find_segments(rows, pairs, names, options, log)
         record = _make_record(share_unit(groups, log), pairs, names, log)
     except InputError as error:
         file = error.file or (files[0] if len(files) == 1 else f"{files[0]} and the other files")
@@ -241,13 +241,13 @@ def _holds_dwells(rows: EventRows) -> bool:
     return "level" in rows or ("from" in rows and "time" not in rows)
 
 
-def _find_stretches(
+def _find_segments(
     rows: EventRows, pairs: list[Pair], names: Names, options: _Options, log: Log
 ) -> None:
-    """Cut the rows into stretches. The transitions that they name are added to `pairs`."""
+    """Cut the rows into segments. The transitions that they name are added to `pairs`."""
     factor = settle_unit(rows, options.frame_time, log)
     if _holds_dwells(rows):
-        find_stretches(rows, names.find_all(options.ignored), options.restart_clock, log)
+        find_segments(rows, names.find_all(options.ignored), options.restart_clock, log)
     else:
         own = find_events(rows, names, options.ignored, options.restart_clock, log)
         rows["transition"] = rows["transition"] + len(pairs)
@@ -264,12 +264,12 @@ def _find_stretches(
 
 
 def _make_record(rows: EventRows, pairs: list[Pair], names: Names, log: Log) -> Record:
-    stretches = np.cumsum(rows["cut"]) - 1
+    segments = np.cumsum(rows["cut"]) - 1
     if not len(rows) or ("level" in rows and rows["cut"][first_of_runs(rows["level"])].all()):
         left_out = describe_left_out(log.left_out) if log.left_out else None
         raise InputError(". ".join(filter(None, (NO_EVENTS, left_out, log.loss))))
     if "level" in rows:
-        dwells = Dwells(rows["level"], rows["start"], rows["end"], stretches)
+        dwells = Dwells(rows["level"], rows["start"], rows["end"], segments)
         try:
             record = record_of_dwells(dwells, names.names)
         except InputError as error:
@@ -278,12 +278,12 @@ def _make_record(rows: EventRows, pairs: list[Pair], names: Names, log: Log) -> 
     else:
         transitions, indices = number_transitions(pairs)
         record = with_levels(
-            Record(rows["time"], indices[rows["transition"]], stretches, transitions)
+            Record(rows["time"], indices[rows["transition"]], segments, transitions)
         )
     return replace(
         record,
         time_unit=rows.unit,
-        molecules=number_runs(rows["segment"][rows["cut"]]),
+        molecules=number_runs(rows["trace"][rows["cut"]]),
         frame_time=rows.frame_time,
         resolution=rows.resolution,
     )

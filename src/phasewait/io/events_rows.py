@@ -32,7 +32,7 @@ class NoRows(InputError):
 class EventRows:
     """Columns by their role, with the rows of each trace next to each other.
 
-    There is always a column `segment`, which numbers the traces in rising order, and a column
+    There is always a column `trace`, which numbers the traces in rising order, and a column
     `place`, which `Log` turns into a file and a line. Columns of names hold codes of `Names`.
     """
 
@@ -52,7 +52,7 @@ class EventRows:
         return role in self.columns
 
     def __len__(self) -> int:
-        return len(self["segment"])
+        return len(self["trace"])
 
     @property
     def unit(self) -> str | None:
@@ -64,7 +64,7 @@ class EventRows:
 
     def same_trace(self) -> Flags:
         """Whether each row and the next belong to one trace; (row − 1,)."""
-        return self["segment"][1:] == self["segment"][:-1]
+        return self["trace"][1:] == self["trace"][:-1]
 
     def take(self, chosen: Flags | Integers) -> None:
         """Keep only the chosen rows."""
@@ -92,9 +92,9 @@ def join_rows(parts: Sequence[EventRows]) -> EventRows:
     if len(parts) == 1:
         return parts[0]
     columns = {role: np.concatenate([part[role] for part in parts]) for role in parts[0].columns}
-    traces = np.array([part["segment"].max(initial=0) + 1 for part in parts])
+    traces = np.array([part["trace"].max(initial=0) + 1 for part in parts])
     offsets = np.repeat(traces.cumsum() - traces, [len(part) for part in parts])
-    columns["segment"] = columns["segment"] + offsets
+    columns["trace"] = columns["trace"] + offsets
     return replace(parts[0], columns=columns, resolution=max(part.resolution for part in parts))
 
 
@@ -187,14 +187,17 @@ class Names:
 
 def columns_option(pairs: Sequence[tuple[str, str]]) -> str:
     """The option for these pairs of a role and a column, as it is typed in a shell."""
-    typed = (f"{'molecule' if role == 'segment' else role}={column}" for role, column in pairs)
+    typed = (f"{'molecule' if role == 'trace' else role}={column}" for role, column in pairs)
     return f"--columns {','.join(typed)}"
 
 
 def as_number(name: str) -> float | None:
     """The number that a name spells, with either decimal mark."""
     name = name.translate(MINUS_SIGNS)
-    return float(name.replace(",", ".")) if len(name) < 400 and _NUMBER.fullmatch(name) else None
+    number = (
+        float(name.replace(",", ".")) if len(name) < 400 and _NUMBER.fullmatch(name) else np.inf
+    )
+    return number if abs(number) < 1e100 else None
 
 
 def _key(name: str) -> str | float:

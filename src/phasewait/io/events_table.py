@@ -78,8 +78,8 @@ class TableReader:
         places = self._log.places(lines)
         for molecule in range(len(molecules)):
             self._pieces["place"].append(places)
-            self._pieces["segment"].append(traces * len(molecules) + molecule)
-            for role in roles.keys() - {"segment"}:
+            self._pieces["trace"].append(traces * len(molecules) + molecule)
+            for role in roles.keys() - {"trace"}:
                 self._pieces[role].append(values[roles[role][molecule % len(roles[role])]])
         clock = roles.get("start") or roles.get("time")
         has_only_starts = "level" in roles and not roles.keys() & {"end", "dwell"}
@@ -93,14 +93,14 @@ class TableReader:
         roles = self.header.roles
         shares_clock = len(roles.get("level", ())) > len(roles.get("time", ())) == 1
         rows = EventRows(columns, dict(self.header.units), shares_clock=shares_clock)
-        if (returns := rows["segment"][1:] < rows["segment"][:-1]).any():
-            if roles.keys() == {"level", "dwell", "segment"} and len(roles["level"]) == 1:
+        if (returns := rows["trace"][1:] < rows["trace"][:-1]).any():
+            if roles.keys() == {"level", "dwell", "trace"} and len(roles["level"]) == 1:
                 self._log.note(
                     rows["place"][1:][returns & (rows["level"][1:] != NO_LEVEL)][:1],
                     "this molecule was listed before, and its dwells are joined to those above. "
                     "If it is another molecule, give it a name of its own",
                 )
-            rows.take(np.argsort(rows["segment"], kind="stable"))
+            rows.take(np.argsort(rows["trace"], kind="stable"))
         if len(roles.get("level", ())) > 1:
             rows.take(~_is_padding(rows))
         self._unused.warn()
@@ -202,16 +202,17 @@ class TableReader:
 
     def _number_traces(self, cells: Cells, lines: Integers) -> NDArray[np.int32]:
         """Rows are of one trace if they agree in all columns that name traces."""
-        columns = [cells[place] for place in self.header.roles.get("segment", ())]
+        columns = [cells[place] for place in self.header.roles.get("trace", ())]
         if not columns:
             return np.zeros(len(lines), np.int32)
-        columns = list(map(self._filled_down, self.header.roles["segment"], columns))
+        columns = list(map(self._filled_down, self.header.roles["trace"], columns))
         keys = columns[0] if len(columns) == 1 else list(map("\0".join, zip(*columns, strict=True)))
         codes = dict.fromkeys(keys, 0)
         for key in codes:
             name = re.sub(r"^(-?\d+)[.,]0*$", r"\1", key.strip())
             if MISSING.fullmatch(name) or _SPREADSHEET_ERROR.fullmatch(name):
-                cause = "the cell under `segment` is missing; each row must name its molecule"
+                titles = "`, `".join(self.header.cells[n] for n in self.header.roles["trace"])
+                cause = f"the cell under `{titles or 'molecule'}` is missing; each row needs one"
                 raise InputError(cause, line=int(lines[keys.index(key)]))
             codes[key] = self.traces.setdefault(name, len(self.traces))
         return _look_up(codes, keys)
@@ -255,7 +256,7 @@ class TableReader:
 
 def _is_padding(rows: EventRows) -> Flags:
     """The empty cells below a shorter molecule, but for the first, which may say when it ends."""
-    numbers, first = np.arange(len(rows)), first_of_runs(rows["segment"])
+    numbers, first = np.arange(len(rows)), first_of_runs(rows["trace"])
     last_known = np.maximum.reduceat(numbers * (rows["level"] != NO_LEVEL), np.flatnonzero(first))
     return (numbers > last_known[np.cumsum(first) - 1] + 1) & ~first
 

@@ -26,7 +26,7 @@ def split_traces(rows: EventRows, clock: str, restart_clock: bool, log: Log) -> 
     else:
         new = _at_empty_lines(rows, restart_clock, log)
     if new.any():
-        rows["segment"] = np.r_[0, np.cumsum(new | ~same)]
+        rows["trace"] = np.r_[0, np.cumsum(new | ~same)]
 
 
 def _at_empty_lines(rows: EventRows, restart_clock: bool, log: Log) -> Flags:
@@ -38,7 +38,7 @@ def _at_empty_lines(rows: EventRows, restart_clock: bool, log: Log) -> Flags:
         breaks &= rows["level"][1:] != NO_LEVEL
     # One empty line in a few rows is a slip, and one below each row is the file's style.
     is_telling = (1 if len(rows) >= 20 else 2) <= breaks.sum() < len(rows) / 2 - 1
-    if is_telling and "segment" not in dict(log.columns) and "offset" not in rows:
+    if is_telling and "trace" not in dict(log.columns) and "offset" not in rows:
         place, lines = rows["place"][1:][breaks][:1], counted(breaks.sum(), "empty or comment line")
         if restart_clock:
             log.note(place, f"a new trace starts below each of {lines}, as it does here")
@@ -63,12 +63,12 @@ def check_lengths(rows: EventRows, log: Log) -> None:
 def check_times(rows: EventRows, clock: str, log: Log) -> None:
     """Refuse a time that is missing or out of order."""
     times = rows[clock]
-    if not (fault := first_bad_time(times, rows["segment"])):
+    if not (fault := first_bad_time(times, rows["trace"])):
         return
     row, cause = fault
     if np.isfinite(times).all():
         if log.unused_molecules:
-            option = log.option(("segment", log.unused_molecules))
+            option = log.option(("trace", log.unused_molecules))
             cause += f". One column seems to name the molecules; if it does, use {option}"
         elif np.mean((times[1:] < times[:-1])[rows.same_trace()]) > 0.3:
             option = log.option(time="dwell", start="dwell")

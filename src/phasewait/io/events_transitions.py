@@ -1,4 +1,4 @@
-"""From the rows of a list of transitions, in any layout, to unbroken stretches of events."""
+"""From the rows of a list of transitions, in any layout, to unbroken segments of events."""
 
 from collections.abc import Collection, Sequence
 
@@ -24,7 +24,7 @@ Pair = tuple[str, str]  # a transition and its reverse
 def find_events(
     rows: EventRows, names: Names, ignored: Sequence[str], restart_clock: bool, log: Log
 ) -> list[Pair]:
-    """Leave the columns `time`, `transition`, `segment`, and `cut` where a stretch starts.
+    """Leave the columns `time`, `transition`, `trace`, and `cut` where a segment starts.
 
     Returns the transitions that the column `transition` indexes.
     """
@@ -33,11 +33,11 @@ def find_events(
     split_traces(rows, "time", restart_clock, log)
     if "time" not in rows:
         check_lengths(rows, log)
-        before, after = running_times(rows.pop("dwell"), rows["segment"])
+        before, after = running_times(rows.pop("dwell"), rows["trace"])
         # A dwell is the stay at a position, or the wait in front of an event.
         rows["time"] = before if "position" in rows else after
     check_times(rows, "time", log)
-    if restart_clock and rows["segment"][-1] and (np.diff(rows["time"]) >= 0).all():
+    if restart_clock and rows["trace"][-1] and (np.diff(rows["time"]) >= 0).all():
         raise InputError(
             "a list of transitions does not say when its sweeps start, so --restart-clock cannot "
             "set its clock. Count the times of each sweep from its own start"
@@ -84,7 +84,7 @@ def _named(rows: EventRows, names: Names, log: Log) -> list[Pair]:
             raise log.error(rows["place"][codes == code][0], error.cause + hint) from None
     if not is_seen.all():
         rows["transition"] = (np.cumsum(is_seen) - 1)[codes]
-    rows["cut"] = first_of_runs(rows["segment"])
+    rows["cut"] = first_of_runs(rows["trace"])
     return pairs
 
 
@@ -115,7 +115,7 @@ def _steps(rows: EventRows, log: Log) -> list[Pair]:
     """The steps of a motor, which are `step+` or `step-` by their sign."""
     if "position" in rows:
         steps = np.diff(rows.pop("position"), prepend=np.nan)
-        steps[first_of_runs(rows["segment"])] = np.nan
+        steps[first_of_runs(rows["trace"])] = np.nan
     else:
         steps = rows.pop("step")
         log.leave_out("no change", np.count_nonzero(steps == 0))
@@ -137,9 +137,9 @@ def _steps(rows: EventRows, log: Log) -> list[Pair]:
 
 
 def _keep_events(rows: EventRows, is_event: Flags, is_gap: Flags) -> None:
-    stretches = rows["segment"] + np.cumsum(is_gap)
+    segments = rows["trace"] + np.cumsum(is_gap)
     rows.take(is_event)
-    rows["cut"] = first_of_runs(stretches[is_event])
+    rows["cut"] = first_of_runs(segments[is_event])
 
 
 def _note_copies(rows: EventRows, log: Log) -> None:

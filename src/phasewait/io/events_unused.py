@@ -48,7 +48,7 @@ class UnusedColumns:
         has_clock = bool(header.roles.keys() & {"time", "start", "end"})
         for place in self._places:
             cell, samples = header.cells[place], (self._first[place], self._spread[place])
-            ((_, typed),) = typed_columns({"segment": (place,)}, header.cells)
+            ((_, typed),) = typed_columns({"trace": (place,)}, header.cells)
             column = f"the column {quoted(cell) if cell else place + 1} is not used, but"
             # Whole numbers of frames in two columns of times also come in runs. `sample` is vague.
             is_clock = usual_role(cell) in TIMES and cell.casefold() != "sample"
@@ -121,4 +121,4 @@ def _length_role(first: list[tuple[int, str]], starts: Floats) -> str | None:
 
 
 def _numbers(sample: list[tuple[int, str]]) -> Floats:
-    return np.array([as_number(cell.strip()) for _, cell in sample], float).clip(-1e100, 1e100)
+    return np.array([as_number(cell.strip()) for _, cell in sample], float)

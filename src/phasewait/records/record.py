@@ -16,7 +16,7 @@ from phasewait.io.text import MINUS_SIGNS, counted, listed, quoted
 
 MAX_EDGES = 500
 ARROW = "→"
-NO_EVENTS = "holds no change of level within a stretch, and so no events"
+NO_EVENTS = "holds no change of level within a segment, and so no events"
 
 
 class Dwells(NamedTuple):
@@ -122,6 +122,11 @@ class Record:
         """Every dwell of a record of levels, with those that the recording cut short.
 
         In a list of transitions, the first and the last dwell of each segment have length 0.
+
+        Returns
+        -------
+        Dwells
+            The arrays `levels`, `starts`, `ends` and `segments`, with one entry for each dwell.
         """
         if self.first_levels is None:
             raise InputError("the record lists transitions, and does not show the level throughout")
@@ -136,7 +141,14 @@ class Record:
         )
 
     def summary(self) -> dict[str, Any]:
-        """What was read, in a form that JSON can hold."""
+        """What was read, in a form that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The numbers of `files`, `molecules`, `segments` and `events`; the `levels`; the
+            `observed_time`; and `frame_time`, `resolution` and `left_out`.
+        """
         return {
             "files": len(self.files),
             "molecules": int(np.count_nonzero(~self.follows_gap)),
@@ -187,11 +199,16 @@ def make_record(
     transitions : (event,) names
         As `L+` and `L-`, or as `0→1`.
     segments : (event,) names or numbers, optional
-        Events with the same entry form one independent stretch.
+        Events with the same entry form one trace, within which times must not decrease.
 
     Returns
     -------
     Record
+
+    Raises
+    ------
+    InputError
+        For a time that is missing or out of order, or a transition without a direction.
 
     Examples
     --------
@@ -251,11 +268,11 @@ def make_level_record(
         [re.sub(r"^(-?\d+)\.0$", r"\1", s) for s in spellings], return_inverse=True
     )
     starts, ends = running_times(lengths, numbers)
-    stretches = (numbers + np.cumsum(~known))[known]
-    stays = Dwells(merged[codes], starts[known], ends[known], stretches)
+    parts = (numbers + np.cumsum(~known))[known]
+    stays = Dwells(merged[codes], starts[known], ends[known], parts)
     return replace(
         record_of_dwells(stays, names.tolist()),
-        molecules=number_runs(numbers[known][first_of_runs(stretches)]),
+        molecules=number_runs(numbers[known][first_of_runs(parts)]),
         frame_time=frame_time,
         resolution=frame_time or 0.0,
     )
@@ -365,7 +382,7 @@ def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
         index = int(backward.argmax()) + 1
         return index, (
             f"the time {times[index]:.15g} is out of order, after {times[index - 1]:.15g}. "
-            "Sort the events, or give independent stretches each their own `segment`"
+            "Sort the events, or give independent traces each their own `segment`"
         )
     return None
 
