@@ -63,7 +63,7 @@ class UnusedColumns:
                 log.unused_molecules = typed
                 log.warn(
                     f"{column} it may name molecules, which are now read as one. If it does, "
-                    f"use {log.option(('segment', typed))}"
+                    f"use {log.option(('trace', typed))}"
                 )
             elif not has_clock and _counts_anew(*samples):
                 log.warn(
