@@ -34,6 +34,9 @@ def test_edges_between_levels_are_observed_and_an_unknown_has_its_start():
         ("[I, C]}", "[I, C], observed: L}", 9, "within one level"),
         ("start: 2", "start: 10", 2, "low <= start <= high"),
         ("start: 2, ", "", 2, "start"),
+        ("{start: 2, low: 0, high: 9}", "2", 2, "write an unknown as"),
+        ("{fit: {start: 2, low: 0, high: 9}}", "{start: 2}", 2, "write an unknown as"),
+        ("[O]", "[]", 4, "at least one state"),
     ],
 )
 def test_faults_name_their_line(old, new, line, cause):

@@ -55,6 +55,8 @@ def fit(
         from phasewait.plotting.style import check_format, save
 
         check_format(plot)
+    if plot and output and plot.resolve() == output.resolve():
+        raise InputError("is named for both the plot and the fitted network", plot)
     read_description(network)  # a fault in it should not wait for a long record to be read
     per_record = _per_record(each or [])
     options = decimal, columns, ignore_level, frame_time, restart_clock

@@ -40,13 +40,17 @@ def _label(text: str) -> str | bool:
     return _name(text)
 
 
-def _no_bare_list(entry: Any) -> Any:
+def _check_form(entry: Any) -> Any:
     if isinstance(entry, list):
         raise ValueError("write a grid axis as {values: [...]}")
+    if isinstance(entry, dict) and ("start" in entry or isinstance(entry.get("fit"), str | list)):
+        raise ValueError("write an unknown as {fit: {start: 15, low: 0}}")
     return entry
 
 
 def _as_list(entry: Any) -> Any:
+    if not entry:
+        raise ValueError("a level needs at least one state")
     return [entry] if isinstance(entry, str) else entry
 
 
@@ -141,7 +145,7 @@ class Varying(_Section):
         return list(span[:2] if span else self.values or ())
 
 
-Parameter = Annotated[Expression | Varying, BeforeValidator(_no_bare_list)]
+Parameter = Annotated[Expression | Varying, BeforeValidator(_check_form)]
 
 
 class Edge(_Section):

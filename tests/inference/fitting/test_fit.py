@@ -132,6 +132,17 @@ def test_fast_rates_with_many_missed_dwells_are_told_from_slow_ones(start, rate)
     assert result.parameters["up"].value == pytest.approx(rate, rel=0.1)
 
 
+def test_a_rate_is_found_twelve_decades_from_its_start():
+    record = phasewait.simulate(fixed(TWO, up=3e12, c=1e-12), 1000, seed=1)
+    assert holds(phasewait.fit(network(TWO), record, {"c": 1e-12}).parameters["up"], 3e12)
+
+
+def test_a_fit_that_rests_on_a_limit_says_so():
+    record = phasewait.simulate(fixed(TWO, up=3), 1000, seed=1)
+    result = phasewait.fit(network(TWO.replace("low: 0", "low: 0, high: 2")), record)
+    assert ["up lies at its limit, 2," in warning for warning in result.warnings] == [True]
+
+
 def test_frames_that_nobody_stated_are_pointed_out():
     framed = phasewait.simulate(network(TWO), 500, seed=1, frame_time=0.137)
     record = phasewait.make_record(framed.times, np.array(framed.names)[framed.transitions])
@@ -147,7 +158,7 @@ def test_frames_that_nobody_stated_are_pointed_out():
         (TWO + "period: up", {}, "the period must be known"),
         (TWO, {"dead_time": 1000}, "check its unit"),
         (TWO, {"dead_time": -1}, "0 or more"),
-        (TWO, {"each": {"c": [1, 2]}}, "one value of 'c' a record"),
+        (TWO, {"each": {"c": [1, 2]}}, "2 values for 1 record"),
         (TWO, {"starts": 0}, "positive whole number"),
     ],
 )

@@ -141,8 +141,8 @@ class _Fitter:
             try:
                 return best.x, *self._intervals(best, maxima[1:])
             except BetterFit as better:
-                x = climb(self._height, better.x, start).x
-        cause = "the search found no maximum, as the likelihood keeps rising. Try fewer unknowns"
+                x = climb(self._height, better.x, better.x).x
+        cause = "the search found no maximum. Try fewer unknowns, or other starting values"
         keys = [*self.unknowns.names, *map(sigma_key, range(len(self.likelihood.records)))]
         self.reasons = dict.fromkeys(keys, cause)
         return x, dict.fromkeys(self.unknowns.names), [None] * len(self.likelihood.records)
@@ -264,9 +264,11 @@ class _Fitter:
             is_flat = limits.is_flat or (limits.low == -np.inf and limits.high == np.inf)
             estimates[name] = self._estimate(name, value, Limits(low, high, is_flat))
 
-        sigmas: list[Estimate | None] = []
-        for number, record in enumerate(self.likelihood.records):
-            sigmas.append(self._sigma(sigma_key(number), record, best, profile))
+        self._warn_of_limits(estimates)
+        sigmas = [
+            self._sigma(sigma_key(number), record, best, profile)
+            for number, record in enumerate(self.likelihood.records)
+        ]
         for x, height in others:
             outside = np.array(unknowns.names)[(x < lows) | (x > highs)].tolist()
             if outside and height > best.height - SAME_HEIGHT:
@@ -277,6 +279,17 @@ class _Fitter:
                 )
                 break
         return estimates, sigmas
+
+    def _warn_of_limits(self, estimates: dict[str, Estimate | None]) -> None:
+        """A limit of 0 is nature's, but any other may be all that keeps an interval narrow."""
+        limits = np.column_stack([self.unknowns.lows, self.unknowns.highs])
+        for (name, found), own in zip(estimates.items(), limits, strict=True):
+            for limit in own:
+                if found and limit and abs(found.value - limit) < 0.05 * (found.high - found.low):
+                    self.warnings.append(
+                        f"the best {name} lies at its limit, {limit:g}, so all intervals rest on "
+                        "that limit. Widen it, unless it is certain"
+                    )
 
     def _sigma(
         self, key: str, record: RecordLikelihood, best: Maximum, profile: Profile

@@ -74,8 +74,10 @@ def _networks(
         raise description.error(f"a fit takes at most {MOST_STATES} states", "edges")
     for name, values in each.items():
         if np.ndim(values) != 1 or len(values) != count:
-            cause = f"`each` needs one value of {quoted(name)} a record, and so {count} in all"
-            raise InputError(cause)
+            raise InputError(
+                f"`each` needs a list with one value of {quoted(name)} for each record, but got "
+                f"{counted(np.size(values), 'value')} for {counted(count, 'record')}"
+            )
     description = description.with_parameters(parameters or {})
     own_values = ({name: values[index] for name, values in each.items()} for index in range(count))
     return [single_network(description.with_parameters(values)) for values in own_values]

@@ -7,7 +7,7 @@ import numpy as np
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.errors import InputError
 from phasewait.inference.fitting.observer import Observer
-from phasewait.io.text import listed, quoted, suggestion
+from phasewait.io.text import listed, quoted
 from phasewait.records.record import Record, first_of_runs
 
 NO_EVENT = -1
@@ -117,8 +117,8 @@ def _match_levels(record: Record, observer: Observer) -> Integers:
         if level not in observer.levels:
             cause = (
                 f"the record has the level {quoted(level)}, but the network only "
-                f"{listed(observer.levels)}{suggestion(level, observer.levels) or '.'} Name the "
-                "network's levels as the record does, or use `--ignore-level`"
+                f"{listed(observer.levels)}. Name the network's levels as the record does, or use "
+                "`--ignore-level`"
             )
             raise InputError(cause, _file(record))
     return np.array([observer.levels.index(level) for level in record.levels])
