@@ -35,7 +35,6 @@ def test_edges_between_levels_are_observed_and_an_unknown_has_its_start():
         ("start: 2", "start: 10", 2, "low <= start <= high"),
         ("start: 2, ", "", 2, "start"),
         ("{start: 2, low: 0, high: 9}", "2", 2, "write an unknown as"),
-        ("{fit: {start: 2, low: 0, high: 9}}", "{start: 2}", 2, "write an unknown as"),
         ("[O]", "[]", 4, "at least one state"),
     ],
 )

@@ -43,7 +43,7 @@ def _label(text: str) -> str | bool:
 def _check_form(entry: Any) -> Any:
     if isinstance(entry, list):
         raise ValueError("write a grid axis as {values: [...]}")
-    if isinstance(entry, dict) and ("start" in entry or isinstance(entry.get("fit"), str | list)):
+    if isinstance(entry, dict) and isinstance(entry.get("fit"), str | list):
         raise ValueError("write an unknown as {fit: {start: 15, low: 0}}")
     return entry
 
