@@ -10,5 +10,6 @@ params = snakemake.params
 
 with logged(snakemake):
     gc.disable()  # the compiler makes millions of objects, and the process ends right after it
-    compile_kernels()
+    kinds = params.kernels.split("-")
+    compile_kernels([kind for kind in kinds if kind != "resolved"], resolved="resolved" in kinds)
     write_text(snakemake.output.stamp, params.code)

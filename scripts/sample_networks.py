@@ -2,8 +2,9 @@
 
 from phasewait.io.hdf5_files import create
 from phasewait.model.file import parse_family
-from phasewait.workflow.jobs import logged, row_range
+from phasewait.workflow.jobs import logged
 from phasewait.workflow.origin import origin
+from phasewait.workflow.shards import row_range
 from phasewait.workflow.stages import write_parameters
 
 params = snakemake.params

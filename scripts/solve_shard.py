@@ -2,8 +2,9 @@
 
 from phasewait.ensembles.sweep import write_rows
 from phasewait.model.file import parse_family
-from phasewait.workflow.jobs import logged, row_range
+from phasewait.workflow.jobs import logged
 from phasewait.workflow.origin import origin
+from phasewait.workflow.shards import row_range
 
 params = snakemake.params
 

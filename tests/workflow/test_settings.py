@@ -1,6 +1,7 @@
 """The config file, without running anything."""
 
 import statistics
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -11,11 +12,10 @@ from references import ROOT
 from phasewait import InputError
 from phasewait.cli.main import app
 from phasewait.workflow import settings
-from phasewait.workflow.jobs import row_range
 from phasewait.workflow.plan import CONFIG, Plan
 from phasewait.workflow.schemas import schema_files
 from phasewait.workflow.settings import FitSettings, Recording, json_schema
-from phasewait.workflow.shards import seconds_a_network
+from phasewait.workflow.shards import row_range
 
 pytestmark = pytest.mark.usefixtures("user_directory")
 RECORD = {"events": "examples/channel.csv"}
@@ -55,10 +55,22 @@ def test_values_from_the_command_line_arrive_as_text():
     assert plan.ensembles["diamond_blue"].shards[-1].endswith("-99999999")
 
 
-@pytest.mark.parametrize(("resolved", "samples"), [(False, 10**8), (True, 10**7)])
-def test_a_large_run_has_jobs_of_minutes(resolved, samples):
-    run = Plan({"samples": samples, "resolved": resolved}).ensembles["triangle_weak"]
-    seconds = seconds_a_network(run.description, run.inputs)
+@pytest.mark.parametrize(
+    ("driving", "force", "milliseconds"),
+    [
+        ("", "f", 0.02),
+        ("period: 2*pi,", "f*sin(t)", 0.2),
+        ("period: 2, switches: [1],", "f*floor(t)", 1.5),
+        ("period: 2, switches: [1],", "f*t*floor(t)", 100),
+    ],
+)
+def test_a_large_run_has_jobs_of_minutes(driving, force, milliseconds):
+    edges = f"[{{between: [1, 2], force: {force}, observed: true}}]"
+    parameters = "{f: {uniform: {low: 1, high: 2}}}"
+    Path("mine.yaml").write_text(f"{{parameters: {parameters}, {driving} edges: {edges}}}")
+    seconds = milliseconds / 1000
+    samples = round(6 * 3600 / seconds)
+    run = Plan({"sweeps": {"mine": {"network": "mine.yaml", "samples": samples}}}).sweeps["mine"]
     ranges = list(map(row_range, run.shards))
     assert [rows.start for rows in ranges] == [0, *(rows.stop for rows in ranges[:-1])]
     assert ranges[-1].stop == samples
@@ -86,9 +98,9 @@ def test_every_option_of_a_command_is_a_key(name, section):
 
 
 def test_all_may_be_stored():
-    assert Plan({"samples": 300, "stored": "all"}).ensembles["diamond_blue"].staged_shards == [
-        "0-249",
-        "250-299",
+    assert Plan({"samples": 130, "stored": "all"}).ensembles["diamond_blue"].staged_shards == [
+        "0-99",
+        "100-129",
     ]
 
 

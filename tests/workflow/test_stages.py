@@ -63,7 +63,7 @@ def test_altered_waiting_times_alter_the_estimators_and_stop_the_merge(project):
 
 
 @pytest.mark.parametrize("name", ["receptor_stiff", "switched_pump"])
-def test_constant_and_switched_rates_are_summed_from_their_arrays(name, tmp_path):
+def test_constant_and_switched_rates_are_summed_from_their_arrays(name, tmp_path, capsys):
     with Run(REFERENCE / f"{name}.yaml", tmp_path).finish() as file:
         assert versions().items() <= dict(file.attrs).items()
         for key in ("sigma", "sigma_psi_averaged"):
@@ -72,6 +72,8 @@ def test_constant_and_switched_rates_are_summed_from_their_arrays(name, tmp_path
             assert abs(summed[()] - file[key][0]) <= 2 * (
                 summed.attrs["error"] + file["errors"][key][0]
             )
+    # Under switches, no fixed phases resolve ψ, and the user is told.
+    assert ("too coarse to sum σ̂_ψ" in capsys.readouterr().err) == (name == "switched_pump")
 
 
 def test_sigma_comes_from_the_stored_fluxes(tmp_path):

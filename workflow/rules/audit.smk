@@ -5,6 +5,7 @@ rule audit_ensemble:
     """Fails if a proven bound is broken, or if the independent solver disagrees."""
     input:
         results="results/ensembles/{name}.h5",
+        compiled=lambda wildcards: compiled(plan.ensembles[wildcards.name], resolved=True),
     output:
         audit="results/audit/{name}.json",
     log:

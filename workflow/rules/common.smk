@@ -25,12 +25,14 @@ settings = plan.settings
 
 ENVIRONMENT = "../../envs/phasewait.yaml"
 ENSEMBLES = expand("results/ensembles/{name}.h5", name=plan.ensembles)
+PAPER_KERNELS = "smooth-stiff"
 AUDITS = expand("results/audit/{name}.json", name=plan.ensembles)
 TITLES = [escaped(run.title) for run in plan.ensembles.values()]
 
 
 wildcard_constraints:
     kind="ensembles|sweeps|maps",
+    kernels="[a-z-]+",
     name=r"[\w-]+",
     rows=r"\d+-\d+",
 
@@ -91,6 +93,12 @@ def origins(codes):
 def user_files(entries):
     """Files that the config names. `local` keeps the prefix of a module off their paths."""
     return lambda wildcards: [local(path) for path in entries(wildcards).files]
+
+
+def compiled(run, resolved):
+    """The file that stands for the machine code which a run needs."""
+    kernels = "-".join([*run.kernels, *["resolved"] * resolved])
+    return "results/shards/compiled" + f"-{kernels}" * (kernels != PAPER_KERNELS)
 
 
 def shard_minutes(wildcards):

@@ -92,7 +92,7 @@ rule evaluate_estimators:
 
 
 rule compile_kernels:
-    """Fill Numba's cache once, so that the shards do not race for it."""
+    """Fill Numba's cache for networks like the paper's, so that the shards do not race for it."""
     output:
         stamp="results/shards/compiled",
     log:
@@ -104,6 +104,28 @@ rule compile_kernels:
         mem_mb=doubling(1000),
         runtime=doubling(10),
     params:
+        kernels=PAPER_KERNELS,
+        code=code("compile_kernels"),
+    script:
+        undated("../../scripts/compile_kernels.py")
+
+
+rule compile_other_kernels:
+    """The same for constant rates, square waves and σ̂_ψ."""
+    input:
+        lambda wildcards: rules.compile_kernels.output if PAPER_KERNELS in wildcards.kernels else [],
+    output:
+        stamp="results/shards/compiled-{kernels}",
+    log:
+        "results/logs/compile_other_kernels/{kernels}.log",
+    priority: 2
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
+    params:
+        kernels="{kernels}",
         code=code("compile_kernels"),
     script:
         undated("../../scripts/compile_kernels.py")
@@ -113,9 +135,7 @@ rule solve_shard:
     """All four steps for thousands of networks, keeping only parameters and results."""
     input:
         # Not `ancient`: Snakemake would then overlook changed parameters whenever this is stale.
-        compiled=lambda wildcards: (
-            rules.compile_kernels.output if plan.run(wildcards).compiled else []
-        ),
+        lambda wildcards: compiled(plan.run(wildcards), plan.run(wildcards).inputs["resolved"]),
     output:
         shard="results/shards/{kind}/{name}/{rows}.h5",
     log:

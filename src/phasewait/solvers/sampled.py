@@ -61,6 +61,15 @@ def with_results(samples: Distributions, graph: Graph) -> Distributions:
     return replace(samples, arrays=arrays | {name: np.array(results[name]) for name in NAMES})
 
 
+def coarse_sums(samples: Distributions, rtol: float) -> list[str]:
+    """The results that the arrays give less accurately than they should."""
+    arrays = samples.arrays
+    # A result of zero has no relative error to meet.
+    negligible = 1e-12 * (arrays["phase_weights"] @ arrays["event_rates"]).sum()
+    allowed = {name: max(rtol, SUMS_RTOL) * abs(arrays[name]) + negligible for name in NAMES}
+    return [name for name in NAMES if not samples.errors[name] <= allowed[name]]
+
+
 def period_means(graph: Graph, arrays: dict[str, Floats]) -> dict[str, float]:
     """The results that the periodic state gives: eqs. 3, 10 and 16, and the escape bound."""
     fluxes, weights = arrays["fluxes"], arrays["phase_weights"]

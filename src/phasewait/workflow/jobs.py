@@ -70,13 +70,3 @@ def write_json(path: str, data: Any) -> None:
 
 def read_json(path: str) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
-
-
-def row_range(rows: str) -> range:
-    """The rows of a shard's name.
-
-    >>> row_range("100-199")
-    range(100, 200)
-    """
-    first, last = map(int, rows.split("-"))
-    return range(first, last + 1)

@@ -15,8 +15,8 @@ from phasewait.io.hdf5_files import create, open_results, versions
 from phasewait.io.hdf5_tables import read_results, stream_results, write_tables
 from phasewait.quantities import SYMBOLS
 from phasewait.solvers.sampled import Distributions
-from phasewait.workflow.jobs import row_range
 from phasewait.workflow.origin import check_origins, origin, setting_aside_damage
+from phasewait.workflow.shards import row_range
 
 
 def merge(

@@ -1,4 +1,7 @@
-"""From the config to what the rules need. Every cluster job loads this, so it imports no NumPy."""
+"""From the config to what the rules need.
+
+Every cluster job loads the finished plan, so NumPy is imported only while one is made.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,11 +23,12 @@ from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.launch import BUNDLE
 from phasewait.workflow.planned import PlannedFit, PlannedRecord, PlannedRun
 from phasewait.workflow.settings import Events, FitSettings, Run, Settings
-from phasewait.workflow.shards import equal_shards, growing_shards, seconds_a_network
+from phasewait.workflow.shards import equal_shards, growing_shards
 
 CONFIG = Path("config/config.yaml")
 PAPER_ENSEMBLES = ("diamond_indigo", "diamond_blue", "triangle_weak", "triangle_strong")
 MOST_SHARDS = 100_000
+_STAGED_SHARD = 100  # networks whose distributions one job computes
 
 
 class Plan:
@@ -81,6 +85,10 @@ class Plan:
         return {name: self._run((section, title), run) for name, (title, run) in named.items()}
 
     def _run(self, keys: tuple[str, ...], run: Run) -> PlannedRun:
+        from phasewait.ensembles.batch import kinds_of
+        from phasewait.model.family import Family
+        from phasewait.workflow.costs import seconds_a_network
+
         description = self._describe(run.network, *keys, "network")
         with self._located(*keys, "parameters"):
             description = description.with_parameters(run.parameters)
@@ -100,18 +108,31 @@ class Plan:
         } | files
 
         rows, size = description.rows(chosen["samples"]), chosen["shard_size"]
-        seconds = seconds_a_network(description, inputs)
+        seconds = seconds_a_network(Family(description), inputs["resolved"], bool(custom))
         shards = (
-            equal_shards(rows, MOST_SHARDS, size)
+            equal_shards(rows, size, MOST_SHARDS)
             if size
             else growing_shards(rows, seconds, MOST_SHARDS)
         )
         stored = rows if chosen["stored"] == "all" else min(chosen["stored"], rows)
-        staged = equal_shards(stored, MOST_SHARDS)
+        staged = equal_shards(stored, _STAGED_SHARD, MOST_SHARDS)
         if shards is None or staged is None:
             cause = f"{rows:,} networks make more than {MOST_SHARDS:,} jobs"
             raise self._error(f"{cause}; raise shard_size, or store fewer", *keys)
-        return PlannedRun(keys[-1], description, inputs, rows, shards, staged, run, custom, files)
+        kernels = kinds_of(description)
+        return PlannedRun(
+            keys[-1],
+            description,
+            inputs,
+            rows,
+            shards,
+            staged,
+            seconds,
+            kernels,
+            run,
+            custom,
+            files,
+        )
 
     def _custom(
         self, run: Run, keys: tuple[str, ...]

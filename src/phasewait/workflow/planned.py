@@ -5,9 +5,10 @@ from typing import Any
 
 from phasewait.ensembles.custom_source import CustomSource
 from phasewait.model.schema import Description
-from phasewait.workflow.jobs import row_range
 from phasewait.workflow.settings import Run
-from phasewait.workflow.shards import seconds_a_network, time_limit
+from phasewait.workflow.shards import row_range
+
+_STAGE_SECONDS = 3  # for the distributions of a network of four states
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class PlannedRun:
     rows: int
     shards: list[str]  # each is named by its rows
     staged_shards: list[str]  # those of the networks whose distributions are stored
+    seconds: float  # a guess at the CPU time of one network
+    kernels: list[str]  # the kinds that its networks need
     settings: Run
     custom: dict[str, CustomSource]
     files: dict[str, str]  # the fingerprint of each file that those functions import
@@ -30,18 +33,14 @@ class PlannedRun:
         return {key: self.inputs[key] for key in ("network", "seed", "rtol")}
 
     @property
-    def compiled(self) -> bool:
-        return self.description.driven and not self.description.switched
-
-    @property
     def megabytes(self) -> int:
         """A shard is solved in pieces, so its memory grows with the network, not with its rows."""
         return 1000 if len(self.description.states) <= 12 else 3000
 
     def minutes(self, rows: str, staged: bool = False) -> float:
-        """The time limit of a shard."""
-        seconds = seconds_a_network(self.description, self.inputs, staged)
-        return time_limit(len(row_range(rows)), seconds)
+        """The time limit of a shard, whose networks may be far harder than was guessed."""
+        stage_seconds = _STAGE_SECONDS * max(1, len(self.description.states) / 4)
+        return 10 + 20 * len(row_range(rows)) * (stage_seconds if staged else self.seconds) / 60
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ def check_inputs(plan: Plan, to_make: Container[str]) -> None:
     """Records may be long, so only those are read whose results are among the files `to_make`."""
     for runs in (plan.ensembles, plan.sweeps, plan.maps):
         for run in runs.values():
-            Family(run.description)
             load_functions(run.custom)
     for description in plan.networks.values():
         Family(description)

@@ -1,41 +1,9 @@
-"""How a run is cut into jobs, and how long each may take."""
+"""How a run is cut into jobs. A shard is named by its first and last row, as in 0-24999."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
-
-from phasewait.model.schema import Description
-
-# CPU seconds a network of four states, from docs/performance.md.
-_SMOOTH, _SMOOTH_RESOLVED, _STEADY, _SWITCHED, _STAGED = 1.4e-4, 5e-3, 2e-4, 7e-2, 1.0
-_CUSTOM = 0.05  # a user's function, which may ask for the waiting times
-_FIRST_SHARD = (
-    25_000  # networks like the paper's: a few seconds, about twice what a job's start takes
-)
-_LARGEST_SHARD = 64  # times the first: about four minutes, against a scheduler's 40 s between polls
+_USUAL_SHARD = 25_000  # networks
+# Seconds of work. Starting a job takes one, and a scheduler is asked about it every 40 or more.
+_SHORTEST_FIRST, _LONGEST_FIRST, _FULL_GROWN = 2.5, 20, 180
 _SHARDS_PER_DOUBLING = 4
-_STAGED_SHARD = 250
-
-
-def seconds_a_network(
-    description: Description, inputs: Mapping[str, Any], staged: bool = False
-) -> float:
-    """A guess from the network file alone. Stiff or very slow driving takes longer."""
-    if staged:
-        seconds = _STAGED
-    elif description.switched:
-        seconds = _SWITCHED
-    elif description.driven:
-        seconds = _SMOOTH_RESOLVED if inputs["resolved"] else _SMOOTH
-    else:
-        seconds = _STEADY
-    seconds += _CUSTOM * bool(inputs["custom"])
-    return seconds * max(1, len(description.states) / 4) ** 2
-
-
-def time_limit(rows: int, seconds: float) -> float:
-    """The minutes to ask of a scheduler, for networks that may be far harder than was guessed."""
-    return 10 + 20 * rows * seconds / 60
 
 
 def growing_shards(rows: int, seconds: float, most: int) -> list[str] | None:
@@ -44,22 +12,36 @@ def growing_shards(rows: int, seconds: float, most: int) -> list[str] | None:
     So a small run still fills the cores, and a large one has few jobs. Where a shard starts does
     not depend on `rows`, so that more samples leave the finished shards as they are.
 
-    >>> growing_shards(300_000, 1.4e-4, 100)[-3:]
+    >>> growing_shards(300_000, 2e-4, 100)[-3:]
     ['175000-199999', '200000-249999', '250000-299999']
     """
-    first_size = max(1, _FIRST_SHARD >> max(0, round(math.log2(seconds / _SMOOTH))))
-    shards, start, size = list[str](), 0, first_size
+    size = _USUAL_SHARD
+    while size * seconds < _SHORTEST_FIRST:
+        size *= 2
+    while size * seconds > _LONGEST_FIRST and size > 1:
+        size //= 2
+    shards, start = list[str](), 0
     while start < rows:
         if len(shards) == most:
             return None
-        if start >= 2 * _SHARDS_PER_DOUBLING * size and size < _LARGEST_SHARD * first_size:
+        if start >= 2 * _SHARDS_PER_DOUBLING * size and size * seconds < _FULL_GROWN:
             size *= 2
         shards.append(f"{start}-{min(start + size, rows) - 1}")
         start += size
     return shards
 
 
-def equal_shards(rows: int, most: int, size: int = _STAGED_SHARD) -> list[str] | None:
-    """Shards of one size, named by their first and last rows; None for more than `most`."""
+def equal_shards(rows: int, size: int, most: int) -> list[str] | None:
+    """Shards of one size; None for more than `most`."""
     starts = range(0, rows, size)
     return None if len(starts) > most else [f"{i}-{min(i + size, rows) - 1}" for i in starts]
+
+
+def row_range(shard: str) -> range:
+    """The rows of a shard.
+
+    >>> row_range("100-199")
+    range(100, 200)
+    """
+    first, last = map(int, shard.split("-"))
+    return range(first, last + 1)

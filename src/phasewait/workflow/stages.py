@@ -1,5 +1,6 @@
 """The method step by step: each stage computes from the file of the one before."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,8 +20,8 @@ from phasewait.model.file import single_network
 from phasewait.model.kinetics import Formulas
 from phasewait.model.network import Network
 from phasewait.model.schema import Description, describe
-from phasewait.quantities import NAMES
-from phasewait.solvers.sampled import SUMS_RTOL, Distributions, with_results
+from phasewait.quantities import NAMES, QUANTITIES, SYMBOLS
+from phasewait.solvers.sampled import SUMS_RTOL, Distributions, coarse_sums, with_results
 from phasewait.workflow.origin import setting_aside_damage
 
 
@@ -52,6 +53,7 @@ class Stage:
         """Sum σ and the estimators from the arrays, into a table. A row that has none is NaN."""
         values = {name: np.full(len(self.rows), np.nan) for name in NAMES}
         errors = {name: column.copy() for name, column in values.items()}
+        status, coarse = np.full(len(self.rows), Status.INVALID), Counter[str]()
         graph = Formulas(self.description).graph
         for row in stored_rows(self.source):
             with numerics():
@@ -59,9 +61,17 @@ class Stage:
             for name in NAMES:
                 values[name][self.rows.index(row)] = found.arrays[name]
                 errors[name][self.rows.index(row)] = found.errors[name]
-        rtol = max(self.rtol, SUMS_RTOL)
-        met = np.all([errors[name] <= rtol * np.abs(values[name]) for name in NAMES], axis=0)
-        status = np.where(met, Status.CONVERGED, Status.UNRESOLVED)
+            missed = coarse_sums(found, self.rtol)
+            status[self.rows.index(row)] = Status.UNRESOLVED if missed else Status.CONVERGED
+            coarse.update(missed)
+        for name, count in coarse.items():
+            warn(
+                f"in {count} of the stored networks, the axes are too coarse to sum "
+                f"{SYMBOLS[name]} to {max(self.rtol, SUMS_RTOL):g}. The attribute `error` of "
+                f"networks/ROW/{name} says what they reach; take the value from the table"
+                + ", with `resolved: true`"
+                * QUANTITIES[name].needs_reversal
+            )
         write_tables(self.file, [Table({}, values, errors, status)], len(self.rows))
 
     def _network(self, row: int) -> Network:

@@ -1,0 +1,36 @@
+"""What a run will cost, guessed from a few of its networks without solving them."""
+
+import numpy as np
+
+from phasewait.arrays import numerics
+from phasewait.model.family import Family
+from phasewait.solvers.plateaus import find_plateaus
+
+# CPU seconds for a network of four states, without and with σ̂_ψ. See docs/performance.md.
+_CONSTANT, _SMOOTH, _SQUARE_WAVE, _GENERAL = (
+    (2e-5, 2e-5),
+    (2e-4, 1.5e-3),
+    (1.5e-3, 5e-3),
+    (0.1, 0.3),
+)
+_CUSTOM = 0.05  # a user's function, which may ask for the waiting times
+_PROBES = 32
+
+
+def seconds_a_network(family: Family, resolved: bool, has_custom: bool) -> float:
+    """The same on every machine, since it decides where shards start. Stiff rates take longer."""
+    description = family.description
+    stride = -(-description.grid_size // _PROBES)
+    points = np.arange(_PROBES) * stride % description.grid_size
+    quantiles = np.random.default_rng(0).uniform(0.01, 0.99, (len(description.random), _PROBES))
+    batch = family.at_quantiles(quantiles, points)
+    with numerics():
+        if not batch.driven:
+            compiled, share_left = _CONSTANT, 0.0
+        elif batch.switched:
+            compiled, share_left = _SQUARE_WAVE, 1 - find_plateaus(batch)[1].mean()
+        else:
+            compiled, share_left = _SMOOTH, batch.suspect().mean()
+    # The networks that no kernel takes go to the general solver.
+    seconds = compiled[resolved] + share_left * _GENERAL[resolved] + has_custom * _CUSTOM
+    return float(seconds * max(1, len(description.states) / 4) ** 2)
