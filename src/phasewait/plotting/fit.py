@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phasewait.arrays import Floats
+from phasewait.errors import InputError
 from phasewait.inference.fitting.result import Fit, FittedRecord
 from phasewait.plotting.style import literal, styled_figure
 from phasewait.records.record import ARROW, Record
@@ -22,7 +23,8 @@ _COLUMNS = 3
 _MOST_PANELS = 6  # of waiting times, for each record
 _MOST_RECORDS = 6
 _WAIT_BINS, _PHASE_BINS = 28, 24
-_EVENTS, _MOST_JUMPS = 400_000, 1e8  # in the simulation
+_LEAST_EVENTS, _EVENTS, _MOST_JUMPS = 500, 400_000, 2e8  # in the simulation
+_TOO_FAST = "The fitted network is too fast to be simulated for this plot."
 
 
 class _Waits(NamedTuple):
@@ -44,8 +46,12 @@ def draw_fit(result: Fit) -> Figure:
         grid = figure.add_gridspec(sum(rows), columns)
         for number, (part, own) in enumerate(zip(parts, kinds, strict=True)):
             first = columns * sum(rows[:number])
+            if (model := _simulate(part, result.dead_time)) is None:
+                blank = figure.add_subplot(grid[first : first + columns])
+                blank.text(0.5, 0.5, _TOO_FAST, ha="center", va="center")
+                blank.set_axis_off()
+                continue
             panels = [figure.add_subplot(grid[first + i]) for i in range(counts[number])]
-            model = _simulate(part, result.dead_time)
             fixed = "".join(f", {name} = {value:g}" for name, value in part.fixed.items())
             for axes, kind in zip(panels, own, strict=False):
                 _draw_waits(axes, part.record, model, kind)
@@ -59,13 +65,19 @@ def draw_fit(result: Fit) -> Figure:
     return figure
 
 
-def _simulate(part: FittedRecord, dead_time: float) -> Record:
+def _simulate(part: FittedRecord, dead_time: float) -> Record | None:
+    """A long record of the fitted network, or None if that would take minutes."""
     network, record = part.network, part.record
     times = np.linspace(0, network.period or 0, 32, endpoint=False)
     jump_rate = solve(network, 1e-3, resolved=False).fluxes(times).sum(axis=-1).mean()
     jumps_an_event = jump_rate * (record.ends - record.starts).sum() / len(record.times)
-    events = int(np.clip(_MOST_JUMPS / jumps_an_event, 1000, _EVENTS))
-    return simulate(network, events, 0, dead_time=dead_time, frame_time=record.frame_time)
+    events = int(min(_MOST_JUMPS / jumps_an_event, _EVENTS))
+    if events < _LEAST_EVENTS:
+        return None
+    try:
+        return simulate(network, events, 0, dead_time=dead_time, frame_time=record.frame_time)
+    except InputError:  # the instrument misses nearly all changes of level
+        return None
 
 
 def _waits(record: Record) -> _Waits:

@@ -175,6 +175,13 @@ def test_an_event_that_the_network_cannot_make_is_named():
     assert np.isfinite(phasewait.fit(network(chain), record, dead_time=0.2).log_likelihood)
 
 
+def test_a_network_that_is_too_fast_to_simulate_still_gets_a_plot():
+    text = """levels: {shut: a, open: [b, c]}
+edges: [{between: [a, b]}, {between: [b, c], kappa: 1e9}]"""
+    result = phasewait.fit(network(text), phasewait.simulate(network(TWO), 100, seed=1))
+    assert "too fast" in phasewait.plot(result).axes[0].texts[0].get_text()
+
+
 def test_the_commands_go_from_a_design_to_a_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "two.yaml").write_text(TWO)
