@@ -11,6 +11,7 @@ import numpy as np
 
 from phasewait.arrays import Floats
 from phasewait.records.record import Record
+from phasewait.theory import reverse_of
 
 
 def divergence(x: Floats, y: Floats) -> float:
@@ -31,11 +32,11 @@ def sigma_psi_averaged(record: Record) -> float:
     started, total = np.bincount(first, minlength=len(record.names)), 0.0
     for i, j in product(range(len(record.names)), repeat=2):
         forward = waits[(first == i) & (second == j)]
-        if j == i ^ 1 or not len(forward):
+        if j == reverse_of(i) or not len(forward):
             continue  # a wait that is its own reverse adds exactly 0
-        backward = waits[(first == j ^ 1) & (second == i ^ 1)]
+        backward = waits[(first == reverse_of(j)) & (second == reverse_of(i))]
         if not len(backward):
             return np.nan
-        odds = len(forward) / started[i] / (len(backward) / started[j ^ 1])
+        odds = len(forward) / started[i] / (len(backward) / started[reverse_of(j)])
         total += len(forward) * (np.log(odds) + divergence(forward, backward))
     return total / waits.sum()

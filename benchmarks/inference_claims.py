@@ -17,12 +17,12 @@ from typing import Any
 from zlib import crc32
 
 import numpy as np
-from inference_faults import CLEAN, FAULTS, Case, events_of, random_network
+from inference_faults import CLEAN, FAULTS, Case, events_of, random_edges, random_network
+from inference_study import COLUMNS, compare
 from tqdm import tqdm
 
 from phasewait.inference.claim import HeldOutBounds
 from phasewait.inference.examination import Examination, examine
-from phasewait.inference.jackknife import Undetermined
 from phasewait.inference.phases import even_phases
 from phasewait.inference.recorded import infer
 from phasewait.solvers.solution import solve
@@ -75,33 +75,33 @@ def fault_summary(rows: list[Row]) -> dict[str, str]:
 def clean_trial(name: str, seed: int) -> Row:
     case = CLEAN[name](generator(name, seed), 10**5)
     inference = infer(case.record, **case.options)
-    papers = [f"sigma_{end}" for end in ("psi_resolved", "psi_averaged", "pk", "pk_partial")]
-    papers = [key for key in papers if not (inference.period and key == "sigma_psi_averaged")]
-    truth = solve(case.network, 1e-5).values
+    truth = solve(case.network, 1e-5)
+    papers = ["sigma_pk", "sigma_psi_resolved"][
+        : 1 + bool(inference.estimates["sigma_psi_resolved"])
+    ]
     return {
         "sigma": case.sigma,
         "claim": inference.claim.low,
         "estimator": inference.claim.estimator,
         "findings": [finding.test for finding in inference.findings],
-        "lower_end": max(e.low for key in papers if (e := inference.estimates.get(key))),
+        "best": max(truth.values[key] for key in papers),
         "covered": {
-            key: bool(found.low - 1e-10 <= truth[key] <= found.high)
-            for key, found in inference.estimates.items()
-            if found and key in truth
+            kind: [float(covered) for _, covered in results]
+            for kind, results in compare(inference, truth).items()
         },
     }
 
 
 def clean_summary(rows: list[Row]) -> dict[str, str]:
-    ratios = [row["claim"] / row["lower_end"] for row in rows if row["lower_end"]]
+    ratios = [row["claim"] / row["best"] for row in rows if row["best"] > 1e-10]
     summary = {
         "Claim above σ": f"{np.mean([row['claim'] > row['sigma'] for row in rows]):.1%}",
-        "Median claim/lower end": f"{np.median(ratios):.2f} ({len(ratios)})",
+        "Median claim/best bound of the paper": f"{np.median(ratios):.2f}",
         "False findings": str(sum(bool(row["findings"]) for row in rows)),
     }
-    for symbol, key in {"σ̂_Ψ": "psi_averaged", "σ̂_ψ": "psi_resolved", "σ̂_pk": "pk"}.items():
-        held = [row["covered"][f"sigma_{key}"] for row in rows if f"sigma_{key}" in row["covered"]]
-        summary[f"{symbol} covered"] = f"{sum(held)} of {len(held)}" if held else "–"
+    for kind, label in COLUMNS.items():
+        held = [covered for row in rows for covered in row["covered"].get(kind, [])]
+        summary[label] = f"{np.mean(held):.0%} of {len(held)}" if held else "–"
     return summary
 
 
@@ -111,36 +111,51 @@ def ring(random: np.random.Generator, events: int, equilibrium: bool) -> Case:
     return Case(events_of(random, network, events), network)
 
 
-RINGS = {f"10^{n}": partial(ring, events=10**n, equilibrium=False) for n in (4, 5, 6)}
-RINGS |= {f"10^{n}, equilibrium": partial(ring, events=10**n, equilibrium=True) for n in (4, 5)}
+def any_graph(random: np.random.Generator, events: int) -> Case:
+    """Three to six states. In a third of the graphs, a hidden edge doubles an observed one."""
+    edges = random_edges(random, random.integers(3, 7))
+    edges += edges[:1] * (random.random() < 1 / 3)
+    observed, driven = random.integers(1, 3), random.random() < 0.7
+    network = random_network(random, edges, observed, driven=driven, periods=(1, 20))
+    return Case(events_of(random, network, events), network)
+
+
+RINGS = {f"rings, 10^{n}": partial(ring, events=10**n, equilibrium=False) for n in (4, 5, 6)}
+RINGS |= {
+    f"rings in equilibrium, 10^{n}": partial(ring, events=10**n, equilibrium=True)
+    for n in (4, 5, 6)
+}
+RINGS["any graph, 10^5"] = partial(any_graph, events=10**5)
 
 
 def escape_trial(name: str, seed: int) -> Row:
     case = RINGS[name](generator(name, seed))
     truth = solve(case.network, 1e-5, resolved=False)
-    row = {"true": case.sigma and truth.sigma_escape, "pk": truth.sigma_pk, "found": None}
-    try:
-        found = HeldOutBounds(examine(case.record, case.network.period)).escape()
-    except Undetermined:
-        return row
-    return row | {"found": [found.value, found.low, found.high]}
+    found = infer(case.record, case.network.period).estimates["sigma_escape"]
+    return {
+        "true": case.sigma and truth.sigma_escape,
+        "pk": truth.sigma_pk,
+        "found": found and [found.value, found.low, found.high],
+    }
 
 
 def escape_summary(rows: list[Row]) -> dict[str, str]:
     true, pk = (np.array([row[key] for row in rows]) for key in ("true", "pk"))
     _, low, high = np.transpose([row["found"] or [0, 0, np.inf] for row in rows])
+    some = pk > 1e-10
+    ratios = [f"{np.median(low[some] / x[some]):.2f}" if some.any() else "–" for x in (pk, true)]
     return {
         "Undetermined": str(np.sum(np.isinf(high))),
         "Lower limit above σ̂_esc": f"{np.mean(low > true):.1%}",
         "Upper limit below it": f"{np.mean(high < true):.1%}",
-        "Median lower limit/σ̂_pk": f"{np.median(low / pk):.2f}" if true.all() else "–",
-        "Median lower limit/σ̂_esc": f"{np.median(low / true):.2f}" if true.all() else "–",
+        "Median lower limit/σ̂_pk": ratios[0],
+        "Median lower limit/σ̂_esc": ratios[1],
     }
 
 
 STUDIES: dict[str, tuple[dict, int, Callable[[str, int], Row], Callable[[list[Row]], dict]]] = {
     "faults": (FAULTS, 200, fault_trial, fault_summary),
-    "clean": (CLEAN, 40, clean_trial, clean_summary),
+    "clean": (CLEAN, 30, clean_trial, clean_summary),
     "escape": (RINGS, 100, escape_trial, escape_summary),
 }
 

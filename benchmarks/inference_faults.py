@@ -119,10 +119,16 @@ def lumped(random: Generator, events: int) -> Case:
 
 
 def dead_time(random: Generator, events: int, driven: bool = False) -> Case:
-    """Between 2% and 35% of the dwells are too short, and join the one before."""
+    """Between 1% and 35% of the dwells are too short, and join the one before.
+
+    A quarter of the records come in frames, of which a dwell needs two to four.
+    """
     network, starts, levels = levels_of(random, events, driven=driven, symmetric=True)
-    dead = np.quantile(np.diff(starts), np.exp(random.uniform(*np.log([0.02, 0.35]))))
-    kept = np.r_[True, np.diff(starts)[1:] >= dead, True]
+    dead = np.quantile(np.diff(starts), np.exp(random.uniform(*np.log([0.01, 0.35]))))
+    if random.random() < 0.25:
+        frame = dead / random.integers(2, 5)
+        starts = np.ceil(starts / frame) * frame
+    kept = np.r_[True, np.diff(starts)[1:] >= 0.999 * dead, True]
     options = {
         "period": network.period,
         "symmetric_about": 0 if driven else None,
@@ -172,8 +178,13 @@ def late_clock(random: Generator, events: int) -> Case:
 
 
 def traces(random: Generator, events: int, faulty: bool = True) -> Case:
-    """Traces of 3 to 100 dwells. Faulty ones start in one level, or bleach, or both."""
-    network, starts, levels = levels_of(random, 2 * events)
+    """Traces of 3 to 100 dwells. Faulty ones start in one level, or bleach, or both.
+
+    A quarter of the networks are driven, and each of their traces starts at phase 0.
+    """
+    driven = random.random() < 0.25
+    network, starts, levels = levels_of(random, 2 * events, driven=driven, periods=(1, 8))
+    period = network.period
     length = np.diff(starts).mean() * np.exp(random.uniform(*np.log([3, 100])))
     triggered, bleaches = [(1, 0), (0, 1), (1, 1)][random.integers(3)] if faulty else (0, 0)
     declared = random.random() < 0.5
@@ -181,7 +192,8 @@ def traces(random: Generator, events: int, faulty: bool = True) -> Case:
     bleaching = np.ones(4) if random.random() < 0.5 else 3.0 * (np.arange(4) == random.integers(3))
     dose = np.r_[0, np.cumsum(np.diff(starts) * bleaching[levels[:-1]] / length)]
     rows, time, prepared = [], 0.0, levels[random.integers(len(levels))]
-    while (time := time + random.exponential(length / 4)) < starts[-1] - 6 * length:
+    while (time := time + random.exponential(length / 4)) < starts[-1] - 6 * length - 8:
+        time = np.ceil(time / period) * period if period else time
         first = starts.searchsorted(time, "right") - 1
         if triggered and levels[first] != prepared:
             continue
@@ -196,7 +208,9 @@ def traces(random: Generator, events: int, faulty: bool = True) -> Case:
         rows.append((*own, np.full(len(own[0]), len(rows))))
         time = end + length / 4
     record = make_level_record(*(np.concatenate(column) for column in zip(*rows, strict=True)))
-    return Case(record, network, {"single_edges": has_single_edges(network, levels)})
+    return Case(
+        record, network, {"period": period, "single_edges": has_single_edges(network, levels)}
+    )
 
 
 def blind_detector(random: Generator, events: int) -> Case:

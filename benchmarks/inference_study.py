@@ -25,6 +25,7 @@ from phasewait.inference.result import Inference
 from phasewait.model.file import load_family
 from phasewait.records.simulation import simulate
 from phasewait.solvers.solution import Solution, solve
+from phasewait.theory import reverses
 
 ROOT = Path(__file__).parents[1]
 TRIANGLES = ["triangle_weak", "triangle_strong", "triangle_violation"]
@@ -52,6 +53,8 @@ def compare(inference: Inference, truth: Solution) -> dict[str, list[tuple[float
     rates, occupations = truth.network.rates(inference.phases), truth.occupations(inference.phases)
     pairs = [(name, inference.estimates[name], truth.values[name]) for name in list(COLUMNS)[:3]]
     for name, jump in zip(graph.transitions, graph.observed, strict=True):
+        if name not in inference.rates:  # a record of levels names it by its ends
+            name = f"{graph.sources[jump]}→{graph.targets[jump]}"
         pairs.append(("rates", inference.rates[name], rates[jump]))
         pairs.append(
             ("occupations", inference.occupations[name], occupations[:, graph.sources[jump]])
@@ -86,7 +89,7 @@ def trial(path: Path, events: int, seed: int) -> dict[str, list]:
         if np.isfinite(rivals).all():
             results["rivals"] = [rivals]
     table = np.array([list(row.values()) for row in inference.hidden_steps.values()], float)
-    measured = np.arange(len(table))[:, None] ^ 1 != np.arange(len(table))
+    measured = reverses(len(table))[:, None] != np.arange(len(table))
     results["steps"] = list((table - true_steps)[measured])
     return results
 

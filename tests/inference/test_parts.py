@@ -46,7 +46,7 @@ def test_sheppards_correction_restores_a_binned_divergence():
 
 def test_firths_correction_adds_half_a_count():
     design, hits = np.array([[1.0, 0], [1, 1]]), np.array([0.0, 7])
-    fit = fit_counts(design, hits, np.array([10.0, 10]), spread=1e3, logistic=True)
+    fit = fit_counts(design, hits, np.array([10.0, 10]), prior_width=1e3, logistic=True)
     assert fit.mean == pytest.approx([0.5 / 11, 7.5 / 11], rel=0.05)
 
 
@@ -54,7 +54,7 @@ def test_selection_finds_a_lone_high_harmonic():
     turns = np.arange(64) / 64
     hits = np.random.default_rng(1).poisson(5 * np.exp(0.2 * waves(turns, 7)[:, 0]), (BLOCKS, 64))
     terms = {("wave", order): waves(turns, order) for order in range(4, 12)}
-    assert Regression(terms, hits, np.ones(hits.shape), spread=3).select() == {
+    assert Regression(terms, hits, np.ones(hits.shape), prior_width=3).select() == {
         CONSTANT,
         ("wave", 7),
     }

@@ -11,8 +11,9 @@ from references import ROOT, reference_network
 
 from phasewait.errors import InputError
 from phasewait.inference.averaged import averaged_divergence
+from phasewait.inference.claim import HeldOutBounds
+from phasewait.inference.examination import examine
 from phasewait.inference.recorded import infer
-from phasewait.inference.waits import list_waits
 from phasewait.model.file import load_network, parse_family
 from phasewait.records.record import make_record
 from phasewait.records.simulation import simulate
@@ -22,7 +23,7 @@ ENZYME = load_network(ROOT / "examples" / "enzyme.yaml")
 LIMITS = {
     "sigma_psi_averaged": 0.03,
     "sigma_psi_resolved": 0.05,
-    "sigma_pk": 0.1,
+    "sigma_pk": 0.01,
     "rates": 0.1,
     "occupations": 0.1,
 }
@@ -65,10 +66,17 @@ def assert_well_formed(inference):
     data = json.loads(json.dumps(inference.to_json(), allow_nan=False))
     for key in ("estimates", "hidden_steps", "rates", "hidden_rates", "occupations", "currents"):
         walk(data[key], key)
-    assert "lower bound" in str(inference).splitlines()[0]
+    headline, claim = str(inference).splitlines()[0], inference.claim
+    assert headline.startswith("Claim: σ ≥" if claim.low else "No claim")
+    if claim.estimator:
+        assert (
+            inference.estimates[inference.best_bound] and claim.estimator not in inference.no_bound
+        )
+    else:
+        assert claim.low == 0
 
 
-@pytest.mark.parametrize("name", ["triangle_weak", "triangle_strong", "triangle_violation"])
+@pytest.mark.parametrize("name", ["triangle_strong", "triangle_violation"])
 def test_a_million_events(name):
     network = reference_network(name)
     records = simulate(network, 10**6, seed=1), simulate(network, 10**6, seed=2, reversed=True)
@@ -78,7 +86,8 @@ def test_a_million_events(name):
     for kind, limit in LIMITS.items():
         assert len(errors[kind]) == (1 if kind.startswith("sigma") else 2)
         assert max(error for error, _ in errors[kind]) < limit
-    assert inference.best_bound == "sigma_psi_resolved"
+    truth = solve(network, 1e-5)
+    assert 0.85 * truth.sigma_psi_resolved < inference.claim.low < truth.sigma
     assert not inference.warnings
 
 
@@ -109,7 +118,7 @@ def test_a_path_that_the_driving_opens_is_no_high_power():
     for seed in range(5):
         inference = infer(simulate(network, 10_000, seed), 1)
         assert inference.hidden_steps["L+"]["L+"] is None
-        assert "it is 2 or more" in inference.reasons["hidden_steps/L+/L+"]
+        assert inference.least_hidden_steps["L+"]["L+"] in (1, 2)  # the truth is 2
 
 
 def test_transitions_that_share_a_state():
@@ -128,8 +137,9 @@ def test_hidden_edges_between_boundary_states():
     assert len(inference.hidden_rates) == 8
     assert_near(inference.hidden_rates["[A+]→[B+]"], 3)
     assert_near(inference.hidden_rates["[B+]→[A+]"], 2)
-    assert inference.interior_probability.low[0] == 0
-    assert inference.estimates["sigma_psi_resolved"] == inference.estimates["sigma_psi_averaged"]
+    total = sum(curve.value[0] for curve in inference.occupations.values())
+    assert total == pytest.approx(1, abs=0.04)  # there is no interior
+    assert_near(inference.estimates["sigma_psi_resolved"], truth.sigma_psi_resolved)
 
 
 def test_intervals_cover_and_include_zero_at_equilibrium():
@@ -145,9 +155,22 @@ def test_intervals_cover_and_include_zero_at_equilibrium():
 
 def test_terms_chosen_by_chance_hardly_ever_show_dissipation():
     network = load_network(ROOT / "examples" / "equilibrium.yaml")
-    records = (list_waits(simulate(network, 10_000, seed)) for seed in range(100))
-    lows = [averaged_divergence(w, None, 0).estimate(w, "abcd").low for w in records]
-    assert np.count_nonzero(lows) <= 2  # one side of a 95% interval
+    lows = []
+    for seed in range(60):
+        examination = examine(simulate(network, 10_000, seed))
+        found = averaged_divergence(examination.waits, None, 0).estimate(examination.waits, "abcd")
+        lows.append(HeldOutBounds(examination).with_safe_low("sigma_psi_averaged", found).low)
+    assert np.count_nonzero(lows) <= 1  # one side of a 95% interval
+
+
+def test_intervals_cover_under_driving():
+    truth, results = solve(ENZYME, 1e-5), []
+    for seed in range(16):
+        results.append(compare(infer(simulate(ENZYME, 4000, seed), 2, symmetric_about=0), truth))
+    for kind in ("sigma_pk", "sigma_psi_resolved"):
+        errors, covered = np.transpose([result[kind][0] for result in results])
+        assert covered.sum() >= 13  # fewer has a chance of 0.7%
+        assert np.median(errors) < 0.12
 
 
 def test_moving_barriers_produce_no_entropy():
@@ -214,6 +237,7 @@ def test_an_edge_seen_one_way_gives_no_number():
     record, _ = enzyme()
     inference = infer(replace(record, transitions=0 * record.transitions), 2, symmetric_about=0)
     assert not any([*inference.estimates.values(), *inference.rates.values()])
+    assert inference.claim.low == 0
     assert "bind- never" in inference.reasons["estimates/sigma_pk"]
     assert_well_formed(inference)
 

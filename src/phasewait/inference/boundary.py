@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from phasewait.arrays import Floats, Integers
+from phasewait.theory import reverse_of, reverses
 
 Link = tuple[int, int]
 
@@ -29,13 +30,10 @@ class Boundary:
         >>> Boundary.from_steps(np.array([[2, 0, 0, 2], [0, 2, 2, 1], [1, 2, 2, 0], [2, 0, 0, 2]]))
         Boundary(sources=array([0, 1, 1, 2]), links=((0, 2),))
         """
-        between_sources = steps[np.arange(len(steps)) ^ 1]  # I enters the state that Ĩ leaves
+        between_sources = steps[reverses(len(steps))]  # I enters the state that Ĩ leaves
         sources = connected_components(between_sources == 0, directed=False)[1].astype(np.int64)
         adjacent = sources[np.argwhere(between_sources == 1)].tolist()
-        open_pairs = cls(sources, ()).unobserved_pairs
-        return cls(
-            sources, tuple(p for p in open_pairs if [*p] in adjacent or [*p[::-1]] in adjacent)
-        )
+        return cls(sources, tuple(sorted({(min(p), max(p)) for p in adjacent if p[0] != p[1]})))
 
     @property
     def states(self) -> range:
@@ -56,7 +54,7 @@ class Boundary:
         return np.flatnonzero(self.sources == state)
 
     def entering(self, state: int) -> Integers:
-        return self.leaving(state) ^ 1
+        return reverse_of(self.leaving(state))
 
     def occupations(self, event_rates: Sequence[Floats], rates: Sequence[Floats]) -> list[Floats]:
         """p_i = n_I / k_I of eq. 10 for each state, from all transitions whose rate is not NaN."""

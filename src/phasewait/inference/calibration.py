@@ -1,8 +1,8 @@
 """The numbers of inference that were chosen, and not derived, each with its reason.
 
 None of them is a margin on the claim: its limit follows from `held_out` for any choice. They
-decide when a premise counts as broken, how well a fit uses the data, and how wide the two-sided
-intervals are. After changing one, run the studies in `benchmarks/` on new seeds.
+decide when a premise counts as broken, how well a fit uses the data, and when a result counts as
+determined. After changing one, run the studies in `benchmarks/` on new seeds.
 """
 
 # ---- The claim
@@ -17,17 +17,83 @@ FALSE_ALARM = 1e-3  # of each test. An alarm only weakens the claim, but it also
 # The density of quick returns falls with the wait in equilibrium, and can rise only slowly
 # elsewhere. A dead time is a rise by more than this factor, within the shortest returns.
 DEAD_TIME_RISE, SHORTEST_RETURNS = 2.0, 0.25
-# Frames that hide this share of the dwells move the bounds by about as much, which a record of
-# 10^5 events begins to resolve.
-UNRESOLVED_SHARE = 0.01
+# Frames that hide some share of the dwells move the bounds by about as much. That matters from
+# this share on, or once it is this many times 1/√events, the scale of the noise.
+UNRESOLVED_SHARE, UNRESOLVED_NOISE = 0.01, 3.0
 # A phase bin holds a range of rates, which correlates successive waits by up to about this much.
 BINNED_CORRELATION = 0.02
+DRIFT_DEGREE = 5  # a polynomial that follows two cycles; the periodogram takes over at three
+# The chance that noise gives a line of some height is e^−height. The noise is itself estimated,
+# so a line in a search must be higher by RHYTHM_EXCESS. Near a stated period, one line of
+# CLEAR_LINE is beyond chance, and the lack of any above FAINT_LINE is worth a remark.
+RHYTHM_EXCESS, CLEAR_LINE, FAINT_LINE = 5.0, 30.0, 10.0
 # In periods: the error of the clock that the observed rates are searched for, and the error that
 # is allowed for where they cannot show it.
 CLOCK_SEARCH, CLOCK_TOLERANCE = 0.05, 0.01
 CLOCK_RISK = 0.01  # that the true error lies outside the range that the rates allow
+ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
+
+# ---- Warnings
+
+BIASED_SHARE = 0.1  # of missed dwells, from which the bias of a rate outgrows its usual interval
+MOST_OCCUPATION = 1.05  # allows for the bias that extrapolating each rate may leave
+FEWEST_PHASE_STEPS = 30  # steps of the clock in a period, below which the curves are blurred
+# Waits in a segment, below which its ends matter: for a list of transitions, and for a record
+# that shows the cut dwells.
+SHORT_LIST, SHORT_TRACE = 50, 10
+
+# ---- Regressions
+
+# The widths of the normal priors on the terms, in units of a logarithm. Each is about the largest
+# term that rates which vary by a factor of e^3 produce. Narrower ones bias the estimators low.
+PHASE_PRIOR, HAZARD_PRIOR, POWER_PRIOR = 3.0, 4.0, 10.0
+AVERAGED_PRIOR, RESOLVED_PRIOR, HELD_OUT_PRIOR = 1.5, 2.2, 2.0
+# The χ² that a term must gain beyond Akaike's criterion, by family. Large families pay more, as
+# one of their members is more likely to stand out by chance.
+ODDS_PENALTIES = {"wait": 1, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2, "lag": 3}
+SLOPE_PENALTY = 2.0
+# The same for the terms that show a window of waits to be too wide. Spikes come in many widths.
+MISFIT_PENALTIES = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 18.0}
+JUMP_EVIDENCE = 30.0  # χ² of a jump in the driving: beyond chance in a search of 4,096 phases
+FEWEST_WAITS = 20  # from which anything is fitted
+# A hazard is fitted to at most this share of the waits, and to WINDOW_SCALE n^−1/5 of n waits.
+# With that power, bias shrinks as fast as noise.
+WINDOW_SHARE, WINDOW_SCALE = 0.7, 4.0
+MEMORY_RISK = 0.05  # of taking a level for several states; that only makes its rates less precise
+
+# ---- M_IJ, set on the reference networks so that a wrong power is rarer than 1 in 100
+
+POWER_ERRORS = 3.0  # standard errors that rule out a power
+MISFIT_ERRORS = 3.5  # standard errors of a misfit, of which each window tests several
+SHARED_STATE_ERRORS = 4.5  # the same for the log-rank test, which is repeated at every age
+# The next term of the series may move the power by these shares of what the last one did.
+POWER_MAY_RISE, POWER_MAY_FALL = 0.45, 0.2
+# How near a fit may come to the next integer, for powers up to 1 and above. The former shape the
+# graph, and so are held to more.
+NEXT_POWER = 0.7, 0.85
+
+# ---- Pooling of long waits
+
+MEMORY_LEVELS = 15.0, 5.0, 3.5  # memory that is strong, plain and faint, in standard deviations
+MEMORY_MARGIN = 4.0  # this many more falls from strong to plain leave far less memory than noise
+LEFTOVER_MEMORY = 0.25  # that pooling may overlook, as a share of Poisson's variance
+# Below about these numbers of reversed waits, the slope of the log ratio is undetermined, and so
+# is its change with the phase.
+FEW_FOR_SLOPE, FEW_FOR_PHASE = 15, 50
+
+# ---- Upper ends of the intervals of σ̂_Ψ and σ̂_ψ
+
+# No record limits a divergence from above: rare waits may hide any amount. So these ends allow
+# for terms that fell short of being selected, worth this much χ² for each that was, and for each
+# unit of variance of the log ratio. They were set on simulations, and no claim uses them.
+AVERAGED_OVERLOOKED, RESOLVED_OVERLOOKED, OVERLOOKED_VARIANCE = 1.5, 3.0, 8.0
 
 # ---- The escape bound
 
-ESCAPE_WINDOW = 1 / 6  # of the period, over which a cubic follows the first two harmonics
+ESCAPE_HARMONICS = 3  # higher ones drown in the noise of a slope; leaving them out only lowers it
+ESCAPE_RESOLUTION = 10  # a slope needs waits that span at least this factor
+# A slope is far noisier than a rate, so its fit starts from this share of the waits, and a
+# misfit narrows the window.
+ESCAPE_SHARE, ESCAPE_PENALTIES = 0.9, {"misfit": 5.0, "spike": MISFIT_PENALTIES["spike"]}
+ESCAPE_WINDOW = 1 / 4  # of the period; over longer waits, a cubic no longer follows the harmonics
 LARGEST_AFFINITY = 3.0  # of a hidden flux: a back flux below e^−3 is lost in the noise of a slope

@@ -1,18 +1,21 @@
 """The one statement about σ that a record supports."""
 
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import astuple, dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from phasewait.arrays import Floats
+from phasewait.inference.boundary import Link
 from phasewait.inference.calibration import CLOCK_TOLERANCE, RISK
 from phasewait.inference.counting import counting_scores, lost_events, missed_round_trips
-from phasewait.inference.escape import escape_scores
+from phasewait.inference.escape import escape_ceiling, escape_scores, link_scores
 from phasewait.inference.examination import Examination
 from phasewait.inference.held_out import Scores
-from phasewait.inference.jackknife import Estimate, Undetermined
+from phasewait.inference.hidden_fluxes import Fluxes, hidden_fluxes
+from phasewait.inference.jackknife import Estimate, Undetermined, pseudo_values
 from phasewait.inference.phases import even_phases
 from phasewait.inference.wait_scores import driven_scores, steady_scores
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
@@ -42,25 +45,45 @@ class HeldOutBounds:
 
     def __init__(self, examination: Examination) -> None:
         self._examination, self._waits = examination, examination.waits
-        self._frame = self._waits.sampling if examination.record.levels else 0.0
+        self._frame = self._waits.sampling * examination.found("frames")
         self._dead_time = examination.dead_time * (Premise.EXACT_TIMES in examination.broken)
+        self._scores = cache(self._compute_scores)
 
-    def claim(self) -> Claim:
+    def claim(self, among: Collection[str] = RECORD_ESTIMATORS) -> Claim:
         """The highest limit. The bounds share the risk equally, so the choice cannot inflate it."""
         candidates = self._candidates()
-        if not candidates:
+        if "sigma_pk" not in among:  # the hidden edges that are known still give a part of it
+            candidates = [("sigma_pk_partial" if n == "sigma_pk" else n, s) for n, s in candidates]
+        lows = [
+            (scores.estimate(self._times, RISK / len(candidates)).low, name)
+            for name, scores in candidates
+            if name in among
+        ]
+        if not lows:
             return Claim()
-        risk = RISK / len(candidates)
-        lows = [scores.estimate(self._times, risk).low for _, scores in candidates]
-        name = candidates[int(np.argmax(lows))][0]
-        return Claim(max(lows), name, self._assumptions(name))
+        low, name = max(lows, key=lambda pair: pair[0])
+        return Claim(low, name, self._assumptions(name.removesuffix("_partial")))
 
-    def escape(self) -> Estimate:
-        """σ̂_esc. Noise can lower its value and its lower end, but not raise them on average."""
-        hidden, high = self._escape
-        found = (self._counting + hidden).estimate(self._times)
-        high = self._counting.estimate(self._times).high + high / self._times.sum()
-        return Estimate(found.value, found.low, max(found.high, high))
+    def with_safe_low(self, name: str, estimate: Estimate) -> Estimate:
+        """An estimate from the whole record, whose lower end is no higher than the held-out one.
+
+        Terms that chance selected raise such an estimate, and its blocks all agree on them.
+        """
+        lows = [scores.estimate(self._times).low for scores in self._scores(name)]
+        return replace(estimate, low=min(estimate.low, max(lows, default=np.inf)))
+
+    def escape(self, sigma_pk: Estimate | None) -> Estimate:
+        """σ̂_esc, whose hidden terms noise can lower, but not raise on average.
+
+        It contains σ̂_pk, which is less noisy, and so it is never put below that. The held-out
+        limit then takes only half of the risk.
+        """
+        (scores,) = self._scores("sigma_escape")
+        found = scores.estimate(self._times, RISK / 4)
+        hidden = escape_ceiling(*self._hidden_fluxes, self._examination.phases)
+        ceiling = Estimate(0.0, 0.0, self._counting.estimate(self._times).high + hidden)
+        parts = [astuple(part) for part in (found, ceiling, sigma_pk) if part]
+        return Estimate(*np.max(parts, axis=0).tolist())
 
     @property
     def restores_events(self) -> bool:
@@ -71,40 +94,51 @@ class HeldOutBounds:
 
     def counting(self) -> Estimate:
         """σ̂_n, with the missed events restored."""
-        estimates = [scores.estimate(self._times) for scores in self._countings()]
+        estimates = [scores.estimate(self._times) for scores in self._scores("sigma_n")]
         return max(estimates, key=lambda estimate: (estimate.low, estimate.value))
 
     def _candidates(self) -> list[tuple[str, Scores]]:
-        """The bounds whose premises stand. Which they are does not depend on their values."""
+        """The bounds whose premises stand. Which they are does not depend on their values.
+
+        With constant rates, σ̂_ψ is σ̂_Ψ. With no hidden edge on the boundary, σ̂_pk is σ̂_n.
+        """
         examination, candidates = self._examination, []
-
-        def stands(name: str) -> bool:
-            return examination.why_no_bound(name) is None
-
-        with suppress(Undetermined):
-            examination.check_size()
-            if stands("sigma_n"):
-                candidates += [("sigma_n", scores) for scores in self._countings()]
-            if stands("sigma_psi_averaged"):
-                candidates.append(("sigma_psi_averaged", steady_scores(self._waits, lumped=False)))
-            elif stands("sigma_lumped"):
-                candidates.append(("sigma_lumped", steady_scores(self._waits, lumped=True)))
-            if stands("sigma_psi_resolved") and examination.reverse and examination.clock:
-                shifts = 2 * np.array(examination.clock.errors)
-                scores = driven_scores(self._waits, examination.reverse, examination.phases, shifts)
-                candidates.append(("sigma_psi_resolved", scores))
-            if stands("sigma_escape"):
-                candidates.append(("sigma_escape", self._counting + self._escape[0]))
+        from_waits = "sigma_psi_resolved" if examination.period else "sigma_psi_averaged"
+        if examination.why_no_bound(from_waits):
+            from_waits = "sigma_lumped"
+        for name in ("sigma_n", from_waits, "sigma_pk", "sigma_escape"):
+            with suppress(Undetermined):
+                if not examination.why_no_bound(name):
+                    candidates += [(name, scores) for scores in self._scores(name)]
         return candidates
+
+    def _compute_scores(self, name: str) -> list[Scores]:
+        """The forms of one bound that this record allows, each of which holds by itself."""
+        examination = self._examination
+        examination.check_size()
+        if name == "sigma_n":
+            return self._countings()
+        if name == "sigma_escape":
+            hidden = escape_scores(*self._hidden_fluxes, examination.phases, self._times)
+            return [self._counting + hidden]
+        if name == "sigma_pk":
+            links = self._link_fluxes()
+            return (
+                [self._counting + link_scores(links, examination.phases, self._times)]
+                if links
+                else []
+            )
+        if name != "sigma_psi_resolved":
+            return [steady_scores(self._waits, lumped=name == "sigma_lumped")]
+        if not (examination.reverse and examination.clock):
+            return []
+        shifts = [2 * error for error in examination.clock.errors]
+        return [driven_scores(self._waits, examination.reverse, examination.phases, shifts)]
 
     def _countings(self) -> list[Scores]:
         """σ̂_n at each phase. Mean counts need no round trips restored, so they may do better."""
-        if not self._examination.period:
-            return [self._counting]
-        countings = []
-        with suppress(Undetermined):
-            countings.append(self._counting)
-        if self.restores_events or not countings:
+        countings = [self._counting]
+        if self._examination.period and self.restores_events:
             countings.append(counting_scores(self._waits, even_phases(None), lost=self._lost))
         return countings
 
@@ -122,12 +156,26 @@ class HeldOutBounds:
             return lost_events(self._waits, self._dead_time)
         return None
 
+    def _link_fluxes(self) -> list[Fluxes]:
+        """The fluxes of the hidden edges that M_IJ shows, by the extended model of their rates."""
+        examination, boundary = self._examination, self._examination.steps.boundary
+        if not boundary.links or 0 in examination.steps.doubtful_pairs():
+            return []
+        events, (observed, hidden, _) = examination.event_rates, examination.boundary_rates
+        fluxes = boundary.fluxes(events, boundary.occupations(events, observed), hidden)
+        known = [pair for pair in fluxes[len(events) // 2 :] if np.isfinite(pair).all()]
+        return [Fluxes(pseudo_values(out[1]), pseudo_values(back[1])) for out, back in known]
+
     @cached_property
-    def _escape(self) -> tuple[Scores, float]:
-        steps = self._examination.steps
-        if steps.assumed or 0 in steps.doubtful_pairs():
+    def _hidden_fluxes(self) -> tuple[list[Fluxes], dict[Link, Fluxes]]:
+        examination = self._examination
+        if examination.found("correlation"):
+            raise Undetermined("an event does not fix the state")
+        if examination.steps.assumed:
+            raise Undetermined("the shortest waits do not confirm that each level is one state")
+        if 0 in examination.steps.doubtful_pairs():
             raise Undetermined("it is not certain which transitions share a state")
-        return escape_scores(self._examination.hazards, steps.boundary, self._counting)
+        return hidden_fluxes(examination.hazards, examination.steps.boundary)
 
     @cached_property
     def _times(self) -> Floats:
@@ -144,13 +192,15 @@ class HeldOutBounds:
         return times
 
     def _assumptions(self, name: str) -> tuple[str, ...]:
-        clock = self._examination.clock
+        clock, premises = self._examination.clock, [*(RECORD_ESTIMATORS[name].premises or ())]
+        if not self._examination.period and Premise.KNOWN_PERIOD in premises:
+            premises[premises.index(Premise.KNOWN_PERIOD)] = Premise.CONSTANT_RATES
         assumes = ["both directions of each transition are detected equally well"]
-        assumes += [premise.value for premise in RECORD_ESTIMATORS[name].premises or ()]
+        assumes += [premise.value for premise in dict.fromkeys(premises)]
         if name == "sigma_psi_resolved" and clock and not clock.measured:
             assumes.append(f"the clock is right to {CLOCK_TOLERANCE:.0%} of the period")
         if name == "sigma_n" and self.restores_events:
             assumes.append("the dwells that were missed follow the trend of the shortest seen")
-        if name == "sigma_escape":
-            assumes.append("the shortest waits resolve the escape from each boundary state")
+        if name in ("sigma_pk", "sigma_escape"):
+            assumes.append("the shortest waits resolve the hidden jumps of the boundary states")
         return tuple(assumes)

@@ -13,6 +13,11 @@ from phasewait.inference.waits import Waits, tabulate
 from phasewait.theory import reverses
 
 
+def two_way_edges(waits: Waits) -> list[int]:
+    """The observed edges that σ̂_n sums over."""
+    return sorted(set(range(waits.transitions // 2)) - {i // 2 for i in waits.one_way()})
+
+
 def counting_scores(
     waits: Waits, phases: Phases, round_trips: Floats | None = None, lost: Floats | None = None
 ) -> Scores:
@@ -20,9 +25,11 @@ def counting_scores(
 
     `round_trips` (edge, bins) and `lost` (I,) are events that the instrument missed, for each that
     it saw. Round trips add to both directions. Lost events count only where they lower the score.
+    An edge that was seen one way only is left out, as the instrument may be blind to the other.
     """
     counts, total = phases.counts(waits) * phases.evening_out(waits), NOTHING
-    for edge, (forward, backward) in enumerate(zip(counts[::2], counts[1::2], strict=True)):
+    for edge in two_way_edges(waits):
+        forward, backward = counts[2 * edge : 2 * edge + 2]
         if round_trips is not None:
             missed = round_trips[edge] * (forward + backward) / 2
             forward, backward = forward + missed, backward + missed

@@ -1,15 +1,15 @@
 """What the estimators of entropy production share: their intervals, and when they have none."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from phasewait.arrays import Floats
+from phasewait.inference.calibration import ONE_WAY
 from phasewait.inference.jackknife import Estimate, Undetermined, leave_out, summarise
 from phasewait.inference.waits import Waits
-
-ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
+from phasewait.theory import reverse_of
 
 
 @dataclass(frozen=True)
@@ -17,22 +17,20 @@ class Divergence:
     """Replicates of an estimator, and the numbers of waits whose log ratio was not measured.
 
     The reverse of those in `one_way` was never seen. Those below the dead time are left out if
-    they are `too_short` for any fit, and otherwise `extrapolated`. `terms` were fitted in all.
+    they are `too_short` for any fit, and otherwise `extrapolated`.
     """
 
     replicates: Floats
     one_way: dict[tuple[int, int], int] = field(default_factory=dict)
     too_short: int = 0
     extrapolated: int = 0
-    terms: int = 0
 
     def estimate(self, waits: Waits, names: Sequence[str]) -> Estimate:
         """Raises Undetermined if the result rests on waits whose reverse was never seen."""
         duration = waits.length.sum()
         # A wait with no reverse has an unknown log ratio. So has the next, which was not seen.
         unknown = sum(self.one_way.values()) + self.too_short
-        # Near equilibrium, terms that chance chose add to the sum, and all blocks agree on them.
-        slack = (1 + 2 * unknown + self.extrapolated / 2 + 3 * self.terms) / duration
+        slack = (1 + 2 * unknown + self.extrapolated / 2) / duration
         estimate = summarise(self.replicates, least=0, slack=slack)
         if self.too_short >= ONE_WAY and 20 * self.too_short / duration > estimate.value:
             raise Undetermined("the dead time leaves out most of the waits that it rests on")
@@ -40,19 +38,19 @@ class Divergence:
             if count >= ONE_WAY and 20 * count / duration > estimate.value:
                 raise Undetermined(
                     f"{names[i]} then {names[j]} was seen {count} times, but its reverse, "
-                    f"{names[j ^ 1]} then {names[i ^ 1]}, never. The record sets no upper "
-                    f"limit, and a lower limit of {summarise(self.replicates, least=0).low:.3g}"
+                    f"{names[reverse_of(j)]} then {names[reverse_of(i)]}, never. The record sets "
+                    "no upper limit"
                 )
         return Estimate(float(estimate.value), float(estimate.low), float(estimate.high))
 
 
-def check_both_ways(waits: Waits, names: Sequence[str], edges: Iterable[int]) -> None:
+def check_both_ways(waits: Waits, names: Sequence[str], edges: Collection[int]) -> None:
     """Raise Undetermined if one of these observed edges was seen in one direction only."""
-    totals = np.bincount(np.append(waits.first, waits.second), minlength=len(names)) / 2
-    for i in (2 * edge + direction for edge in edges for direction in (0, 1)):
-        if totals[i] >= ONE_WAY and not totals[i ^ 1]:
+    for i in waits.one_way():
+        if i // 2 in edges:
             raise Undetermined(
-                f"{names[i]} was seen, but {names[i ^ 1]} never. The record sets no upper limit"
+                f"{names[i]} was seen, but {names[reverse_of(i)]} never. The record sets no "
+                "upper limit"
             )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from phasewait.arrays import Floats
+from phasewait.inference.calibration import PHASE_PRIOR
 from phasewait.inference.phases import Phases, binning_loss
 from phasewait.inference.regression import Regression
 from phasewait.theory import entropy_production
@@ -12,29 +13,34 @@ def fit_phase(phases: Phases, hits: Floats, trials: Floats, offset: Floats | Non
     """Replicates (..., bins) of ln(hits/trials), or, given their `offset`, of the log odds."""
     logistic = offset is not None
     model = Regression(
-        phases.terms("phase"), hits, trials, spread=3, offset=offset, logistic=logistic
+        phases.terms("phase"),
+        hits,
+        trials,
+        prior_width=PHASE_PRIOR,
+        offset=offset,
+        logistic=logistic,
     )
-    lean = set()
+    selected = set()
     if len(phases) > 1:
         # Successive events are correlated, so counts need not scatter as Poisson's do.
-        lean = model.select(dispersion=model.dispersion(set(phases.terms("phase", 4))))
-    return model.replicates(lean, phases.likely(lean, "phase")) @ model.design.T
+        selected = model.select(dispersion=model.dispersion(set(phases.terms("phase", 4))))
+    return model.replicates(selected, phases.likely(selected, "phase")) @ model.design.T
 
 
 def fit_event_rates(phases: Phases, counts: Floats, exposure: Floats) -> list[Floats]:
     """Replicates of n_I for each transition, from counts (I, BLOCKS, bins).
 
-    An edge's traffic and its direction are fitted apart. A barrier that moves at equilibrium
+    The sum of both directions and their ratio are fitted apart. A barrier that moves at equilibrium
     then changes both directions alike, and produces no entropy.
     """
     rates = []
     for forward, backward in zip(counts[::2], counts[1::2], strict=True):
-        traffic = fit_phase(phases, forward + backward, exposure)
+        log_sum = fit_phase(phases, forward + backward, exposure)
         if not (forward + backward).any():
-            rates += [np.full_like(traffic, np.nan)] * 2
+            rates += [np.full_like(log_sum, np.nan)] * 2
             continue
-        odds = fit_phase(phases, forward, forward + backward, np.zeros_like(traffic))
-        rates += [np.exp(traffic - np.logaddexp(0, -sign * odds)) for sign in (1, -1)]
+        odds = fit_phase(phases, forward, forward + backward, np.zeros_like(log_sum))
+        rates += [np.exp(log_sum - np.logaddexp(0, -sign * odds)) for sign in (1, -1)]
     return rates
 
 
@@ -44,7 +50,7 @@ def edge_entropy(phases: Phases, forward: Floats, backward: Floats) -> Floats:
     return phases.mean(entropy_production(forward, backward) + loss)
 
 
-def observed_entropy(phases: Phases, event_rates: list[Floats]) -> Floats:
-    """Replicates of σ̂_n, the terms of all observed edges that were seen."""
-    pairs = zip(event_rates[::2], event_rates[1::2], strict=True)
+def observed_entropy(phases: Phases, event_rates: list[Floats], edges: list[int]) -> Floats:
+    """Replicates of σ̂_n, the terms of those of the `edges` that were seen."""
+    pairs = (event_rates[2 * edge : 2 * edge + 2] for edge in edges)
     return np.nansum([edge_entropy(phases, *pair) for pair in pairs], axis=0)

@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from phasewait.arrays import Floats
 from phasewait.errors import InputError
-from phasewait.inference.calibration import BLOCKS, UNRESOLVED_SHARE
+from phasewait.inference.calibration import BLOCKS, UNRESOLVED_NOISE, UNRESOLVED_SHARE
 from phasewait.inference.clock import Clock, check_clock
+from phasewait.inference.events import fit_event_rates
 from phasewait.inference.findings import Finding
-from phasewait.inference.hazards import Hazards, bin_hazards
+from phasewait.inference.hazards import BoundaryRates, Hazards, bin_hazards, fit_boundary_rates
 from phasewait.inference.jackknife import Undetermined
 from phasewait.inference.periodicity import check_period
 from phasewait.inference.phases import Phases, find_phases
@@ -22,6 +24,7 @@ from phasewait.inference.steps import Steps, fit_steps
 from phasewait.inference.waits import Waits, list_waits
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
 from phasewait.records.record import ARROW, Record
+from phasewait.theory import reverse_of
 
 MOST_EDGES = 20
 Period = float | Literal["auto"] | None
@@ -30,11 +33,12 @@ _CAUSES = {
     "bleaching": "the record is not stationary",
     "prepared_start": "the record is not stationary",
     "dead_time": "short dwells are missing",
-    "frames": "the frames are too long",
+    "frames": "the times are too coarse",
     "rhythm": "the rates are not constant",
     "period": "the period does not fit",
     "drift": "the rates drift",
     "correlation": "successive waits are correlated",
+    "phase": "the phase is uncertain",
     "symmetry": "the driving is not reversed as stated",
     "reversed_record": "the reversed record is faulty",
 }
@@ -42,7 +46,7 @@ _CAUSES = {
 
 @dataclass
 class Examination:
-    """The stationary part of a record, and what the tests found in it.
+    """The stationary part of a record, what the tests found in it, and the fits that are shared.
 
     `broken` gives the cause for each premise that fails. `dead_time` is the stated or the found
     one. `reverse` holds the waits under the reversed protocol, read backwards.
@@ -62,6 +66,9 @@ class Examination:
         self.findings.append(finding)
         if finding.breaks:
             self.broken.setdefault(finding.breaks, _CAUSES[finding.test])
+
+    def found(self, test: str) -> bool:
+        return any(finding.test == test for finding in self.findings)
 
     def why_no_bound(self, name: str) -> str | None:
         """Why an estimator is no bound on this record; None if it is one."""
@@ -89,8 +96,17 @@ class Examination:
     @cached_property
     def steps(self) -> Steps:
         levels = self.record.level_changes[:, 0] if self.record.levels else None
-        blurred = self.dead_time or any(finding.test == "frames" for finding in self.findings)
+        blurred = self.dead_time or self.found("frames")
         return fit_steps(self.hazards, levels, resolved=not blurred)
+
+    @cached_property
+    def event_rates(self) -> list[Floats]:
+        phases = self.phases
+        return fit_event_rates(phases, phases.counts(self.waits), phases.exposure(self.waits))
+
+    @cached_property
+    def boundary_rates(self) -> BoundaryRates:
+        return fit_boundary_rates(self.hazards, self.steps.boundary, bool(self.record.levels))
 
 
 def examine(
@@ -124,7 +140,7 @@ def examine(
         examination.broken.setdefault(Premise.SINGLE_EDGES, cause)
     if not period:
         if reversed_record is not None or symmetric_about is not None:
-            text = "With no period, rates are constant, and no reversal is used."
+            text = "With no period, rates are taken as constant, and no reversal is used."
             examination.note(Finding("no_period", text))
     elif reversed_record is not None:
         other = _examine_alone(reversed_record, period, dead_time, reversed_findings)
@@ -136,6 +152,12 @@ def examine(
         _add_reverse(examination, other.waits, 0.0)
     elif symmetric_about is not None:
         _add_reverse(examination, examination.waits, symmetric_about)
+    if searched and examination.clock and not examination.clock.measured:
+        text = (
+            "A period that was searched for leaves the phase uncertain, and the observed rates do "
+            "not fix it. σ̂_ψ needs the exact period."
+        )
+        examination.note(Finding("phase", text, Premise.REVERSED_PROTOCOL))
     return examination
 
 
@@ -163,6 +185,13 @@ def _examine_alone(
         _test_period(examination)
         _test_resolution(examination)
         _test_memory(examination)
+        for i in examination.waits.one_way():
+            text = (
+                f"{record.names[i]} was seen, but never {record.names[reverse_of(i)]}. The "
+                "instrument may be blind to it, so that edge gives no bound. If it is only rare, "
+                "record for longer."
+            )
+            examination.note(Finding("one_way", text))
     return examination
 
 
@@ -193,7 +222,7 @@ def _test_period(examination: Examination) -> None:
 
 def _test_resolution(examination: Examination) -> None:
     waits, stated = examination.waits, examination.dead_time
-    if (found := find_dead_time(waits)) > stated * 1.2:  # the search takes steps of a fifth
+    if found := find_dead_time(waits, stated):
         examination.dead_time = found
         text = (
             f"Too few dwells are shorter than about {found:.3g}, as after a dead time or a filter. "
@@ -204,10 +233,13 @@ def _test_resolution(examination: Examination) -> None:
     elif np.any(waits.length < 2 * stated):  # otherwise it is too short to have hidden anything
         examination.broken[Premise.EXACT_TIMES] = _CAUSES["dead_time"]
     share = np.mean(waits.length < waits.sampling)
-    if examination.record.levels and share > UNRESOLVED_SHARE:
+    if examination.record.levels and share > min(
+        UNRESOLVED_SHARE, UNRESOLVED_NOISE / len(waits) ** 0.5
+    ):
         text = (
-            f"Times come in steps of {waits.sampling:.3g}, and {share:.0%} of the dwells are about "
-            "that short. Fast passages then look like edges of their own. Sample faster if you can."
+            f"Times come in steps of {waits.sampling:.3g}, and {100 * share:.2g}% of the dwells "
+            "are about that short. Fast passages then look like edges of their own, and fast rates "
+            "come out low. Sample faster, or save more digits."
         )
         examination.note(Finding("frames", text, Premise.SINGLE_EDGES))
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from phasewait.arrays import Floats
-from phasewait.inference.calibration import BLOCKS, FOLDS, RISK
+from phasewait.inference.calibration import BLOCKS, FOLDS, HELD_OUT_PRIOR, RISK
 from phasewait.inference.jackknife import Estimate
 from phasewait.inference.regression import Key, Regression
 
@@ -31,7 +31,8 @@ class Scores:
     """The score of each block; (..., BLOCKS). Leading axes hold cases, of which one is true.
 
     The scatter between blocks knows nothing of an event so rare that it did not occur. So each
-    fit is charged for one more event of its costliest kind. `unseen` holds these costs.
+    fit is charged for one more event of its costliest kind, as Poisson's upper limit on a count k
+    is close to k + 1 + z √(k + 1). `unseen` holds these costs.
     """
 
     blocks: Floats
@@ -70,13 +71,15 @@ def fit_log_ratio(
     between blocks, and not by Poisson's.
     """
     known = None if offset is None else offset[None, None]
-    model = Regression(terms, forward, forward + backward, spread=2, offset=known, logistic=True)
+    model = Regression(
+        terms, forward, forward + backward, prior_width=HELD_OUT_PRIOR, offset=known, logistic=True
+    )
     fits = []
     for training in TRAINING:
         part = model.on_blocks(training)
         simplest = {key for key in terms if key[1] <= 4}
         dispersion = part.dispersion(simplest) if correlated and simplest else 1.0
-        chosen = part.select(price=penalties, dispersion=dispersion) if terms else set()
+        chosen = part.select(penalties=penalties, dispersion=dispersion) if terms else set()
         fits.append(model.design @ part.coefficients(chosen))
     return np.array(fits)
 
@@ -91,8 +94,7 @@ def score(x: Floats, forward: Floats, backward: Floats, weight: Floats | float =
     typical = reverse.reshape(-1, *forward.shape).mean(axis=0)
     blocks, unseen = np.zeros(reverse.shape[:-1]), []
     for fitted, training in zip(x, TRAINING, strict=True):
-        seen, undone = (counts[training].mean(axis=0) * BLOCKS for counts in (forward, typical))
-        capped, cost = _cap(fitted, seen, undone, heaviest)
+        capped, cost = _cap(fitted, forward[training], typical[training], heaviest)
         held = ~training
         blocks[..., held] = forward[held] @ capped - reverse[..., held, :] @ np.expm1(capped)
         unseen.append(cost)
@@ -100,16 +102,15 @@ def score(x: Floats, forward: Floats, backward: Floats, weight: Floats | float =
 
 
 def _cap(x: Floats, forward: Floats, reverse: Floats, weight: Floats) -> tuple[Floats, float]:
-    """Limit what one reversed event can cost, so as to get the best limit from these counts.
+    """Limit what one reversed event can cost, so as to get the best limit from these blocks.
 
     A large x gains little, and hangs on a few reversed events. Returns x, and that cost.
     """
     weight = np.maximum(weight, 1e-300)
-    costliest = np.max(weight * np.expm1(x), where=forward > 0, initial=0.0)
-    caps = costliest * 0.5 ** np.arange(8)
+    costliest = np.max(weight * np.expm1(x), where=forward.any(axis=0), initial=0.0)
+    caps = costliest * 0.5 ** np.arange(8 + np.log2(1 + costliest))
     capped = np.minimum(x, np.log1p(caps[:, None] / weight))
-    excess = np.expm1(capped)
-    mean = capped @ forward - excess @ reverse
-    variance = capped**2 @ forward + excess**2 @ (weight * reverse)
+    scores = forward @ capped.T - reverse @ np.expm1(capped).T
+    mean, variance = BLOCKS * scores.mean(axis=0), BLOCKS * scores.var(axis=0, ddof=1)
     best = np.argmax(mean - caps - TWO_SIDED * np.sqrt(variance + caps**2))
     return capped[best], caps[best]

@@ -1,8 +1,8 @@
 """Intervals, from a record cut into blocks.
 
 Every inferred quantity is an array of *replicates*, of shape (2, 1 + BLOCKS, ...). The first axis
-holds the lean model, which the data chose, and a richer one, which shows what the lean one may
-have missed. The second holds the result from the whole record, then without each block in turn.
+holds the model that the data selected, and an extended one, which shows what the first may have
+missed. The second holds the result from the whole record, then without each block in turn.
 Arithmetic on replicates thus carries all errors and their correlations along.
 """
 
@@ -20,7 +20,13 @@ _QUANTILE = stdtrit(BLOCKS - 1, 0.975)
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its 95% interval: numbers, or arrays with one entry a phase."""
+    """A value with its 95% interval.
+
+    Attributes
+    ----------
+    value, low, high : float or array
+        Arrays have one entry for each phase.
+    """
 
     value: Any
     low: Any
@@ -37,10 +43,15 @@ def leave_out(blocks: Floats) -> Floats:
     return np.concatenate([total, total - blocks])
 
 
+def pseudo_values(replicates: Floats) -> Floats:
+    """Tukey's estimate for each block, from those of one model (1 + BLOCKS, ...); (BLOCKS, ...)."""
+    return BLOCKS * replicates[0] - (BLOCKS - 1) * replicates[1:]
+
+
 def summarise(
     replicates: Floats, least: float = -np.inf, most: float = np.inf, slack: float = 0.0
 ) -> Estimate:
-    """The lean model's value, and an interval that holds the intervals of both models.
+    """The selected model's value, and an interval that holds the intervals of both models.
 
     The bias that the jackknife finds is removed. No standard error is taken to be less than half
     of it, or less than `slack`: near equilibrium, the blocks alone would show too small a one.

@@ -6,13 +6,11 @@ Inside, what is undetermined is NaN, and so spreads to all that depends on it.
 import numpy as np
 
 from phasewait.arrays import Floats
-from phasewait.inference.boundary import Boundary, Link
+from phasewait.inference.calibration import MOST_OCCUPATION
 from phasewait.inference.divergence import Divergence, check_both_ways
 from phasewait.inference.events import edge_entropy
 from phasewait.inference.examination import Examination
-from phasewait.inference.hazards import Hazards, fit_rate
 from phasewait.inference.jackknife import (
-    BLOCKS,
     Estimate,
     Undetermined,
     summarise,
@@ -23,12 +21,17 @@ from phasewait.inference.steps import Steps
 from phasewait.inference.waits import Waits
 
 
-def add_kinetics(result: Inference, examination: Examination, events: list[Floats]) -> None:
-    """Fill in the boundary, its kinetics and σ̂_pk, given replicates of the event rates."""
+def add_kinetics(result: Inference, examination: Examination) -> None:
+    """Fill in the boundary, its kinetics and σ̂_pk."""
     names, waits, phases = result.transitions, examination.waits, examination.phases
-    hazards, boundary = examination.hazards, examination.steps.boundary
+    boundary, events = examination.steps.boundary, examination.event_rates
     doubts = _add_steps(result, examination.steps)
-    rates, hidden = _fit_rates(result, hazards, boundary)
+    rates, hidden, reasons = examination.boundary_rates
+    for key, reason in reasons.items():
+        if isinstance(key, int):
+            explain(result, reason, f"rates/{names[key]}")
+        else:
+            explain(result, reason, f"hidden_rates/{boundary.jump_name(key, names)}")
     occupations = boundary.occupations(events, rates)
     fluxes = boundary.fluxes(events, occupations, hidden)
 
@@ -47,10 +50,10 @@ def add_kinetics(result: Inference, examination: Examination, events: list[Float
     for name, (forward, backward) in zip(boundary.edge_names(names), fluxes, strict=True):
         result.currents[name] = curve(summarise(forward - backward, slack=1 / waits.length.sum()))
     total = summarise(phases.mean(np.nansum(occupations, axis=0)))
-    if total.low > 1.05:
+    if total.low > MOST_OCCUPATION:
         result.warnings.append(
             f"The occupations sum to {total.value:.3g}, which is more than 1. Likely causes: short "
-            "dwells were missed or rounded, or one state was taken for two."
+            "dwells were missed or rounded, or a level holds several states."
         )
     if 0 in doubts:
         explain(result, f"{doubts[0]} may be one state", "interior_probability")
@@ -77,24 +80,6 @@ def _add_steps(result: Inference, steps: Steps) -> dict[int, str]:
             result.reasons[path] = "no such wait was seen; there may be no hidden path"
     doubts = steps.doubtful_pairs()
     return {least: f"{states[a]} and {states[b]}" for least, (a, b) in doubts.items()}
-
-
-def _fit_rates(
-    result: Inference, hazards: Hazards, boundary: Boundary
-) -> tuple[list[Floats], dict[Link, Floats]]:
-    """Replicates of the observed rates, and of the hidden ones between boundary states."""
-    names, unknown = result.transitions, np.full((2, 1 + BLOCKS, len(hazards.phases)), np.nan)
-    rates, hidden = [unknown] * len(names), dict.fromkeys(boundary.hidden_jumps, unknown)
-    for j, state in enumerate(boundary.sources):
-        with explained(result, f"rates/{names[j]}"):
-            rates[j] = fit_rate(hazards, boundary.entering(state), np.array([j]))
-    for jump in hidden:
-        exits = np.array([j for j in boundary.leaving(jump[1]) if rates[j] is not unknown])
-        if len(exits):
-            with explained(result, f"hidden_rates/{boundary.jump_name(jump, names)}"):
-                exit_rate = np.sum([rates[j] for j in exits], axis=0)
-                hidden[jump] = fit_rate(hazards, boundary.entering(jump[0]), exits, exit_rate)
-    return rates, hidden
 
 
 def _add_sigma_pk(result: Inference, waits: Waits, terms: list[Floats], doubt: str | None) -> None:

@@ -12,21 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasewait.arrays import Floats, Integers
-from phasewait.inference.jackknife import BLOCKS
+from phasewait.inference.calibration import BLOCKS, MEMORY_LEVELS, MEMORY_MARGIN
 from phasewait.inference.phases import Phases
 from phasewait.inference.waits import Waits, tabulate
 
 _AGES = 200
-_LEVELS = 15.0, 5.0, 3.5  # memory that is strong, plain and faint, in standard deviations
-_MARGIN = 4.0  # this many more falls from strong to plain leave far less memory than noise
 
 
 class Pool:
     """The waits of a record, of which those longer than `age` have forgotten their start.
 
     `share` (I, bins) is the part of the long waits from each phase that began with I, and
-    `ending` (J, bins) the part that ended in J. `pull` (I, BLOCKS, bins) is each block's effect
-    on `share`.
+    `ending` (J, bins) the part that ended in J. `influence` (I, BLOCKS, bins) is each block's
+    effect on `share`.
     """
 
     def __init__(self, waits: Waits, phases: Phases, dead_time: float) -> None:
@@ -40,19 +38,19 @@ class Pool:
         )
         total = np.maximum(firsts.sum(axis=(0, 1)), 1)
         self.share, self.ending = firsts.sum(axis=1) / total, seconds.sum(axis=1) / total
-        self.pull = (firsts - self.share[:, None] * firsts.sum(axis=0)) / total
+        self.influence = (firsts - self.share[:, None] * firsts.sum(axis=0)) / total
 
-    def between(self, first: int, second: int) -> "Sample":
+    def between(self, first: int, second: int) -> "PooledWaits":
         seen = self.waits.between(first, second)
         length = self.waits.length[seen]
         own = seen[length <= self.age]
         shared = self._long[self.waits.second[self._long] == second]
         shared = shared[self.share[first, self.phase[shared]] > 0]
-        return Sample(self, first, second, np.concatenate([own, shared]), len(own), length)
+        return PooledWaits(self, first, second, np.concatenate([own, shared]), len(own), length)
 
 
 @dataclass(frozen=True)
-class Sample:
+class PooledWaits:
     """The waits that bear on I → J: its `own` short ones, then the long ones that end in J.
 
     `seen` holds the lengths of the waits that did run from I to J.
@@ -81,7 +79,9 @@ class Sample:
         counts = tabulate((block[:own], cell[:own]), (BLOCKS, cells), kept)
         counts += tabulate((block[own:], cell[own:]), (BLOCKS, cells), share[phase])
         # This sums to 0 over the blocks, but shows the jackknife that the shares are uncertain.
-        return counts + pool.pull[self.first] @ tabulate((phase, cell[own:]), (len(share), cells))
+        return counts + pool.influence[self.first] @ tabulate(
+            (phase, cell[own:]), (len(share), cells)
+        )
 
     def moments(self, cell: NDArray, cells: int) -> Floats:
         """The count in each cell, and its variance; (2, cells)."""
@@ -102,10 +102,10 @@ def memory_span(waits: Waits, phase: NDArray, bins: int) -> float:
     short = np.quantile(waits.length[waits.length > 0], 0.01)
     ages = np.geomspace(short, waits.length.max(), _AGES)
     memory = _association(waits, phase, bins, ages)
-    if memory.max() <= max(_LEVELS):
+    if memory.max() <= max(MEMORY_LEVELS):
         return np.inf
-    strong, plain, faint = (ages[np.flatnonzero(memory > level)[-1] + 1] for level in _LEVELS)
-    return max(plain + _MARGIN * (plain - strong), faint)
+    strong, plain, faint = (ages[np.flatnonzero(memory > level)[-1] + 1] for level in MEMORY_LEVELS)
+    return max(plain + MEMORY_MARGIN * (plain - strong), faint)
 
 
 def _association(waits: Waits, phase: NDArray, bins: int, ages: Floats) -> Floats:

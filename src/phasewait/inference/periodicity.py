@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phasewait.inference.calibration import CLEAR_LINE, FAINT_LINE
 from phasewait.inference.findings import Finding
 from phasewait.inference.waits import Waits, tabulate
 from phasewait.quantities import Premise
@@ -41,21 +42,21 @@ def _judge(power: np.ndarray, period: float, fold: int) -> Finding | None:
     harmonics = power[:, fold - 1 :: fold]
     offset, line = np.unravel_index(harmonics.argmax(), harmonics.shape)
     peak, centre = harmonics[offset, line], harmonics[0, line]
-    if peak > 30 and peak - centre > max(12, 0.03 * peak):
+    if peak > CLEAR_LINE and peak - centre > max(12, 0.03 * peak):
         text = (
             f"The period {period:.10g} does not fit the record: the events drift against it. Give "
-            "more digits or --period auto, and check that all segments share one clock."
+            "more digits or --period auto. If each sweep starts at phase 0, give --restart-clock."
         )
         return Finding("period", text, Premise.KNOWN_PERIOD)
     fractions = np.where(np.arange(1, power.shape[1] + 1) % fold, power[0], 0)
-    if fractions.max() > 30:
-        multiple = fold // np.gcd(np.gcd.reduce(np.flatnonzero(fractions > 30) + 1), fold)
+    if fractions.max() > CLEAR_LINE:
+        multiple = fold // np.gcd(np.gcd.reduce(np.flatnonzero(fractions > CLEAR_LINE) + 1), fold)
         text = (
             f"The period {period:.10g} does not fit the record: the events repeat only after "
             f"{multiple} times as long. Correct it, or give --period auto."
         )
         return Finding("period", text, Premise.KNOWN_PERIOD)
-    if harmonics[0].max() < 10:
+    if harmonics[0].max() < FAINT_LINE:
         text = (
             f"The events show no rhythm at the period {period:.10g}. Either that period does not "
             "fit the record (check its digits and its unit), or the driving is too weak to be seen."

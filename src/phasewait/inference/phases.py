@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasewait.arrays import Floats
-from phasewait.inference.jackknife import BLOCKS
+from phasewait.inference.calibration import BLOCKS, CLEAR_LINE, JUMP_EVIDENCE, PHASE_PRIOR
 from phasewait.inference.regression import Key, fit_counts, neighbours
 from phasewait.inference.waits import NO_EVENT, Waits, chunks, tabulate
 
@@ -134,7 +134,7 @@ class Phases:
         }
 
     def likely(self, chosen: set[Key], family: str) -> set[Key]:
-        """The terms that a richer model adds to those `chosen`."""
+        """The terms that the extended model adds to those `chosen`."""
         switched = {(family + kind, order) for kind, order in self._basis if kind}
         prominent = {(family, order) for order in self.prominent}
         return neighbours(chosen, family) | switched | prominent
@@ -183,14 +183,17 @@ def find_phases(waits: Waits, period: float | None) -> Phases:
     while True:
         evidence, power = np.zeros(_FINE_BINS), np.zeros(HARMONICS)
         for hits in counts:
-            fit = fit_counts(design, hits, exposure, spread=3)
+            fit = fit_counts(design, hits, exposure, prior_width=PHASE_PRIOR)
             evidence += _jump_evidence(design, hits, exposure * fit.mean, fit.information)
-            power += hits.sum() * (fit.coefficients[1 : 2 * HARMONICS + 1] ** 2).reshape(-1, 2).sum(
-                1
-            )
+            amplitudes = fit.coefficients[1 : 2 * HARMONICS + 1].reshape(-1, 2)
+            power += hits.sum() * (amplitudes**2).sum(axis=1)
         best = int(np.argmax(evidence * allowed))
         blurred = waits.sampling > period / 100  # each sample would pass for a jump
-        if evidence[best] < 30 + 2 * len(counts) or len(switches) == _MOST_SWITCHES or blurred:
+        if (
+            evidence[best] < JUMP_EVIDENCE + 2 * len(counts)
+            or len(switches) == _MOST_SWITCHES
+            or blurred
+        ):
             break
         switches.append(best / _FINE_BINS)
         design = np.column_stack([design, 4 * ((turns - switches[-1]) % 1 - 0.5)])
@@ -200,7 +203,7 @@ def find_phases(waits: Waits, period: float | None) -> Phases:
         nearest = np.rint(np.array(switches) * BINS) / BINS
         edges += np.interp(edges, nearest, switches - nearest, period=1)
     strongest = np.argsort(-power)[:3]
-    prominent = strongest[power[strongest] > 30 + 4 * len(counts)] + 1
+    prominent = strongest[power[strongest] > CLEAR_LINE + 4 * len(counts)] + 1
     return Phases(edges * period, tuple(period * s for s in switches), tuple(prominent.tolist()))
 
 

@@ -1,12 +1,14 @@
 """Tests of what the bounds assume: that no event is missed, that edges are single, and no drift."""
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.special import bdtr, ndtri, stdtrit
 
 from phasewait.inference.calibration import (
     BINNED_CORRELATION,
     BLOCKS,
     DEAD_TIME_RISE,
+    DRIFT_DEGREE,
     FALSE_ALARM,
     SHORTEST_RETURNS,
 )
@@ -15,16 +17,15 @@ from phasewait.inference.waits import Waits, tabulate
 from phasewait.theory import reverse_of
 
 
-def find_dead_time(waits: Waits) -> float:
-    """The wait below which too few events are undone at once, or 0 if there is none.
+def find_dead_time(waits: Waits, stated: float = 0.0) -> float:
+    """The wait below which too few events are undone at once; 0 if none beyond the `stated` one.
 
     In a Markov network, the reverse of an event can follow it with no delay (eq. 8). So the
     returns within a time s are compared with those in the next 2s, for a range of s.
     """
-    tests = []
+    tests, known = [], stated + waits.sampling  # rounding thins out the waits of one more step
     for first in range(waits.transitions):
-        # Rounding thins out the waits below one step.
-        lengths = np.sort(waits.length[waits.between(first, reverse_of(first))]) - waits.sampling
+        lengths = np.sort(waits.length[waits.between(first, reverse_of(first))]) - known
         lengths = lengths[lengths > 0]
         if not len(lengths):
             continue
@@ -33,7 +34,7 @@ def find_dead_time(waits: Waits) -> float:
         spans = lengths[0] * 2 ** (steps / 4)
         early, all_three = lengths.searchsorted(spans), lengths.searchsorted(3 * spans)
         chances = bdtr(early, all_three, 1 / (1 + 2 * DEAD_TIME_RISE))
-        tests.append((chances.min() * len(spans), spans[chances.argmin()] + 2 * waits.sampling))
+        tests.append((chances.min() * len(spans), spans[chances.argmin()] + known + waits.sampling))
     return max(
         (float(span) for chance, span in tests if chance < FALSE_ALARM / len(tests)), default=0.0
     )
@@ -77,9 +78,10 @@ def drift(waits: Waits) -> float:
         return 0.0
     counts = even_phases(None).counts(waits)[..., 0]
     rates = counts[counts.sum(axis=1) >= BLOCKS] / times
-    place = np.linspace(-0.5, 0.5, BLOCKS)
     rates /= rates.mean(axis=1, keepdims=True)
-    slopes = rates @ place / (place @ place)
-    errors = (rates - slopes[:, None] * place).std(axis=1, ddof=2) / np.sqrt(place @ place)
-    threshold = -stdtrit(BLOCKS - 2, FALSE_ALARM / 2 / waits.transitions)
-    return float(np.abs(slopes[np.abs(slopes) > threshold * errors + 1e-9]).max(initial=0))
+    trends = np.linalg.qr(legvander(np.linspace(-1, 1, BLOCKS), DRIFT_DEGREE))[0][:, 1:]
+    weights, freedom = rates @ trends, BLOCKS - DRIFT_DEGREE - 1
+    errors = np.linalg.norm(rates - 1 - weights @ trends.T, axis=1) / np.sqrt(freedom)
+    threshold = -stdtrit(freedom, FALSE_ALARM / 2 / waits.transitions / DRIFT_DEGREE)
+    shown = np.abs(weights) > threshold * errors[:, None] + 1e-9
+    return float(np.ptp((weights * shown) @ trends.T, axis=1).max(initial=0))

@@ -4,17 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasewait.arrays import Floats
 from phasewait.inference.averaged import averaged_divergence
+from phasewait.inference.calibration import (
+    BIASED_SHARE,
+    FEWEST_PHASE_STEPS,
+    FEWEST_WAITS,
+    SHORT_LIST,
+    SHORT_TRACE,
+)
 from phasewait.inference.claim import HeldOutBounds
+from phasewait.inference.counting import two_way_edges
 from phasewait.inference.divergence import Divergence, check_both_ways
-from phasewait.inference.events import fit_event_rates, observed_entropy
+from phasewait.inference.events import observed_entropy
 from phasewait.inference.examination import Examination, Period, check_size, examine
 from phasewait.inference.jackknife import Estimate, Undetermined
 from phasewait.inference.kinetics import add_kinetics
 from phasewait.inference.resolved import resolved_divergence
 from phasewait.inference.result import Inference, explain, explained
-from phasewait.inference.waits import Waits, histograms
+from phasewait.inference.waits import Waits, histograms, tabulate
 from phasewait.quantities import RECORD_ESTIMATORS
 from phasewait.records.record import Record
 
@@ -44,7 +51,8 @@ def infer(
         A time about which the driving is symmetric.
     dead_time : float
         Dwells below this time were missed or distorted. They are left out of the fits of rates,
-        M_IJ and waiting times, but every event is counted. Only σ̂_n can then carry the claim.
+        M_IJ and waiting times. Every event is still counted, in σ̂_n and in the observed edges of
+        σ̂_pk. Only σ̂_n can then carry the claim.
     single_edges : bool
         For a record of levels: you vouch that each change of level is one edge of the network.
 
@@ -57,7 +65,7 @@ def infer(
     >>> import phasewait
     >>> inference = phasewait.infer(phasewait.read_events("examples/enzyme.csv"), period=2)
     >>> round(inference.claim.low, 2), inference.claim.estimator
-    (0.16, 'sigma_n')
+    (0.18, 'sigma_escape')
     >>> inference.no_bound["sigma_psi_averaged"]
     'the rates are driven'
     """
@@ -67,10 +75,10 @@ def infer(
     bounds, result = HeldOutBounds(examination), _blank(record, examination)
     with explained(result):
         examination.check_size()
-        result.claim = bounds.claim()
         _warn_of_record(result, examination.waits)
         _add_estimates(result, examination, bounds)
-        _warn_of_rates(result, max(examination.dead_time, examination.waits.sampling / 2))
+        _warn_of_rates(result, examination)
+    result.claim = bounds.claim([name for name, found in result.estimates.items() if found])
     for name in result.estimates:
         if cause := examination.why_no_bound(name.removesuffix("_partial")):
             result.no_bound[name] = cause
@@ -83,41 +91,45 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
     estimates, dead_time = result.estimates, examination.dead_time
     edges, averaged = range(len(names) // 2), None
     steady = [] if period else ["sigma_psi_resolved"]  # constant rates make the two equal
+
+    def from_replicates(name: str, divergence: Divergence) -> Estimate:
+        return bounds.with_safe_low(name, divergence.estimate(waits, names))
+
     with explained(result, *(f"estimates/{name}" for name in ["sigma_psi_averaged", *steady])):
         check_both_ways(waits, names, edges)
         divergence = averaged_divergence(waits, period, dead_time)
-        estimates |= dict.fromkeys(
-            ["sigma_psi_averaged", *steady], divergence.estimate(waits, names)
-        )
+        found = from_replicates("sigma_psi_averaged", divergence)
+        estimates |= dict.fromkeys(["sigma_psi_averaged", *steady], found)
         averaged = divergence
 
-    phases = examination.phases
-    events = fit_event_rates(phases, phases.counts(waits), phases.exposure(waits))
+    phases, events = examination.phases, examination.event_rates
     with explained(result, "estimates/sigma_n"):
-        check_both_ways(waits, names, edges)
-        counted = observed_entropy(phases, events)
+        if not (counted_edges := two_way_edges(waits)):
+            check_both_ways(waits, names, edges)
+        counted = observed_entropy(phases, events, counted_edges)
         if bounds.restores_events:
             estimates["sigma_n"] = bounds.counting()
         else:
-            estimates["sigma_n"] = Divergence(counted).estimate(waits, names)
+            estimates["sigma_n"] = from_replicates("sigma_n", Divergence(counted))
         if averaged and not period:
-            estimates["sigma_lumped"] = _mean_with(averaged, counted).estimate(waits, names)
-    if not period and not estimates["sigma_lumped"]:
+            with explained(result, "estimates/sigma_lumped"):
+                lumped = replace(averaged, replicates=(averaged.replicates + counted) / 2)
+                estimates["sigma_lumped"] = from_replicates("sigma_lumped", lumped)
+    if not period and not averaged:
         result.reasons["estimates/sigma_lumped"] = result.reasons["estimates/sigma_psi_averaged"]
 
     if period:
         with explained(result, "estimates/sigma_psi_resolved"):
             check_both_ways(waits, names, edges)
-            estimates["sigma_psi_resolved"] = _resolved(examination).estimate(waits, names)
-    add_kinetics(result, examination, events)
+            resolved = _resolved(examination)
+            estimates["sigma_psi_resolved"] = from_replicates("sigma_psi_resolved", resolved)
+    add_kinetics(result, examination)
     with explained(result, "estimates/sigma_escape"):
         check_both_ways(waits, names, edges)
-        estimates["sigma_escape"] = bounds.escape()
+        estimates["sigma_escape"] = bounds.escape(
+            estimates["sigma_pk"] or estimates.get("sigma_pk_partial")
+        )
     explain(result, "it needs a rate that is undetermined")
-
-
-def _mean_with(divergence: Divergence, other: Floats) -> Divergence:
-    return replace(divergence, replicates=(divergence.replicates + other) / 2)
 
 
 def _resolved(examination: Examination) -> Divergence:
@@ -165,17 +177,19 @@ def _blank(record: Record, examination: Examination) -> Inference:
 
 
 def _warn_of_record(result: Inference, waits: Waits) -> None:
-    if result.period and waits.sampling > result.period / 30:
+    if result.period and waits.sampling > result.period / FEWEST_PHASE_STEPS:
         result.warnings.append(
             f"Times are rounded to {waits.sampling:.3g}, which is coarse beside the period. That "
             "blurs the curves, and lowers the bounds."
         )
-    if (unresolved := np.mean(waits.length < 2 * waits.sampling)) > 0.5:
+    unresolved = np.mean(waits.length < 2 * waits.sampling)
+    if unresolved > 0.5 and not any(finding.test == "frames" for finding in result.findings):
         result.warnings.append(
             f"Times are rounded to {waits.sampling:.3g}, and {unresolved:.0%} of the waits are "
             "shorter than two such steps. Rates need finer times: save more digits, or the dwells."
         )
-    if result.segments > 1 and len(waits) < (50 if waits.cut is None else 10) * result.segments:
+    fewest = SHORT_LIST if waits.cut is None else SHORT_TRACE
+    if result.segments > 1 and len(waits) < fewest * result.segments:
         biased = "all but the claim" if waits.cut is None else "σ̂_Ψ and σ̂_ψ"
         result.warnings.append(
             f"Segments hold only {len(waits) / result.segments:.3g} waits on average. If they end "
@@ -183,11 +197,20 @@ def _warn_of_record(result: Inference, waits: Waits) -> None:
         )
 
 
-def _warn_of_rates(result: Inference, resolution: float) -> None:
-    fastest = max((rate.value.mean() for rate in result.rates.values() if rate), default=0)
-    if resolution * fastest > 0.1:
+def _warn_of_rates(result: Inference, examination: Examination) -> None:
+    """Missed events lower the rates, so the dwells just above the resolution are asked as well."""
+    waits, rates = examination.waits, [rate.value.mean() for rate in result.rates.values() if rate]
+    resolution = max(examination.dead_time, waits.sampling / 2)
+    resolved, brief = (
+        tabulate((waits.first[kept],), (waits.transitions,))
+        for kept in (
+            waits.length > resolution,
+            abs(waits.length - 1.5 * resolution) < resolution / 2,
+        )
+    )
+    share = max(resolution * max(rates, default=0), np.max(brief / (resolved + FEWEST_WAITS)))
+    if rates and share > BIASED_SHARE:
         result.warnings.append(
-            f"The fastest rate times the time resolution is {resolution * fastest:.2g}. If events "
-            "this close were missed, rates and occupations are biased. `phasewait fit` corrects "
-            "that."
+            f"The fastest rate times the time resolution is about {share:.2g}. If events this "
+            "close were missed, rates and occupations are biased. `phasewait fit` corrects that."
         )

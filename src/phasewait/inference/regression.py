@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import expit
 
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.inference.jackknife import BLOCKS
+from phasewait.inference.calibration import BLOCKS
 
 Key = tuple[str, int]  # a family of terms and an order within it, such as ("start", 3)
 CONSTANT: Key = ("constant", 0)
 
 
 @dataclass(frozen=True)
-class Fit:
+class CountFit:
     """Coefficients, and for each cell the mean and variance of one trial, and the leverage."""
 
     coefficients: Floats
@@ -30,17 +30,17 @@ def fit_counts(
     hits: Floats,
     trials: Floats,
     *,
-    spread: float,
+    prior_width: float,
     offset: Floats | float = 0.0,
     logistic: bool = False,
     firth: bool = True,
-) -> Fit:
+) -> CountFit:
     """Fit ln(hits/trials), or the log odds, as offset + design @ coefficients.
 
     Firth's correction removes the leading bias and keeps rare counts finite. All coefficients
-    but the first, the constant, have a normal prior of width `spread`.
+    but the first, the constant, have a normal prior of width `prior_width`.
     """
-    ridge = _ridge(design.shape[1], spread)
+    ridge = _ridge(design.shape[1], prior_width)
     coefficients = np.zeros(design.shape[1])
     baseline = (trials - hits).sum() + 0.5 if logistic else (trials * np.exp(offset)).sum()
     coefficients[0] = np.log((hits.sum() + 0.5) / baseline)
@@ -58,11 +58,11 @@ def fit_counts(
         if step @ score < 1e-3:  # a few hundredths of a standard error
             break
         coefficients = coefficients + step / max(1, np.abs(design @ step).max() / 3)
-    return Fit(coefficients, mean, variance, leverage, information)
+    return CountFit(coefficients, mean, variance, leverage, information)
 
 
-def _ridge(size: int, spread: float) -> Floats:
-    return np.where(np.arange(size) > 0, spread**-2.0, 0.0)
+def _ridge(size: int, prior_width: float) -> Floats:
+    return np.where(np.arange(size) > 0, prior_width**-2.0, 0.0)
 
 
 class Regression:
@@ -77,7 +77,7 @@ class Regression:
         hits: Floats,
         trials: Floats,
         *,
-        spread: float,
+        prior_width: float,
         offset: Floats | None = None,
         logistic: bool = False,
     ) -> None:
@@ -88,7 +88,7 @@ class Regression:
         self._hits, self._trials = hits, trials
         self._totals = hits.sum(axis=0), trials.sum(axis=0)
         self._offset = np.zeros((2, 1 + BLOCKS, 1)) if offset is None else offset
-        self._spread, self._logistic = spread, logistic
+        self._prior_width, self._logistic = prior_width, logistic
 
     def on_blocks(self, blocks: Flags) -> "Regression":
         """The same regression on some of the blocks."""
@@ -98,17 +98,20 @@ class Regression:
         return part
 
     def select(
-        self, always: Iterable[Key] = (), price: Mapping[str, float] = {}, dispersion: float = 1.0
+        self,
+        always: Iterable[Key] = (),
+        penalties: Mapping[str, float] = {},
+        dispersion: float = 1.0,
     ) -> set[Key]:
         """Add and drop terms one at a time, while the gain in χ² pays for them.
 
         A term costs 2 a column, as in Akaike's criterion, 3 ln(order) for being one of many, and
-        its family's `price`. `dispersion` is the variance of the counts over Poisson's.
+        its family's `penalties`. `dispersion` is the variance of the counts over Poisson's.
         """
         chosen = fixed = {CONSTANT, *always}
         costs = {
             key: dispersion
-            * (2 * len(columns) + 3 * np.log(key[1]) + price.get(key[0].split()[0], 0))
+            * (2 * len(columns) + 3 * np.log(key[1]) + penalties.get(key[0].split()[0], 0))
             for key, columns in self.columns.items()
             if key not in fixed
         }
@@ -116,25 +119,25 @@ class Regression:
         for _ in range(5):  # each round searches the quadratic approximation about a new fit
             fit = self.fit(chosen)
             information = (self.design.T * (trials * fit.variance)) @ self.design
-            pull = (hits - trials * fit.mean) @ self.design
-            pull += information[:, self._indices(chosen)] @ fit.coefficients
-            information += np.diag(_ridge(len(pull), self._spread) + 1e-9)
-            previous, chosen = chosen, self._search(chosen, costs, information, pull)
+            score = (hits - trials * fit.mean) @ self.design
+            score += information[:, self._indices(chosen)] @ fit.coefficients
+            information += np.diag(_ridge(len(score), self._prior_width) + 1e-9)
+            previous, chosen = chosen, self._search(chosen, costs, information, score)
             if chosen == previous:
                 break
         return chosen
 
     def _search(
-        self, chosen: set[Key], costs: Mapping[Key, float], information: Floats, pull: Floats
+        self, chosen: set[Key], costs: Mapping[Key, float], information: Floats, score: Floats
     ) -> set[Key]:
         for _ in range(2 * len(costs)):
             inside = self._indices(chosen)
             covariance = np.linalg.inv(information[np.ix_(inside, inside)])
             projection = information[:, inside] @ covariance
             # Score statistics for the terms outside, and Wald statistics for those inside.
-            vector = pull - projection @ pull[inside]
+            vector = score - projection @ score[inside]
             matrix = information - projection @ information[inside]
-            vector[inside], matrix[np.ix_(inside, inside)] = covariance @ pull[inside], covariance
+            vector[inside], matrix[np.ix_(inside, inside)] = covariance @ score[inside], covariance
             gains = {
                 key: (_chi_square(vector, matrix, self.columns[key]) - cost)
                 * (-1 if key in chosen else 1)
@@ -146,11 +149,11 @@ class Regression:
             chosen = chosen ^ {best}
         return chosen
 
-    def fit(self, keys: Iterable[Key], model: int = 0) -> Fit:
+    def fit(self, keys: Iterable[Key], model: int = 0) -> CountFit:
         return fit_counts(
             self.design[:, self._indices(keys)],
             *self._totals,
-            spread=self._spread,
+            prior_width=self._prior_width,
             offset=self._offset[model, 0],
             logistic=self._logistic,
         )
@@ -168,21 +171,21 @@ class Regression:
         scatter = np.linalg.solve(fit.information[1:, 1:], scores.T @ scores)
         return max(np.trace(scatter) / len(scatter), 0.2)
 
-    def replicates(self, lean: set[Key], rich: set[Key]) -> Floats:
+    def replicates(self, selected: set[Key], extended: set[Key]) -> Floats:
         """The coefficients of every column; (2, 1 + BLOCKS, columns).
 
         One Newton step from the whole record's fit stands for the fit without a block.
         """
         result = np.zeros((2, 1 + BLOCKS, self.design.shape[1]))
         generator = np.random.default_rng([int(total.sum() % 2**31) for total in self._totals])
-        for model, keys in enumerate((lean, lean | rich)):
+        for model, keys in enumerate((selected, selected | extended)):
             indices, fit = self._indices(keys), self.fit(keys, model)
             design = self.design[:, indices]
             scores = (self._hits - self._trials * fit.mean) @ design
             # Blocks agree where there are no data. There, the prior and Firth's half counts
             # set the error, so each block gets a share of their scatter.
             prior = (design.T * fit.leverage / 2) @ design
-            prior += np.diag(_ridge(len(indices), self._spread) + 1e-9)
+            prior += np.diag(_ridge(len(indices), self._prior_width) + 1e-9)
             scores += generator.normal(size=scores.shape) @ np.linalg.cholesky(prior / BLOCKS).T
             scores = (scores - scores.mean(axis=0)) * BLOCKS / (BLOCKS - 1)
             shift = self._offset[model, 1:] - self._offset[model, 0]

@@ -70,13 +70,15 @@ def _claim(inference: "Inference") -> Section:
     claim, unit = inference.claim, f"k_B per {inference.time_unit or 'unit time'}"
     if claim.estimator is None:
         cause = inference.no_bound.get("sigma_n") or inference.reasons["estimates/sigma_n"]
-        return Section(f"No claim: no lower bound on σ applies ({cause}).", [])
+        return Section(f"No claim: {cause}. No lower bound on σ applies.", [])
     if not claim.low:
-        return Section("No claim: no lower bound on σ is above 0. It may be in equilibrium.", [])
+        return Section(
+            "No claim: no lower bound on σ is above 0, so equilibrium is not ruled out.", []
+        )
     low = float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(claim.low))
     return Section(
         f"Claim: σ ≥ {low:g} {unit}, a 95% lower bound from {_SYMBOLS[claim.estimator]}.",
-        [[f"It assumes that {assumption}."] for assumption in claim.assumes],
+        [["It assumes that"], *([f"- {assumption}"] for assumption in claim.assumes)],
     )
 
 
@@ -96,19 +98,18 @@ def _kinetics(inference: "Inference") -> list[Section]:
         return []
     over = ", over the period" if inference.period else ""
     labels = state_labels(inference)
-    left = {name: labels[state] for state, exits in inference.states.items() for name in exits}
     states = [
         [labels[state], ", ".join(exits), _show(inference.occupations[exits[0]])]
         for state, exits in inference.states.items()
     ]
     states.append(["interior", "", _show(inference.interior_probability)])
     jumps = [
-        [name, left.get(name, "(hidden)"), _show(rate), _show(inference.currents.get(name), "")]
+        [jump_label(name, inference), _show(rate), _show(inference.currents.get(name), "")]
         for name, rate in (inference.rates | inference.hidden_rates).items()
     ]
     return [
         Section(f"Boundary states{over}", [["state", "left by", "occupation"], *states]),
-        Section(f"Transitions{over}", [["transition", "from", "rate", "net current"], *jumps]),
+        Section(f"Transitions{over}", [["transition", "rate", "net current"], *jumps]),
     ]
 
 
@@ -117,6 +118,13 @@ def state_labels(inference: "Inference") -> dict[str, str]:
     levels = [exits[0].split(ARROW)[0] for exits in inference.states.values()]
     distinct = inference.record["levels"] and len(set(levels)) == len(levels)
     return dict(zip(inference.states, levels if distinct else inference.states, strict=True))
+
+
+def jump_label(name: str, inference: "Inference", mark: str = " (hidden)") -> str:
+    """An observed transition goes by its name, and a hidden jump by the labels of its states."""
+    labels = state_labels(inference)
+    hidden = {a + ARROW + b: labels[a] + ARROW + labels[b] for a in labels for b in labels}
+    return hidden[name] + mark if name in hidden else name
 
 
 def _hidden_steps(inference: "Inference") -> Section:
@@ -146,7 +154,8 @@ def _missing(inference: "Inference") -> Section:
         elif not inference.states:
             missing[reason][""]["the kinetics"] = None
         elif kind in _NOUNS:
-            missing[reason][_NOUNS[kind]][left[name] if kind == "occupations" else name] = None
+            label = left[name] if kind == "occupations" else jump_label(name, inference)
+            missing[reason][_NOUNS[kind]][label] = None
         elif kind == "interior_probability":
             missing[reason][_NOUNS["occupations"]]["the interior"] = None
     rows = []

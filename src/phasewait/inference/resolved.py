@@ -9,16 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewait.arrays import Floats, Integers
-from phasewait.inference.cells import Cells, rank_polynomials
+from phasewait.inference.calibration import (
+    FEW_FOR_PHASE,
+    ODDS_PENALTIES,
+    OVERLOOKED_VARIANCE,
+    RESOLVED_OVERLOOKED,
+    RESOLVED_PRIOR,
+)
 from phasewait.inference.divergence import Divergence, enough_resolved, per_time
 from phasewait.inference.events import fit_phase
 from phasewait.inference.jackknife import BLOCKS, leave_out
-from phasewait.inference.memory import Pool, Sample
+from phasewait.inference.memory import Pool, PooledWaits
 from phasewait.inference.phases import Phases, waves
 from phasewait.inference.regression import Key, neighbours
+from phasewait.inference.wait_table import WaitTable, rank_polynomials
 from phasewait.inference.waits import Waits, tabulate
-
-_PRICES = {"wait": 1, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2}
+from phasewait.theory import reverse_of
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ def resolved_divergence(
                 too_short += count
                 continue
             # A record that is its own reverse holds each wait I → Ĩ twice.
-            copies = 2 if same_record and j == i ^ 1 else 1
+            copies = 2 if same_record and j == reverse_of(i) else 1
             pairs.append(_fit_pair(both, phases, dead_time, opening, reversed_rates, copies))
             if not pairs[-1].seen[1]:
                 one_way[i, j] = count
@@ -69,13 +75,14 @@ def resolved_divergence(
     for pair in pairs:
         total += pair.total
         missed += pair.blur
-        missed[1] += pair.overlooked * (3 * pair.terms + 8 * variance)
-    terms = sum(pair.terms for pair in pairs)
-    return Divergence(per_time(waits, total, missed), one_way, too_short, terms=terms)
+        missed[1] += pair.overlooked * (
+            RESOLVED_OVERLOOKED * pair.terms + OVERLOOKED_VARIANCE * variance
+        )
+    return Divergence(per_time(waits, total, missed), one_way, too_short)
 
 
 def _fit_pair(
-    both: tuple[Sample, Sample],
+    both: tuple[PooledWaits, PooledWaits],
     phases: Phases,
     dead_time: float,
     opening: Floats,
@@ -87,24 +94,28 @@ def _fit_pair(
         np.concatenate([phases.bins(kind.start + end * kind.length) for kind in both])
         for end in (0, 1)
     ]
-    cells, forward = Cells(both, dead_time, 12, ends), both[0]
+    cells, forward = WaitTable(both, dead_time, 12, ends), both[0]
     (start, end), counts = cells.coordinates, cells.counts[0].sum(axis=0).clip(1e-12)
     # Less this change, the log ratio is that of eq. 13 itself. That is mostly the smoother one to
     # fit, once there are enough reversed waits to show its shape.
     change = reversed_rates[forward.first][start] - reversed_rates[forward.second][end]
     change -= np.average(change, weights=counts)
-    known = change * min(cells.seen) / (min(cells.seen) + 50)
+    known = change * min(cells.seen) / (min(cells.seen) + FEW_FOR_PHASE)
     terms = wait_and_phase_terms(cells.ranks, start, end, phases) | {("rates", 1): change[:, None]}
-    model = cells.regression(terms, spread=2.2, offset=opening[..., start] + known)
-    lean = model.select(price=_PRICES, dispersion=copies)
-    rich = neighbours(lean, "wait") | phases.likely(lean, "start") | phases.likely(lean, "end")
-    ratio = model.replicates(lean, rich) @ model.design.T + known
+    model = cells.regression(terms, RESOLVED_PRIOR, offset=opening[..., start] + known)
+    selected = model.select(penalties=ODDS_PENALTIES, dispersion=copies)
+    extended = (
+        neighbours(selected, "wait")
+        | phases.likely(selected, "start")
+        | phases.likely(selected, "end")
+    )
+    ratio = model.replicates(selected, extended) @ model.design.T + known
     first, fitted = opening[0, 0, start], ratio[0, 0]
     return _Pair(
         total=(leave_out(cells.counts[0]) * ratio).sum(axis=-1),
         blur=counts @ (cells.blur(first + fitted) - cells.blur(first)),
         overlooked=len(forward.seen) * cells.overlooked(1),
-        terms=len(lean),
+        terms=len(selected),
         variance=float(np.cov(fitted, aweights=counts, ddof=0)),
         seen=cells.seen,
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import rfft
 
 from phasewait.arrays import Floats
-from phasewait.inference.calibration import FALSE_ALARM
+from phasewait.inference.calibration import FALSE_ALARM, RHYTHM_EXCESS
 from phasewait.inference.waits import Waits
 
 _KINDS = 4  # the busiest transitions are searched
@@ -72,7 +72,7 @@ def _strongest_line(waits: Waits, start: Floats, bins_a_wait: int, narrowest: in
                 # A rhythm that is faster than the bins shows at a lower frequency.
                 aliases = np.abs(line + size * np.arange(-2, 3)) / (size * step)
                 aliases = aliases[aliases * waits.sampling <= 0.5]
-                if height > np.log(size * _KINDS / FALSE_ALARM) + 5 and len(aliases):
+                if height > np.log(size * _KINDS / FALSE_ALARM) + RHYTHM_EXCESS and len(aliases):
                     best, found = height, max(aliases, key=lambda f: _power(own, f))
     return float(found)
 

@@ -112,6 +112,10 @@ def _start_differs_from_end(record: Record, period: float | None) -> bool:
         lengths = np.bincount(segments).astype(float)
     else:
         age, lengths = record.times - record.starts[segments], record.ends - record.starts
+        # A trace of less than a period cannot show that its state repeats. Those that start at
+        # random phases still start as they end.
+        if period and np.median(lengths) < 0.99 * period and record.follows_gap.mean() < 0.5:
+            period = None
 
     def whole_periods(time: Floats) -> Floats:  # sweeps often fall a sample short of a period
         return np.floor(time / period + 0.01) * period if period else time

@@ -12,7 +12,18 @@ import numpy as np
 
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.inference.boundary import Boundary, Link
-from phasewait.inference.hazards import FEWEST, Hazards
+from phasewait.inference.calibration import (
+    FEWEST_WAITS,
+    MISFIT_ERRORS,
+    NEXT_POWER,
+    POWER_ERRORS,
+    POWER_MAY_FALL,
+    POWER_MAY_RISE,
+    POWER_PRIOR,
+    SHARED_STATE_ERRORS,
+    WINDOW_SHARE,
+)
+from phasewait.inference.hazards import Hazards
 from phasewait.inference.regression import fit_counts
 from phasewait.inference.waits import tabulate
 from phasewait.theory import reverse_of, reverses
@@ -63,7 +74,9 @@ def fit_steps(hazards: Hazards, levels: Integers | None = None, resolved: bool =
         pooled += hits[np.ix_(those, these)].sum(axis=(0, 1, 3))
         power, least = _power(edges, pooled, exposure[[*these, *those]].sum(axis=(0, 2)), period)
         if np.isin(reverse_of(these), those).any():
-            least = max(least, 2)  # no hidden edge doubles an observed one
+            # A hidden edge beside an observed one looks like a detour through a brief state, and
+            # is far rarer. It stays out of σ̂_pk; σ̂_esc allows for it in any case.
+            power, least = power if power > 1 else np.nan, max(least, 1)
         elif not least and _differ(hits, exposure, these, those):
             least = 1
         return power if power >= least else np.nan, least, pooled.any()
@@ -100,7 +113,7 @@ def _differ(hits: Floats, exposure: Floats, these: Integers, those: Integers) ->
         both = own + hits[those, exit].sum(axis=0)
         excess = (own - both * share).sum(axis=1).cumsum()  # up to each age
         variance = (both * share * (1 - share)).sum(axis=1).cumsum()
-        if np.any(np.abs(excess) > 3 + 4.5 * np.sqrt(variance) + 0.1 * variance):
+        if np.any(np.abs(excess) > 3 + SHARED_STATE_ERRORS * np.sqrt(variance) + 0.1 * variance):
             return True
     return False
 
@@ -114,7 +127,10 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
     """
     ages, hits, exposure = np.sqrt(edges[1:-1] * edges[2:]), hits[1:], exposure[1:]
     seen, fits = hits.cumsum(), []
-    for size in np.flatnonzero((seen >= FEWEST) & (seen <= 0.7 * hits.sum()) & (hits > 0)) + 1:
+    for size in (
+        np.flatnonzero((seen >= FEWEST_WAITS) & (seen <= WINDOW_SHARE * hits.sum()) & (hits > 0))
+        + 1
+    ):
         if size < 4:
             continue
         x = ages[:size] / ages[size - 1]
@@ -123,12 +139,15 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
             _coefficient(design[:, :columns], hits[:size], exposure[:size], which)
             for columns, which in ((2, 1), (3, 1), (4, 3))
         )
-        if abs(bend) > 3.5 * bend_error and error < 0.5:
+        if abs(bend) > MISFIT_ERRORS * bend_error and error < 0.5:
             break
         # What c adds to the power hints at what the next term would add.
-        ceiling = power + 3 * error + 0.45 * max(1, power / 2) * abs(power - pure)
+        ceiling = (
+            power + POWER_ERRORS * error + POWER_MAY_RISE * max(1, power / 2) * abs(power - pure)
+        )
         floor = max(
-            power - 3 * error - 0.2 * abs(power - pure), min(pure, power + error) - 3.5 * pure_error
+            power - POWER_ERRORS * error - POWER_MAY_FALL * abs(power - pure),
+            min(pure, power + error) - MISFIT_ERRORS * pure_error,
         )
         if edges[size + 1] > period / 4:  # the driving can open a path as steeply as any power
             floor = min(floor, 2)
@@ -140,13 +159,13 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
     floor, ceiling, pure, pure_error = np.transpose(fits)
     sustained = np.minimum(floor[1:], floor[:-1]).max()  # one window alone may err by chance
     least = max(0.0, np.ceil(sustained - 0.05))
-    next_ruled_out = ceiling.min() < least + (0.85 if least > 1 else 0.7)  # 0 and 1 shape the graph
+    next_ruled_out = ceiling.min() < least + NEXT_POWER[int(least > 1)]
     # A power that rises with t betrays a short but slow path beside a long and fast one.
-    rising = np.any(pure + 3.5 * pure_error < min(pure[-1], least) - 0.2)
+    rising = np.any(pure + MISFIT_ERRORS * pure_error < min(pure[-1], least) - POWER_MAY_FALL)
     return (least if next_ruled_out and not rising else np.nan), least
 
 
 def _coefficient(design: Floats, hits: Floats, exposure: Floats, which: int) -> tuple[float, float]:
     """A coefficient and its error. Firth's half counts would swamp the empty bins at short t."""
-    fit = fit_counts(design, hits, exposure, spread=10, firth=False)
+    fit = fit_counts(design, hits, exposure, prior_width=POWER_PRIOR, firth=False)
     return fit.coefficients[which], np.sqrt(np.linalg.inv(fit.information)[which, which])

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasewait.arrays import Floats
-from phasewait.inference.calibration import BLOCKS
-from phasewait.inference.cells import rank_bins, rank_polynomials
+from phasewait.inference.calibration import BLOCKS, ODDS_PENALTIES
 from phasewait.inference.held_out import NOTHING, TRAINING, Scores, fit_log_ratio, score
 from phasewait.inference.phases import Phases
-from phasewait.inference.resolved import _PRICES, wait_and_phase_terms
+from phasewait.inference.resolved import wait_and_phase_terms
+from phasewait.inference.wait_table import rank_bins, rank_polynomials
 from phasewait.inference.waits import Waits, tabulate
 from phasewait.theory import reverse_of, reverses
 
@@ -50,7 +50,7 @@ def steady_scores(waits: Waits, lumped: bool) -> Scores:
                 for own in both
             )
             terms = rank_polynomials(ranks, 8) if min(map(len, both)) else {}
-            x = fit_log_ratio(terms, forward, backward, penalties=_PRICES)
+            x = fit_log_ratio(terms, forward, backward, penalties=ODDS_PENALTIES)
             total += one_way(i, x, forward, backward) + one_way(reverse[0], -x, backward, forward)
     return total
 
@@ -98,6 +98,8 @@ def driven_scores(waits: Waits, reverse: Waits, phases: Phases, shifts: Sequence
         )
         terms = wait_and_phase_terms(ranks[rank], opening, closing, phases)
         weight = weights[:, i, opening]
-        x = fit_log_ratio(terms, counts[0], counts[1 + middle], np.log(weight[middle]), _PRICES)
+        x = fit_log_ratio(
+            terms, counts[0], counts[1 + middle], np.log(weight[middle]), ODDS_PENALTIES
+        )
         total += score(x, counts[0], counts[1:], weight[:, None])
     return total

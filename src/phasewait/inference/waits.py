@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
 from phasewait.arrays import Flags, Floats, Integers
-from phasewait.inference.jackknife import BLOCKS
+from phasewait.inference.calibration import BLOCKS, ONE_WAY
 from phasewait.records.record import Record
+from phasewait.records.sampling import sampling_interval
 from phasewait.theory import reverses
 
 _Labels = NDArray[np.int16]
@@ -49,6 +50,11 @@ class Waits:
     def returns(self) -> Flags:
         """Whether each wait ends by undoing the transition that began it."""
         return self.second == reverses(self.transitions).astype(np.int16)[self.first]
+
+    def one_way(self) -> list[int]:
+        """The transitions that were seen often, and their reverses never."""
+        totals = np.bincount(np.append(self.first, self.second), minlength=self.transitions) / 2
+        return np.flatnonzero((totals >= ONE_WAY) & (totals[reverses(len(totals))] == 0)).tolist()
 
     def between(self, first: int, second: int) -> Integers:
         return np.flatnonzero((self.first == first) & (self.second == second))
@@ -94,7 +100,7 @@ def list_waits(record: Record) -> Waits:
     """Pair each event with the next of its segment."""
     joined = record.segments[1:] == record.segments[:-1]
     times = record.times
-    sampling = max(_sampling_interval(np.diff(times)[joined]), record.resolution)
+    sampling = max(sampling_interval(np.diff(times)[joined]), record.resolution)
     if sampling:
         times = _spread_out(times, joined, sampling)
     labels, count = record.transitions.astype(np.int16), int(joined.sum())
@@ -151,26 +157,6 @@ def histograms(waits: Waits) -> tuple[Floats, Floats]:
     limits = np.nan_to_num([counts, gammaincinv(counts, 0.025), gammaincinv(counts + 1, 0.975)])
     started = np.maximum(np.bincount(waits.first, minlength=waits.transitions), 1)
     return edges, limits / started[:, None, None] / np.diff(edges)
-
-
-def _sampling_interval(lengths: Floats) -> float:
-    """The step of the lattice on which the waits lie, or 0 if they lie on none.
-
-    Sorted waits on a lattice differ either by rounding noise or by whole steps.
-
-    >>> round(_sampling_interval(np.arange(200) % 17 * 0.03), 9)
-    0.03
-    """
-    shortest = np.sort(lengths[:100_000])
-    shortest = shortest[: max(len(shortest) // 2, 200)]
-    gaps = np.sort(np.diff(shortest))
-    for leap in np.flatnonzero(gaps[1:] > 8 * gaps[:-1])[::-1] + 1:
-        step = gaps[leap:][gaps[leap:] < 1.5 * gaps[leap]].mean()
-        near = shortest[shortest < shortest[0] + 100 * step] / step
-        lattice = len(near) >= 10 and np.cos(2 * np.pi * near).mean() > 0.9
-        if lattice and leap >= len(gaps) / 20 and len(np.unique(np.rint(near))) > 2:
-            return float(step)
-    return 0.0
 
 
 def _spread_out(times: Floats, joined: Flags, sampling: float) -> Floats:

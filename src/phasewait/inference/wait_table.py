@@ -5,11 +5,10 @@ from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import NDArray
 
 from phasewait.arrays import Floats
-from phasewait.inference.memory import Sample
+from phasewait.inference.calibration import LEFTOVER_MEMORY
+from phasewait.inference.memory import PooledWaits
 from phasewait.inference.phases import binning_loss
 from phasewait.inference.regression import Key, Regression
-
-_LEFTOVER = 0.25  # memory that pooling may overlook, as a share of Poisson's variance
 
 
 def rank_bins(lengths: Floats, count: int) -> tuple[Floats, Floats]:
@@ -34,7 +33,7 @@ def rank_polynomials(ranks: Floats, degree: int) -> dict[Key, Floats]:
     return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
 
 
-class Cells:
+class WaitTable:
     """Forward and reversed waits, binned by rank and by `coordinates`.
 
     `counts` is (2, BLOCKS, cells), and `fitted` leaves out the waits below the dead time. `seen`
@@ -43,7 +42,11 @@ class Cells:
     """
 
     def __init__(
-        self, kinds: tuple[Sample, Sample], dead_time: float, ranks: int, coordinates: list[NDArray]
+        self,
+        kinds: tuple[PooledWaits, PooledWaits],
+        dead_time: float,
+        ranks: int,
+        coordinates: list[NDArray],
     ) -> None:
         self.seen = [int(np.count_nonzero(kind.seen >= dead_time)) for kind in kinds]
         stride = max(sum(self.seen) // 100_000, 1)
@@ -79,8 +82,7 @@ class Cells:
     def overlooked(self, chi_square: float) -> float:
         """What terms too weak to be chosen, worth `chi_square` in all, add to the mean log ratio.
 
-        A missing term can only lower the estimate, so the rich model makes room for this much.
-        The more terms were chosen, the more fell just short.
+        A missing term can only lower the estimate, so this much is added to the extended model.
         """
         forward, backward = self.fitted.sum(axis=(1, 2))
         return chi_square / 2 / (forward * backward / (forward + backward) + 2)
@@ -88,14 +90,16 @@ class Cells:
     def regression(
         self,
         terms: dict[Key, Floats],
-        spread: float,
+        prior_width: float,
         offset: Floats | None = None,
-        distrust: float = 0.0,
+        discount: float = 0.0,
     ) -> Regression:
-        """`spread` is the size that a term is expected to have; too small a one biases low.
+        """`prior_width` is the size that a term is expected to have; too small a one biases low.
 
-        Pooled cells weigh more than others, but less so as `distrust` rises from 0 to 1.
+        Pooled cells weigh more than others, but less so as `discount` rises from 0 to 1.
         """
-        weight = 1 / (self._scatter + max(distrust, _LEFTOVER) * (1 - self._scatter))
+        weight = 1 / (self._scatter + max(discount, LEFTOVER_MEMORY) * (1 - self._scatter))
         hits, trials = weight * self.fitted[0], weight * self.fitted.sum(axis=0)
-        return Regression(terms, hits, trials, spread=spread, offset=offset, logistic=True)
+        return Regression(
+            terms, hits, trials, prior_width=prior_width, offset=offset, logistic=True
+        )
