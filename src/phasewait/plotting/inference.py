@@ -9,9 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phasewait.inference.jackknife import Estimate
+from phasewait.inference.report import jump_label, state_labels
 from phasewait.inference.result import Inference
-from phasewait.plotting.style import BLUE, GREY, PURPLE, label_panel, literal, styled_figure
+from phasewait.plotting.graphs import BOUNDARY, OBSERVED, DrawnEdge, draw_graph
+from phasewait.plotting.style import GREY, INK, PURPLE, label_panel, literal, styled_figure
 from phasewait.quantities import RECORD_ESTIMATORS
+from phasewait.theory import reverse_of
 
 _MOST_CURVES = 12
 _POINT: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3, "clip_on": False}
@@ -24,10 +27,14 @@ def draw_inference(inference: Inference) -> Figure:
     """Waiting times, rates and occupations with 95% bands, the boundary and the estimators."""
     unit = literal(inference.time_unit or "")
     per_time = f" (1/{unit})" if unit else ""
-    states = {name: inference.occupations[exits[0]] for name, exits in inference.states.items()}
+    labels = state_labels(inference)
+    states = {labels[name]: inference.occupations[own[0]] for name, own in inference.states.items()}
+    hidden = {
+        jump_label(name, inference, ""): rate for name, rate in inference.hidden_rates.items()
+    }
     panels = {
         "c": ("Observed rates", "$k$" + per_time, inference.rates),
-        "d": ("Hidden rates on the boundary", "$k$" + per_time, inference.hidden_rates),
+        "d": ("Hidden rates on the boundary", "$k$" + per_time, hidden),
         "e": ("Occupations", "$p$", states | {"interior": inference.interior_probability}),
     }
     with styled_figure(7.2) as figure:
@@ -113,81 +120,52 @@ def _interval(estimate: Estimate) -> tuple[float, list[list[float]]]:
 
 
 def _draw_estimates(axes: Axes, inference: Inference) -> None:
-    if not any(inference.estimates.values()):
+    """Bounds are purple, and other estimates grey. A line marks the claim."""
+    known = {name: found for name, found in inference.estimates.items() if found}
+    if not inference.period:
+        known.pop("sigma_psi_resolved", None)  # it equals σ̂_Ψ
+    if not known:
         return _say(axes, "Undetermined by this record.")
-    for y, (name, estimate) in enumerate(inference.estimates.items()):
-        if estimate is None:
-            axes.text(
-                0.03,
-                y,
-                "undetermined",
-                color=GREY,
-                va="center",
-                transform=axes.get_yaxis_transform(),
-            )
-            continue
-        unproven = name in inference.no_bound
+    for y, (name, estimate) in enumerate(known.items()):
         value, errors = _interval(estimate)
-        axes.errorbar(value, y, xerr=errors, color=GREY if unproven else PURPLE, **_POINT)
-        if unproven:
-            axes.annotate(
-                "no bound", (value, y), (0, 6), textcoords="offset points", ha="center", color=GREY
-            )
-    axes.set_yticks(
-        range(len(inference.estimates)), [_SYMBOLS[name] for name in inference.estimates]
-    )
-    axes.set(ylim=(len(inference.estimates) - 0.5, -0.5), xlim=(0, 1.1 * axes.get_xlim()[1]))
+        colour = GREY if name in inference.no_bound else PURPLE
+        axes.errorbar(value, y, xerr=errors, color=colour, fmt="o", markersize=4, capsize=3)
+    for label, colour in (("bound", PURPLE), ("no bound", GREY)):
+        axes.plot([], [], "o", markersize=4, color=colour, label=label)
+    if inference.claim.low:
+        axes.axvline(inference.claim.low, color=INK, ls="--", lw=0.8, label="claim")
+    _legend(axes)
+    axes.set_yticks(range(len(known)), [_SYMBOLS[name] for name in known])
+    # The upper end of σ̂_esc can lie so far out that it would squeeze the rest together.
+    ends = [found.value if name == "sigma_escape" else found.high for name, found in known.items()]
+    right = 1.15 * max(ends) or 1.0
+    axes.set(ylim=(len(known) - 0.5, -0.5), xlim=(-0.02 * right, right))
     axes.set_xlabel(rf"$k_\mathrm{{B}}$ per {literal(inference.time_unit or 'unit time')}")
+    axes.locator_params("x", nbins=4)
 
 
 def _draw_boundary(axes: Axes, inference: Inference) -> None:
-    """Observed edges are blue arrows, hidden edges purple, and longer hidden paths dotted."""
+    """Observed edges, hidden edges between boundary states, and longer hidden paths as dots."""
     if not inference.states:
         return _say(axes, "Undetermined by this record.")
-    exits = list(inference.states.values())
-    angles = np.pi * (1 + 0.25 * (len(exits) > 2)) - 2 * np.pi * np.arange(len(exits)) / len(exits)
-    places = np.column_stack([1.3 * np.cos(angles), np.sin(angles)])
-    left = {name: state for state, names in enumerate(exits) for name in names}
-    names = inference.transitions
-    entered = {name: left[names[i ^ 1]] for i, name in enumerate(names)}
-    observed = {frozenset((left[name], entered[name])) for name in names}
-
-    box = {"boxstyle": "round,pad=0.35", "facecolor": PURPLE, "linewidth": 0}
-    nodes = [
-        axes.text(x, y, literal(name), ha="center", va="center", color="white", bbox=box, zorder=5)
-        for name, (x, y) in zip(inference.states, places, strict=True)
+    names, exits = inference.transitions, inference.states.values()
+    left = {name: state for state, own in enumerate(exits) for name in own}
+    entered = {name: left[names[reverse_of(i)]] for i, name in enumerate(names)}
+    labels = list(state_labels(inference).values())
+    named = labels == list(inference.states)  # a change of level needs no label
+    edges = [
+        DrawnEdge((left[a], left[b]), OBSERVED, (a, b) if named else ("", ""))
+        for a, b in zip(names[::2], names[1::2], strict=True)
     ]
-
-    def connect(i: int, j: int, label: str, bend: float, **style: Any) -> None:
-        shape = {"connectionstyle": f"arc3,rad={bend}", "patchA": nodes[i], "patchB": nodes[j]}
-        shape |= {"shrinkA": 5, "shrinkB": 5}
-        axes.annotate("", places[j], places[i], arrowprops={"arrowstyle": "-"} | shape | style)
-        along = places[j] - places[i]
-        middle = places[i] + (0.5 if bend else 0.38) * along + bend / 2 * along[::-1] * [1, -1]
-        blank = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        axes.text(
-            middle[0],
-            middle[1],
-            label,
-            ha="center",
-            va="center",
-            color=style["color"],
-            bbox=blank if label else None,
-        )
-
-    for name in names[::2]:
-        connect(left[name], entered[name], literal(name), 0, color=BLUE, lw=1.6, arrowstyle="-|>")
     distances = {
-        tuple(sorted((entered[i], left[j]))): steps
+        (min(entered[i], left[j]), max(entered[i], left[j])): steps
         for i, row in inference.hidden_steps.items()
         for j, steps in row.items()
         if steps
     }
-    for (i, j), steps in distances.items():
-        bend = -0.6 * (frozenset((i, j)) in observed) * (1 if 2 * (j - i) <= len(exits) else -1)
+    for ends, steps in distances.items():
         if steps == 1:
-            connect(i, j, "", bend, color=PURPLE, lw=1.6)
-        elif len(exits) <= 6:
-            connect(i, j, f"{steps} steps", bend, color=GREY, lw=0.9, ls=":")
-    axes.set(xlim=(-1.8, 1.8), ylim=(-1.2, 1.2), aspect="equal")
-    axes.set_axis_off()
+            edges.append(DrawnEdge(ends, BOUNDARY))
+        elif len(labels) <= 6:
+            edges.append(DrawnEdge(ends, GREY, (f"{steps} steps", ""), path=True))
+    draw_graph(axes, labels, [BOUNDARY] * len(labels), edges)
