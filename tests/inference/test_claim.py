@@ -1,0 +1,199 @@
+"""The claim on the faults of instruments: never above σ, and not bought with silence."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from inference_claims import fault_trial
+from inference_faults import FAULTS
+from references import ROOT, reference_network
+
+from phasewait.inference.recorded import infer
+from phasewait.model.file import load_network, parse_family
+from phasewait.records.instrument import impose_dead_time, impose_frames
+from phasewait.records.record import make_level_record
+from phasewait.records.simulation import simulate
+from phasewait.solvers.solution import solve
+
+CHAIN = np.array([[0, 0.2, 0], [1, 0, 2], [0, 3, 0]])
+RING = np.array([[0, 3, 1], [1, 0, 4], [2, 4, 0.0]])  # σ = 0.676
+
+
+def dwells(rates, duration, generator, state=None):
+    """The states and lengths of one trace, from the steady state unless one is given."""
+    escape, thresholds = rates.sum(1), rates.cumsum(1)
+    if state is None:
+        weights = np.abs(np.linalg.svd((rates - np.diag(escape)).T)[2][-1])
+        state = generator.choice(len(rates), p=weights / weights.sum())
+    states, lengths = [], []
+    while duration > 0:
+        states.append(state)
+        lengths.append(min(generator.exponential(1 / escape[state]), duration))
+        duration -= lengths[-1]
+        state = thresholds[state].searchsorted(generator.random() * escape[state])
+    return np.array(states), np.array(lengths)
+
+
+def record_of(traces):
+    segments = np.repeat(np.arange(len(traces)), [len(states) for states, _ in traces])
+    return make_level_record(*map(np.concatenate, zip(*traces, strict=True)), segments)
+
+
+def found(inference):
+    return [finding.test for finding in inference.findings]
+
+
+def two_levels(period, rate):
+    text = f"""{{period: {period}, energies: {{a: "2*cos(2*pi*t/{period})", b: 0}},
+      edges: [{{between: [a, b], kappa: {rate}}}], levels: {{a: [a], b: [b]}}}}"""
+    return parse_family(text).draw(0, 0, 1)[0]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_quick_part_of_the_study(fault):
+    rows = [fault_trial(fault, seed, decades=(3.7, 4)) for seed in range(8)]
+    assert sum(row["claim"] > row["sigma"] for row in rows) <= 1
+    assert not any(row["claim"] for row in rows if not row["sigma"])
+    assert any(row["claim"] for row in rows)
+
+
+@pytest.mark.parametrize("declared", [0, 0.1])
+def test_a_dead_time_makes_no_claim_at_equilibrium(declared):
+    rates = np.array([[0, 1.4, 0], [6.4, 0, 11], [0, 3.3, 0]])
+    record = impose_dead_time(record_of([dwells(rates, 30_000, np.random.default_rng(1))]), 0.1)
+    inference = infer(record, dead_time=declared, single_edges=True)
+    assert inference.claim.low == 0
+    assert inference.no_bound["sigma_psi_averaged"] == "short dwells are missing"
+    assert found(inference) == ([] if declared else ["dead_time"])
+    assert inference.dead_time == pytest.approx(0.1, rel=0.3)
+    assert "rates and occupations are biased" in inference.warnings[-1]
+    assert len(inference.states) == 3
+
+
+def test_counting_outlasts_a_dead_time_in_frames():
+    record = impose_frames(record_of([dwells(RING, 10_000, np.random.default_rng(2))]), 0.01)
+    inference = infer(impose_dead_time(record, 0.03), single_edges=True)
+    assert "dead_time" in found(inference)
+    assert (inference.best_bound, inference.claim.estimator) == ("sigma_n", "sigma_n")
+    assert 0.3 < inference.claim.low < 0.676
+
+
+def test_a_level_that_is_never_left_ends_the_trace():
+    generator = np.random.default_rng(3)
+    traces = [dwells(CHAIN, 10, generator) for _ in range(2000)]
+    inference = infer(record_of([(np.append(s, 9), np.append(d, 5)) for s, d in traces]))
+    assert (inference.claim.low, found(inference)) == (0, ["bleaching"])
+    assert inference.transitions == ("0→1", "1→0", "1→2", "2→1")
+    assert inference.rates["0→1"].low < 0.2 < inference.rates["0→1"].high
+
+
+def test_short_triggered_traces_are_not_stationary():
+    generator = np.random.default_rng(4)
+    record = record_of([dwells(CHAIN, 4, generator, state=2) for _ in range(4000)])
+    inference = infer(record, single_edges=True)
+    assert inference.estimates["sigma_pk"].low > 0.1  # what the trigger makes of equilibrium
+    assert (inference.claim.low, inference.best_bound) == (0, None)
+    assert "not stationary" in inference.report().splitlines()[0]
+    assert infer(record, period=10).claim.low == 0  # no period can turn that into driving
+
+
+def test_long_triggered_traces_keep_their_stationary_part():
+    generator = np.random.default_rng(5)
+    inference = infer(record_of([dwells(RING, 8, generator, state=0) for _ in range(1500)]))
+    assert (found(inference), inference.no_bound.get("sigma_n")) == (["prepared_start"], None)
+    assert 0.5 < inference.claim.low < 0.676
+
+
+@pytest.mark.parametrize("single_edges", [False, True])
+def test_lumped_levels(single_edges):
+    """A ring of six states in three levels has σ = 0.350."""
+    forward = np.roll(np.diag([1, 2, 1, 3, 1, 2.0]), 1, axis=1)
+    rates = forward * np.exp(0.25) + forward.T * np.exp(-0.25)
+    states, lengths = dwells(rates, 40_000, np.random.default_rng(6))
+    inference = infer(make_level_record(states % 3, lengths), single_edges=single_edges)
+    assert inference.estimates["sigma_psi_averaged"].low > 0.35
+    assert inference.no_bound["sigma_psi_averaged"] == "successive waits are correlated"
+    assert inference.claim.estimator == "sigma_lumped"
+    assert 0.3 < inference.claim.low < 0.35
+    assert "which is more than 1" in inference.warnings[-1]
+
+
+def test_levels_are_single_edges_only_if_the_user_says_so():
+    record = record_of([dwells(RING, 3000, np.random.default_rng(7))])
+    assert "--single-edges" in infer(record).no_bound["sigma_pk"]
+    vouched = infer(record, single_edges=True)
+    assert (vouched.no_bound, vouched.warnings) == ({}, [])
+
+
+@pytest.mark.parametrize("late", [0.1, 0.6])
+def test_a_late_clock(late):
+    network = two_levels(20, 5)
+    record, sigma = simulate(network, 100_000, seed=1), solve(network, 1e-5).sigma
+    record = replace(record, times=record.times + late)
+    inference = infer(record, 20, symmetric_about=0, single_edges=True)
+    assert 0.9 * sigma < inference.claim.low < sigma
+    assert inference.estimates["sigma_psi_resolved"].low < sigma
+    if late > 0.5:
+        assert "The clock is late by about 0.6" in inference.warnings[0]
+
+
+def test_sweeps_that_are_out_of_step():
+    network = two_levels(1, 2)
+    sweeps = [simulate(network, 200, seed) for seed in range(60)]
+    sigma, segments = solve(network, 1e-5).sigma, np.repeat(np.arange(60), 200)
+    times, kinds = (
+        np.concatenate([vars(s)[key] for s in sweeps]) for key in ("times", "transitions")
+    )
+    record = replace(sweeps[0], times=times, transitions=kinds, segments=segments, spans=None)
+    record = replace(record, first_levels=None, levels=())
+    assert 0.85 * sigma < infer(record, 1).claim.low < sigma
+    shifted = infer(replace(record, times=times + 200.5 * segments), 1)
+    assert shifted.claim.low == 0
+    assert "--restart-clock" in " ".join(shifted.warnings)
+
+
+def test_a_forgotten_period_is_found():
+    network = reference_network("slow_ring")
+    record, sigma = simulate(network, 200_000, seed=1), solve(network, 1e-5, resolved=False).sigma
+    inference = infer(record)
+    assert inference.estimates["sigma_psi_averaged"].value > 2 * sigma
+    assert (found(inference), inference.claim.estimator) == (["rhythm"], "sigma_n")
+    assert inference.claim.low < sigma
+    assert infer(record, "auto").period == pytest.approx(network.period, rel=1e-4)
+
+
+def test_the_search_for_a_period():
+    record = simulate(load_network(ROOT / "examples" / "enzyme.yaml"), 10_000, seed=1)
+    searched = infer(record, "auto")
+    assert searched.claim.low == pytest.approx(infer(record, 2).claim.low, rel=0.1)
+    assert abs(searched.period - 2) * record.times[-1] / 4 < 0.1  # periods lost over the record
+    constant = infer(record_of([dwells(RING, 1000, np.random.default_rng(8))]), "auto")
+    assert (constant.period, found(constant)) == (None, ["no_rhythm"])
+
+
+@pytest.mark.parametrize("cycles", [0.5, 1, 2])
+def test_slow_changes_are_drift(cycles):
+    states, lengths = dwells(RING, 5000, np.random.default_rng(9))
+    speed = 1 + 0.3 * np.cos(2 * np.pi * cycles * np.linspace(0, 1, len(states)))
+    inference = infer(make_level_record(states, lengths / speed), single_edges=True)
+    assert {"drift", "rhythm"} & set(found(inference))
+    assert inference.claim.estimator == "sigma_n"
+
+
+def test_an_edge_that_is_seen_one_way_carries_no_claim():
+    rates = RING * [[1, 1, 0], [1, 1, 1], [1, 1, 1]]
+    inference = infer(record_of([dwells(rates, 2000, np.random.default_rng(10))]))
+    assert found(inference) == ["one_way"]
+    assert inference.claim.low <= inference.estimates[inference.best_bound].value
+    assert inference.best_bound == "sigma_n"
+
+
+def test_a_level_without_memory_gives_its_rates_from_whole_dwells():
+    states, lengths = dwells(RING, 3000, np.random.default_rng(11))
+    rate = infer(make_level_record(states, lengths)).rates["0→1"]
+    counted = np.sum((states[:-1] == 0) & (states[1:] == 1)) / lengths[states == 0].sum()
+    assert rate.value == pytest.approx([counted], rel=2e-3)
+    # Merged with a slower state, the level has memory, and only its short dwells give the rate.
+    states, lengths = dwells(CHAIN, 20_000, np.random.default_rng(11))
+    rate = infer(make_level_record(states == 2, lengths)).rates["False→True"]
+    assert rate.value == pytest.approx([2], rel=0.15)
