@@ -118,7 +118,8 @@ class Regression:
         hits, trials = self._totals
         for _ in range(5):  # each round searches the quadratic approximation about a new fit
             fit = self.fit(chosen)
-            information = (self.design.T * (trials * fit.variance)) @ self.design
+            weighted = self.design * np.sqrt(trials * fit.variance)[:, None]
+            information = weighted.T @ weighted  # in this form, BLAS computes only one half
             score = (hits - trials * fit.mean) @ self.design
             score += information[:, self._indices(chosen)] @ fit.coefficients
             information += np.diag(_ridge(len(score), self._prior_width) + 1e-9)

@@ -142,7 +142,9 @@ def draw_record_lengths(data: Data) -> Figure:
             limits = min(data["lengths"]) / 2, max(data["lengths"]) * 2
             axes.set(xscale="log", xlim=limits, xlabel="observed events")
             label_panel(axes, letter, f"${MATH[name]}$")
-        panels[0].set(ylabel="entropy production rate", ylim=(0, None))
+        # The upper end of σ̂_esc can lie so far out that it would squeeze the rest together.
+        top = min(panels[0].get_ylim()[1], 2 * max(data["true"][n] for n in ("sigma", *names)))
+        panels[0].set(ylabel="entropy production rate", ylim=(0, top if top > 1e-10 else None))
         lines: dict[str, Any] = {r"true $\sigma$": {}, "exact value of the estimator": {"ls": "--"}}
         lines["estimate, 95% interval"] = {"marker": "o", "ls": ""}
         handles = [
