@@ -15,7 +15,7 @@ from phasewait.model.family import Family
 from phasewait.model.file import parse_family
 from phasewait.solvers.plateaus import find_plateaus
 
-_LARGEST_PIECE = 8192  # enough networks on each grid to solve them eight at a time
+_PIECE_JUMPS = 250_000  # of all networks in a piece: enough on each grid to take eight at a time
 _SQUARE_PIECE = 1024
 _GENERAL_PIECE = 4  # the general solver is slow, and the progress bar should move
 _CUSTOM_PIECE = 64  # a user's function takes the networks one by one
@@ -60,7 +60,7 @@ def solve_rows(
 
 def _piece_size(family: Family, seed: int) -> int:
     if not family.description.switched:
-        return _LARGEST_PIECE
+        return max(64, _PIECE_JUMPS // len(family.graph.sources))
     with numerics():
         square_waves = find_plateaus(family.draw(seed, 0, 16))[1].any()
     return _SQUARE_PIECE if square_waves else _GENERAL_PIECE

@@ -22,7 +22,7 @@ from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
 from phasewait.solvers.compiled.matrices import make_stochastic, multiply
 from phasewait.solvers.compiled.resolved import ResolvedOnGrid
 from phasewait.solvers.compiled.rules import SUBSTEPS, magnus_stencil, on_circle, shift_weights
-from phasewait.solvers.compiled.steps import SCRATCH_MATRICES, build_steps, fit_parabolas
+from phasewait.solvers.compiled.steps import build_steps, fit_parabolas, step_scratch
 from phasewait.solvers.quadrature import gauss_panels
 
 # The trapezoid rule takes over after so many steps of the grid. A mode that is too fast for it
@@ -44,7 +44,8 @@ class Doubling:
         self.phases = phases = rates.shape[1] // SUBSTEPS
         self.places = [layout.places(size, absorbing) for absorbing in (False, True)]
         self.parabolas = empty(phases, len(rates), 3)
-        self.scratch, self.shifted = empty(SCRATCH_MATRICES, size, size), empty(phases, size, size)
+        self.scratch, self.spare = step_scratch(size), empty(size, size)
+        self.shifted = empty(phases, size, size)
 
         # Waits count fine steps. The first panel runs from 0, and each further one is an octave.
         lengths = 2.0 ** np.arange(-halvings, (SHORT_STEPS * SUBSTEPS).bit_length())
@@ -63,7 +64,7 @@ class Doubling:
         """U over each fine step, or for protocol 1 the transpose of Ũ; (step, state, state)."""
         self._magnus(self.first_length, absorbing, protocol, self.step[0])
         for shifts in self.step_shifts:
-            _double(self.step, shifts, protocol, self.shifted, self.scratch)
+            _double(self.step, shifts, protocol, self.shifted, self.spare)
         substeps = self.substeps.reshaped(SUBSTEPS, self.phases, -1)
         _interpolate_all(self.step.reshaped(self.phases, -1), self.substep_shifts, substeps)
         steps = np.maximum(self.substeps.numbers[..., :-1, :, :], 0)
@@ -102,7 +103,7 @@ class Doubling:
                         self._magnus(wait, True, protocol, steps)
                 else:
                     shifts = self.wait_shifts[panel - 1]
-                    _double(table, shifts, protocol, self.shifted, self.scratch)
+                    _double(table, shifts, protocol, self.shifted, self.spare)
             yield self.wait_shifts[panel], self.nodes[panel]
 
     def _magnus(self, length: float, absorbing: bool, protocol: int, out: LaneArray) -> None:
@@ -151,15 +152,15 @@ def _interpolate_all(values: LaneArray, shifts: LaneArray, out: LaneArray) -> No
 
 @kernel
 def _double(
-    table: LaneArray, shifts: LaneArray, protocol: int, shifted: LaneArray, scratch: LaneArray
+    table: LaneArray, shifts: LaneArray, protocol: int, shifted: LaneArray, spare: LaneArray
 ) -> None:
     """Double each τ of a table (τ, phase, state, state) in place. Protocol 1 runs backwards."""
     for wait in range(len(table)):
         _interpolate(table[wait].flat, shifts[wait], shifted.flat)
         for phase in range(len(shifted)):
             early, late = table[wait, phase], shifted[phase]
-            multiply(late if protocol else early, early if protocol else late, scratch[0])
-            make_stochastic(scratch[0], early)
+            multiply(late if protocol else early, early if protocol else late, spare)
+            make_stochastic(spare, early)
 
 
 @kernel

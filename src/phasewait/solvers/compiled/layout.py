@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     lumped: Integers  # (edge, member, 2): the jumps of each of `distinct_edges`, and their reverses
     parts: Integers  # (part, entry): the entries within each connected part of the hidden graph
     boundary: Integers
+    entering: Integers  # (boundary, member, 2): the observed jumps into each, and their reverses
     boundary_pairs: Integers  # (pair, 2): the places in `boundary` that a hidden path joins
 
     def places(self, size: int, absorbing: bool, transposed: bool = False) -> Integers:
@@ -52,7 +53,6 @@ def lay_out(graph: Graph) -> Layout:
         if first < reverse_of(second)  # a pair that is its own reverse adds nothing
         for pair in ((first, second), (reverse_of(second), reverse_of(first)))
     ]
-    lumped = _filled_up([list(jumps) for jumps in distinct_edges(graph)])
     connected = np.isfinite(graph.hidden_distances())
     parts = [np.flatnonzero(np.outer(row, row)).tolist() for row in np.unique(connected, axis=0)]
     return Layout(
@@ -61,11 +61,17 @@ def lay_out(graph: Graph) -> Layout:
         targets,
         np.stack([observed, targets[observed], sources[observed]], axis=1),
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
-        np.stack([lumped, reverse_of(lumped)], axis=-1),
+        _with_reverses([list(jumps) for jumps in distinct_edges(graph)]),
         _filled_up(parts),
         graph.boundary,
+        _with_reverses([observed[targets[observed] == state].tolist() for state in graph.boundary]),
         np.argwhere(connected[np.ix_(graph.boundary, graph.boundary)]).copy(),
     )
+
+
+def _with_reverses(rows: list[list[int]]) -> Integers:
+    jumps = _filled_up(rows)
+    return np.stack([jumps, reverse_of(jumps)], axis=-1)
 
 
 def _filled_up(rows: list[list[int]]) -> Integers:

@@ -48,6 +48,12 @@ def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
 
 
 @helper
+def multiply_each(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
+    for k in range(len(out)):
+        multiply(left[k], right[k], out[k])
+
+
+@helper
 def copy(source: LaneArray, out: LaneArray) -> None:
     for index in range(len(out.flat)):
         out.flat[index] = source.flat[index]

@@ -6,7 +6,8 @@ and a run compiles only the steps that it takes.
 
 import numpy as np
 
-from phasewait.arrays import Floats
+from phasewait.arrays import Floats, Integers
+from phasewait.compilation import kernel
 from phasewait.solvers.compiled.averaged import AveragedSums
 from phasewait.solvers.compiled.doubling import SHORT_STEPS, Doubling
 from phasewait.solvers.compiled.fluxes import (
@@ -16,7 +17,7 @@ from phasewait.solvers.compiled.fluxes import (
     split_at_periods,
 )
 from phasewait.solvers.compiled.lane_arrays import LaneArray
-from phasewait.solvers.compiled.lanes import WIDTH
+from phasewait.solvers.compiled.lanes import WIDTH, constant, maximum
 from phasewait.solvers.compiled.layout import JUMP, Layout
 from phasewait.solvers.compiled.periods import PowerSeries
 from phasewait.solvers.compiled.refinement import Effort, Terms, state_terms
@@ -24,10 +25,10 @@ from phasewait.solvers.compiled.resolved import ResolvedOnGrid
 from phasewait.solvers.compiled.rules import SUBSTEPS, first_period_rule, magnus_stencil, on_circle
 from phasewait.solvers.compiled.state import periodic_state, state_sums
 from phasewait.solvers.compiled.steps import (
-    SCRATCH_MATRICES,
     build_steps,
     fit_parabolas,
     join_steps,
+    step_scratch,
 )
 
 _PERIODS_AT_ONCE = 32  # their powers of M stay in the first-level cache while G streams past
@@ -52,7 +53,7 @@ class Grid:
 
         self.rates, self.duration, self.fluxes = empty(jumps, steps), empty(1), empty(jumps, steps)
         self.parabolas, self.occupations = empty(steps, jumps, 3), empty(states, steps)
-        self.scratch = empty(SCRATCH_MATRICES, states, states)
+        self.step_scratch, self.scratch = step_scratch(states), empty(2, states, states)
         self.spare, self.monodromy = self.scratch[0], self.scratch[1]
         self.whole_period = self.scratch[1:2]
         self.fine, coarse = (empty(protocols, n, states, states) for n in (steps, phases))
@@ -79,38 +80,49 @@ class Grid:
         """From rates (jump, fine step, network) and periods, for whole blocks of networks."""
         # A phase has the weight 1/N in the period mean, and a step in the wait has T/N.
         weights, durations = periods / self.phases**2, periods / self.steps
-        sizes = len(self.state_sums), len(self.averaged.sums), len(self.layout.boundary), 1, 1
-        means, waits, by_state, tail, resolved_tail = (np.empty((n, len(periods))) for n in sizes)
+        sizes = (
+            len(self.state_sums),
+            len(self.averaged.sums),
+            1,
+            *[len(self.layout.boundary)] * 2,
+            1,
+        )
+        outputs = [np.empty((size, len(periods))) for size in sizes]
+        means, waits, tail, choices, by_state, resolved_tail = outputs
         for first in range(0, len(periods), WIDTH):
             lanes = slice(first, first + WIDTH)
             self.rates.numbers[...], self.duration.numbers[0] = rates[..., lanes], durations[lanes]
             self._state_and_steps()
-            means[:, lanes] = self.state_sums.numbers
             self.averaged.clear()
             if self.resolved:
-                choices = self.resolved.begin(self.rates.numbers, self.fluxes.numbers)
+                choices[:, lanes] = self.resolved.begin(self.rates, self.fluxes)
                 self.resolved.add_first_period(self.fine, self.first_rule)
             if self.doubling:
                 self.doubling.add_short_waits(self.fluxes, self.averaged, self.resolved)
-
-            # The tail of a sum may misplace a share of the waits that is set by the sum so far.
-            events = np.add.reduce(self.state_sums.numbers[self.event_rows]) / self.steps
-            scale = 0.1 * self.rtol / events
-            tail[0, lanes] = events * self._averaged(scale * weights[lanes])
-            waits[:, lanes] = self.averaged.sums.numbers
+            tail[0, lanes] = self._averaged()
+            means[:, lanes], waits[:, lanes] = self.state_sums.numbers, self.averaged.sums.numbers
             if self.resolved:
-                terms = self.resolved.terms.numbers
-                so_far = np.add.reduce(choices + weights[lanes] * terms)
-                left_over = self.resolved.add_later_periods(scale * so_far + 1e-24)
-                by_state[:, lanes] = choices + weights[lanes] * terms
-                resolved_tail[0, lanes] = events * left_over
+                terms = self.resolved.terms
+                self._allow(terms, len(terms), self.resolved.series)
+                resolved_tail[0, lanes] = self.resolved.add_later_periods()
+                by_state[:, lanes] = terms.numbers
 
-        means[:, ~(rates.min(axis=(0, 1)) > 0)] = np.nan
-        found = state_terms(self.layout, means / self.steps) | self.averaged.named(waits * weights)
-        found |= {"averaged_tail": tail, "products": self.steps / periods[None]}
-        return found | (
-            {"resolved": by_state, "resolved_tail": resolved_tail} if self.resolved else {}
-        )
+        means /= self.steps
+        events = sum(means[self.event_rows])
+        found = state_terms(self.layout, means) | self.averaged.named(waits * weights)
+        found |= {"averaged_tail": events * tail, "products": self.steps / periods[None]}
+        if self.resolved:
+            found |= {
+                "resolved": choices + weights * by_state,
+                "resolved_tail": events * resolved_tail,
+            }
+        return found
+
+    def _allow(self, terms: LaneArray, count: int, series: PowerSeries) -> None:
+        """Let the tail of a sum over periods be wrong by a tenth of rtol of the sum so far."""
+        factor = 0.1 * self.rtol * SUBSTEPS**2  # with the duration, it weights both sums
+        events = self.state_sums, self.event_rows
+        _tolerance(terms, count, *events, self.duration, factor, series.tolerance)
 
     def _state_and_steps(self) -> None:
         """Fill `fluxes` and `state_sums`, and then the absorbing steps of each protocol."""
@@ -119,7 +131,7 @@ class Grid:
             self.doubling.fine_steps(False, 0, fine)
         else:
             fit_parabolas(self.rates, self.duration, magnus_stencil(), self.parabolas)
-            build_steps(self.parabolas, self.complete, self.scratch, fine)
+            build_steps(self.parabolas, self.complete, self.step_scratch, fine)
         join_steps(fine, self.spare, self.whole_period)
         periodic_state(fine, self.monodromy, self.occupations)
         graph = layout.sources, layout.lumped
@@ -129,10 +141,10 @@ class Grid:
             if self.doubling:
                 self.doubling.fine_steps(True, protocol, fine)
             else:
-                build_steps(self.parabolas, self.absorbing[protocol], self.scratch, fine)
+                build_steps(self.parabolas, self.absorbing[protocol], self.step_scratch, fine)
             join_steps(fine, self.spare, coarse)
 
-    def _averaged(self, scale: Floats) -> Floats:
+    def _averaged(self) -> Floats:
         """Add the waits on the grid to σ̂_Ψ, and return the share that its tail misplaces."""
         layout, (fine, coarse) = self.layout, self.protocols[0]
         averaged, series, rule = self.averaged, self.series, self.first_rule
@@ -145,11 +157,28 @@ class Grid:
         split_at_periods(coarse, *events, self.scratch, self.before, self.after)
         correlate(self.before, self.after, layout.pairs, self.correlations)
         join_steps(coarse, self.spare, series.monodromy)
-        so_far = np.add.reduce(np.abs(averaged.sums.numbers[: averaged.couples]))
-        series.tolerance[:] = scale * so_far + 1e-24
+        self._allow(averaged.sums, averaged.couples, series)
         rows = series.fill()
         for first in range(0, rows, _PERIODS_AT_ONCE):
             count = min(_PERIODS_AT_ONCE, rows - first)
             later_periods(self.correlations, series.powers, first, count, self.later_waits)
             averaged.add_periods(self.later_waits, self.later_nodes, series.weights, first, count)
-        return series.tolerance
+        return series.tolerance.numbers[0]
+
+
+@kernel
+def _tolerance(
+    terms: LaneArray,
+    count: int,
+    state_sums: LaneArray,
+    event_rows: Integers,
+    duration: LaneArray,
+    factor: float,
+    out: LaneArray,
+) -> None:
+    so_far = events = constant(0.0)
+    for term in range(count):
+        so_far += maximum(terms[term], 0.0 - terms[term])
+    for row in range(len(event_rows)):
+        events += state_sums[event_rows[row]]
+    out[0] = factor * duration[0] * so_far / events + 1e-24

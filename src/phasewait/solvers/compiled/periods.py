@@ -10,10 +10,10 @@ from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import any_positive, constant, if_less, maximum
 from phasewait.solvers.compiled.layout import Layout
 from phasewait.solvers.compiled.matrices import copy, multiply, set_identity
-from phasewait.solvers.powers import gauss_sum
+from phasewait.solvers.compiled.rules import octave_rule
 
-_SINGLY = 32  # so many periods are summed one by one, and later ones octave by octave
-_OCTAVES = 20
+_SINGLY = 16  # so many periods are summed one by one, and later ones octave by octave
+_OCTAVES = 21
 _DOUBLINGS = 40
 _NEGLIGIBLE = 1e-40  # the sum of the squared entries of a power
 
@@ -24,7 +24,7 @@ class PowerSeries:
     The caller sets `monodromy` (protocol, state, state) and `tolerance`, and calls `fill`. Then
     `powers` is (row, protocol, state, state), and `weights` (row,). Row 0 has the weight 1, and
     holds the sum of all powers from the one at which a lane ended, which is kept in `ended`.
-    Each octave of m takes a Gauss rule for sums with `nodes` terms.
+    Each octave of m takes `nodes` terms, by `octave_rule`.
     """
 
     def __init__(self, layout: Layout, protocols: int, nodes: int) -> None:
@@ -33,8 +33,7 @@ class PowerSeries:
         self.powers, self.weights = LaneArray.empty(rows, *matrices), LaneArray.empty(rows)
         self.weights[0] = 1
         self.monodromy, self.ended = LaneArray.empty(*matrices), LaneArray.empty(*matrices)
-        tolerance = LaneArray.empty(1)
-        self.tolerance = tolerance.numbers[0]
+        self.tolerance = tolerance = LaneArray.empty(1)
         work = LaneArray.empty(int(gaps.max()).bit_length() + 2, *matrices)
         self._raising = (gaps, rule, layout.parts, tolerance, work, self.ended, self.powers)
         self._summing = (self.ended, LaneArray.empty(2, *matrices[1:]), self.powers[0])
@@ -55,7 +54,7 @@ def _period_rule(nodes: int) -> tuple[Integers, Floats]:
     """The gaps between exponents, and their weights. A weight of 0 is where the sum may end."""
     rule = [term for m in range(_SINGLY) for term in ((m, 1.0), (m + 1, 0.0))]
     for first in (_SINGLY * 2**octave for octave in range(_OCTAVES)):
-        rule += [(first + offset, weight) for offset, weight in gauss_sum(first, nodes)]
+        rule += octave_rule(first, nodes)
         rule.append((2 * first, 0.0))
     exponents, weights = zip(*rule, strict=True)
     return np.diff(exponents, prepend=0), np.array(weights)

@@ -9,6 +9,7 @@ from phasewait.accuracy import Status
 from phasewait.arrays import Flags, Floats, Integers
 from phasewait.model.graph import Graph
 from phasewait.solvers.compiled.layout import Layout, distinct_edges
+from phasewait.solvers.compiled.rules import octave_error
 from phasewait.solvers.error_control import Results, judge
 from phasewait.solvers.state_results import EDGES_OF, unsolved, with_currents
 
@@ -40,8 +41,8 @@ class Effort(NamedTuple):
 
     @property
     def terms(self) -> int:
-        """The same on an octave of periods, where whole numbers gain half as much."""
-        return round(2 - np.log10(self.rtol) * 1.25) + self.refinement
+        """The terms of the sum over an octave of periods. Each gains about one digit."""
+        return round(2 - np.log10(self.rtol)) + self.refinement
 
     @property
     def floor(self) -> float:
@@ -84,24 +85,26 @@ def refine(
     results = unsolved(graph, (len(resolutions),), Status.UNRESOLVED)
     rows, refinement, coarse = np.flatnonzero(resolutions > 1), 0, Terms()
     while len(rows):
-        fine = terms_of(rows, Effort(rtol, resolved, refinement))
+        effort = Effort(rtol, resolved, refinement)
+        fine = terms_of(rows, effort)
         refinement += 1
         pending = resolutions[rows] > refinement
         if coarse:
-            found, hopeless = compare(graph, fine, coarse, rtol)
+            found, hopeless = compare(graph, fine, coarse, effort)
             results.put(rows, found)
             pending &= (found.status == Status.UNRESOLVED) & ~hopeless
         rows, coarse = rows[pending], {kind: terms[:, pending] for kind, terms in fine.items()}
     return results
 
 
-def compare(graph: Graph, terms: Terms, coarse: Terms, rtol: float) -> tuple[Results, Flags]:
+def compare(graph: Graph, terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
     """The results at the fine resolution, with errors from the change since the coarse one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
     coefficient are added. Two resolutions may agree in one sum by chance, but not in all of these.
     Also returns the networks that a finer resolution will not help.
     """
+    rtol = effort.rtol
     changes = {kind: np.abs(terms[kind] - coarse[kind]) for kind in terms}
     kinds = {f"sigma_psi_{kind}": kind for kind in ("averaged", "resolved") if kind in terms}
 
@@ -131,7 +134,7 @@ def compare(graph: Graph, terms: Terms, coarse: Terms, rtol: float) -> tuple[Res
         errors[name] += drift * np.abs(value)
         if name in tails:
             errors[name] += tails[name] + (value != 0) * total(changes["harmonic"]) / 2
-            errors[name] += leak * np.abs(value)
+            errors[name] += (leak + octave_error(effort.terms)) * np.abs(value)
     rate_errors = changes["fluxes"][graph.observed] + drift * event_rates
     results = with_currents(judge(sums, errors, rtol), graph, event_rates.T, rate_errors.T)
 

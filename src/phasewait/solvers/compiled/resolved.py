@@ -12,50 +12,71 @@ import numpy as np
 
 from phasewait.arrays import Floats, Integers
 from phasewait.compilation import kernel
-from phasewait.solvers import error_control
 from phasewait.solvers.compiled.fluxes import split_at_periods
 from phasewait.solvers.compiled.lane_arrays import LaneArray
-from phasewait.solvers.compiled.lanes import constant, divergence
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, Layout
+from phasewait.solvers.compiled.lanes import constant, divergence, maximum
+from phasewait.solvers.compiled.layout import Layout
 from phasewait.solvers.compiled.matrices import clear, multiply
 from phasewait.solvers.compiled.periods import PowerSeries
 from phasewait.solvers.compiled.rules import SUBSTEPS, WaitRule
 from phasewait.solvers.compiled.steps import join_steps
-from phasewait.theory import FLOOR, reverse_of
 
 
-def lump(layout: Layout, rates: Floats, fluxes: Floats, starts: Floats, ends: Floats) -> Floats:
-    """Sum the transitions of each boundary state, from rates and fluxes (jump, time, lane).
+@kernel
+def lump(
+    rates: LaneArray,
+    fluxes: LaneArray,
+    entering: Integers,
+    floor: float,
+    starts: LaneArray,
+    ends: LaneArray,
+    choices: LaneArray,
+) -> None:
+    """Sum the transitions of each boundary state, from rates and fluxes (jump, time).
 
-    Fills `starts` and `ends` (protocol, boundary, time, lane) with the factors before and after
-    the propagator. Returns what the choice of I adds, summed over the times; (boundary, lane).
+    `starts` and `ends` (protocol, boundary, time) get the factors before and after the
+    propagator. `choices` (boundary,) gets what the choice of I adds, summed over the times.
     """
-    choices = np.zeros((len(layout.boundary), rates.shape[-1]))
-    for a, state in enumerate(layout.boundary):
-        entering = layout.transitions[layout.transitions[:, ENTERED] == state, JUMP]
-        leaving = reverse_of(entering)
-        starts[0, a], ends[1, a] = fluxes[entering].sum(axis=0), fluxes[leaving].sum(axis=0)
-        starts[1, a] = ends[0, a] = rates[leaving].sum(axis=0)
-        if len(entering) > 1:
-            expected = rates[leaving] * (starts[0, a] / np.maximum(starts[1, a], FLOOR))
-            choices[a] = error_control.divergence(fluxes[entering], expected).sum(axis=(0, 1))
-    return choices
+    for a in range(len(entering)):
+        choice = constant(0.0)
+        for time in range(rates.shape[1]):
+            inflow = outflow = escape_rate = constant(0.0)
+            for member in range(entering.shape[1]):
+                jump, reverse_jump = entering[a, member, 0], entering[a, member, 1]
+                if jump >= 0:
+                    inflow += fluxes[jump, time]
+                    outflow += fluxes[reverse_jump, time]
+                    escape_rate += rates[reverse_jump, time]
+            starts[0, a, time], ends[0, a, time] = inflow, escape_rate
+            starts[1, a, time], ends[1, a, time] = escape_rate, outflow
+            for member in range(entering.shape[1]):
+                jump, reverse_jump = entering[a, member, 0], entering[a, member, 1]
+                if jump >= 0 and entering.shape[1] > 1:
+                    share = rates[reverse_jump, time] / maximum(escape_rate, floor)
+                    choice += divergence(fluxes[jump, time], share * inflow, floor)
+        choices[a] = choice
 
 
-def last_mode(ended: Floats, rest: Floats) -> Floats:
-    """What the number of further periods adds to σ̂_ψ for each wait in row 0 of a `PowerSeries`.
+@kernel
+def add_last_mode(
+    ended: LaneArray, powers: LaneArray, boundary: Integers, masses: LaneArray, out: LaneArray
+) -> None:
+    """Add what the number of further periods tells, for the waits in row 0 of a `PowerSeries`.
 
-    In the last mode, that number is geometric under either protocol. `ended` and that row are
-    (..., protocol, state, state, lane), and the result is (..., first state, lane).
+    In the last mode, that number is geometric under either protocol. `masses` is ΣΦ of that row.
     """
-
-    def share_that_ends(protocol: int, axis: int) -> Floats:
-        now, ever = (matrices[..., protocol, :, :, :].sum(axis) for matrices in (ended, rest))
-        return np.clip(now / np.maximum(ever, 1e-300), 1e-200, 1)
-
-    forward, backward = share_that_ends(0, -2), share_that_ends(1, -3)
-    ends = error_control.divergence(forward, backward)
-    return (ends + error_control.divergence(1 - forward, 1 - backward)) / forward
+    for a in range(len(boundary)):
+        now = ever = reverse_now = reverse_ever = constant(0.0)
+        for state in range(ended.shape[1]):
+            now += ended[0, boundary[a], state]
+            ever += powers[0, 0, boundary[a], state]
+            reverse_now += ended[1, state, boundary[a]]
+            reverse_ever += powers[0, 1, state, boundary[a]]
+        ends = maximum(now / maximum(ever, 1e-300), 1e-200)  # the share in each further period
+        reverse_ends = reverse_now / maximum(reverse_ever, 1e-300)
+        each_period = divergence(ends, reverse_ends, 1e-200)
+        each_period += divergence(1.0 - ends, 1.0 - reverse_ends, 1e-200)
+        out[a] += masses[a] * each_period / ends
 
 
 class ResolvedOnGrid:
@@ -86,30 +107,29 @@ class ResolvedOnGrid:
         ]
         self._joins = coarse.reshaped(-1, states, states), scratch[0], self.series.monodromy
 
-    def begin(self, rates: Floats, fluxes: Floats) -> Floats:
-        """Take rates and fluxes (jump, fine step, lane), and return the period mean of `lump`."""
+    def begin(self, rates: LaneArray, fluxes: LaneArray) -> Floats:
+        """Take rates and fluxes (jump, fine step), and return the period mean of the choices."""
+        lump(rates, fluxes, self.layout.entering, self.floor, self.starts, self.ends, self.terms)
+        choices = self.terms.numbers / rates.shape[1]
         self.terms.numbers.fill(0)
-        choices = lump(self.layout, rates, fluxes, self.starts.numbers, self.ends.numbers)
-        return choices / rates.shape[1]
+        return choices
 
     def add_first_period(self, fine: LaneArray, rule: WaitRule) -> None:
         graph = self.layout.boundary, self.layout.boundary_pairs
         factors = fine, self.coarse, self.starts, self.ends
         _first_period(*factors, *graph, *rule, self.floor, self.vectors, self.terms)
 
-    def add_later_periods(self, tolerance: Floats) -> Floats:
-        """`tolerance` and the result are those of a `PowerSeries`."""
+    def add_later_periods(self) -> Floats:
+        """Follow `series` to its tolerance, and return the share that its tail misplaces."""
         series, boundary = self.series, self.layout.boundary
         for arguments in self._splits:
             split_at_periods(*arguments)
         join_steps(*self._joins)
-        series.tolerance[:] = tolerance
         powers = series.powers, series.weights, series.fill()
         pairs, out = self.layout.boundary_pairs, (self.vectors, self.terms, self.masses)
         _later_periods(self.before, self.after, *powers, pairs, self.floor, *out)
-        per_wait = last_mode(series.ended.numbers, series.powers.numbers[0])[boundary]
-        self.terms.numbers += self.masses.numbers * per_wait
-        return series.tolerance
+        add_last_mode(series.ended, series.powers, boundary, self.masses, self.terms)
+        return series.tolerance.numbers[0]
 
 
 @kernel

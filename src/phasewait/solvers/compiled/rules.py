@@ -1,4 +1,4 @@
-"""Weights for integrating and interpolating on an even grid of phases."""
+"""Weights for integrating and interpolating on an even grid of phases, and for summing periods."""
 
 from functools import cache
 from typing import NamedTuple
@@ -76,3 +76,44 @@ def head_weights() -> Floats:
     system = np.exp(np.outer(z, times)) * importance[:, None]
     system, wanted = (np.concatenate([x.real, x.imag]) for x in (system, missing * importance))
     return np.linalg.lstsq(system, wanted, rcond=1e-12)[0]
+
+
+def octave_rule(first: int, count: int) -> list[tuple[int, float]]:
+    """`count` whole numbers m with weights, which sum e^(-zm) from `first` to twice that.
+
+    The weights are fitted to modes that decay at any rate, and turn more slowly than they decay.
+    The numbers are picked by QR with pivoting (Drmač and Gugercin, SIAM J. Sci. Comput. 38, A631
+    (2016)). They gain more than rounded Gauss points would.
+    """
+    if count >= first:
+        return [(m, 1.0) for m in range(first, 2 * first)]
+    candidates, modes, sums, basis = _octave_modes(first)
+    rest, picked = basis[:count].copy(), []
+    for _ in range(len(rest)):
+        picked.append(int(np.argmax((rest**2).sum(axis=0))))
+        column = rest[:, picked[-1]]
+        rest = rest - np.outer(column, column @ rest) / (column @ column)
+    picked.sort()
+    weights = np.linalg.lstsq(modes[:, picked], sums, rcond=1e-15)[0]
+    return list(zip(candidates[picked].tolist(), weights.tolist(), strict=True))
+
+
+def octave_error(count: int) -> float:
+    """The most probability that `octave_rule` misplaces in a mode that does not turn.
+
+    Two rules can be wrong by the same amount, so their difference alone would not do.
+    """
+    return 10.0 ** (1 - count)
+
+
+@cache
+def _octave_modes(first: int) -> tuple[Integers, Floats, Floats, Floats]:
+    """Some m of an octave, the modes there (mode, m), their exact sums, and their main shapes."""
+    spread = np.sin(np.linspace(0, np.pi / 2, 48)) ** 2
+    candidates = first + np.unique((spread * (first - 1)).round().astype(int))
+    z = np.outer(np.geomspace(0.02, 40, 24) / first, np.exp([0, 0.35j, 0.7j])).ravel()
+    mass = -np.expm1(-z.real)  # so that each mode is a distribution over all m
+    modes = np.exp(-np.outer(z, candidates)) * mass[:, None]
+    sums = np.exp(-z * first) * np.expm1(-z * first) / np.expm1(-z) * mass
+    modes, sums = (np.concatenate([x.real, x.imag]) for x in (modes, sums))
+    return candidates, modes, sums, np.linalg.svd(modes, full_matrices=False)[2]

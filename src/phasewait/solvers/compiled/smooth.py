@@ -13,8 +13,8 @@ from phasewait.solvers.compiled.rules import SUBSTEPS
 from phasewait.solvers.compiled.sines import FAST
 from phasewait.solvers.error_control import Results
 
-# Phases a period. The sizes are prime, so that two grids cannot alias the same harmonic.
-GRIDS = np.array([7, 11, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
+# Phases a period. No two sizes share a factor, so that two grids cannot alias the same harmonic.
+GRIDS = np.array([7, 9, 13, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
 _FINEST_DOUBLED = 269  # beyond it, the general solver is as fast for a network on its own
 _MOST_HALVINGS = 60
 _PROBES = 48
@@ -23,7 +23,10 @@ _MOST_LANE_NUMBERS = 1_000_000  # in one work array
 
 
 def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
-    """Refine each network's grid until two successive results agree, or no grid is left."""
+    """Refine each network's grid until two successive results agree, or no grid is left.
+
+    The rates must be positive and smooth, as `Batch.suspect` shows.
+    """
     layout = lay_out(batch.graph)
     numbers_per_phase = layout.states**2 * max(2 * SUBSTEPS, len(layout.pairs))
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
@@ -41,7 +44,7 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     """The number of each network's first grid, and how often its fine step is to be halved.
 
     The guess comes from how sharply the rates bend and how fast they are, and only the speed
-    depends on it. Invalid rates get a number beyond all grids.
+    depends on it. A network that is out of reach gets a number beyond all grids.
     """
     harmonic, jumps, mean_jumps = np.empty((3, len(batch)))
     for rows in _chunks(np.arange(len(batch)), _PROBES):
@@ -50,17 +53,16 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
         peaks = rates.max(axis=1)
         bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / peaks
         harmonic[rows] = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
-        valid = rates.min(axis=(0, 1)) > 0
-        jumps[rows] = np.where(valid, peaks.max(axis=0) * part.periods, np.nan)
+        jumps[rows] = peaks.max(axis=0) * part.periods
         mean_jumps[rows] = sum(rates.max(axis=0)) / _PROBES * part.periods
 
     digits = (1e-8 / rtol) ** (1 / 8)
     direct = np.hypot(7 * harmonic, jumps / SUBSTEPS) * digits
     doubled = np.maximum(14 * harmonic * digits, 11)
     stiff = (mean_jumps > np.maximum(4 * doubled, 150)) | (direct > np.maximum(5 * doubled, 150))
-    # A Magnus step starts out at a quarter of the shortest mean dwell or less. Halvings in
+    # A Magnus step starts out at an eighth of the shortest mean dwell or less. Halvings in
     # threes leave fewer groups of networks, which fill their blocks better.
-    halvings = 3 * np.ceil(np.log2(np.maximum(4 * jumps / doubled, 2)) / 3)
+    halvings = 3 * np.ceil(np.log2(np.maximum(8 * jumps / doubled, 2)) / 3)
     phases = np.where(halvings <= _MOST_HALVINGS, np.where(stiff, doubled, direct), np.nan)
     return np.searchsorted(GRIDS, phases), np.where(stiff & (phases > 0), halvings, 0).astype(int)
 

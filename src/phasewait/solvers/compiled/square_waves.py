@@ -39,7 +39,7 @@ from phasewait.solvers.compiled.refinement import (
     refine,
     state_terms,
 )
-from phasewait.solvers.compiled.resolved import last_mode, lump
+from phasewait.solvers.compiled.resolved import add_last_mode, lump
 from phasewait.solvers.compiled.rules import on_circle
 from phasewait.solvers.compiled.state import state_sums
 from phasewait.solvers.error_control import Results
@@ -83,11 +83,9 @@ def solve_square_waves(graph: Graph, plateaus: Plateaus, rtol: float, resolved: 
 
 
 def _rule_size(doublings: Integers, effort: Effort) -> Integers:
-    """The first guess of how many Gauss points a plateau needs, and a third more each time."""
-    digits = max(-np.log10(effort.rtol), 3)
-    return np.ceil(
-        digits / 8 * (5 + 2.2 * doublings) * 1.3**effort.refinement + effort.refinement
-    ).astype(int)
+    """A guess of how many Gauss points a plateau needs, which grows with each refinement."""
+    first = max(-np.log10(effort.rtol), 4) / 8 * (7.5 + 2 * doublings)
+    return np.ceil(first * 1.2**effort.refinement + effort.refinement).astype(int)
 
 
 class SquareWaves:
@@ -99,11 +97,11 @@ class SquareWaves:
     def __init__(self, graph: Graph, doublings: int, effort: Effort) -> None:
         self.graph, self.layout, self.effort = graph, lay_out(graph), effort
         self.doublings, layout, empty = doublings, self.layout, LaneArray.empty
-        points = max(4, int(_rule_size(np.array(doublings), effort)))
+        points = int(_rule_size(np.array(doublings), effort))
         layer = 2.0 ** (3 - doublings - effort.refinement / 2)
         self.points, self.weights = graded_gauss(points, layer)
         # A flux that a switch raises r-fold has a logarithm that is steep r times sooner.
-        self.state_rule = graded_gauss(3 * points + 20, layer * 4.0 ** -(4 + effort.refinement))
+        self.state_rule = graded_gauss(3 * points + 40, layer * 4.0 ** -(4 + effort.refinement))
         self.nodes = on_circle(self.weights, self.points)
 
         states, pairs, protocols = layout.states, len(layout.pairs), 1 + effort.resolved
@@ -119,7 +117,7 @@ class SquareWaves:
             empty(6, len(layout.boundary), states),
             empty(2, len(layout.boundary)),
         )
-        self.resolved = np.empty_like(self.sums.numbers)  # σ̂_ψ, and ΣΦ of the last mode
+        self.resolved, self.masses = empty(2, len(layout.boundary))  # σ̂_ψ; ΣΦ of the last mode
 
     def solve(self, plateaus: Plateaus) -> Iterator[Terms]:
         """The terms of each block of networks."""
@@ -143,28 +141,27 @@ class SquareWaves:
 
     def _solve_block(self, block: PlateauBlock) -> Terms:
         layout, series = self.layout, self.series
-        choices = self._state(block)
+        self._state(block)
         terms = state_terms(layout, self.state_sums.numbers.copy())
         events = terms["fluxes"][layout.transitions[:, JUMP]].sum(axis=0)
         series.monodromy.numbers[...] = block.span(0, block.count).numbers
-        series.tolerance[:] = 1e-6 * self.effort.rtol * 1e-3**self.effort.refinement
+        series.tolerance[0] = 1e-6 * self.effort.rtol * 1e-3**self.effort.refinement
         rows = series.fill()
 
         self.averaged.clear()
-        self.resolved.fill(0)
+        self.masses.numbers.fill(0)
         for low, width in block.between_kinks():
             self._add_waits(block, low + width * self.points[:, None], width, rows)
-        tail = (events * series.tolerance)[None]
+        tail = events * series.tolerance.numbers
         terms |= self.averaged.named(self.averaged.sums.numbers.copy())
         terms |= {"averaged_tail": tail, "products": (block.count / block.period)[None]}
         if self.effort.resolved:
-            per_wait = last_mode(series.ended.numbers, series.powers.numbers[0])[layout.boundary]
-            sums, masses = self.resolved
-            terms |= {"resolved": choices + sums + masses * per_wait, "resolved_tail": tail}
+            add_last_mode(series.ended, series.powers, layout.boundary, self.masses, self.resolved)
+            terms |= {"resolved": self.resolved.numbers.copy(), "resolved_tail": tail}
         return terms
 
-    def _state(self, block: PlateauBlock) -> Floats:
-        """Fill `state_sums` with the period means, and return that of `lump`."""
+    def _state(self, block: PlateauBlock) -> None:
+        """Fill `state_sums` with the period means, and start σ̂_ψ with the choices of `lump`."""
         layout, (points, weights) = self.layout, self.state_rule
         found = LaneArray.empty(block.count, len(points), layout.states)
         for (table, _, start, _), out in zip(block.plateaus, found, strict=True):
@@ -175,10 +172,9 @@ class SquareWaves:
         rates = LaneArray.of(block.rates.repeat(len(points), axis=1))
         fluxes, graph = LaneArray.empty(*rates.shape), (layout.sources, layout.lumped)
         state_sums(occupations, rates, *graph, fluxes, self.state_sums)
-        if not self.effort.resolved:
-            return np.zeros(0)
-        unused = np.empty((2, 2, len(layout.boundary), *rates.numbers.shape[1:]))
-        return lump(layout, rates.numbers, fluxes.numbers, *unused)
+        if self.effort.resolved:
+            unused = LaneArray.empty(2, len(layout.boundary), rates.shape[1])
+            lump(rates, fluxes, layout.entering, self.effort.floor, unused, unused, self.resolved)
 
     def _add_waits(self, block: PlateauBlock, waits: Floats, width: Floats, rows: int) -> None:
         """Add the waits τ + mT, for τ (node, lane) on a stretch of `width` between two kinks."""
@@ -230,6 +226,6 @@ class SquareWaves:
             rules = self.places, self.weights, middles, self.series.weights, rows
             work = self.scratch, self.vectors
             sum_resolved(*plateaus, *rules, *graph, self.effort.floor, *work, self.sums)
-            self.resolved[0] += sums[0]
+            self.resolved.numbers += sums[0]
             if fluxes is self.later:
-                self.resolved[1] += sums[1]
+                self.masses.numbers += sums[1]
