@@ -176,7 +176,7 @@ def rare_events(rng: Generator) -> str:
 
 
 def strong_driving(rng: Generator) -> str:
-    """One energy swings by ±10 kT and the others by up to as much, at harmonics up to 6."""
+    """One energy moves by ±10 kT and the others by up to as much, at harmonics up to 6."""
     network, period = sketch(rng, rng.choice([3, 4]), 2), float(f"{log_uniform(rng, 0.1, 3):.6g}")
     amplitudes = iter(rng.permutation([10, *rng.uniform(0, 10, len(network.energies) - 1)]))
     return network.text(lambda: wave(rng, period, next(amplitudes), 6), period=period)

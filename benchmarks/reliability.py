@@ -1,10 +1,12 @@
 """Are the stated errors honest? Random networks of every kind against independent references.
 
-    python benchmarks/reliability.py --networks 1000 --references references.json
+    python benchmarks/reliability.py --networks 300 --references references.json
+    python benchmarks/reliability.py --networks 1000 --bounds-only
 
-The study passes if at least 99% of the networks converge, and no converged result is further from
-its reference than 10 times its stated error, once the reference's own error is taken off.
-The table gives that ratio before (`worst ratio`) and after (`worst net`).
+The study passes if at least 99% of the networks converge, all hold σ̂_pk ≤ σ̂_esc ≤ σ, and no
+converged result is further from its reference than 10 times its stated error, once the reference's
+own error is taken off. The table gives that ratio before (`worst ratio`) and after (`worst net`).
+The references take most of the time, and `--bounds-only` does without them.
 """
 
 import argparse
@@ -21,8 +23,8 @@ from random_networks import KINDS, random_network
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from phasewait.accuracy import DEFAULT_RTOL, SAFETY
-from phasewait.ensembles.batch import solve_compiled
+from phasewait.accuracy import DEFAULT_RTOL, SAFETY, exceeds
+from phasewait.ensembles.batch import compile_kernels, solve_batch, solve_compiled
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.network import Network
@@ -32,6 +34,7 @@ from phasewait.solvers.solution import solve
 
 REFERENCE_RTOL = 1e-9  # met by the last pass but one, so the reference is mostly far better
 SLOW = 10  # seconds
+ORDER = (("sigma_pk", "sigma_escape"), ("sigma_escape", "sigma"))  # each is at most the next
 
 
 def by_solve(batch: Batch, rtol: float) -> Check:
@@ -55,8 +58,8 @@ ENTRIES = {"solve": by_solve, "kernel": by_kernel}
 class References:
     """Independent results by the text of the network, kept in a file of JSON lines if given."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._path = path
+    def __init__(self, path: Path | None = None, seconds: float = 60) -> None:
+        self._path, self._seconds = path, seconds
         lines = path.read_text().splitlines() if path and path.exists() else []
         self._known = {text: Check(**fields) for text, fields in map(json.loads, lines)}
 
@@ -65,11 +68,18 @@ class References:
             if network.period is None and len(network.graph.states) <= 10:
                 self._known[text] = solve_exactly(network)
             else:
-                self._known[text] = solve_by_integration(network, REFERENCE_RTOL, seconds=60)
+                self._known[text] = solve_by_integration(
+                    network, REFERENCE_RTOL, seconds=self._seconds
+                )
             if self._path:
                 with self._path.open("a") as file:
                     print(json.dumps([text, asdict(self._known[text])]), file=file)
         return self._known[text]
+
+
+def in_order(result: Check) -> bool:
+    """Whether σ̂_pk ≤ σ̂_esc ≤ σ holds within the stated errors."""
+    return not any(exceeds(result.values, result.errors, *pair) for pair in ORDER)
 
 
 @dataclass(frozen=True)
@@ -121,6 +131,8 @@ class Trial:
         place = f"{self.kind} {self.seed}, {self.entry}"
         if not self.result.converged:
             yield f"{place}: not converged: {self.result.cause}"
+        if not in_order(self.result):
+            yield f"{place}: σ̂_pk ≤ σ̂_esc ≤ σ fails"
         if self.seconds > SLOW:
             yield f"{place}: took {self.seconds:.0f} s"
         for name, ratio in self.overshoots().items():
@@ -174,7 +186,24 @@ def markdown_table(trials: list[Trial]) -> str:
 
 def passes(trials: list[Trial]) -> bool:
     converged = sum(trial.result.converged for trial in trials)
-    return converged >= 0.99 * len(trials) and all(trial.worst <= SAFETY for trial in trials)
+    honest = all(trial.worst <= SAFETY and in_order(trial.result) for trial in trials)
+    return converged >= 0.99 * len(trials) and honest
+
+
+def bounds_hold(cases: Iterable[tuple[str, int]], rtol: float) -> bool:
+    """Solve each network as a sweep would, and count those that break σ̂_pk ≤ σ̂_esc ≤ σ."""
+    converged, ordered = [], []
+    for kind, seed in cases:
+        table = solve_batch(parse_family(random_network(kind, seed)).draw(0, 0, 1), rtol)
+        values, errors = (
+            {k: float(v[0]) for k, v in d.items()} for d in (table.values, table.errors)
+        )
+        converged.append(not table.status[0])
+        ordered.append(in_order(Check(values, errors, converged[-1])))
+        if not (converged[-1] and ordered[-1]):
+            tqdm.write(f"{kind} {seed}: status {table.status[0]}, {values}", file=sys.stderr)
+    print(f"{len(ordered)} networks: {sum(converged)} converged, {sum(ordered)} hold the bounds")
+    return all(ordered) and sum(converged) >= 0.99 * len(converged)
 
 
 def main() -> int:
@@ -187,14 +216,18 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--rtol", type=float, default=DEFAULT_RTOL, help="asked of the solver")
     parser.add_argument("--references", type=Path, help="a file that keeps them for the next run")
+    parser.add_argument("--seconds", type=float, default=60, help="for one reference, at most")
+    parser.add_argument("--bounds-only", action="store_true")
     options = parser.parse_args()
 
     seeds_and_kinds = (divmod(k, len(options.kinds)) for k in range(options.networks))
     cases = [(options.kinds[kind], options.first_seed + seed) for seed, kind in seeds_and_kinds]
+    if options.bounds_only:
+        return 0 if bounds_hold(tqdm(cases, disable=None), options.rtol) else 1
     trials = []
     with threadpool_limits(1):
-        list(run_trials([("paper", 0)], References()))  # compile before the clock runs
-        references = References(options.references)
+        compile_kernels(["constant", "smooth", "stiff", "square"], resolved=True)
+        references = References(options.references, options.seconds)
         for trial in run_trials(
             tqdm(cases, disable=None), references, options.rtol, options.entries
         ):

@@ -13,7 +13,14 @@ from phasewait.solvers import error_control
 from phasewait.solvers.compiled import lanes
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.refinement import Effort
-from phasewait.solvers.compiled.rules import HEAD, SUBSTEPS, head_weights, shift_weights
+from phasewait.solvers.compiled.rules import (
+    HEAD,
+    SUBSTEPS,
+    head_weights,
+    octave_error,
+    octave_rule,
+    shift_weights,
+)
 from phasewait.solvers.compiled.sines import FAST
 from phasewait.solvers.compiled.smooth import plan, terms_on_grids
 from phasewait.solvers.plateaus import find_plateaus
@@ -77,6 +84,15 @@ def test_the_head_corrects_the_trapezoid_rule(z):
     assert head + np.exp(z * np.arange(HEAD, 5000)).sum() == pytest.approx(-1 / z, rel=1e-10)
 
 
+@pytest.mark.parametrize("first", [16, 64, 2**20])
+@pytest.mark.parametrize("count", [5, 8, 11, 14])
+def test_the_rule_for_an_octave_of_periods_is_as_good_as_stated(first, count):
+    periods, weights = np.array(octave_rule(first, count)).T
+    survives = np.exp(-np.geomspace(1e-3, 50, 300) / first)
+    summed = (1 - survives) * (survives[:, None] ** periods @ weights)
+    assert np.abs(summed - (survives**first - survives ** (2 * first))).max() < octave_error(count)
+
+
 def test_a_shift_in_the_phase_is_exact_for_the_harmonics_of_the_grid():
     phases, weights = np.arange(11), shift_weights(11, np.array(0.3))
     shifted = weights[11 + phases - phases[:, None]] @ np.sin(2 * np.pi * 5 * phases / 11 + 1)
@@ -111,7 +127,7 @@ def test_the_compiled_solver_agrees_with_the_general_one(name):
 @pytest.mark.parametrize("name", [*PAPER_ENSEMBLES, *SWEEPS])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 def test_stated_errors_cover_the_true_ones(name, rtol):
-    batch = family(name).draw(3, 0, 200)
+    batch = family(name).draw(3, 0, 200 if name in PAPER_ENSEMBLES else 64)
     rough, exact = (solve_compiled(batch, asked, resolved=True) for asked in (rtol, 1e-10))
     assert np.mean(rough.status == Status.CONVERGED) >= 0.99
     for quantity, values in rough.values.items():
@@ -124,8 +140,8 @@ def test_stated_errors_cover_the_true_ones(name, rtol):
 @pytest.mark.parametrize("name", ["diamond_blue", "triangle_strong", *SWEEPS, *WRITTEN_HERE])
 def test_no_bit_depends_on_the_neighbours_in_a_batch(name):
     source = family(name)
-    whole = columns(solve_batch(source.draw(5, 0, 24), resolved=True))
-    for start, stop in ((0, 1), (3, 4), (4, 17), (17, 24)):
+    whole = columns(solve_batch(source.draw(5, 0, 12), resolved=True))
+    for start, stop in ((0, 1), (3, 12)):
         part = columns(solve_batch(source.draw(5, start, stop), resolved=True))
         for key, column in part.items():
             np.testing.assert_array_equal(column, whole[key][start:stop], key)

@@ -41,10 +41,15 @@ def test_both_references_agree_on_stiff_constant_rates(seed):
     assert comparison.verdict is Verdict.AGREES
 
 
-def test_the_study_fails_on_a_miss_or_on_too_few_converged():
-    reference = Check({"sigma": 1.0}, {"sigma": 1e-12}, converged=True)
-    good = Trial("mild", 0, "solve", replace(reference, values={"sigma": 1 + 1e-11}), reference, 0)
-    miss = replace(good, result=replace(reference, values={"sigma": 1 + 2e-11}))
+def test_the_study_fails_on_a_miss_on_a_broken_bound_or_on_too_few_converged():
+    def check(sigma, escape=0.5):
+        values = {"sigma": sigma, "sigma_escape": escape, "sigma_pk": 0.2}
+        return Check(values, dict.fromkeys(values, 1e-12), converged=True)
+
+    good = Trial("mild", 0, "solve", check(1 + 1e-11), check(1.0), 0)
+    miss = replace(good, result=check(1 + 2e-11))
+    for escape in (0.1, 1.1):
+        assert not passes([replace(good, result=check(1, escape), reference=check(1, escape))])
     flagged = replace(miss, result=replace(miss.result, converged=False))
     assert passes([good] * 99 + [flagged])
     assert not passes([good] * 98 + [flagged] * 2)

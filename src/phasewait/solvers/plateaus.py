@@ -9,6 +9,8 @@ from phasewait.model.checks import SWITCH_TOLERANCE
 from phasewait.model.family import Batch
 from phasewait.theory import reverses
 
+SLIVER = 1e-14  # of the period: what rounding leaves between two kinks that coincide
+
 
 class Plateaus(NamedTuple):
     """The stretches between switches. Where two switches coincide, one has no length."""
@@ -18,6 +20,15 @@ class Plateaus(NamedTuple):
 
     def take(self, rows: Integers) -> "Plateaus":
         return Plateaus(self.times[:, rows], self.rates[..., rows])
+
+    def kinks(self) -> Floats:
+        """The times from any switch to any other, in order, and then the period; (kink, network).
+
+        The integrand of a waiting time has a kink at each. Some of them coincide.
+        """
+        switches, period = self.times[:-1], self.times[-1]
+        differences = (switches[:, None] - switches) % period
+        return np.vstack([np.sort(np.concatenate(differences), axis=0), period])
 
 
 def find_plateaus(batch: Batch) -> tuple[Plateaus, Flags]:

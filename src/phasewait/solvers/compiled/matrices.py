@@ -11,21 +11,21 @@ def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
 
     The smallest sizes are written out, which keeps `right` in registers.
     """
-    size = len(right)
+    size, r = len(right), right.flat
     if size == 3:
-        r00, r01, r02 = right.flat[0], right.flat[1], right.flat[2]
-        r10, r11, r12 = right.flat[3], right.flat[4], right.flat[5]
-        r20, r21, r22 = right.flat[6], right.flat[7], right.flat[8]
+        r00, r01, r02 = r[0], r[1], r[2]
+        r10, r11, r12 = r[3], r[4], r[5]
+        r20, r21, r22 = r[6], r[7], r[8]
         for i in range(len(left)):
             a, b, c = left[i, 0], left[i, 1], left[i, 2]
             out[i, 0] = a * r00 + b * r10 + c * r20
             out[i, 1] = a * r01 + b * r11 + c * r21
             out[i, 2] = a * r02 + b * r12 + c * r22
     elif size == 4:
-        r00, r01, r02, r03 = right.flat[0], right.flat[1], right.flat[2], right.flat[3]
-        r10, r11, r12, r13 = right.flat[4], right.flat[5], right.flat[6], right.flat[7]
-        r20, r21, r22, r23 = right.flat[8], right.flat[9], right.flat[10], right.flat[11]
-        r30, r31, r32, r33 = right.flat[12], right.flat[13], right.flat[14], right.flat[15]
+        r00, r01, r02, r03 = r[0], r[1], r[2], r[3]
+        r10, r11, r12, r13 = r[4], r[5], r[6], r[7]
+        r20, r21, r22, r23 = r[8], r[9], r[10], r[11]
+        r30, r31, r32, r33 = r[12], r[13], r[14], r[15]
         for i in range(len(left)):
             a, b, c, d = left[i, 0], left[i, 1], left[i, 2], left[i, 3]
             out[i, 0] = a * r00 + b * r10 + c * r20 + d * r30

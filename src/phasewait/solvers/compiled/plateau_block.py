@@ -8,7 +8,7 @@ from phasewait.arrays import Floats
 from phasewait.solvers.compiled.exponentials import TAYLOR_TERMS
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.plateaus import Plateaus
+from phasewait.solvers.plateaus import SLIVER, Plateaus
 
 Plateau = tuple[LaneArray, LaneArray, LaneArray, LaneArray]  # as `plateau_waits` takes it
 TwoPlateaus = tuple[*Plateau, *Plateau]
@@ -25,9 +25,9 @@ class PlateauBlock:
         times, (complete, absorbing, occupations) = plateaus.times, tables
         self.count, self.period, self.lengths = len(times) - 1, times[-1], np.diff(times, axis=0)
         self.times = np.concatenate([times, self.period + times[1:]])
-        self.negligible = 1e-14 * self.period  # rounding leaves such slivers between equal kinks
+        self.negligible = SLIVER * self.period
         self.steps = 2.0 ** (complete.shape[1] - TAYLOR_TERMS - 1)  # on each plateau
-        self.rates = plateaus.rates
+        self.rates, self._kinks = plateaus.rates, plateaus.kinks()
         arrays = complete, absorbing, occupations, plateaus.rates.swapaxes(0, 1)
         self.plateaus: list[Plateau] = list(zip(*map(LaneArray.of, arrays), strict=True))
 
@@ -54,10 +54,8 @@ class PlateauBlock:
 
     def between_kinks(self) -> Iterator[tuple[Floats, Floats]]:
         """The start and the width of each stretch of τ. A lane's width may be 0."""
-        switches = self.times[: self.count]
-        kinks = np.sort(((switches[:, None] - switches) % self.period).reshape(-1, WIDTH), axis=0)
         low = np.zeros(WIDTH)
-        for high in (*kinks, self.period):
+        for high in self._kinks:
             width = np.where(high - low > self.negligible, high - low, 0)
             if width.any():
                 yield low, width

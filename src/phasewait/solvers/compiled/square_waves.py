@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phasewait.accuracy import Status
 from phasewait.arrays import Floats, Integers
 from phasewait.model.graph import Graph
 from phasewait.solvers.compiled.averaged import AveragedSums
@@ -44,18 +45,23 @@ from phasewait.solvers.compiled.rules import on_circle
 from phasewait.solvers.compiled.state import state_sums
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.generator import Generator, stochastic
-from phasewait.solvers.plateaus import Plateaus
+from phasewait.solvers.plateaus import SLIVER, Plateaus
 from phasewait.solvers.quadrature import graded_gauss
+from phasewait.solvers.state_results import unsolved
 from phasewait.solvers.stationary import stationary
 
 _RESOLUTIONS = 5
 _MOST_DOUBLINGS = 30
+_MOST_PLATEAUS = 64
 _MOST_NUMBERS = 500_000  # in the tables of the networks that NumPy prepares at once
 _MOST_WORK = 1e11  # multiplications for one block
 
 
 def solve_square_waves(graph: Graph, plateaus: Plateaus, rtol: float, resolved: bool) -> Results:
     """Refine the Gauss rules until two successive results agree."""
+    count = len(plateaus.times) - 1
+    if count > _MOST_PLATEAUS:
+        return unsolved(graph, plateaus.times.shape[1:], Status.UNRESOLVED)
     exit_rates = np.zeros((len(graph.states), *plateaus.rates.shape[1:]))
     for source, rates in zip(graph.sources, plateaus.rates, strict=True):
         exit_rates[source] += rates
@@ -63,11 +69,11 @@ def solve_square_waves(graph: Graph, plateaus: Plateaus, rtol: float, resolved: 
     # So many doublings lead from half of the shortest mean dwell, or less, to a whole plateau.
     doublings = np.clip(np.frexp(2 * jumps)[1], 1, _MOST_DOUBLINGS + 1)
 
-    count = len(plateaus.times) - 1
     points = np.array(
         [_rule_size(doublings, Effort(rtol, resolved, k)) for k in range(_RESOLUTIONS)]
     )
-    work = 6 * count**3 * points**2.0 * (doublings + 5) * len(graph.states) ** 3
+    stretches = np.count_nonzero(np.diff(plateaus.kinks(), axis=0) > SLIVER * plateaus.times[-1], 0)
+    work = 6 * count * stretches * points**2.0 * (doublings + 5) * len(graph.states) ** 3
     resolutions = np.count_nonzero(work < _MOST_WORK, axis=0) * (doublings <= _MOST_DOUBLINGS)
 
     def terms_of(rows: Integers, effort: Effort) -> Terms:
