@@ -33,10 +33,7 @@ def integrate_waits(
     """The three sums of eq. 14 (network, 3) and the error, from rates (network, jump) and ⟨n_I⟩."""
     layout, size = lay_out(graph), len(graph.states) + 1
     rows = whole_blocks(np.arange(len(rates)))
-    exit_rates = np.zeros((size, len(rates)))
-    for source, rate in zip(graph.sources, rates.T, strict=True):
-        exit_rates[source] += rate
-    widths = 2.0 ** -(2 + 3 * refinement) / exit_rates.max(axis=0)
+    widths = 2.0 ** -(2 + 3 * refinement) / layout.exit_rates(rates.T).max(axis=0)
 
     def in_blocks(values: Floats) -> LaneArray:
         return LaneArray.of(values[rows].reshape(-1, WIDTH, values.shape[1]).mT)

@@ -26,9 +26,17 @@ def tabulate(exponents: Floats, doublings: int) -> Floats:
     return np.stack(rows, axis=-3)
 
 
+def for_vectors(table: Floats, vectors: Floats) -> Floats:
+    """A table whose first rows give v exp(Kt), for each of the `vectors` (..., row, state)."""
+    table = table.copy()
+    series = table[..., :TAYLOR_TERMS, :, :]
+    series[..., : vectors.shape[-2], :] = vectors[..., None, :, :] @ series
+    return table
+
+
 @helper
 def taylor_sum(terms: LaneArray, x: Lanes, out: LaneArray) -> None:
-    """Σ_k terms[k] x^k."""
+    """Σ_k terms[k] x^k, for as many rows as `out` has."""
     entries, square = len(out.flat), x * x
     for i in range(entries):
         even, odd = terms[TAYLOR_TERMS - 2].flat[i], terms[TAYLOR_TERMS - 1].flat[i]
@@ -41,7 +49,7 @@ def taylor_sum(terms: LaneArray, x: Lanes, out: LaneArray) -> None:
 
 @helper
 def exponential(table: LaneArray, x: Lanes, spare: LaneArray, out: LaneArray) -> None:
-    """exp(K δ x) from a table of `tabulate`, for x from 0 to 2^doublings.
+    """The first rows of exp(K δ x) from a table of `tabulate`, for x from 0 to 2^doublings.
 
     The series gives the fraction of x, and each binary digit of its whole part one more factor.
     """

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewait.arrays import Integers
+from phasewait.arrays import Floats, Integers
 from phasewait.model.graph import Graph
 from phasewait.solvers.state_results import EDGES_OF
 from phasewait.theory import reverse_of
@@ -29,6 +29,13 @@ class Layout(NamedTuple):
     boundary: Integers
     entering: Integers  # (boundary, member, 2): the observed jumps into each, and their reverses
     boundary_pairs: Integers  # (pair, 2): the places in `boundary` that a hidden path joins
+
+    def exit_rates(self, rates: Floats) -> Floats:
+        """The total rate out of each state; (jump, ...) gives (state, ...)."""
+        total = np.zeros((self.states, *rates.shape[1:]))
+        for source, rate in zip(self.sources, rates, strict=True):
+            total[source] += rate
+        return total
 
     def places(self, size: int, absorbing: bool, transposed: bool = False) -> Integers:
         """The two entries of a generator that each rate leaves and enters; (jump, 2).

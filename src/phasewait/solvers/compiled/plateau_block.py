@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phasewait.arrays import Floats
+from phasewait.arrays import Flags, Floats
 from phasewait.solvers.compiled.exponentials import TAYLOR_TERMS
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH
@@ -17,40 +17,48 @@ TwoPlateaus = tuple[*Plateau, *Plateau]
 class PlateauBlock:
     """Plateaus are numbered on into the second period.
 
-    `tables` holds those of `tabulate` for the complete and for the absorbing network, each
-    (plateau, row, state, state, lane), and p at the start of each plateau (plateau, state, lane).
+    `tables` are the three of `plateau_waits`, each (plateau, lane, row, state, state).
     """
 
-    def __init__(self, plateaus: Plateaus, tables: tuple[Floats, ...], resolved: bool) -> None:
-        times, (complete, absorbing, occupations) = plateaus.times, tables
+    def __init__(self, plateaus: Plateaus, tables: list[Floats], resolved: bool) -> None:
+        times = plateaus.times
         self.count, self.period, self.lengths = len(times) - 1, times[-1], np.diff(times, axis=0)
         self.times = np.concatenate([times, self.period + times[1:]])
         self.negligible = SLIVER * self.period
-        self.steps = 2.0 ** (complete.shape[1] - TAYLOR_TERMS - 1)  # on each plateau
+        self.steps = 2.0 ** (tables[0].shape[2] - TAYLOR_TERMS - 1)  # on each plateau
+        self._steps_per_time = self.steps / np.maximum(self.lengths, self.negligible)
         self.rates, self._kinks = plateaus.rates, plateaus.kinks()
-        arrays = complete, absorbing, occupations, plateaus.rates.swapaxes(0, 1)
+        arrays = *(np.moveaxis(table, 1, -1) for table in tables), plateaus.rates.swapaxes(0, 1)
         self.plateaus: list[Plateau] = list(zip(*map(LaneArray.of, arrays), strict=True))
 
-        across = np.moveaxis(absorbing[:, -1], -1, 1)
-        self._across = np.stack([across, across.mT][: 1 + resolved], axis=1)
-        self._spans: dict[tuple[int, int], LaneArray] = {}
+        # The table of columns is transposed, as the reversed protocol needs it.
+        across = np.stack([table[:, :, -1] for table in tables[1 : 2 + resolved]], axis=1)
+        spans = np.zeros((self.count + 1, 2 * self.count + 1, *across.shape[1:]))
+        spans[np.diag_indices(self.count + 1)] = np.eye(across.shape[-1])
+        for last in range(2 * self.count):
+            spans[: last + 1, last + 1] = spans[: last + 1, last] @ across[last % self.count]
+        self._spans = LaneArray.of(np.moveaxis(spans, 3, -1))
 
     def two_plateaus(self, start: int, end: int) -> TwoPlateaus:
         return *self.plateaus[start], *self.plateaus[end % self.count]
 
     def span(self, first: int, last: int) -> LaneArray:
         """U from the start of one plateau to that of another; (protocol, state, state)."""
-        if (first, last) not in self._spans:
-            product = np.zeros_like(self._across[0]) + np.eye(self._across.shape[-1])
-            for plateau in range(first, last):
-                product = product @ self._across[plateau % self.count]
-            self._spans[first, last] = LaneArray.of(np.moveaxis(product, 1, -1))
         return self._spans[first, last]
 
     def in_steps(self, plateau: int, times: Floats) -> Floats:
         """Times (..., lane) in units of a plateau's δ."""
-        length = np.maximum(self.lengths[plateau % self.count], self.negligible)
-        return (times * (self.steps / length)).clip(0, self.steps)
+        return np.minimum(
+            np.maximum(times * self._steps_per_time[plateau % self.count], 0), self.steps
+        )
+
+    def ways_to_wait(self, wait: Floats, wanted: Flags) -> Iterator[tuple[int, int, Flags]]:
+        """The first and the last plateau that a wait can have, and in which `wanted` lanes."""
+        starts, ends = self.times[: self.count + 1, None], self.times - wait
+        overlaps = np.minimum(starts[1:], ends[1:]) - np.maximum(starts[:-1], ends[:-1])
+        occurs = (overlaps > self.negligible) & wanted
+        for start, end in np.argwhere(occurs.any(axis=-1)).tolist():
+            yield start, end, occurs[start, end]
 
     def between_kinks(self) -> Iterator[tuple[Floats, Floats]]:
         """The start and the width of each stretch of τ. A lane's width may be 0."""

@@ -5,7 +5,6 @@ an interval, whose ends move with τ. So the integrand is smooth in τ between t
 two switching times, which are its kinks, and each of these stretches gets its own Gauss rule.
 """
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,11 +13,11 @@ from phasewait.accuracy import Status
 from phasewait.arrays import Floats, Integers
 from phasewait.model.graph import Graph
 from phasewait.solvers.compiled.averaged import AveragedSums
-from phasewait.solvers.compiled.exponentials import tabulate
+from phasewait.solvers.compiled.exponentials import for_vectors, tabulate
 from phasewait.solvers.compiled.fluxes import later_periods
 from phasewait.solvers.compiled.lane_arrays import LaneArray, whole_blocks
 from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.compiled.layout import JUMP, lay_out
+from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, lay_out
 from phasewait.solvers.compiled.periods import PowerSeries
 from phasewait.solvers.compiled.plateau_block import PlateauBlock, TwoPlateaus
 from phasewait.solvers.compiled.plateau_waits import (
@@ -52,7 +51,7 @@ from phasewait.solvers.stationary import stationary
 
 _RESOLUTIONS = 5
 _MOST_DOUBLINGS = 30
-_MOST_PLATEAUS = 64
+_MOST_PLATEAU_STATES = 400  # plateaus times states, whose square sets the memory
 _MOST_NUMBERS = 500_000  # in the tables of the networks that NumPy prepares at once
 _MOST_WORK = 1e11  # multiplications for one block
 
@@ -60,12 +59,11 @@ _MOST_WORK = 1e11  # multiplications for one block
 def solve_square_waves(graph: Graph, plateaus: Plateaus, rtol: float, resolved: bool) -> Results:
     """Refine the Gauss rules until two successive results agree."""
     count = len(plateaus.times) - 1
-    if count > _MOST_PLATEAUS:
+    if count * len(graph.states) > _MOST_PLATEAU_STATES:
         return unsolved(graph, plateaus.times.shape[1:], Status.UNRESOLVED)
-    exit_rates = np.zeros((len(graph.states), *plateaus.rates.shape[1:]))
-    for source, rates in zip(graph.sources, plateaus.rates, strict=True):
-        exit_rates[source] += rates
-    jumps = (exit_rates * np.diff(plateaus.times, axis=0)).max(axis=(0, 1))
+    jumps = (lay_out(graph).exit_rates(plateaus.rates) * np.diff(plateaus.times, axis=0)).max(
+        axis=(0, 1)
+    )
     # So many doublings lead from half of the shortest mean dwell, or less, to a whole plateau.
     doublings = np.clip(np.frexp(2 * jumps)[1], 1, _MOST_DOUBLINGS + 1)
 
@@ -111,19 +109,21 @@ class SquareWaves:
         self.nodes = on_circle(self.weights, self.points)
 
         states, pairs, protocols = layout.states, len(layout.pairs), 1 + effort.resolved
+        boundary = len(layout.boundary)
         self.state_sums = empty(states + len(layout.sources) + len(layout.lumped))
         self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
         self.series = PowerSeries(layout, protocols, effort.terms)
         self.middles = empty(len(self.series.weights), protocols, states, states)
-        self.scratch, self.places = empty(4, states, states), empty(points, points, 5)
+        self.spare, self.places = empty(states, states), empty(points, points, 5)
+        self.state, self.vectors = empty(2, 2, states), empty(6, boundary, states)
+        self.weighted = empty(2, len(layout.transitions), states, points)
         self.correlations = empty(points, pairs, states, states)
         self.found, self.later = (empty(len(self.middles), points, pairs) for _ in range(2))
-        self.first = empty(1, points, pairs)
-        self.vectors, self.sums = (
-            empty(6, len(layout.boundary), states),
-            empty(2, len(layout.boundary)),
-        )
-        self.resolved, self.masses = empty(2, len(layout.boundary))  # σ̂_ψ; ΣΦ of the last mode
+        self.first, self.sums = empty(1, points, pairs), empty(2, boundary)
+        self.resolved, self.masses = empty(2, boundary)  # σ̂_ψ, and ΣΦ of the last mode
+        self.transitions = layout.transitions.copy()
+        for end in (ENTERED, LEFT):
+            self.transitions[:, end] = np.searchsorted(layout.boundary, layout.transitions[:, end])
 
     def solve(self, plateaus: Plateaus) -> Iterator[Terms]:
         """The terms of each block of networks."""
@@ -136,13 +136,19 @@ class SquareWaves:
         for across in complete[:, :, -1]:
             spans.append(stochastic(spans[-1] @ across))
         start = stationary(spans[-1])[:, None]
-        occupations = np.array([(start @ span)[:, 0] for span in spans[:-1]])
+        occupations = np.array([start @ span for span in spans[:-1]])
 
-        by_lane = [np.moveaxis(x, 1, -1) for x in (complete, absorbing[..., :-1, :-1], occupations)]
-        for lanes in np.arange(plateaus.times.shape[1]).reshape(-1, WIDTH):
-            tables = (values[..., lanes] for values in by_lane)
+        hidden, boundary = (
+            absorbing[..., :-1, :-1],
+            np.eye(self.layout.states)[self.layout.boundary],
+        )
+        tables = [for_vectors(complete, occupations)]
+        tables += [for_vectors(table, boundary) for table in (hidden, hidden.mT)]
+        for first in range(0, plateaus.times.shape[1], WIDTH):
+            lanes = np.arange(first, first + WIDTH)
+            in_block = [table[:, lanes] for table in tables]
             yield self._solve_block(
-                PlateauBlock(plateaus.take(lanes), tuple(tables), self.effort.resolved)
+                PlateauBlock(plateaus.take(lanes), in_block, self.effort.resolved)
             )
 
     def _solve_block(self, block: PlateauBlock) -> Terms:
@@ -170,8 +176,8 @@ class SquareWaves:
         """Fill `state_sums` with the period means, and start σ̂_ψ with the choices of `lump`."""
         layout, (points, weights) = self.layout, self.state_rule
         found = LaneArray.empty(block.count, len(points), layout.states)
-        for (table, _, start, _), out in zip(block.plateaus, found, strict=True):
-            occupations_at(table, start, points * block.steps, self.scratch, out)
+        for (relaxing, *_), out in zip(block.plateaus, found, strict=True):
+            occupations_at(relaxing, points * block.steps, self.state, out)
         # All terms are proportional to the occupations, so those can carry the weights.
         found.numbers *= (weights[:, None] * (block.lengths / block.period)[:, None])[:, :, None]
         occupations = LaneArray.of(np.concatenate(found.numbers).swapaxes(0, 1))
@@ -187,13 +193,9 @@ class SquareWaves:
         times, count, places = block.times, block.count, self.places.numbers
         self.first.numbers.fill(0)
         self.later.numbers[:rows] = 0
-        for start, offset in itertools.product(range(count), range(count + 1)):
-            end = start + offset
+        for start, end, occurs in block.ways_to_wait(waits[len(waits) // 2], width > 0):
             lows = np.maximum(times[start], times[end] - waits)
             lengths = np.maximum(np.minimum(times[start + 1], times[end + 1] - waits) - lows, 0)
-            occurs = (width > 0) & (lengths[len(lengths) // 2] > block.negligible)
-            if not occurs.any():
-                continue
             starts = lows[:, None] + lengths[:, None] * self.points[:, None]
             shares = lengths * occurs * width / block.period
             places[:, :, WEIGHT] = shares[:, None] * self.weights[:, None]
@@ -205,7 +207,7 @@ class SquareWaves:
             plateaus = block.two_plateaus(start, end)
             self._correlate(plateaus)
             before, after = block.span(start + 1, count), block.span(0, end)
-            surround(before, self.series.powers, rows, after, self.scratch, self.middles)
+            surround(before, self.series.powers, rows, after, self.spare, self.middles)
             self._add_rows(plateaus, self.middles, rows, self.later)
             if start == end:  # a wait that stays on its plateau is a single exponential
                 places[:, :, REMAINING] = block.in_steps(start, waits)[:, None]
@@ -217,8 +219,9 @@ class SquareWaves:
         self.averaged.add_periods(self.later, self.nodes, self.series.weights, 0, rows)
 
     def _correlate(self, plateaus: TwoPlateaus) -> None:
-        graph = self.layout.transitions, self.layout.pairs
-        correlate_ends(*plateaus, self.places, *graph, self.scratch, self.correlations)
+        graph = self.transitions, self.layout.boundary, self.layout.pairs
+        work = self.state, self.vectors, self.weighted
+        correlate_ends(*plateaus, self.places, *graph, *work, self.correlations)
 
     def _add_rows(
         self, plateaus: TwoPlateaus, middles: LaneArray, rows: int, fluxes: LaneArray
@@ -228,9 +231,9 @@ class SquareWaves:
         fluxes.numbers[:rows] += self.found.numbers[:rows]
         if self.effort.resolved:
             layout, sums = self.layout, self.sums.numbers
-            graph = layout.transitions, layout.boundary, layout.boundary_pairs
+            graph = self.transitions, layout.boundary, layout.boundary_pairs
             rules = self.places, self.weights, middles, self.series.weights, rows
-            work = self.scratch, self.vectors
+            work = self.state, self.vectors
             sum_resolved(*plateaus, *rules, *graph, self.effort.floor, *work, self.sums)
             self.resolved.numbers += sums[0]
             if fluxes is self.later:
