@@ -108,7 +108,10 @@ def test_a_period_without_driving_changes_nothing(seed):
     periodic = diamond(seed, observed=[0], time="0")
     constant = network_from(periodic.to_yaml().replace("period:", "# "))
     assert (periodic.period, constant.period) == (pytest.approx(2 * np.pi), None)
-    assert solve(periodic).values == pytest.approx(solve(constant).values, rel=1e-8)
+    driven = solve(periodic)
+    assert driven.values == pytest.approx(solve(constant).values, rel=1e-8)
+    # Eq. 6. Under a period, the two come from different integrals.
+    assert driven.sigma_psi_resolved == pytest.approx(driven.sigma_psi_averaged, rel=1e-8)
 
 
 @few

@@ -5,9 +5,10 @@ import pytest
 from references import REFERENCE, network_from, reference_network
 
 from phasewait import solve, theory
-from phasewait.ensembles.batch import solve_batch
+from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import load_family, parse_family
 from phasewait.solvers.cells import Cells
+from phasewait.solvers.compiled.smooth import plan
 from phasewait.solvers.periodic_state import PeriodicState
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.solvers.reference.comparison import Verdict, compare
@@ -67,6 +68,49 @@ def test_every_solver_gives_the_sums_of_the_paper(text):
         assert table.all_values[name][0] == pytest.approx(expected, rel=1e-7), name
     check = solve_by_integration(solution.network)
     assert compare(solution.values, solution.errors, check).verdict is Verdict.AGREES
+
+
+def test_the_kernels_for_stiff_driving_give_the_sums_of_the_paper():
+    batch = parse_family(LUMPED.replace("[3, 4], kappa: 2", "[3, 4], kappa: 300")).draw(0, 0, 1)
+    _, halvings = plan(batch, 1e-8)
+    found = solve_compiled(batch, 1e-8, resolved=True).take(0)
+    assert halvings > 0
+    for name, expected in by_the_paper(solve(batch[0])).items():
+        assert found.values[name] == pytest.approx(expected, rel=1e-7), name
+
+
+def test_the_kernels_for_square_waves_give_the_sums_of_the_paper():
+    driving = "period: 1\nswitches: [0.5]\nenergies: {1: 'where(t < 0.5, 0.6, -0.6)'}\n"
+    batch = parse_family(driving + CONSTANT).draw(0, 0, 1)
+    solution, found = solve(batch[0]), solve_compiled(batch, 1e-8, resolved=True).take(0)
+
+    # Each wait has its own rule in the phase, with an edge where it starts or ends on a switch.
+    waits, wait_weights = map(np.ravel, gauss_panels(np.r_[0, 0.1, np.arange(0.5, 25, 0.5)], 8))
+    edges = np.sort([*np.outer([0, 0.5, 1], waits**0), -waits % 0.5, -waits % 0.5 + 0.5], axis=0)
+    phases, phase_weights = (x.reshape(len(waits), -1) for x in gauss_panels(edges.T, 10))
+    event_rates, psi = solution.event_rates(phases), solution.psi(waits[:, None], phases)
+    backwards = solution.psi_reversed(waits[:, None], 1 - (phases + waits[:, None]))
+    resolved, averaged = 0, []
+    for k, weights in enumerate(phase_weights):
+        ours, reverse = psi[k, :, None], theory.reversed_pairs(backwards[k, :, None])
+        resolved += theory.sigma_psi_resolved(
+            event_rates[k], ours, reverse, weights, wait_weights[[k]]
+        )
+        averaged.extend(theory.psi_averaged(event_rates[k], ours, weights))
+    mean_rates, fluxes = phase_weights[0] @ event_rates[0], solution.fluxes(phases[10])
+    graph = batch.graph
+    expected = {
+        "sigma": theory.sigma(fluxes, phase_weights[10]),
+        "sigma_escape": theory.sigma_escape(
+            fluxes, graph.inferable_edges, graph.escapes, phase_weights[10]
+        ),
+        "sigma_psi_resolved": resolved,
+        "sigma_psi_averaged": theory.sigma_psi_averaged(
+            mean_rates, np.array(averaged), wait_weights
+        ),
+    }
+    for name, value in expected.items():
+        assert found.values[name] == pytest.approx(value, rel=1e-7), name
 
 
 def test_an_observer_cannot_tell_parallel_hidden_edges_apart():

@@ -37,7 +37,8 @@ _PERIODS_AT_ONCE = 32  # their powers of M stay in the first-level cache while G
 class Grid:
     """The work arrays for `phases` phases a period.
 
-    With no `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
+    `coarse` propagators lead from one phase to the next, and are products of `fine` ones. With no
+    `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
     """
 
     def __init__(self, layout: Layout, phases: int, halvings: int, effort: Effort) -> None:
@@ -62,10 +63,8 @@ class Grid:
         self.before, self.after = (empty(transitions, states, n) for n in (phases, 2 * phases))
         self.correlations = empty(phases, pairs, states, states)
         self.first_waits = empty(1, len(self.first_rule.nodes), pairs)
-        self.first_row, self.later_waits = (
-            self.first_waits[0],
-            empty(_PERIODS_AT_ONCE, phases, pairs),
-        )
+        self.first_row = self.first_waits[0]
+        self.later_waits = empty(_PERIODS_AT_ONCE, phases, pairs)
         self.state_sums = empty(states + jumps + len(layout.lumped))
 
         self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
@@ -80,15 +79,10 @@ class Grid:
         """From rates (jump, fine step, network) and periods, for whole blocks of networks."""
         # A phase has the weight 1/N in the period mean, and a step in the wait has T/N.
         weights, durations = periods / self.phases**2, periods / self.steps
-        sizes = (
-            len(self.state_sums),
-            len(self.averaged.sums),
-            1,
-            *[len(self.layout.boundary)] * 2,
-            1,
-        )
-        outputs = [np.empty((size, len(periods))) for size in sizes]
-        means, waits, tail, choices, by_state, resolved_tail = outputs
+        means = np.empty((len(self.state_sums), len(periods)))
+        waits = np.empty((len(self.averaged.sums), len(periods)))
+        choices, by_state = np.empty((2, len(self.layout.boundary), len(periods)))
+        tail, resolved_tail = np.empty((2, 1, len(periods)))
         for first in range(0, len(periods), WIDTH):
             lanes = slice(first, first + WIDTH)
             self.rates.numbers[...], self.duration.numbers[0] = rates[..., lanes], durations[lanes]
@@ -103,7 +97,7 @@ class Grid:
             means[:, lanes], waits[:, lanes] = self.state_sums.numbers, self.averaged.sums.numbers
             if self.resolved:
                 terms = self.resolved.terms
-                self._allow(terms, len(terms), self.resolved.series)
+                self._set_tolerance(terms, len(terms), self.resolved.series)
                 resolved_tail[0, lanes] = self.resolved.add_later_periods()
                 by_state[:, lanes] = terms.numbers
 
@@ -112,15 +106,13 @@ class Grid:
         found = state_terms(self.layout, means) | self.averaged.named(waits * weights)
         found |= {"averaged_tail": events * tail, "products": self.steps / periods[None]}
         if self.resolved:
-            found |= {
-                "resolved": choices + weights * by_state,
-                "resolved_tail": events * resolved_tail,
-            }
+            found["resolved"] = choices + weights * by_state
+            found["resolved_tail"] = events * resolved_tail
         return found
 
-    def _allow(self, terms: LaneArray, count: int, series: PowerSeries) -> None:
+    def _set_tolerance(self, terms: LaneArray, count: int, series: PowerSeries) -> None:
         """Let the tail of a sum over periods be wrong by a tenth of rtol of the sum so far."""
-        factor = 0.1 * self.rtol * SUBSTEPS**2  # with the duration, it weights both sums
+        factor = 0.1 * self.rtol * SUBSTEPS**2  # the two sums still lack their weights
         events = self.state_sums, self.event_rows
         _tolerance(terms, count, *events, self.duration, factor, series.tolerance)
 
@@ -149,15 +141,14 @@ class Grid:
         layout, (fine, coarse) = self.layout, self.protocols[0]
         averaged, series, rule = self.averaged, self.series, self.first_rule
         events = self.fluxes, self.rates, layout.transitions
-        first_period(
-            fine, coarse, *events, layout.pairs, rule.strides, self.vectors, self.first_row
-        )
+        waits = layout.pairs, rule.strides
+        first_period(fine, coarse, *events, *waits, self.vectors, self.first_row)
         averaged.add(self.first_waits, rule.nodes)
 
         split_at_periods(coarse, *events, self.scratch, self.before, self.after)
         correlate(self.before, self.after, layout.pairs, self.correlations)
         join_steps(coarse, self.spare, series.monodromy)
-        self._allow(averaged.sums, averaged.couples, series)
+        self._set_tolerance(averaged.sums, averaged.couples, series)
         rows = series.fill()
         for first in range(0, rows, _PERIODS_AT_ONCE):
             count = min(_PERIODS_AT_ONCE, rows - first)
@@ -176,6 +167,7 @@ def _tolerance(
     factor: float,
     out: LaneArray,
 ) -> None:
+    """The first `count` terms, as entropy for each event, times `factor` and `duration`."""
     so_far = events = constant(0.0)
     for term in range(count):
         so_far += maximum(terms[term], 0.0 - terms[term])

@@ -46,6 +46,7 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     The guess comes from how sharply the rates bend and how fast they are, and only the speed
     depends on it. A network that is out of reach gets a number beyond all grids.
     """
+    # The highest harmonic that matters, and the jumps in a period at the peak and the mean rate.
     harmonic, jumps, mean_jumps = np.empty((3, len(batch)))
     for rows in _chunks(np.arange(len(batch)), _PROBES):
         part = batch.take(rows)
@@ -56,6 +57,7 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
         jumps[rows] = peaks.max(axis=0) * part.periods
         mean_jumps[rows] = sum(rates.max(axis=0)) / _PROBES * part.periods
 
+    # The phases that plain Magnus steps would need, and those that doubling would.
     digits = (1e-8 / rtol) ** (1 / 8)
     direct = np.hypot(7 * harmonic, jumps / SUBSTEPS) * digits
     doubled = np.maximum(14 * harmonic * digits, 11)

@@ -1,1 +1,4 @@
-"""The independent check: the paper's method on SciPy, sharing no code with the other solvers."""
+"""The independent check: the paper's method on SciPy.
+
+It shares no code with the other solvers, but some algorithms: docs/method.md lists them.
+"""
