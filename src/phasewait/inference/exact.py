@@ -1,7 +1,7 @@
 """Section 3 of the paper, and the escape bound, on exact distributions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from scipy.integrate import cubature
 from phasewait.arrays import Floats
 from phasewait.errors import InputError, warn
 from phasewait.inference.boundary import Boundary, Link
-from phasewait.theory import entropy_production, reverse_of, reverses
+from phasewait.theory import entropy_production, reverse_of
 
 _Psi = Callable[[Floats, Floats], Floats]
 _Curve = Callable[[Floats], Floats]
@@ -234,14 +234,8 @@ def _observe(psi: _Psi, event_rates: _Curve, period: float | None) -> _Observer:
     if not short.size:
         raise InputError("ψ is too inaccurate at short times to give the rates")
     time_scale = min(period or np.inf, mean_wait)
-    return _Observer(psi, event_rates, steps, _boundary(steps), short[0], mean_wait, time_scale)
-
-
-def _boundary(steps: Floats) -> Boundary:
-    """Exact M_IJ also show a hidden edge beside an observed one, which a record cannot."""
     boundary = Boundary.from_steps(steps)
-    adjacent = boundary.sources[np.argwhere(steps[reverses(len(steps))] == 1)].tolist()
-    return replace(boundary, links=tuple(sorted({(min(p), max(p)) for p in adjacent})))
+    return _Observer(psi, event_rates, steps, boundary, short[0], mean_wait, time_scale)
 
 
 def _powers(densities: Floats) -> tuple[Floats, Floats]:
