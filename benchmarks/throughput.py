@@ -96,9 +96,8 @@ def ring(states: int, observed: int, period: float) -> str:
 def growth() -> None:
     print("\n| States | Observed edges | Period | In a sweep, ms | `solve` with σ̂_ψ, s |")
     print("| --- " * 5 + "|")
-    cases = [(states, 1, 1) for states in (3, 6, 12, 25, 50)]
-    cases += [(12, 3, 1), (12, 10, 1), (50, 10, 1)]
-    cases += [(3, 1, period) for period in (1e-3, 0.03, 30, 1e3)]
+    cases = [(3, 1, 1), (6, 1, 1), (12, 1, 1), (12, 10, 1), (25, 1, 1), (50, 1, 1)]
+    cases += [(3, 1, period) for period in (1e-3, 1e3)]
     for case in cases:
         family = parse_family(ring(*case))
         few = seconds(partial(solve_batch, family.draw(1, 0, 8))) / 8
@@ -112,12 +111,12 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=25_000, help="networks of each ensemble")
     parser.add_argument("--compared", type=int, default=24, help="of those, for the baseline")
     options = parser.parse_args()
-    compile_kernels()
+    compile_kernels(resolved=True)
     with threadpool_limits(1):
         print("CPU time a network for σ, σ̂_Ψ and σ̂_pk:")
         side_by_side(options.samples, options.compared, resolved=False)
         print("\nThe same with σ̂_ψ:")
-        side_by_side(max(1, options.samples // 25), max(1, options.compared // 4), resolved=True)
+        side_by_side(max(1, options.samples // 5), max(1, options.compared // 4), resolved=True)
         print("\nDriven rings:")
         growth()
 
