@@ -84,3 +84,11 @@ def test_a_quick_part_of_the_study(kind):
     rows = [escape_trial(kind, seed) for seed in range(8)]
     assert sum(row["found"][1] > row["true"] for row in rows if row["found"]) == 0
     assert sum(row["found"] is not None for row in rows) >= 6
+
+
+def test_rounding_errors_make_no_claim():
+    """In a chain, the two directions alternate, and their currents cancel to the last digit."""
+    fluxes = Fluxes(np.full((BLOCKS, 1), 0.1 + 0.2), np.full((BLOCKS, 1), 0.3))
+    scores = escape_scores([fluxes], {}, even_phases(None), TIMES)
+    assert scores.blocks.sum() > 0
+    assert scores.estimate(TIMES).low == 0

@@ -24,6 +24,7 @@ from phasewait.inference.regression import Key, Regression
 FOLD = np.arange(BLOCKS) % FOLDS  # of each block
 TRAINING = np.arange(FOLDS)[:, None] != FOLD  # (fold, block): the blocks that each fit may see
 TWO_SIDED = stdtrit(BLOCKS - 1, 1 - RISK / 2)
+_ROUNDING = 1e-9  # in k_B over the whole record; currents that cancel exactly leave less than this
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Scores:
         error = np.sqrt(variance + np.square(self.unseen).sum()) / times.sum()
         reach = stdtrit(BLOCKS - 1, 1 - risk) * error
         limits = rate, rate - sum(self.unseen) / times.sum() - reach, rate + reach
-        return Estimate(*(max(float(np.min(limit)), 0.0) for limit in limits))
+        least = [float(np.min(limit)) for limit in limits]
+        return Estimate(*(x if x * times.sum() > _ROUNDING else 0.0 for x in least))
 
 
 NOTHING = Scores(np.zeros(BLOCKS))
