@@ -6,11 +6,9 @@ They are taken from the syntax tree, so comments, docstrings, layout and dates d
 import ast
 import hashlib
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from phasewait.caches import cache_folder
 
@@ -42,7 +40,7 @@ def function_fingerprint(source: bytes, function: str) -> str:
         statements = ast.parse(source).body
     except (SyntaxError, ValueError):
         return _digest(source)
-    statements = [s for s in statements if not _runs_only_if(s, "__name__ == '__main__'")]
+    statements = [s for s in statements if not _runs_only_as_program(s)]
     # A decorator may register a function, which then runs though nothing names it.
     unused = [s for s in statements if isinstance(s, ast.FunctionDef) and not s.decorator_list]
     pending, names = [s for s in statements if s not in unused], {function}
@@ -94,43 +92,45 @@ def _summary_cache() -> tuple[Path | None, bytes]:
 
 def _summarise(source: bytes) -> list[str]:
     """The hash of a file's code, and then the names of all that it imports."""
-    imported: list[str] = []
+    words, imported = list[str](), list[str]()
 
-    def words(node: Any) -> Iterator[str]:
+    def visit(node: ast.AST) -> None:
         if isinstance(node, ast.ImportFrom):
             module = [node.module] if node.module else []
             imported.extend([*module, *(".".join([*module, alias.name]) for alias in node.names)])
         elif isinstance(node, ast.Import):
             imported.extend(alias.name for alias in node.names)
-        if isinstance(node, ast.AST):
-            yield type(node).__name__
+        words.append(type(node).__name__)
+        for name in node._fields:
+            value = getattr(node, name)
             # Empty fields are left out, since new versions of Python add some.
-            for name, value in ast.iter_fields(node):
-                if isinstance(value, list):
-                    value = [child for child in value if not _is_never_run(child)]
-                if value is not None and value != []:
-                    yield from (name, *words(value), ";")
-        elif isinstance(node, list):
-            for child in node:
-                yield from words(child)
-        else:
-            yield repr(node)
+            if value is None or name == "ctx" or value == []:
+                continue
+            for child in value if type(value) is list else (value,):
+                if not isinstance(child, ast.AST):
+                    words.append(f"{name}={child!r}")
+                elif name != "body" or not _is_never_run(child):
+                    words.append(name)
+                    visit(child)
+        words.append(";")
 
     try:
-        code = " ".join(words(ast.parse(source))).encode(errors="backslashreplace")
-    except (SyntaxError, ValueError):
-        code = source  # whoever imports the file reports the fault
-    return [_digest(code), *imported]
+        visit(ast.parse(source))
+    except (SyntaxError, ValueError, RecursionError):
+        return [_digest(source)]  # whoever imports the file reports the fault
+    return [_digest(" ".join(words).encode(errors="backslashreplace")), *imported]
 
 
-def _is_never_run(node: Any) -> bool:
+def _is_never_run(node: ast.AST) -> bool:
     """A docstring, or imports for the type checker."""
-    is_constant = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return is_constant or _runs_only_if(node, "TYPE_CHECKING")
+    if isinstance(node, ast.If):
+        return getattr(node.test, "id", "") == "TYPE_CHECKING" and not node.orelse
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _runs_only_if(node: Any, condition: str) -> bool:
-    return isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) == condition
+def _runs_only_as_program(node: ast.AST) -> bool:
+    is_guard = isinstance(node, ast.If) and not node.orelse
+    return is_guard and ast.unparse(node).startswith("if __name__ == '__main__':")
 
 
 @cache

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from projects import Project
+from projects import REPRODUCE, Project
 from references import ROOT
 
 
@@ -28,7 +28,7 @@ def built(checkout, tmp_path_factory):
     project.edit("config/quick.yaml", "sweeps:\n", MORE_ENTRIES)
     project.write("mine.py", FUNCTIONS)
     project.write("events.csv", (ROOT / "tests/io/formats/events_v1.csv").read_text())
-    project.run()
+    project.run(program=REPRODUCE)
     return project
 
 

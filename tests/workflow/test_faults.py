@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 from projects import QUICK, REPRODUCE, WEAK, contents, wait_for
 
@@ -41,6 +42,23 @@ def test_a_kill_in_mid_shard(project, clean):
     project.run(WEAK, *LARGE)
     assert project.contents() == clean
     assert not list(project.folder.glob("results/**/.partial-*"))
+
+
+def test_ctrl_c_leaves_no_process_and_no_partial_file(project):
+    many = ["--config", "samples=1e7", "shard_size=1e7"]
+    process = project.start(WEAK, *many, program=REPRODUCE, start_new_session=True)
+    try:
+        wait_for(lambda: list(project.folder.glob(f"{SHARDS}/.partial-*")))
+        started = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate()[0]  # which waits for all that share its output
+    except BaseException:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+    assert process.returncode != 0 and "Traceback" not in output
+    assert len(started) >= 4  # Snakemake, the server, a client and its job
+    assert not list(project.folder.glob("results/**/.partial-*"))
+    assert not list(project.folder.glob(".snakemake/locks/*"))
 
 
 def test_a_write_that_fails(project, clean):

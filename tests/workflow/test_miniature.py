@@ -106,7 +106,7 @@ def test_more_samples(project):
     }
 
 
-def test_cores_and_shard_sizes_change_no_bit(project, built):
+def test_plain_snakemake_cores_and_shard_sizes_change_no_bit(project, built):
     shutil.rmtree(project.folder / "results/shards")
     (project.folder / WEAK).unlink()
     project.run(WEAK, "--cores", "1", "--config", "shard_size=23")

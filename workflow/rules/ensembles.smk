@@ -140,8 +140,6 @@ rule solve_shard:
         shard="results/shards/{kind}/{name}/{rows}.h5",
     log:
         "results/logs/solve_shard/{kind}/{name}/{rows}.log",
-    benchmark:
-        "results/benchmarks/{kind}/{name}/{rows}.tsv"
     priority: 2
     conda:
         ENVIRONMENT

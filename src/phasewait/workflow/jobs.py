@@ -3,7 +3,9 @@
 import gc
 import hashlib
 import json
+import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -43,8 +45,15 @@ def logged(snakemake: Any) -> Iterator[None]:
             with suppress(OSError):  # a full disk must not hide the message
                 log.write_text(f"{type(error).__name__}: {error}\n", encoding="utf-8")
             raise
-        write_text(log, "finished\n")
+        write_text(log, f"finished in {time.process_time():.2f} s of CPU time{_peak_memory()}\n")
     gc.freeze()  # and again at exit, which would take a tenth of a short job's time
+
+
+def _peak_memory() -> str:
+    """As Linux reports it; elsewhere nothing."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return f", with at most {int(found[1]) / 1000:.0f} MB of memory" if found else ""
 
 
 def file_fingerprint(path: str | Path) -> str:

@@ -27,7 +27,7 @@ _WATCHED_RECORDS = (".dat", ".dt", ".scn", ".xlsx")
 def run_workflow(directory: Path, arguments: list[str]) -> int:
     """Run Snakemake with further `arguments`, and return the exit status."""
     provide_config(directory)
-    command = [sys.executable, "-m", "snakemake", "--rerun-incomplete"]
+    command = [sys.executable, "-m", "phasewait.workflow.run_snakemake", "--rerun-incomplete"]
     command += [f"--snakefile={BUNDLE / 'workflow/Snakefile'}", f"--directory={directory}"]
     command += ["--scheduler=greedy"]  # the default starts a linear solver for every job
     if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
