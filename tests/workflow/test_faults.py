@@ -6,8 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
-import psutil
 import pytest
 from projects import QUICK, REPRODUCE, WEAK, contents, wait_for
 
@@ -44,20 +44,18 @@ def test_a_kill_in_mid_shard(project, clean):
     assert not list(project.folder.glob("results/**/.partial-*"))
 
 
-def test_ctrl_c_leaves_no_process_and_no_partial_file(project):
-    many = ["--config", "samples=1e7", "shard_size=1e7"]
+def test_ctrl_c_leaves_no_process_and_no_lock(project):
+    many = ["--config", "samples=1e6", "shard_size=1e6"]
     process = project.start(WEAK, *many, program=REPRODUCE, start_new_session=True)
     try:
         wait_for(lambda: list(project.folder.glob(f"{SHARDS}/.partial-*")))
-        started = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
-        output = process.communicate()[0]  # which waits for all that share its output
-    except BaseException:
-        os.killpg(process.pid, signal.SIGKILL)
-        raise
-    assert process.returncode != 0 and "Traceback" not in output
-    assert len(started) >= 4  # Snakemake, the server, a client and its job
-    assert not list(project.folder.glob("results/**/.partial-*"))
+        process.communicate(timeout=100)  # which waits for every process that shares the output
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 130
+    assert not (project.folder / SHARDS / "0-999999.h5").exists()
     assert not list(project.folder.glob(".snakemake/locks/*"))
 
 

@@ -37,7 +37,7 @@ def run_workflow(directory: Path, arguments: list[str]) -> int:
         tables = Path(scratch) / "tables"
         tables.touch()
         environment = os.environ | {_LIST_OF_TABLES: str(tables)}
-        status = subprocess.run(command, env=environment, check=False).returncode
+        status = _run_to_the_end(command, environment)
         return status or _report_failures(directory, tables.read_text().splitlines())
 
 
@@ -86,6 +86,16 @@ def provide_config(directory: Path) -> None:
         shutil.rmtree(staging, ignore_errors=True)
         if not target.is_dir():  # else another run has just made it
             raise InputError(f"cannot be created ({error.strerror})", target) from None
+
+
+def _run_to_the_end(command: list[str], environment: dict[str, str]) -> int:
+    """After Ctrl-C, `subprocess.run` would kill Snakemake before it has unlocked the directory."""
+    with subprocess.Popen(command, env=environment) as process:
+        try:
+            return process.wait()
+        except KeyboardInterrupt:
+            process.wait()
+            raise
 
 
 def _locate_files(arguments: list[str], directory: Path) -> Iterator[str]:
