@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from projects import Project
+from projects import QUICK, REPRODUCE, Project
 
 from phasewait.io.hdf5_files import read_provenance
 
@@ -33,6 +33,15 @@ def test_an_overlay_is_read_as_the_config_is(project):
     assert "ensembles/six_state_random.h5" not in jobs
     project.run("results/sweeps/off.h5", overlay=overlay)
     assert read_provenance(project.folder / "results/sweeps/off.h5")["seed"] == 10
+
+
+def test_reproduce_takes_overlays_that_snakemake_cannot_read(project):
+    (project.folder / "mine.yaml").write_text(f"sweeps:\xa0{{Größe: {STEADY}}}", encoding="utf-16")
+    project.write("empty.yaml", "# samples: 10\n")
+    overlay = [*QUICK, "empty.yaml", "mine.yaml", "--config", "sweeps={pump: null}", "seed=3"]
+    jobs = project.stale(program=REPRODUCE, overlay=overlay)
+    assert {"sweeps/Größe.h5", "shards/ensembles/triangle_weak/0-39.h5"} <= jobs
+    assert "sweeps/pump.h5" not in jobs
 
 
 def parent_workflow(built, folder, config, expression):

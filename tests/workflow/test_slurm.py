@@ -1,11 +1,13 @@
 """The Slurm profile, on a real cluster of two nodes."""
 
+import os
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
-from projects import WEAK, Project, wait_for
+from projects import REPRODUCE, WEAK, Project, wait_for
 from references import ROOT
 
 pytestmark = pytest.mark.slurm
@@ -46,7 +48,8 @@ def test_an_edit_while_shards_are_queued_changes_no_bit(checkout, remote, tmp_pa
     local.run(WEAK)
     remote.run("compile_kernels")
     slurm("scontrol update partition=debug state=down")  # it takes jobs, but starts none
-    run = remote.start(WEAK, *PROFILE, "--config", "shard_size=20", prefix=ON_CLUSTER)
+    how = {"prefix": ON_CLUSTER, "program": REPRODUCE, "start_new_session": True}
+    run = remote.start(WEAK, *PROFILE, "--config", "shard_size=20", **how)
     try:
         wait_for(lambda: len(queued_shards()) == 3)
         slurm(f"scontrol hold {(last := queued_shards()[-1])}")
@@ -59,7 +62,8 @@ def test_an_edit_while_shards_are_queued_changes_no_bit(checkout, remote, tmp_pa
         slurm(f"scontrol release {last}")
         output = run.communicate()[0]
     finally:
-        run.kill()
+        if run.poll() is None:
+            os.killpg(run.pid, signal.SIGKILL)
     assert run.returncode == 0, output
     assert remote.contents() == local.contents()
     assert remote.stale(WEAK, "--config", "shard_size=20") == set()

@@ -2,8 +2,11 @@
 
 Snakemake reads YAML by other rules than ours: `010` becomes 8, `off` becomes False, a repeated key
 is dropped, and no line is known. So whatever came from a file is read from that file again.
+`phasewait reproduce` keeps the files from Snakemake altogether, which refuses UTF-16, for example.
 """
 
+import json
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,13 @@ from snakemake.utils import update_config
 
 from phasewait.io.document import NULLS, Document
 from phasewait.io.yaml import read_document
+
+_HANDED_OVER = "PHASEWAIT_OVERLAYS"
+
+
+def hand_over(files: Iterable[str | Path]) -> None:
+    """Give `as_typed` overlays that Snakemake is not told of."""
+    os.environ[_HANDED_OVER] = json.dumps([str(Path(file).absolute()) for file in files])
 
 
 def as_typed(
@@ -39,7 +49,7 @@ def as_typed(
     documents = [read_document(path) for path in paths if unchanged]
     if is_module:
         return rest, [document.part(section, unchanged) for document in documents]
-    return rest, documents
+    return rest, [*documents, *map(read_document, json.loads(os.environ.get(_HANDED_OVER, "[]")))]
 
 
 def _with_nulls(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Snakemake's command, set up to start short jobs quickly when they run on this machine."""
+"""Snakemake's command, set up to start local jobs quickly, and to leave overlays to us."""
 
 import gc
 import os
@@ -38,16 +38,20 @@ def main() -> int:
         # The server loads its libraries while we load Snakemake.
         is_dry = {"-n", "--dry-run"} & set(sys.argv)
         client = [] if is_dry else stack.enter_context(job_server())
-        gc.disable()  # the imports leave no garbage, and searching for it takes a fifth of their time
+        gc.disable()  # the search for garbage takes a fifth of the time of these imports
         from snakemake.cli import args_to_api, parse_args
         from snakemake.exceptions import print_exception
         from snakemake.shell import shell
+
+        from phasewait.workflow.overlays import hand_over
 
         gc.freeze()
         gc.enable()
 
         try:
             parser, options = parse_args(None)
+            hand_over(options.configfile)
+            options.configfile = []
             has_own_software = options.software_deployment_method or any(
                 (options.use_conda, options.use_apptainer, options.use_envmodules)
             )
@@ -56,7 +60,7 @@ def main() -> int:
                 # This limit protects a cluster's scheduler. It polls, and delays the end by 1 s.
                 options.max_jobs_per_timespan = None
             else:
-                stack.close()
+                stack.close()  # which stops the server
             return 0 if args_to_api(options, parser) else 1
         except Exception as error:
             print_exception(error)
