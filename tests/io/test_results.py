@@ -107,7 +107,7 @@ def test_equation_14_from_h5py_and_numpy_alone(stored):
         group, expected = file["networks/0"], file["sigma_psi_averaged"][0]
         psi, weights = group["psi_averaged"][:], group["wait_weights"][:]
         rates = group["phase_weights"][:] @ group["event_rates"][:]
-    reverse = np.arange(len(rates)) ^ 1
+    reverse = np.arange(len(rates)).reshape(-1, 2)[:, ::-1].ravel()
     backwards = psi[:, reverse][:, :, reverse].transpose(0, 2, 1)
     found = np.einsum("w,i,wij->", weights, rates, psi * np.log(psi / backwards))
     assert found == pytest.approx(expected, rel=1e-6)

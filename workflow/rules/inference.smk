@@ -28,7 +28,7 @@ rule simulate_example:
         estimates="results/inference/record_lengths.json",
     log:
         "results/logs/simulate_example.log",
-    priority: 1
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
