@@ -98,7 +98,8 @@ def user_files(entries):
 def compiled(run, resolved):
     """The file that stands for the machine code which a run needs."""
     kernels = "-".join([*run.kernels, *["resolved"] * resolved])
-    return "results/shards/compiled" + f"-{kernels}" * (kernels != PAPER_KERNELS)
+    suffix = "" if kernels == PAPER_KERNELS else f"-{kernels}"
+    return f"results/shards/compiled{suffix}"
 
 
 def shard_minutes(wildcards):
