@@ -6,7 +6,6 @@ from inference_claims import escape_trial
 from references import ROOT, reference_network
 
 from phasewait.inference.calibration import BLOCKS
-from phasewait.inference.claim import HeldOutBounds
 from phasewait.inference.escape import escape_scores
 from phasewait.inference.examination import examine
 from phasewait.inference.held_out import fit_log_ratio, score
@@ -70,8 +69,8 @@ def test_the_escape_bound_carries_the_claim_of_the_enzyme():
 def test_a_hidden_edge_between_boundary_states_counts_once(name):
     network = reference_network(name)
     truth = solve(network).sigma_escape
-    found = HeldOutBounds(examine(simulate(network, 300_000, seed=4))).escape(None)
-    assert 0.3 * truth < found.low < truth < found.high
+    found = infer(simulate(network, 300_000, seed=4)).estimates["sigma_escape"]
+    assert 0.5 * truth < found.low < truth < found.high
 
 
 def test_a_hidden_edge_beside_an_observed_one_is_not_ruled_out():
