@@ -4,9 +4,9 @@
     python benchmarks/sweep_speed.py ../release
 
 Each side runs `phasewait.sweep` on one core, from the YAML file to the stored HDF5 file, once its
-kernels are compiled. The sides take turns, and the best round counts. Where the other side is
-slow, it solves only the first rows. `difference` is the largest one between the two sides, over
-all results of the shared rows, in units of the sum of their stated errors.
+kernels are compiled. The sides take turns, and the best round counts. The other side solves only
+the first rows: one of the pieces in which it works, or fewer where it is slow. `Difference` is the
+largest one over all results of those rows, in units of the sum of the two stated errors.
 """
 
 import argparse
@@ -48,9 +48,9 @@ CASES = {
     "square": Case(SWEEPS / "square.yaml", False, 1000, 20),
     "stiff": Case(SWEEPS / "stiff.yaml", False, 1000, 20),
     "frequencies": Case(SWEEPS / "frequencies.yaml", False, 2000, 150),
-    **{name: Case(NETWORKS / f"{name}.yaml", False, 8000, 8000) for name in PAPER_ENSEMBLES},
-    "triangle_weak+psi": Case(NETWORKS / "triangle_weak.yaml", True, 4000, 1000),
-    "diamond_blue+psi": Case(NETWORKS / "diamond_blue.yaml", True, 1000, 400),
+    **{name: Case(NETWORKS / f"{name}.yaml", False, 25_000, 8192) for name in PAPER_ENSEMBLES},
+    "triangle_weak+psi": Case(NETWORKS / "triangle_weak.yaml", True, 25_000, 1024),
+    "diamond_blue+psi": Case(NETWORKS / "diamond_blue.yaml", True, 4000, 400),
 }
 
 

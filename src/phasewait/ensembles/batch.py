@@ -72,6 +72,8 @@ def solve_compiled(batch: Batch, rtol: float, resolved: bool) -> Results:
             from phasewait.solvers.compiled.smooth import solve_smooth
 
             rows = np.flatnonzero(~batch.suspect())
+            # Eight networks run until the last has summed its periods, so like goes with like.
+            rows = rows[np.argsort(batch.periods[rows])]
             results.put(rows, solve_smooth(batch.take(rows), rtol, resolved))
     return results
 

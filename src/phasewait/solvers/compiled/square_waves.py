@@ -89,7 +89,10 @@ def solve_square_waves(graph: Graph, plateaus: Plateaus, rtol: float, resolved: 
 def _rule_size(doublings: Integers, effort: Effort) -> Integers:
     """A guess of how many Gauss points a plateau needs, which grows with each refinement."""
     first = max(-np.log10(effort.rtol), 4) / 8 * (7.5 + 2 * doublings)
-    return np.ceil(first * 1.2**effort.refinement + effort.refinement).astype(int)
+    # No average over the phase smooths the logarithm of σ̂_ψ. It converges slowly and unevenly, so
+    # two rules must differ more, or they could be wrong alike.
+    growth = 1.5 if effort.resolved else 1.2
+    return np.ceil(first * growth**effort.refinement + effort.refinement).astype(int)
 
 
 class SquareWaves:
