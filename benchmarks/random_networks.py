@@ -119,7 +119,7 @@ def mild(rng: Generator) -> str:
 
 
 def constant(rng: Generator) -> str:
-    """Up to 8 states at rest, with rates near 1. In half, the forces are up to 1000 times weaker."""
+    """Up to 8 states at rest, with rates near 1. In half, forces are up to 1000 times weaker."""
     network = sketch(rng, 8, 3)
     network.forces *= log_uniform(rng, 1e-3, 1) if rng.random() < 1 / 2 else 1
     return network.text()
