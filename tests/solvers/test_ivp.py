@@ -39,7 +39,7 @@ def test_one_pass_needs_no_driver(stiff, chained):
         phases=21, order=10, rtol=1e-10, atol=1e-12, stiff=stiff, chained=chained
     )
     values = integrate_once(reference_network("diamond_blue"), resolution).values
-    assert values == pytest.approx(EXPECTED["diamond_blue"], rel=1e-8)
+    assert reference_values(values) == pytest.approx(EXPECTED["diamond_blue"], rel=1e-8)
 
 
 def test_the_resolved_estimator_can_be_left_out():
