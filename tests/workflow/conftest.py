@@ -13,7 +13,8 @@ def checkout(tmp_path_factory):
     """The files that git tracks, or would, in a repository of their own."""
     folder = tmp_path_factory.mktemp("checkout")
     for name in ("src", "scripts", "workflow", "config", "envs"):
-        shutil.copytree(ROOT / name, folder / name)
+        # Another test may be writing a kernel, under a temporary name.
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.tmp*"))
     for name in ("Snakefile", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy2(ROOT / name, folder)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
