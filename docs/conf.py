@@ -9,6 +9,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from pygments.lexers.special import TextLexer
+
 import phasewait
 
 project, release = "phasewait", phasewait.__version__
@@ -67,6 +69,7 @@ def _add_index(app: Any, error: Exception | None) -> None:
 
 
 def setup(app: Any) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", _extend)
     app.connect("autodoc-process-docstring", _keep_stars)
     app.connect("build-finished", _add_index)
