@@ -12,13 +12,13 @@ from tempfile import TemporaryDirectory
 from page_examples import PAGES, ROOT, run_examples
 from PIL import Image
 
-_WIDTH = 1200  # pixels; with 128 colours, that keeps the repository small
+_WIDTH = 1200  # pixels; with 256 colours, that keeps the repository small
 
 
 def shrink(source: Path, name: str) -> None:
     image = Image.open(source).convert("RGB")
     image.thumbnail((_WIDTH, 2 * _WIDTH), Image.Resampling.LANCZOS)
-    image.quantize(128, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs/images" / name, optimize=True)
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs/images" / name, optimize=True)
 
 
 def renew(page: Path, folder: Path) -> None:

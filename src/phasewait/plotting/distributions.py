@@ -59,7 +59,7 @@ def draw_distributions(samples: Distributions) -> Figure:
         peaks = [averaged[:, i, j].max() for i, j in pairs.values()]
         panels[-1].set(xlabel="waiting time $t$", ylabel=r"$\Psi_{I\to J}(t)$")
         panels[-1].set_ylim(1e-4 * min(peaks), 2 * max(peaks))
-        panels[-1].legend(loc="lower center", fontsize=7, handlelength=1.2, labelspacing=0.2)
+        panels[-1].legend(loc="best", fontsize=7, handlelength=1.2, labelspacing=0.2)
         label_panel(panels[-1], "bc"[driven], "waiting times")
     return figure
 
