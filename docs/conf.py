@@ -23,6 +23,7 @@ include_patterns = ["README.md", "config/README.md", "docs/*.md"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+default_role = "literal"  # backticks in a docstring mark code, as in Markdown
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_use_ivar, napoleon_use_rtype = True, False
 
