@@ -27,7 +27,7 @@ _NOUNS = {
 }
 
 
-class Section(NamedTuple):
+class ReportSection(NamedTuple):
     """A title, and the rows of a table. A row may be a single sentence."""
 
     title: str
@@ -54,10 +54,12 @@ def as_html(inference: "Inference") -> str:
     return "".join(parts)
 
 
-def _sections(inference: "Inference") -> list[Section]:
+def _sections(inference: "Inference") -> list[ReportSection]:
     rates = f"The period is {inference.period:.10g}." if inference.period else ""
     tables = [
-        Section("Record", [[inference.description], [rates or "Rates are taken as constant."]]),
+        ReportSection(
+            "Record", [[inference.description], [rates or "Rates are taken as constant."]]
+        ),
         _estimates(inference),
         *_kinetics(inference),
         _hidden_steps(inference),
@@ -66,23 +68,23 @@ def _sections(inference: "Inference") -> list[Section]:
     return [_claim(inference), *(table for table in tables if table.rows)]
 
 
-def _claim(inference: "Inference") -> Section:
+def _claim(inference: "Inference") -> ReportSection:
     claim, unit = inference.claim, f"k_B per {inference.time_unit or 'unit time'}"
     if claim.estimator is None:
         cause = inference.no_bound.get("sigma_n") or inference.reasons["estimates/sigma_n"]
-        return Section(f"No claim: {cause}. No lower bound on σ applies.", [])
+        return ReportSection(f"No claim: {cause}. No lower bound on σ applies.", [])
     if not claim.low:
-        return Section(
+        return ReportSection(
             "No claim: no lower bound on σ is above 0, so equilibrium is not ruled out.", []
         )
     low = float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(claim.low))
-    return Section(
+    return ReportSection(
         f"Claim: σ ≥ {low:g} {unit}, a 95% lower bound from {_SYMBOLS[claim.estimator]}.",
         [["It assumes that"], *([f"- {assumption}"] for assumption in claim.assumes)],
     )
 
 
-def _estimates(inference: "Inference") -> Section:
+def _estimates(inference: "Inference") -> ReportSection:
     rows = []
     for name, estimate in inference.estimates.items():
         repeated = name == "sigma_psi_resolved" and not inference.period  # it equals σ̂_Ψ
@@ -90,10 +92,10 @@ def _estimates(inference: "Inference") -> Section:
             cause = inference.no_bound.get(name)
             status = f"no bound: {cause}" if cause else "lower bound"
             rows.append([_SYMBOLS[name], name, _show(estimate), status])
-    return Section("Estimators of σ, with 95% intervals", rows)
+    return ReportSection("Estimators of σ, with 95% intervals", rows)
 
 
-def _kinetics(inference: "Inference") -> list[Section]:
+def _kinetics(inference: "Inference") -> list[ReportSection]:
     if not inference.states:
         return []
     over = ", over the period" if inference.period else ""
@@ -108,8 +110,8 @@ def _kinetics(inference: "Inference") -> list[Section]:
         for name, rate in (inference.rates | inference.hidden_rates).items()
     ]
     return [
-        Section(f"Boundary states{over}", [["state", "left by", "occupation"], *states]),
-        Section(f"Transitions{over}", [["transition", "rate", "net current"], *jumps]),
+        ReportSection(f"Boundary states{over}", [["state", "left by", "occupation"], *states]),
+        ReportSection(f"Transitions{over}", [["transition", "rate", "net current"], *jumps]),
     ]
 
 
@@ -127,7 +129,7 @@ def jump_label(name: str, inference: "Inference", mark: str = " (hidden)") -> st
     return hidden[name] + mark if name in hidden else name
 
 
-def _hidden_steps(inference: "Inference") -> Section:
+def _hidden_steps(inference: "Inference") -> ReportSection:
     def cell(first: str, second: str) -> str:
         if (steps := inference.hidden_steps[first][second]) is not None:
             return str(steps)
@@ -139,10 +141,10 @@ def _hidden_steps(inference: "Inference") -> Section:
     # Zeros alone say no more than the table of states.
     informative = any(entry not in ("0", "·") for row in rows for entry in row[1:])
     title = "Fewest hidden steps M_IJ, from I (row) to J (column); · means never seen"
-    return Section(title, [["", *names], *rows] if informative else [])
+    return ReportSection(title, [["", *names], *rows] if informative else [])
 
 
-def _missing(inference: "Inference") -> Section:
+def _missing(inference: "Inference") -> ReportSection:
     """Each reason once, with all that it explains."""
     labels = state_labels(inference)
     left = {name: labels[state] for state, exits in inference.states.items() for name in exits}
@@ -162,7 +164,7 @@ def _missing(inference: "Inference") -> Section:
     for reason, kinds in missing.items():
         what = "; ".join(f"{noun} {listed(list(names))}".strip() for noun, names in kinds.items())
         rows.append([f"{what}: {reason}."])
-    return Section("Undetermined", rows)
+    return ReportSection("Undetermined", rows)
 
 
 def _show(estimate: Estimate | None, missing: str = MISSING) -> str:
