@@ -30,7 +30,7 @@ from phasewait.ensembles.batch import compile_kernels, solve_batch, solve_compil
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.network import Network
-from phasewait.quantities import NAMES
+from phasewait.quantities import NAMES, computed
 from phasewait.solvers.error_control import FLUX_ROUNDING
 from phasewait.solvers.reference.ivp import Check, solve_by_integration
 from phasewait.solvers.solution import Solution, solve
@@ -271,7 +271,9 @@ def main() -> int:
         return 0 if bounds_hold(tqdm(cases, disable=None), options.rtol) else 1
     trials = []
     with threadpool_limits(1):
-        compile_kernels(["constant", "smooth", "stiff", "square", "ramp", "waits"], resolved=True)
+        compile_kernels(
+            ["constant", "smooth", "stiff", "square", "ramp", "waits"], computed(resolved=True)
+        )
         references = References(options.references, options.seconds)
         for trial in run_trials(
             tqdm(cases, disable=None), references, options.rtol, options.entries

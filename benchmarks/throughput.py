@@ -24,6 +24,7 @@ import phasewait
 from phasewait.ensembles.batch import compile_kernels, solve_batch
 from phasewait.model.file import load_family, parse_family
 from phasewait.model.network import Network
+from phasewait.quantities import computed
 from phasewait.solvers.reference.effort import Resolution
 from phasewait.solvers.reference.ivp import integrate_once, solve_by_integration
 from phasewait.workflow.plan import BUNDLE, PAPER_ENSEMBLES
@@ -69,7 +70,10 @@ def side_by_side(samples: int, compared: int, resolved: bool) -> None:
             ours = seconds(run) / samples
             assert not phasewait.read_results(Path(folder) / "out.h5").status.any()
         plain = np.mean([baseline_seconds(network, resolved) for network in networks], axis=0)
-        checks = [partial(solve_by_integration, network, RTOL, resolved) for network in networks]
+        checks = [
+            partial(solve_by_integration, network, RTOL, computed(resolved=resolved))
+            for network in networks
+        ]
         rows[name] = ours, *plain, np.mean([seconds(check) for check in checks])
     for name, (ours, *others) in (rows | {"mean": np.mean(list(rows.values()), axis=0)}).items():
         cells = " | ".join(f"{other * 1e3:.0f} | {other / ours:.0f}" for other in others)
@@ -111,7 +115,7 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=25_000, help="networks of each ensemble")
     parser.add_argument("--compared", type=int, default=24, help="of those, for the baseline")
     options = parser.parse_args()
-    compile_kernels(resolved=True)
+    compile_kernels(quantities=computed(resolved=True))
     with threadpool_limits(1):
         print("CPU time a network for σ, σ̂_Ψ and σ̂_pk:")
         side_by_side(options.samples, options.compared, resolved=False)

@@ -1,6 +1,7 @@
 """Take one shard from its draws to its results, in the fused kernel."""
 
 from phasewait.model.file import parse_family
+from phasewait.quantities import computed
 from phasewait.storage.sweep import write_rows
 from phasewait.workflow.jobs import logged
 from phasewait.workflow.origin import origin
@@ -16,7 +17,7 @@ with logged(snakemake):
         inputs["seed"],
         rows,
         inputs["rtol"],
-        inputs["resolved"],
+        computed(resolved=inputs["resolved"]),
         custom=params.custom.value,
         origin=origin(inputs, params.code, rows),
     )

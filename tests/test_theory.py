@@ -7,6 +7,7 @@ from references import REFERENCE, network_from, reference_network
 from phasewait import solve, theory
 from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import load_family, parse_family
+from phasewait.quantities import computed
 from phasewait.solvers.compiled.smooth import plan
 from phasewait.solvers.general.cells import Cells
 from phasewait.solvers.general.periodic_state import PeriodicState
@@ -61,7 +62,7 @@ CONSTANT = LUMPED[LUMPED.index("edges") :]
 @pytest.mark.parametrize("text", [LUMPED, CONSTANT], ids=["driven", "constant"])
 def test_every_solver_gives_the_sums_of_the_paper(text):
     solution = solve(network_from(text))
-    table = solve_batch(parse_family(text).draw(0, 0, 1), resolved=True)
+    table = solve_batch(parse_family(text).draw(0, 0, 1), quantities=computed(resolved=True))
     general = solution.values | {"currents/A": solution.currents["A"]}
     for name, expected in by_the_paper(solution).items():
         assert general[name] == pytest.approx(expected, rel=1e-7), name

@@ -3,10 +3,13 @@
 `theory` has their formulas. The workflow reads this file at every job, so it imports no NumPy.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeVar
+
+from phasewait.support.errors import InputError
+from phasewait.support.text import quoted, suggestion
 
 Value = TypeVar("Value")
 
@@ -86,8 +89,12 @@ _ROWS = (
     ),
 )
 
-# Only records give these. They are weaker, but they outlast some faults of the instrument.
-_RECORD_ROWS = (
+# These are computed only when they are named.
+_FURTHER_ROWS = (
+    Quantity("variances", "v", "v", "not in the paper", "growth rate of the count's variance"),
+    Quantity("responses", "R", "R", "not in the paper", "J − Ω ∂J/∂Ω, of the current"),
+    Quantity("activity", "A", r"\mathcal{A}", "not in the paper", "mean rate of all jumps"),
+    # The last two are weaker than the paper's, but they outlast some faults of the instrument.
     Quantity(
         "sigma_n",
         "σ̂_n",
@@ -106,24 +113,47 @@ _RECORD_ROWS = (
     ),
 )
 
-QUANTITIES = {quantity.name: quantity for quantity in _ROWS}
-NAMES = tuple(QUANTITIES)
-SYMBOLS = {quantity.name: quantity.symbol for quantity in _ROWS}
+QUANTITIES = {quantity.name: quantity for quantity in (*_ROWS, *_FURTHER_ROWS)}
+SYMBOLS = {name: quantity.symbol for name, quantity in QUANTITIES.items()}
+NAMES = tuple(quantity.name for quantity in _ROWS)  # what `solve` gives unless told otherwise
 ESTIMATORS = tuple(quantity.name for quantity in _ROWS if quantity.premises is not None)
-RECORD_ESTIMATORS = {row.name: row for row in (*_ROWS, *_RECORD_ROWS) if row.premises is not None}
+RECORD_ESTIMATORS = {name: row for name, row in QUANTITIES.items() if row.premises is not None}
 
 # Results that come one for each observed edge, or for each function of the user, carry a prefix.
 CURRENT, CUSTOM = "currents/", "custom/"
+PER_EDGE = ("currents", "variances", "responses")
+
+# These need only the periodic state, which every other result needs too.
+ALWAYS = ("sigma", "sigma_pk", "sigma_escape", "boundary_probability", "currents")
+_CHOICES = (*NAMES, "currents", *(quantity.name for quantity in _FURTHER_ROWS))
 
 
-def computed(resolved: bool) -> tuple[str, ...]:
-    """The names of the results that a solver gives, with or without the reversed protocol."""
-    return tuple(name for name in NAMES if resolved or not QUANTITIES[name].needs_reversal)
+def computed(quantities: Iterable[str] | None = None, resolved: bool = False) -> tuple[str, ...]:
+    """All that is computed for a user's choice, which may be text with commas, and may say `all`.
+
+    With no choice, that is σ̂_Ψ and, if `resolved`, σ̂_ψ. Those of `PER_EDGE` keep that name.
+
+    >>> computed("variances")
+    ('sigma', 'sigma_pk', 'sigma_escape', 'boundary_probability', 'currents', 'variances')
+    """
+    if quantities is None:
+        quantities = ["sigma_psi_averaged", *["sigma_psi_resolved"] * resolved]
+    elif isinstance(quantities, str):
+        quantities = [name.strip() for name in quantities.split(",") if name.strip()]
+    chosen = [*ALWAYS, *quantities]
+    for name in chosen:
+        if name not in (*_CHOICES, "all"):
+            hint = suggestion(str(name), [*_CHOICES, "all"])
+            raise InputError(f"there is no quantity {quoted(name)}{hint}")
+    return tuple(name for name in _CHOICES if name in chosen or "all" in chosen)
+
+
+DEFAULT_QUANTITIES = computed()
 
 
 def named(results: Mapping[str, Value]) -> dict[str, Value]:
     """The entries that are rows of the table, in its order."""
-    return {name: results[name] for name in NAMES if name in results}
+    return {name: results[name] for name in QUANTITIES if name in results}
 
 
 def prefixed(results: Mapping[str, Value], prefix: str) -> dict[str, Value]:

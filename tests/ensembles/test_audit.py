@@ -9,6 +9,7 @@ from phasewait.ensembles.audit import audit
 from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.counterexamples import search
 from phasewait.model.file import load_family, parse_family
+from phasewait.quantities import computed
 from phasewait.support.accuracy import Status
 from phasewait.support.errors import Contradiction
 
@@ -38,7 +39,7 @@ def test_violations_are_counted_across_pieces():
     ],
 )
 def test_the_audit_fails_on_a_wrong_result(name, factor, message):
-    table = solve_batch(WEAK.draw(1, 0, 4), resolved=True)
+    table = solve_batch(WEAK.draw(1, 0, 4), quantities=computed(resolved=True))
     table.values[name][2] = factor * table.values["sigma"][2]
     with pytest.raises(Contradiction, match=message):
         audit(WEAK, [table], subsample=0, verified=3)

@@ -10,6 +10,7 @@ from phasewait import solve
 from phasewait.cli.main import app
 from phasewait.ensembles.batch import solve_batch
 from phasewait.model.file import load_family
+from phasewait.quantities import computed
 from phasewait.solvers.reference.ivp import solve_by_integration
 
 
@@ -26,7 +27,9 @@ def test_evaluate_matches_the_reference(name):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_batch_matches_the_reference(name):
-    table = solve_batch(load_family(REFERENCE / f"{name}.yaml").draw(0, 0, 1), resolved=True)
+    table = solve_batch(
+        load_family(REFERENCE / f"{name}.yaml").draw(0, 0, 1), quantities=computed(resolved=True)
+    )
     assert table.status.tolist() == [0]
     for quantity, expected in EXPECTED[name].items():
         assert table.values[quantity][0] == pytest.approx(expected, rel=1e-7, abs=1e-11)
@@ -40,6 +43,6 @@ def test_every_solver_matches_the_escape_bound(name):
         solve_batch(load_family(REFERENCE / f"{name}.yaml").draw(0, 0, 1)).values["sigma_escape"][
             0
         ],
-        solve_by_integration(network, resolved=False).values["sigma_escape"],
+        solve_by_integration(network, quantities=computed()).values["sigma_escape"],
     ]
     assert found == pytest.approx([ESCAPE[name]] * 3, rel=1e-8)

@@ -11,6 +11,7 @@ from references import EXPECTED, REFERENCE
 
 import phasewait
 from phasewait.model.file import load_family
+from phasewait.quantities import computed
 from phasewait.solvers.stored.distributions import sample_periodic_state, sample_waiting_times
 from phasewait.storage.files import create, versions
 from phasewait.storage.sweep import write_rows
@@ -33,7 +34,9 @@ class Run:
         names = ("networks", "states", "waiting_times", "estimators", "shards", "merged")
         self.files = {name: str(folder / f"0-{count - 1}.{name}.h5") for name in names}
         attributes = origin(self.inputs, CODE, self.rows)
-        write_rows(self.files["shards"], self.family, 1, self.rows, 1e-8, False, origin=attributes)
+        write_rows(
+            self.files["shards"], self.family, 1, self.rows, 1e-8, computed(), origin=attributes
+        )
         with create(self.files["networks"], attributes) as file:
             write_parameters(file, self.family.draw(1, 0, count).parameters)
         with next_stage(self.files["networks"], self.files["states"], CODE) as stage:

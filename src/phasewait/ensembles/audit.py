@@ -8,7 +8,7 @@ import numpy as np
 from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.table import Table
 from phasewait.model.family import Family
-from phasewait.quantities import ESTIMATORS, SYMBOLS
+from phasewait.quantities import ESTIMATORS, SYMBOLS, computed
 from phasewait.solvers.reference.comparison import Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
 from phasewait.support.accuracy import SAFETY
@@ -72,7 +72,7 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
         if "sigma_psi_resolved" in table.values:
             found.resolved_checked += _check_bound(table, "sigma_psi_resolved", rows)
         elif len(chosen):
-            again = solve_batch(batch.take(chosen), _BOUND_RTOL, resolved=True)
+            again = solve_batch(batch.take(chosen), _BOUND_RTOL, computed(resolved=True))
             again.values["sigma"], again.errors["sigma"] = (
                 column["sigma"][chosen] for column in (table.values, table.errors)
             )
@@ -86,7 +86,7 @@ def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int
             values, errors = (
                 {k: v[index] for k, v in d.items()} for d in (table.values, table.errors)
             )
-            check = solve_by_integration(batch[int(index)], resolved=False)
+            check = solve_by_integration(batch[int(index)], quantities=computed())
             comparison = compare(values, errors, check)
             if comparison.verdict == Verdict.DISAGREES:
                 raise Contradiction(f"row {rows[index]}: {comparison.message}")

@@ -10,7 +10,7 @@ from phasewait.ensembles.table import Table
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.schema import Description
-from phasewait.quantities import computed
+from phasewait.quantities import DEFAULT_QUANTITIES, NAMES
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.general.steady import WaitIntegral, solve_steady
 from phasewait.solvers.solution import solve_network
@@ -37,16 +37,17 @@ _STAND_INS = {
 def solve_batch(
     batch: Batch,
     rtol: float = DEFAULT_RTOL,
-    resolved: bool = False,
+    quantities: tuple[str, ...] = DEFAULT_QUANTITIES,
     one_by_one: bool = False,
     custom: CustomFunctions | None = None,
 ) -> Table:
     """Solve every network. One that fails gets a status, and never stops the others.
 
     The compiled solver goes first, unless `one_by_one`. What it leaves, such as a rate that
-    touches zero, goes to `solve`. σ̂_ψ is computed only if `resolved`.
+    touches zero, goes to `solve`. `quantities` is from `quantities.computed`.
     """
     check_rtol(rtol)
+    resolved = "sigma_psi_resolved" in quantities
     if one_by_one:
         results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
     else:
@@ -55,7 +56,7 @@ def solve_batch(
         results.status[results.status != Status.CONVERGED] = Status.UNRESOLVED
     for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
         results.put(row, _solve_alone(batch, row, rtol, resolved))
-    names = [*computed(resolved), *current_names(batch.graph)]
+    names = [*(name for name in NAMES if name in quantities), *current_names(batch.graph)]
     values, errors = ({name: d[name] for name in names} for d in (results.values, results.errors))
     table = Table.of(dict(batch.parameters), values, errors, results.status)
     if not custom:
@@ -119,13 +120,15 @@ def kinds_of(description: Description, has_custom: bool = False) -> list[str]:
     return ["smooth", "stiff", *["waits"] * has_custom]
 
 
-def compile_kernels(kinds: Iterable[str] = ("smooth", "stiff"), resolved: bool = False) -> None:
+def compile_kernels(
+    kinds: Iterable[str] = ("smooth", "stiff"), quantities: tuple[str, ...] = DEFAULT_QUANTITIES
+) -> None:
     """Fill the cache of machine code, so that workers which start together only read it."""
     for kind in kinds:
         driving, force = _STAND_INS[kind]
         text = f"{{{driving} edges: [{{between: [1, 2], force: {force}, observed: true}}]}}"
         custom = {"psi": lambda solution: solution.psi(1).sum()} if kind == "waits" else None
-        solve_batch(parse_family(text).draw(0, 0, 1), _ROUGH_RTOL, resolved, custom=custom)
+        solve_batch(parse_family(text).draw(0, 0, 1), _ROUGH_RTOL, quantities, custom=custom)
 
 
 def _solve_alone(batch: Batch, row: int, rtol: float, resolved: bool) -> Results:

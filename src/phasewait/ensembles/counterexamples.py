@@ -13,7 +13,7 @@ from phasewait.ensembles.batch import solve_batch
 from phasewait.ensembles.custom import CustomFunctions, evaluate_functions
 from phasewait.model.family import Batch, Family
 from phasewait.model.network import Network
-from phasewait.quantities import CUSTOM, ESTIMATORS, QUANTITIES, SYMBOLS
+from phasewait.quantities import CUSTOM, ESTIMATORS, NAMES, QUANTITIES, SYMBOLS, computed
 from phasewait.solvers.reference.comparison import Comparison, Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
 from phasewait.solvers.solution import Solution, solve
@@ -56,19 +56,19 @@ class Candidate:
         return "unbounded, as σ = 0" if self.violates else "undefined, as σ = 0"
 
     def verdict(self) -> str:
-        symbol = SYMBOLS.get(self.name, self.name)
+        symbol = SYMBOLS[self.name] if self.name in NAMES else self.name
         finding = f"{'Violation' if self.violates else 'No violation'} of σ ≥ {symbol}"
         if not self.violates and self.values[self.name] > self.solution.sigma:
             finding += " beyond the errors"
         if not self.solution.converged:
             finding = f"Undecided ({self.solution.message})"
-        others = [name for name in self.values if name not in (*QUANTITIES, self.name)]
+        others = [name for name in self.values if name not in (*NAMES, self.name)]
         numbers = ", ".join(
-            f"{SYMBOLS.get(name, name)} = {self.values[name]:.8g}"
+            f"{SYMBOLS[name] if name in NAMES else name} = {self.values[name]:.8g}"
             for name in ("sigma", *others, self.name)
         )
         scope = ""
-        if self.name not in QUANTITIES:
+        if self.name not in NAMES:
             error = self.errors[self.name]
             scope = f"; it does not compute {symbol}, whose error we take to be {error:.1e}"
         return f"{finding}: {numbers}, ratio {self.ratio}; {self.comparison.message}{scope}."
@@ -93,7 +93,7 @@ def confirm(
         rough = evaluate_functions(custom, coarse, _SEARCH_RTOL).values
         values |= found.values
         errors |= {key: found.errors[key] + abs(x - rough[key]) for key, x in found.values.items()}
-    check = solve_by_integration(network, resolved=resolved)
+    check = solve_by_integration(network, quantities=computed(resolved=resolved))
     return Candidate(solution, compare(values, errors, check), name, values, errors)
 
 
@@ -128,7 +128,9 @@ def search(
 
     def loss(points: Floats) -> Floats:
         batch = networks(points)
-        table = solve_batch(batch, _SEARCH_RTOL, _needs_reversal(name), custom=wanted)
+        table = solve_batch(
+            batch, _SEARCH_RTOL, computed(resolved=_needs_reversal(name)), custom=wanted
+        )
         faults.update(table.custom_faults)
         column = CUSTOM + name if wanted else name
         usable = (table.status == 0) & np.isfinite(table.all_values[column])

@@ -30,7 +30,7 @@ def solve_rows(
     seed: int,
     rows: range,
     rtol: float,
-    resolved: bool,
+    quantities: tuple[str, ...],
     jobs: int = 1,
     custom: CustomFunctions | None = None,
 ) -> Iterator[Table]:
@@ -39,7 +39,7 @@ def solve_rows(
     size = min(size, _CUSTOM_PIECE) if custom else size
     pieces = (rows[first : first + size] for first in range(0, len(rows), size))
     text = family.description.canonical_yaml()
-    solve_piece = partial(_solve_piece, text, seed, rtol, resolved, custom or {})
+    solve_piece = partial(_solve_piece, text, seed, rtol, quantities, custom or {})
     if jobs == 1 or size == len(rows):
         yield from map(solve_piece, pieces)
         return
@@ -48,7 +48,7 @@ def solve_rows(
     except (pickle.PicklingError, AttributeError, TypeError):
         cause = "with several jobs, a custom function must be defined by `def` at the top of a file"
         raise InputError(cause) from None
-    compile_kernels(kinds_of(family.description, bool(custom)), resolved)
+    compile_kernels(kinds_of(family.description, bool(custom)), quantities)
     pool = ProcessPoolExecutor(jobs)
     try:
         waiting: deque[Future[Table]] = deque()
@@ -70,7 +70,12 @@ def _piece_size(family: Family, seed: int) -> int:
 
 
 def _solve_piece(
-    text: str, seed: int, rtol: float, resolved: bool, custom: CustomFunctions, rows: range
+    text: str,
+    seed: int,
+    rtol: float,
+    quantities: tuple[str, ...],
+    custom: CustomFunctions,
+    rows: range,
 ) -> Table:
     batch = _parse_once(text).draw(seed, rows.start, rows.stop)
-    return solve_batch(batch, rtol, resolved, custom=custom)
+    return solve_batch(batch, rtol, quantities, custom=custom)

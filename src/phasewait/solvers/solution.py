@@ -242,8 +242,8 @@ class Solution:
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = [
-            (name, self.values[name], self.errors[name], self._meaning(quantity))
-            for name, quantity in QUANTITIES.items()
+            (name, self.values[name], self.errors[name], self._meaning(QUANTITIES[name]))
+            for name in NAMES
         ]
         rows += [
             (CURRENT + label, value, self.current_errors[label], f"mean current along {label}+")

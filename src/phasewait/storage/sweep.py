@@ -18,6 +18,7 @@ from phasewait.ensembles.rows import solve_rows
 from phasewait.ensembles.table import Table
 from phasewait.model.family import Family
 from phasewait.model.file import FixedParameters, NetworkSource, load_family
+from phasewait.quantities import computed
 from phasewait.solvers.solution import Solution
 from phasewait.storage.distributions import write_distributions
 from phasewait.storage.files import create, read_provenance
@@ -92,7 +93,7 @@ def sweep(
     protect_sources(functions, output)
     for note in family.description.notes:
         warn(f"{family.name}: {note}")
-    write_rows(output, family, seed, rows, rtol, resolved, jobs, functions)
+    write_rows(output, family, seed, rows, rtol, computed(resolved=resolved), jobs, functions)
     return failures(read_provenance(output))
 
 
@@ -102,7 +103,7 @@ def write_rows(
     seed: int,
     rows: range,
     rtol: float,
-    resolved: bool,
+    quantities: tuple[str, ...],
     jobs: int = 1,
     custom: CustomFunctions | None = None,
     origin: Mapping[str, Any] | None = None,
@@ -116,7 +117,7 @@ def write_rows(
                 bar.update(len(table))
 
     with create(output, {**provenance(family, seed, rtol, rows.start), **(origin or {})}) as file:
-        tables = solve_rows(family, seed, rows, rtol, resolved, jobs, custom)
+        tables = solve_rows(family, seed, rows, rtol, quantities, jobs, custom)
         write_tables(file, with_progress(tables), len(rows))
 
 

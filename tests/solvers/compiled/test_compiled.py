@@ -7,6 +7,7 @@ from references import ROOT
 
 from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import load_family, parse_family
+from phasewait.quantities import computed
 from phasewait.solvers import error_control
 from phasewait.solvers.compiled import lanes
 from phasewait.solvers.compiled.lane_arrays import LaneArray
@@ -124,7 +125,7 @@ def test_the_order_of_convergence_is_six():
 def test_the_compiled_solver_agrees_with_the_general_one(name):
     batch = family(name).draw(7, 0, 3)
     compiled = solve_compiled(batch, 1e-8, resolved=True)
-    general = solve_batch(batch, 1e-9, resolved=True, one_by_one=True)
+    general = solve_batch(batch, 1e-9, quantities=computed(resolved=True), one_by_one=True)
     assert not compiled.status.any()
     for quantity, values in general.all_values.items():
         difference = np.abs(compiled.values[quantity] - values)
@@ -149,9 +150,9 @@ def test_stated_errors_cover_the_true_ones(name, rtol):
 @pytest.mark.parametrize("name", ["diamond_blue", "triangle_strong", *SWEEPS, *WRITTEN_HERE])
 def test_no_bit_depends_on_the_neighbours_in_a_batch(name):
     source = family(name)
-    whole = columns(solve_batch(source.draw(5, 0, 12), resolved=True))
+    whole = columns(solve_batch(source.draw(5, 0, 12), quantities=computed(resolved=True)))
     for start, stop in ((0, 1), (3, 12)):
-        part = columns(solve_batch(source.draw(5, start, stop), resolved=True))
+        part = columns(solve_batch(source.draw(5, start, stop), quantities=computed(resolved=True)))
         for key, column in part.items():
             np.testing.assert_array_equal(column, whole[key][start:stop], key)
 

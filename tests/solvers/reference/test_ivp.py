@@ -7,6 +7,7 @@ import pytest
 from references import EXPECTED, reference_network, reference_values
 
 from phasewait.model.file import parse_family
+from phasewait.quantities import computed
 from phasewait.solvers.reference.effort import Resolution
 from phasewait.solvers.reference.ivp import integrate_once, solve_by_integration
 from phasewait.support.errors import InputError
@@ -44,7 +45,7 @@ def test_one_pass_needs_no_driver(stiff, chained):
 
 def test_the_resolved_estimator_can_be_left_out():
     for name in ("diamond_blue", "switched_pump"):
-        check = solve_by_integration(reference_network(name), resolved=False)
+        check = solve_by_integration(reference_network(name), quantities=computed())
         assert check.converged
         expected = EXPECTED[name] | {"sigma_psi_resolved": math.nan}
         assert reference_values(check.values) == pytest.approx(expected, rel=1e-7, nan_ok=True)

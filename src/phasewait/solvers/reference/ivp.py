@@ -15,6 +15,7 @@ from phasewait.solvers.reference.switched import guess_phases_switched, sample_s
 from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
 
 _PASSES = 9
+_WITH_REVERSAL = computed(resolved=True)
 _NEAR_ZERO = 1e-3  # entropy per observed event, below which the tolerance is absolute
 
 
@@ -33,14 +34,17 @@ class Check:
 
 @np.errstate(all="ignore")
 def solve_by_integration(
-    network: Network, rtol: float = DEFAULT_RTOL, resolved: bool = True, seconds: float = 120
+    network: Network,
+    rtol: float = DEFAULT_RTOL,
+    quantities: tuple[str, ...] = _WITH_REVERSAL,
+    seconds: float = 120,
 ) -> Check:
     """Repeat `integrate_once` at finer resolutions until two passes agree to `rtol`.
 
-    σ̂_ψ is left out unless `resolved`. The check gives up after `seconds` of CPU time.
+    `quantities` is from `computed`. The check gives up after `seconds` of CPU time.
     """
     check_rtol(rtol)
-    budget = Budget(seconds)
+    budget, resolved = Budget(seconds), "sigma_psi_resolved" in quantities
     values, errors = dict.fromkeys(NAMES, math.nan), dict.fromkeys(NAMES, math.inf)
     try:
         resolution = _first_resolution(network, rtol, budget)
@@ -67,7 +71,8 @@ def integrate_once(
     budget = budget or Budget()
     sample = sample_smooth if network.switches is None else sample_switched
     result = add_up(network, sample(network, resolution, resolved, budget), budget)
-    if not all(math.isfinite(result.values[name]) for name in computed(resolved)):
+    names = [name for name in NAMES if name in computed(resolved=resolved)]
+    if not all(math.isfinite(result.values[name]) for name in names):
         raise OutOfReachError("its numbers leave the range of floating point")
     return result
 

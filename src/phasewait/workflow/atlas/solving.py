@@ -12,6 +12,7 @@ from phasewait.ensembles.custom import CustomFunctions
 from phasewait.ensembles.rows import solve_rows
 from phasewait.model.family import Family
 from phasewait.model.schema import Description
+from phasewait.quantities import computed
 from phasewait.solvers.reference.comparison import Verdict
 from phasewait.support.errors import Contradiction
 
@@ -39,7 +40,12 @@ def survey_graphs(
         family = Family(on_graph(template, edges))
         rows = range(family.description.rows(inputs["samples"]))
         tables = solve_rows(
-            family, inputs["seed"], rows, inputs["rtol"], inputs["resolved"], custom=custom
+            family,
+            inputs["seed"],
+            rows,
+            inputs["rtol"],
+            computed(resolved=inputs["resolved"]),
+            custom=custom,
         )
         yield survey(number, family, tables)
 
