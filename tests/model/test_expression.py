@@ -61,7 +61,7 @@ def test_values(text, value):
         ("max(t)", "2 or more"),
         ("1e999", "not finite"),
         ("t % 2", "not allowed"),
-        ("t.real", "not allowed"),
+        ("(t).real", "not allowed"),
         ("__import__('os')", "unknown function"),
         pytest.param("(" * 999 + "1" + ")" * 999, "nested deeper", id="nesting"),
         pytest.param("2**" * 999 + "2", "nested deeper", id="tower"),

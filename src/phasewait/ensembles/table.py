@@ -1,12 +1,21 @@
 """Results for many networks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from phasewait.ensembles.columns import PARAMETER, columns_in, name_of
+from phasewait.model.intervals import INTERVALS, Interval, as_interval
+from phasewait.model.program import evaluate
+from phasewait.model.schema import Description, describe_text
 from phasewait.quantities import CURRENT, CUSTOM, named, prefixed
-from phasewait.support.accuracy import CUSTOM_RTOL, SAFETY, exceeds
+from phasewait.support.accuracy import CUSTOM_RTOL, SAFETY
 from phasewait.support.arrays import Flags, Floats, Integers
+from phasewait.support.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,6 +37,10 @@ class Table:
         failed.
     custom_faults : dict of str
         The first exception of each function that raised any, with its file and line.
+    network : str
+        The text of the network file.
+    rows : range
+        Which rows of their run these are.
     """
 
     parameters: dict[str, Floats]
@@ -39,6 +52,8 @@ class Table:
     custom: dict[str, Floats] = field(default_factory=dict)
     custom_errors: dict[str, Floats] = field(default_factory=dict)
     custom_faults: dict[str, str] = field(default_factory=dict)
+    network: str = ""
+    rows: range = range(0)
 
     @classmethod
     def of(
@@ -69,25 +84,108 @@ class Table:
     def __len__(self) -> int:
         return len(self.status)
 
+    @property
+    def columns(self) -> list[str]:
+        """All that an expression can name, as `ensembles/columns.py` spells it."""
+        return [*(PARAMETER + name for name in self.parameters), "period", *self.all_values]
+
+    @property
+    def description(self) -> Description:
+        return describe_text(self.network)
+
+    def column(self, column: str) -> Floats:
+        """One of the `columns`. The period of constant rates is NaN."""
+        if column.startswith(PARAMETER):
+            return self.parameters[column.removeprefix(PARAMETER)]
+        if column == "period":
+            period = self.description.content.period
+            return np.full(len(self), evaluate(period, self.parameters) if period else np.nan)
+        return self.all_values[column]
+
+    def evaluate(self, expression: str) -> Floats:
+        """The value of an expression in each row."""
+        names = columns_in(expression, self.columns)
+        values = {name: self.column(column) for name, column in names.items()}
+        return np.full(len(self), evaluate(expression, values), dtype=float)
+
+    def interval(self, column: str) -> Interval:
+        """What a column may truly be: its value, give or take ten times its error."""
+        value, margin = self.column(column), SAFETY * self.all_errors.get(column, 0)
+        return Interval(value - margin, value + margin)
+
+    def bounds(self, expression: str) -> tuple[Floats, Floats]:
+        """The least and the most that an expression may be, by interval arithmetic."""
+        names = columns_in(expression, self.columns)
+        intervals = {name: self.interval(column) for name, column in names.items()}
+        low, high, _ = as_interval(evaluate(expression, intervals, INTERVALS))
+        return np.full(len(self), low), np.full(len(self), high)
+
+    def take(self, part: slice) -> "Table":
+        """Some consecutive rows."""
+        values, errors, parameters = (
+            {name: column[part] for name, column in columns.items()}
+            for columns in (self.all_values, self.all_errors, self.parameters)
+        )
+        table = Table.of(parameters, values, errors, self.status[part])
+        return replace(table, network=self.network, rows=self.rows[part])
+
     def exceeds(self, larger: str, smaller: str) -> Flags:
-        """Where one converged result lies above another by more than their errors explain.
+        """Where one column lies above another by more than their errors explain.
 
         Parameters
         ----------
         larger, smaller : str
-            Names such as "sigma_pk" or "custom/NAME".
+            Columns such as "sigma_pk", "custom.NAME" or a parameter, or expressions of them.
 
         Returns
         -------
         array of bool
+            False where a network did not converge.
         """
-        return (self.status == 0) & exceeds(self.all_values, self.all_errors, larger, smaller)
+        least, most = self.bounds(self._spelt(larger))[0], self.bounds(self._spelt(smaller))[1]
+        return (self.status == 0) & (least > most)
 
     def ratio(self, numerator: str, denominator: str = "sigma") -> Floats:
-        """One result over another; NaN where a network failed, or the denominator may be 0."""
-        below = self.values[denominator]
-        usable = (self.status == 0) & (below > SAFETY * self.errors[denominator])
-        return self.all_values[numerator] / np.where(usable, below, np.nan)
+        """One column over another; NaN where a network failed, or the denominator may be 0."""
+        above, below = self._spelt(numerator), self._spelt(denominator)
+        low, high = self.bounds(below)
+        usable = (self.status == 0) & ((low > 0) | (high < 0))
+        return self.evaluate(above) / np.where(usable, self.evaluate(below), np.nan)
+
+    def _spelt(self, text: str) -> str:
+        """Those two methods also take the path of a dataset, such as `currents/A`."""
+        return name_of(text, self.columns) if text in self.all_values else text
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every column under its name in expressions, with `status` and `errors.NAME`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its dimensions are `draw`, and then each grid axis in the order of the network file.
+        """
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("to_xarray needs xarray: pip install xarray") from None
+
+        size, shape = self.description.grid_size, self.description.grid_shape
+        if size > 1 and (self.rows.step != 1 or self.rows.start % size or len(self) % size):
+            raise InputError(f"these rows fill no whole grids; read multiples of {size:,} rows")
+        # A parameter must not take the name of a dimension or a variable that we add.
+        taken = [*self.columns, "draw", "status"]
+        names = {column: name_of(column, taken) for column in self.columns}
+        flat = {names[column]: self.column(column) for column in names} | {"status": self.status}
+        flat |= {f"errors.{names[column]}": error for column, error in self.all_errors.items()}
+
+        axes = [names[PARAMETER + axis] for axis in self.description.axes]
+        variables: dict[str, Any] = {"draw": np.array(self.rows[::size]) // size}
+        variables |= {name: (["draw", *axes], x.reshape(-1, *shape)) for name, x in flat.items()}
+        for dimension, axis in enumerate(axes, 1):
+            lines = np.moveaxis(variables[axis][1], dimension, -1).reshape(-1, shape[dimension - 1])
+            if len(lines) and (lines == lines[0]).all():  # else it depends on other parameters
+                variables[axis] = axis, lines[0]
+        return xarray.Dataset(variables)
 
     def __repr__(self) -> str:
         return (

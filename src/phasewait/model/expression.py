@@ -22,7 +22,8 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|\S")
+_LABEL = r"""\[\s*(?:"[^"]*"|'[^']*')\s*\]"""  # as in currents["bind 1"]
+_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}(?:\.\w+)?|\*\*|[<>=!]=|\S")
 _SYMBOLS = MINUS_SIGNS | str.maketrans(
     {"×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "∕": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 )
@@ -48,7 +49,11 @@ def parse(text: str) -> Postfix:
 
 
 def names_in(text: str) -> list[str]:
-    """The parameters that an expression uses, and `t` if it does."""
+    """The names that an expression uses. A member of a group comes as GROUP.LABEL.
+
+    >>> names_in('t*currents.A/variances["bind 1"]')
+    ['t', 'currents.A', 'variances.bind 1']
+    """
     return [item for item in parse(text) if isinstance(item, str)]
 
 
@@ -61,10 +66,29 @@ def tidy(text: str, time: str = "t") -> str:
     parse(text)
     pieces, previous = [], "("
     for token in _tokens(text):
-        binary = token in ("+", "-", *COMPARISONS) and re.match(r"[\w.)]", previous)
+        binary = token in ("+", "-", *COMPARISONS) and re.search(r"[\w.)\]]$", previous)
         pieces.append(f" {token} " if binary else {",": ", ", "t": time}.get(token, token))
         previous = token
     return "".join(pieces)
+
+
+@lru_cache(maxsize=256)
+def comparison_sides(text: str) -> tuple[str, str, str]:
+    """The left side, the symbol and the right side of a comparison.
+
+    >>> comparison_sides("a ≥ where(b < 0, 0, b)")
+    ('a', '>=', 'where(b < 0, 0, b)')
+    """
+    parse(text)
+    tokens, depth, places = _tokens(text), 0, []
+    for place, token in enumerate(tokens):
+        depth += (token == "(") - (token == ")")
+        if depth == 0 and token in COMPARISONS:
+            places.append(place)
+    if len(places) != 1 or tokens[places[0]] == "!=":
+        raise InputError(f"{quoted(text)} must compare two sides, by one of >=, <= and ==")
+    (place,) = places
+    return tidy(" ".join(tokens[:place])), tokens[place], tidy(" ".join(tokens[place + 1 :]))
 
 
 def parameter_name(text: str) -> str:
@@ -78,6 +102,14 @@ def parameter_name(text: str) -> str:
 
 
 def _tokens(text: str) -> list[str]:
+    """A label in brackets is one token, and stays as it was typed."""
+    tokens: list[str] = []
+    for part in re.split(f"({_LABEL})", text):
+        tokens += [part] if re.fullmatch(_LABEL, part) else _plain_tokens(part)
+    return tokens
+
+
+def _plain_tokens(text: str) -> list[str]:
     # Normalisation alone would turn x² into the name x2.
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**\g<0> ", text)
     tokens: list[str] = []
@@ -151,11 +183,14 @@ class _Parser:
             if math.isinf(float(token)):
                 raise self.error(f"the number {quoted(token)} is not finite")
             self.output.append(float(token))
-        elif not re.fullmatch(_NAME, token):
+        elif not re.match(_NAME, token):
             place = f"before {quoted(token)}" if token else "at the end"
             raise self.error(f"a number or a name is missing {place}")
         elif self.pending[-1] == "(":
             self.call(token)
+        elif re.fullmatch(_LABEL, self.pending[-1]):
+            label = self.pending.pop()[1:-1].strip()[1:-1]  # without its brackets and quotes
+            self.output.append(f"{token}.{label}")
         else:
             self.output.append(math.pi if token == "pi" else token)
 

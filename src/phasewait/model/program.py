@@ -66,7 +66,7 @@ class Program:
                 stack.append(bound[item] if item in bound else self._slot(item))
         return stack[0]
 
-    def constants(self, parameters: Mapping[str, Any]) -> list[Any]:
+    def constants(self, parameters: Mapping[str, Any], arithmetic: Arithmetic = REAL) -> list[Any]:
         """The value of each slot that is free of t, and None for the others."""
         values: list[Any] = []
         with np.errstate(all="ignore"):
@@ -74,7 +74,7 @@ class Program:
                 if slot in self.timed:
                     values.append(None)
                 elif isinstance(step, tuple):
-                    values.append(REAL[step[0]](*(values[i] for i in step[1:])))
+                    values.append(arithmetic[step[0]](*(values[i] for i in step[1:])))
                 else:
                     values.append(parameters[step] if isinstance(step, str) else np.float64(step))
         return values
@@ -127,8 +127,8 @@ class Program:
         return self._slots[step]
 
 
-def evaluate(text: str, parameters: Mapping[str, Any]) -> Any:
+def evaluate(text: str, parameters: Mapping[str, Any], arithmetic: Arithmetic = REAL) -> Any:
     """The value of an expression that is free of t."""
     program = Program()
     slot = program.add(text)
-    return program.constants(parameters)[slot]
+    return program.constants(parameters, arithmetic)[slot]

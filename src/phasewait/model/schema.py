@@ -4,10 +4,10 @@ import itertools
 import math
 import re
 import string
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from os import PathLike
 from typing import Any
 
@@ -127,6 +127,19 @@ class Description:
                 raise InputError(cause, self.document.name) from None
         return self._with(parameters=parameters)
 
+    def observing(self, pairs: Sequence[Sequence[str]]) -> "Description":
+        """The same network, in which just the edges between these pairs of states are observed."""
+        for pair in pairs:
+            if not any(set(pair) == set(edge.between) for edge in self.content.edges):
+                cause = f"has no edge between {' and '.join(map(quoted, pair))}"
+                raise InputError(cause, self.document.name)
+        chosen = list(map(set, pairs))
+        edges = [
+            edge.model_copy(update={"observed": set(edge.between) in chosen and (label or True)})
+            for edge, label in zip(self.content.edges, self.labels, strict=True)
+        ]
+        return self._with(edges=edges, levels={}, signal=None)
+
     def with_variance_as_std(self) -> "Description":
         """The other reading of the paper's tables: each `variance` is a standard deviation."""
         changed = {
@@ -182,8 +195,14 @@ def read_description(path: str | PathLike[str]) -> Description:
     return describe(read_document(path))
 
 
-def describe(document: Document) -> Description:
-    """Validate a parsed network file."""
+@lru_cache(maxsize=16)
+def describe_text(text: str) -> Description:
+    """The same for the text that a file of results keeps."""
+    return describe(Document(text, "network"))
+
+
+def describe(document: Document, observed: Sequence[Sequence[str]] = ()) -> Description:
+    """Validate a parsed network file. Any pairs of states in `observed` replace its own choice."""
     content = validate(document.data, NetworkFile, [document])
     parameters: dict[str, str | Varying] = {}
     for given, entry in content.parameters.items():
@@ -202,6 +221,8 @@ def describe(document: Document) -> Description:
     _check_states(description)
     _check_levels(description)
     _check_signal(description)
+    if observed:
+        description = description.observing(observed)
     _check_graph(description)
     _check_expressions(description)
     return description

@@ -103,7 +103,13 @@ def read_results(path: str | PathLike[str], rows: slice = slice(None)) -> Table:
             file["status"][rows].astype(np.int64),
         )
         faults = {name: file[CUSTOM + name].attrs.get("first_fault") for name in table.custom}
-        return replace(table, custom_faults={name: x for name, x in faults.items() if x})
+        first = int(file.attrs.get("first_row", 0))
+        return replace(
+            table,
+            custom_faults={name: x for name, x in faults.items() if x},
+            network=file.attrs["network"],
+            rows=range(first, first + len(file["status"]))[rows],
+        )
 
 
 def stream_results(path: str | PathLike[str]) -> Iterator[Table]:

@@ -1,0 +1,60 @@
+"""A claim: an inequality between two expressions over results. Imports no NumPy."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from phasewait.ensembles.columns import columns_in
+from phasewait.model.expression import comparison_sides, tidy
+from phasewait.quantities import SYMBOLS
+
+CONJECTURE = "conjecture"  # the name of the paper's claim that σ ≥ σ̂_Ψ
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`holds` is a comparison such as `sigma >= sigma_pk`. No network may violate a `proven` one.
+
+    >>> claim = Claim("tur", "2*currents.A^2/variances.A <= results.sigma")
+    >>> claim.larger, claim.smaller
+    ('results.sigma', '2*currents.A**2/variances.A')
+    >>> claim.in_symbols
+    '2*currents.A^2/variances.A ≤ σ'
+    """
+
+    name: str
+    holds: str
+    proven: bool = False
+    is_default: bool = False  # one of those that come with the paper
+
+    @property
+    def larger(self) -> str:
+        """The side that should be the larger one."""
+        left, symbol, right = comparison_sides(self.holds)
+        return right if "<" in symbol else left
+
+    @property
+    def smaller(self) -> str:
+        left, symbol, right = comparison_sides(self.holds)
+        return left if "<" in symbol else right
+
+    @property
+    def is_equality(self) -> bool:
+        return comparison_sides(self.holds)[1] == "=="
+
+    @property
+    def in_symbols(self) -> str:
+        return in_symbols(self.holds)
+
+    def columns(self, available: Collection[str]) -> list[str]:
+        """Those that it needs. Raises InputError unless all are among the `available`."""
+        return list(dict.fromkeys(columns_in(self.holds, available).values()))
+
+
+def in_symbols(expression: str) -> str:
+    """An expression as text for people, with the paper's symbols for its results."""
+    text = re.sub(r"\b(results|custom)\.", "", tidy(expression))
+    text = re.sub(r"""(?<![.\w"'])sigma\w*""", lambda name: SYMBOLS.get(name[0], name[0]), text)
+    for typed, symbol in {">=": "≥", "<=": "≤", "==": "=", "**": "^"}.items():
+        text = text.replace(typed, symbol)
+    return text

@@ -1,0 +1,94 @@
+"""Putting a claim to the test in each row of a table, and counting over a whole run.
+
+Each column stands for the interval of ten times its error, and interval arithmetic carries that
+through both sides of the claim. A row violates the claim if the two intervals lie apart, on the
+wrong side. So equality within the errors holds.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.table import Table
+from phasewait.support.arrays import Flags, Floats, Integers
+
+WORST_KEPT = 20  # rows; as many as the config may ask to have saved
+
+
+class Verdicts(NamedTuple):
+    """One entry a row.
+
+    A row is `undecided` if it did not converge, or if a side is undefined or unbounded, as 0/0 is.
+    `ratio` is the least that the smaller side over the larger can be, given the errors; NaN unless
+    both are positive. `severity` ranks all rows, from the safest to the worst violator.
+    """
+
+    violated: Flags
+    undecided: Flags
+    ratio: Floats
+    severity: Floats
+
+
+@np.errstate(all="ignore")
+def judge(claim: Claim, table: Table) -> Verdicts:
+    """Try the claim on every row."""
+    larger_low, larger_high = table.bounds(claim.larger)
+    smaller_low, smaller_high = table.bounds(claim.smaller)
+    # An exact 0/0 can leave finite bounds, so the plain values are looked at too.
+    sides = table.evaluate(claim.larger), table.evaluate(claim.smaller)
+    ends = larger_low, larger_high, smaller_low, smaller_high
+    decided = (table.status == 0) & np.isfinite([*sides, *ends]).all(axis=0)
+
+    least, most = smaller_low, larger_high  # the claim needs least ≤ most
+    if claim.is_equality:  # which can fail either way round
+        swapped = sides[0] > sides[1]
+        least, most = np.where(swapped, larger_low, least), np.where(swapped, smaller_high, most)
+    violated = decided & (least > most)
+    ratio = np.where(decided & (least > 0) & (most > 0), least / most, np.nan)
+
+    # A row without a ratio ranks by the gap between its sides: in (−1, 0] if it holds, which is
+    # below every ratio, and in (2, 3) if it does not.
+    gap = (least - most) / (1 + np.abs(least - most))
+    severity = np.where(np.isnan(ratio), gap + 2 * violated, ratio)
+    return Verdicts(violated, ~decided, ratio, np.where(decided, severity, -np.inf))
+
+
+class Row(NamedTuple):
+    severity: float
+    row: int
+    ratio: float | None
+
+
+@dataclass
+class Tally:
+    """What became of one claim in a run. `worst` has the rows of highest severity, in order."""
+
+    networks: int = 0
+    violations: int = 0
+    undecided: int = 0
+    worst: list[Row] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.worst = [Row(*entry) for entry in self.worst]  # JSON gives them back as lists
+
+    def add(self, verdicts: Verdicts, rows: Integers) -> None:
+        """Count some more rows, which have these numbers."""
+        self.networks += len(rows)
+        self.violations += int(verdicts.violated.sum())
+        self.undecided += int(verdicts.undecided.sum())
+        for index in np.argsort(-verdicts.severity, kind="stable")[:WORST_KEPT]:
+            if not verdicts.undecided[index]:
+                ratio = None if np.isnan(verdicts.ratio[index]) else float(verdicts.ratio[index])
+                self.worst.append(Row(float(verdicts.severity[index]), int(rows[index]), ratio))
+        self.worst = sorted(self.worst, key=lambda row: -row.severity)[:WORST_KEPT]
+
+    @property
+    def violators(self) -> list[int]:
+        """The rows of the worst of them."""
+        return [worst.row for worst in self.worst[: self.violations]]
+
+    @property
+    def worst_ratio(self) -> float | None:
+        return self.worst[0].ratio if self.worst else None
