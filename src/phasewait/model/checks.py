@@ -11,6 +11,7 @@ import numpy as np
 from phasewait.model.intervals import Interval
 from phasewait.model.rates import Kinetics
 from phasewait.model.schema import unreachable
+from phasewait.model.sharpness import find_probes
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
@@ -36,6 +37,14 @@ def check(kinetics: Kinetics) -> Floats | None:
 def inner_switches(kinetics: Kinetics) -> Floats | None:
     """What `check` returns, for a network that is known to be valid."""
     return _Inspection(kinetics).switches()
+
+
+def smooth_stretches(period: float, switches: Floats | None) -> tuple[Floats, Floats]:
+    """The starts and the ends of the stretches of a period, just clear of every switch."""
+    if switches is None:
+        return np.zeros(1), np.array([period])
+    margin = SWITCH_TOLERANCE * period
+    return np.r_[0, switches] + margin, np.r_[switches, period] - margin
 
 
 def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
@@ -65,25 +74,30 @@ class _Inspection:
             cause = f"the period is {self.period:g}, but must be positive and finite"
             raise self.description.error(cause, "period")
         switches = self.switches()
+        starts, ends = smooth_stretches(self.period, switches)
         if switches is None:
-            starts, ends = np.array([[-_OVERLAP], [1]]) * self.period
+            starts -= _OVERLAP * self.period
             times = self.period * _PHASES[None]
         else:
-            margin = SWITCH_TOLERANCE * self.period
-            starts, ends = np.r_[0, switches] + margin, np.r_[switches, self.period] - margin
             phases = np.r_[0, _PHASES[:: 1 + len(switches) // 16], 1]
             times = starts[:, None] + (ends - starts)[:, None] * phases
         rates = self.kinetics.rates(times)
         self.starts, self.ends = starts, ends  # of the smooth stretches
         self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (2E, stretches)
         self.check_values(times.ravel())
+        alive = self.peaks[::2].any(axis=1)
         if self.description.driven:
+            probes = find_probes(self.kinetics, starts, ends).times
             if switches is None:
-                self.check_periodic(times[0], rates[:, 0])
+                self.check_periodic(times[0])
             for _, lows, highs in self.narrow(starts, ends, _doubtful_value):
                 self.check_values((lows + highs) / 2)
             self.check_smooth()
-        self.check_connected()
+            # Only the probes show a short pulse that never returns, or that alone opens an edge.
+            if switches is None:
+                self.check_periodic(probes)
+            alive |= self.kinetics.rates(probes)[::2].any(axis=1)
+        self.check_connected(alive)
         return switches
 
     def switches(self) -> Floats | None:
@@ -123,13 +137,17 @@ class _Inspection:
         )
         self.refuse(one_way, times, cause)
 
-    def check_periodic(self, times: Floats, rates: Floats) -> None:
+    def check_periodic(self, times: Floats) -> None:
+        rates = self.kinetics.rates(times)
         change = np.abs(self.kinetics.rates(times + self.period) - rates)
+        # On the flank of a short pulse, even the rounding of t changes the rate.
+        change -= _ROUNDING * self.period * np.nan_to_num(np.abs(self.kinetics.slopes(times)))
+        peaks = rates.max(axis=1, keepdims=True)
         cause = (
             f"is not periodic with the period {self.period:.12g}. Correct the period (write 2*pi, "
             "not 6.28), or add `switches: []` to start t again after each period"
         )
-        self.refuse(~(change <= 1e-8 * rates + 1e-11 * self.peaks), times, cause)
+        self.refuse(~(change <= 1e-8 * rates + 1e-11 * peaks), times, cause)
 
     def check_smooth(self) -> None:
         kinks = None
@@ -170,8 +188,7 @@ class _Inspection:
     def noise(self, times: Floats) -> Floats:
         return _ROUNDING * self.peaks[:, self.stretch(times)]
 
-    def check_connected(self) -> None:
-        alive = self.peaks[::2].any(axis=1)
+    def check_connected(self, alive: Flags) -> None:
         if alive.all():
             return
         graph, edges = self.kinetics.formulas.graph, self.description.content.edges

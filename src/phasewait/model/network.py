@@ -1,14 +1,16 @@
 """One network, with every parameter fixed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewait.model.checks import SWITCH_TOLERANCE
+from phasewait.model.checks import SWITCH_TOLERANCE, smooth_stretches
 from phasewait.model.graph import Graph
 from phasewait.model.rates import Kinetics
 from phasewait.model.schema import Description
+from phasewait.model.sharpness import Probes, find_probes
 from phasewait.model.signal import Signal, evaluate_signal
 from phasewait.support.arrays import Floats, Integers
 
@@ -85,6 +87,13 @@ class Network:
         if self._switches is None:
             return None
         return self._kinetics.period - self._switches[::-1] if self._is_reversed else self._switches
+
+    @cached_property
+    def probes(self) -> Probes:
+        """Times within the period of a driven network, between which no pulse can hide."""
+        period = self._kinetics.period
+        probes = find_probes(self._kinetics, *smooth_stretches(period, self._switches))
+        return probes._replace(times=period - probes.times[::-1]) if self._is_reversed else probes
 
     def rates(self, t: ArrayLike = 0.0) -> Floats:
         """The rates k(t) at any real times; (jump, *t.shape).

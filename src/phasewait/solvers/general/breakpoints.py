@@ -15,6 +15,7 @@ from phasewait.support.arrays import Floats
 _BESIDE = 1e-6  # of a cell: so far from a switch, the rates on either side are read
 _LARGEST_JUMP = 1e6  # a rate that jumps by more, as from 0, gets the panels of this factor
 _KINK_RATIO = 8  # the mean over the phase smooths a layer at a kink, so its panels grow faster
+_SHORT_CELL = 1 / 500  # of the period. An adaptive rule finds wider peaks by itself
 
 
 def finest_panel(layer: float, order: int) -> float:
@@ -58,14 +59,27 @@ class Breakpoints:
         return np.sort(np.hstack([fixed, shifted]))
 
     def of_waits(self) -> Floats:
-        """Edges in the waiting time. Ψ has a kink wherever it equals the time between switches."""
-        period = self.cells.period
-        times = kinks(np.union1d(self.switches, [0, period])[:, None])[:, 0]
+        """Edges in the waiting time. Ψ has a kink wherever it equals the time between switches.
+
+        Likewise it has a peak or a step wherever it equals the time between short pulses.
+        """
+        period, pulses = self.cells.period, _pulse_times(self.cells)
+        sudden = np.union1d(self.switches, pulses)
+        first = sudden[0] if len(sudden) else 0
+        times = kinks(np.union1d(sudden - first, [0, period])[:, None])[:, 0]
+        finest = min(self.relaxation, self.cells.widths.min()) if len(pulses) else self.relaxation
         times = times[np.diff(times, append=np.inf) > SLIVER * period]
         times[0] = 0
-        edges = [times, graded(2 * self.relaxation, times[1], PANEL_RATIO)]
-        if len(self.switches):
+        edges = [times, graded(2 * finest, times[1], PANEL_RATIO)]
+        if len(sudden):
             for low, high in itertools.pairwise(times):
-                layer = graded(_KINK_RATIO * self.relaxation, high - low, _KINK_RATIO)
+                layer = graded(_KINK_RATIO * finest, high - low, _KINK_RATIO)
                 edges += [high - layer] if low == 0 else [low + layer, high - layer]
         return np.unique(np.concatenate(edges))
+
+
+def _pulse_times(cells: Cells) -> Floats:
+    """The start of the shortest cell in each run of short cells."""
+    short = np.flatnonzero(cells.widths < _SHORT_CELL * cells.period)
+    runs = np.split(short, np.flatnonzero(np.diff(short) > 1) + 1)
+    return cells.edges[[run[cells.widths[run].argmin()] for run in runs if len(run)]]

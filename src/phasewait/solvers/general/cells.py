@@ -11,7 +11,7 @@ from phasewait.support.arrays import Floats, Integers
 
 MOST_CELLS = 1500
 _NARROWEST = 2.0**-36  # of the period; a rate such as sqrt(t) is never resolved at its root
-_PROBES_PER_PERIOD = 4096  # so that a wide cell cannot hide a short pulse
+_POINTS_PER_PERIOD = 4096  # at which the rates are fitted, besides a few in every cell
 _DEGREE = 11
 # The misfit of that polynomial, relative to the rate: at a `variation` of 1, and at the least.
 _MISFIT, _LEAST_MISFIT = 1e-10, 1e-12
@@ -55,6 +55,8 @@ def cut_period(network: Network, period: float, variation: float) -> Cells:
     Occupations follow ratios of the fast rates, which polynomials fit less well than the rates
     themselves. So the logarithm of a fast rate may also vary by at most `variation` on a cell.
     """
+    if not network.probes.complete:
+        raise OutOfReach(Status.TOO_LARGE)
     edges = np.union1d(switch_times(network), [0, period])
     lows, widths = edges[:-1], np.diff(edges)
     leaves = np.equal.outer(np.arange(len(network.graph.states)), network.graph.sources)
@@ -63,15 +65,17 @@ def cut_period(network: Network, period: float, variation: float) -> Cells:
     while len(lows):
         if len(kept_lows) + len(lows) > MOST_CELLS:
             raise OutOfReach(Status.TOO_LARGE)
-        probes = chebyshev.chebpts1(
-            2 * (_DEGREE + 1) + int(_PROBES_PER_PERIOD * widths.max() / period)
+        points = chebyshev.chebpts1(
+            2 * (_DEGREE + 1) + int(_POINTS_PER_PERIOD * widths.max() / period)
         )
-        rates = network.rates(lows[:, None] + widths[:, None] * (probes + 1) / 2)
+        rates = network.rates(lows[:, None] + widths[:, None] * (points + 1) / 2)
         if not np.all(np.isfinite(rates) & (rates >= 0)):
             raise OutOfReach(Status.INVALID)
         largest, least = rates.max(axis=-1), rates.min(axis=-1)
-        basis = np.linalg.qr(chebyshev.chebvander(probes, _DEGREE))[0]
-        misfit = np.abs(rates - rates @ basis @ basis.T).max(axis=-1)
+        basis = chebyshev.chebvander(points, _DEGREE)
+        series = rates @ np.linalg.pinv(basis).T
+        misfit = np.abs(rates - series @ basis.T).max(axis=-1)
+        misfit = np.maximum(misfit, _misfit_at_probes(network, lows, widths, series))
         # Near a zero of a rate, its rounding error is that of the terms which cancel there.
         negligible = _ROUNDING * np.minimum(largest.max(axis=1, keepdims=True), 1 / period)
         # Halving the variation asks for cells about half as wide, which gain some eight bits.
@@ -84,3 +88,16 @@ def cut_period(network: Network, period: float, variation: float) -> Cells:
         lows, widths = np.concatenate([lows, lows + widths]), np.tile(widths, 2)
     order = np.argsort(kept_lows)
     return Cells(np.append(np.array(kept_lows)[order], period), np.array(kept_fastest)[order])
+
+
+def _misfit_at_probes(network: Network, lows: Floats, widths: Floats, series: Floats) -> Floats:
+    """How far each rate lies from its Chebyshev `series` (jump, cell, term); (jump, cell).
+
+    A pulse can fall between the points to which the series was fitted, but not between the probes.
+    """
+    times, misfit = network.probes.times, np.zeros(series.shape[:2])
+    probe, cell = np.nonzero((lows < times[:, None]) & (times[:, None] < lows + widths))
+    positions = 2 * (times[probe] - lows[cell]) / widths[cell] - 1
+    fitted = chebyshev.chebval(positions, np.moveaxis(series[:, cell], -1, 0), tensor=False)
+    np.maximum.at(misfit.T, cell, np.abs(network.rates(times[probe]) - fitted).T)
+    return misfit
