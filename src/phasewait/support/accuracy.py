@@ -48,7 +48,7 @@ _MESSAGES = {
     Status.ROUNDING: "rounding in double precision exceeds rtol. Accept the error or raise rtol",
     Status.TOO_LARGE: (
         "reaching rtol would pass the limits on memory or work. Raise rtol, or use fewer states, "
-        "observed edges, switches or harmonics"
+        "observed edges, switches or harmonics. Widen any very short pulse"
     ),
     Status.SILENT: (
         "from some state, no observed transition ever follows. Check for rates that are zero "

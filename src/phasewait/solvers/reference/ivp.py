@@ -8,6 +8,7 @@ import numpy as np
 from phasewait.model.network import Network
 from phasewait.quantities import NAMES, computed
 from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
+from phasewait.solvers.reference.pulses import MISSED_PULSE, misses_pulse
 from phasewait.solvers.reference.rates import fastest_escape
 from phasewait.solvers.reference.samples import Pass, add_up
 from phasewait.solvers.reference.smooth import guess_phases_smooth, sample_smooth
@@ -46,21 +47,24 @@ def solve_by_integration(
     check_rtol(rtol)
     budget, resolved = Budget(seconds), "sigma_psi_resolved" in quantities
     values, errors = dict.fromkeys(NAMES, math.nan), dict.fromkeys(NAMES, math.inf)
+    missed = False
     try:
         resolution = _first_resolution(network, rtol, budget)
-        values = integrate_once(network, resolution, resolved, budget).values
+        latest = integrate_once(network, resolution, resolved, budget)
+        values = latest.values
         for _ in range(_PASSES - 1):
             resolution = resolution.refined()
-            latest = integrate_once(network, resolution, resolved, budget)
+            previous, latest = latest, integrate_once(network, resolution, resolved, budget)
             values, errors = latest.values, _errors(values, latest, resolution.rtol)
             unsettled = _unsettled(latest, errors, rtol)
-            if not unsettled:
+            missed = misses_pulse(network, previous.phase_rule, latest.phase_rule, rtol)
+            if not unsettled and not missed:
                 return Check(values, errors, converged=True)
         cause = f"{', '.join(unsettled)} did not settle in {_PASSES} passes"
     except OutOfReachError as limit:
         cause = str(limit)
     cause = f"rtol = {rtol:g} was not reached, as {cause}; a larger rtol may do"
-    return Check(values, errors, converged=False, cause=cause)
+    return Check(values, errors, converged=False, cause=MISSED_PULSE if missed else cause)
 
 
 @np.errstate(all="ignore")

@@ -35,6 +35,7 @@ class Pass:
     values: dict[str, float]
     event_rate: float
     lost: float
+    phase_rule: tuple[Floats, Floats]
 
 
 def observed_rates(network: Network, times: Floats) -> Floats:
@@ -79,4 +80,5 @@ def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
         {name: float(value) for name, value in values.items()},
         event_rate=float(events.sum()),
         lost=float(abs(total / events.sum() - 1)),
+        phase_rule=(samples.phases, samples.weights),
     )
