@@ -1,5 +1,9 @@
 """Hashes change with what code does, and with nothing else."""
 
+import shutil
+import subprocess
+import sys
+
 import pytest
 
 from phasewait.support import fingerprint
@@ -61,6 +65,61 @@ def test_the_files_beside_a_script_are_followed(tmp_path):
     (tmp_path / "unused.py").touch()
     found = imported_beside(tmp_path / "mine.py", b"import numpy\nfrom a import f")
     assert [path.stem for path in found] == ["a", "b", "c"]
+
+
+PACKAGE = {
+    "tools/__init__.py": "__all__ = ['listed']",
+    "tools/listed.py": "",
+    "tools/deep/__init__.py": "from .inner import f",
+    "tools/deep/inner.py": "from ..shared import f",
+    "tools/deep/other.py": "import plain",
+    "tools/deep/plain.py": "",
+    "tools/shared.py": "def f(): pass",
+    "tools.py": "",
+    "plain.py": "",
+    "loose/one.py": "from . import two",
+    "loose/two.py": "",
+}
+LOADED = "import mine, sys; print(*(getattr(m, '__file__', 0) for m in list(sys.modules.values())))"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import tools",
+        "import tools.listed",
+        "from tools.shared import f",
+        "from tools.deep import other",
+        "from loose import one",
+        "from tools import *",
+    ],
+)
+def test_the_files_of_a_package_are_those_that_python_loads(tmp_path, line):
+    for name, text in (PACKAGE | {"mine.py": line}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    printed = subprocess.check_output([sys.executable, "-Sc", LOADED], cwd=tmp_path, text=True)
+    loaded = {tmp_path / name for name in PACKAGE if str(tmp_path / name) in printed.split()}
+    found = set(imported_beside(tmp_path / "mine.py", line.encode()))
+    assert loaded
+    assert found >= loaded if "*" in line else found == loaded
+
+
+@pytest.mark.parametrize("link", ["mine.py", "tools", "tools/__init__.py", "tools/shared.py"])
+def test_an_edit_behind_a_link_is_seen(tmp_path, link):
+    real, here = tmp_path / "real", tmp_path / "here"
+    (real / "tools").mkdir(parents=True)
+    (real / "mine.py").write_text("import tools")
+    (real / "tools/__init__.py").write_text("from . import shared")
+    (real / "tools/shared.py").touch()
+    here.mkdir()
+    if link != "mine.py":
+        shutil.copytree(real, here, dirs_exist_ok=True)
+        (here / link).rename(tmp_path / "unused")
+    (here / link).symlink_to(real / link)
+    found = [path.resolve() for path in imported_beside(here / "mine.py", b"import tools")]
+    assert real / (link if "/" in link else "tools/shared.py") in found
+    assert len(found) == 2
 
 
 @pytest.mark.parametrize(

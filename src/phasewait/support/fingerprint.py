@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 from phasewait.support.caches import cache_folder
@@ -97,15 +98,36 @@ def function_fingerprint(source: bytes, function: str) -> str:
 
 def imported_beside(path: Path, source: bytes) -> list[Path]:
     """The files in the folder of a user's script that it imports, directly or through others."""
-    found, pending = list[Path](), _summarise(source)[1:]
+    return sorted(modules_beside(path, source))
+
+
+def modules_beside(path: Path, source: bytes) -> dict[Path, str]:
+    """Those files, each with the name of its module."""
+    found, folders = dict[Path, str](), folders_beside(path)
+    pending = [name for name in _summarise(source)[1:] if not name.startswith(".")]
     while pending:
-        file = _find(path.parent.joinpath(*pending.pop().split(".")))
-        if file is not None and file not in (path, *found):
-            found.append(file)
-            package = file.parent.relative_to(path.parent).parts
-            names = _summarise(file.read_bytes())[1:]
-            pending += [*names, *(".".join([*package, name]) for name in names)]
-    return sorted(found)
+        name = pending.pop()
+        package, _, last = name.rpartition(".")
+        pending += [package] if package else []  # its __init__.py runs first
+        for folder in folders:
+            stem = folder.joinpath(*name.split("."))
+            if last == "*":  # `__all__` may name any module of the package
+                pending += [f"{package}.{file.stem}" for file in stem.parent.glob("[!.*]*")]
+            elif (file := _find(stem)) and file not in found:
+                found[file] = name
+                pending += _absolute_imports(file, name if file.parent == stem else package)
+    return found
+
+
+def folders_beside(path: Path) -> list[Path]:
+    """Python looks for a script's imports beside the target of a link, and Snakemake beside it."""
+    return [path.resolve().parent, path.parent] if path.is_symlink() else [path.parent]
+
+
+def _absolute_imports(file: Path, package: str) -> Iterator[str]:
+    for name in _summarise(file.read_bytes())[1:]:
+        with suppress(ImportError):  # too many dots, which the import itself will report
+            yield resolve_name(name, package)
 
 
 @cache
@@ -137,12 +159,14 @@ def _summarise(source: bytes) -> list[str]:
 
     def visit(node: ast.AST) -> None:
         if isinstance(node, ast.ImportFrom):
-            module = [node.module] if node.module else []
-            imported.extend([*module, *(".".join([*module, alias.name]) for alias in node.names)])
+            module = "." * node.level + (node.module or "")
+            prefix = f"{module}." if node.module else module
+            imported.extend([module, *(prefix + alias.name for alias in node.names)])
         elif isinstance(node, ast.Import):
             imported.extend(alias.name for alias in node.names)
-            # `import a.b` makes all of `a` available, as `from a import *` would.
-            imported.extend(f"{alias.name.partition('.')[0]}.*" for alias in node.names)
+            # `import phasewait.theory` makes all our exports available, as a star would.
+            if any(alias.name.partition(".")[0] == "phasewait" for alias in node.names):
+                imported.append("phasewait.*")
         words.append(type(node).__name__)
         for name in node._fields:
             value = getattr(node, name)
@@ -182,7 +206,7 @@ def _source(module: str) -> Path | None:
 
 
 def _find(stem: Path) -> Path | None:
-    candidates = (stem.with_name(f"{stem.name}.py"), stem / "__init__.py")
+    candidates = (stem / "__init__.py", stem.with_name(f"{stem.name}.py"))  # in Python's order
     return next((path for path in candidates if path.is_file()), None)
 
 
