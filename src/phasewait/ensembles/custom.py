@@ -2,29 +2,28 @@
 
 import math
 import sys
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import redirect_stdout
-from functools import cache
+from copy import copy
 from numbers import Real
 from os import PathLike
-from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from phasewait.ensembles.custom_module import at_users_line, run_source
 from phasewait.ensembles.custom_source import CustomSource, check_name, read_source
 from phasewait.model.family import Batch
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.solution import Solution
+from phasewait.solvers.stored.sampled import Distributions
 from phasewait.solvers.wait_rule import RULE_ACCURACY
 from phasewait.support.accuracy import CUSTOM_RTOL
 from phasewait.support.arrays import Floats
 from phasewait.support.atomic import protect_input
 from phasewait.support.errors import InputError
-from phasewait.support.text import quoted, suggestion
+from phasewait.support.text import quoted
 
 CustomFunction = Callable[[Solution], float | tuple[float, float]]
 CustomFunctions = Mapping[str, CustomFunction | CustomSource]
@@ -66,14 +65,14 @@ def evaluate_functions(
     A function returns a value, or as SciPy's `quad` does a value and its absolute error.
     """
     values, errors, faults = dict.fromkeys(functions, np.nan), dict.fromkeys(functions, np.nan), {}
-    for name, entry in functions.items():
+    for (name, entry), own_copy in zip(functions.items(), _copies(solution), strict=False):
         function = _callable(entry)
         try:
             with redirect_stdout(sys.stderr):  # a print must not spoil the output of --json
-                returned = function(solution)
+                returned = function(own_copy)
             numbers = _numbers(returned)
         except (Exception, SystemExit) as error:
-            faults[name] = str(_at_users_line(error, _file_of(entry)))
+            faults[name] = str(at_users_line(error, _file_of(entry)))
             continue
         match numbers:
             case [float(value)]:
@@ -85,6 +84,26 @@ def evaluate_functions(
                 cause = f"the function returned {quoted(returned)}, where {needed}"
                 faults[name] = str(InputError(cause, _file_of(entry)))
     return CustomResults(values, errors, faults)
+
+
+def _copies(solution: Solution) -> Iterator[Solution]:
+    """A copy for each function, so that what it assigns reaches neither the results nor the next.
+
+    The private attributes hold what was costly to work out, and each copy inherits them. Of those,
+    only the distributions are ever handed to a function.
+    """
+    latest = solution
+    while True:
+        earlier, latest = latest, copy(solution)
+        for name, value in vars(solution).items():
+            if isinstance(value, dict | np.ndarray):
+                vars(latest)[name] = value.copy()
+        for name, value in vars(earlier).items():
+            if isinstance(value, Distributions):
+                vars(latest).pop(name, None)
+            elif name.startswith("_"):
+                vars(latest)[name] = value
+        yield latest
 
 
 def _numbers(returned: Any) -> list[float | None]:
@@ -133,39 +152,10 @@ def _solution(batch: Batch, results: Results, row: int, rtol: float) -> Solution
 
 
 def _callable(entry: CustomFunction | CustomSource) -> Any:
-    return _run_source(entry) if isinstance(entry, CustomSource) else entry
-
-
-@cache
-def _run_source(source: CustomSource) -> CustomFunction:
-    """Run the text as it was read, so that an edit during a sweep cannot mix two functions."""
-    module = ModuleType(f"_phasewait_custom_{Path(source.path).stem}")
-    module.__file__ = source.path
-    sys.modules[module.__name__] = module  # dataclasses and pickle look their module up there
-    if (folder := str(Path(source.path).resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # as for a script, the files beside it can be imported
-    try:
-        with redirect_stdout(sys.stderr):
-            exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
-    except (Exception, SystemExit) as error:
-        raise _at_users_line(error, source.path) from None
-    functions = [name for name, entry in vars(module).items() if callable(entry)]
-    if source.function not in functions:
-        hint = suggestion(source.function, functions)
-        raise InputError(f"has no function {quoted(source.function)}{hint}", source.path)
-    return getattr(module, source.function)
+    return run_source(entry) if isinstance(entry, CustomSource) else entry
 
 
 def _file_of(entry: CustomFunction | CustomSource) -> str | None:
     if isinstance(entry, CustomSource):
         return entry.path
     return getattr(getattr(entry, "__code__", None), "co_filename", None)
-
-
-def _at_users_line(error: BaseException, file: str | None) -> InputError:
-    """The last line of the user's file that ran, even if the exception arose in a library."""
-    if isinstance(error, SyntaxError) and error.filename:
-        return InputError(f"SyntaxError: {error.msg}", error.filename, error.lineno)
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == file]
-    return InputError(f"{type(error).__name__}: {error}", file, lines[-1] if lines else None)
