@@ -2,6 +2,7 @@
 
     python benchmarks/reliability.py --networks 300 --references references.json
     python benchmarks/reliability.py --networks 1000 --bounds-only
+    python benchmarks/reliability.py --networks 170 --further
 
 The study passes if at least 99% of the networks converge, all hold σ̂_pk ≤ σ̂_esc ≤ σ, and no
 converged result is further from its reference than 10 times its stated error, once the reference's
@@ -39,6 +40,7 @@ from phasewait.solvers.wait_rule import RULE_ACCURACY
 from phasewait.support.accuracy import DEFAULT_RTOL, SAFETY, exceeds
 
 REFERENCE_RTOL = 1e-9  # met by the last pass but one, so the reference is mostly far better
+FURTHER = computed("variances,responses,activity,sigma_n")
 SLOW = 10  # seconds
 WAITS_AT_ONCE = 200  # each has hundreds of phases
 ORDER = (("sigma_pk", "sigma_escape"), ("sigma_escape", "sigma"))  # each is at most the next
@@ -56,6 +58,17 @@ def by_kernel(batch: Batch, rtol: float) -> Check | None:
     values, errors = (
         {name: float(d[name]) for name in NAMES} for d in (found.values, found.errors)
     )
+    return None if found.status else Check(values, errors, converged=True)
+
+
+def further_by_solve(batch: Batch, rtol: float) -> Check:
+    solution = solve(batch[0], rtol, quantities=FURTHER)
+    return Check(solution.all_values, solution.all_errors, solution.converged, solution.message)
+
+
+def further_by_kernel(batch: Batch, rtol: float) -> Check | None:
+    found = solve_compiled(batch, rtol, quantities=FURTHER).take(0)
+    values, errors = ({k: float(x) for k, x in d.items()} for d in (found.values, found.errors))
     return None if found.status else Check(values, errors, converged=True)
 
 
@@ -98,19 +111,26 @@ def by_hand(batch: Batch, rtol: float, resolved: bool = False) -> Check:
 
 ENTRIES = {"solve": by_solve, "kernel": by_kernel, "by_hand": by_hand}
 ALL_ENTRIES = ENTRIES | {"by_hand+psi": partial(by_hand, resolved=True)}  # the last is slow
+FURTHER_ENTRIES = {"solve+further": further_by_solve, "kernel+further": further_by_kernel}
 
 
 class References:
     """Independent results by the text of the network, kept in a file of JSON lines if given."""
 
-    def __init__(self, path: Path | None = None, seconds: float = 60) -> None:
-        self._path, self._seconds = path, seconds
+    def __init__(
+        self, path: Path | None = None, seconds: float = 60, further: bool = False
+    ) -> None:
+        self._path, self._seconds, self._further = path, seconds, further
         lines = path.read_text().splitlines() if path and path.exists() else []
         self._known = {text: Check(**fields) for text, fields in map(json.loads, lines)}
 
     def find(self, text: str, network: Network) -> Check:
         if text not in self._known:
-            if network.period is None and len(network.graph.states) <= 10:
+            if self._further:
+                self._known[text] = solve_by_integration(
+                    network, REFERENCE_RTOL, FURTHER, self._seconds
+                )
+            elif network.period is None and len(network.graph.states) <= 10:
                 self._known[text] = solve_exactly(network)
             else:
                 self._known[text] = solve_by_integration(
@@ -202,7 +222,7 @@ def run_trials(
         reference = references.find(text, batch[0])
         for entry in entries:
             start = time.process_time()
-            if result := ALL_ENTRIES[entry](batch, rtol):
+            if result := (ALL_ENTRIES | FURTHER_ENTRIES)[entry](batch, rtol):
                 yield Trial(kind, seed, entry, result, reference, time.process_time() - start)
 
 
@@ -263,7 +283,12 @@ def main() -> int:
     parser.add_argument("--references", type=Path, help="a file that keeps them for the next run")
     parser.add_argument("--seconds", type=float, default=60, help="for one reference, at most")
     parser.add_argument("--bounds-only", action="store_true")
+    parser.add_argument("--further", action="store_true", help="the variances and their like")
     options = parser.parse_args()
+    if options.further:
+        if options.references:
+            parser.error("--further keeps no references")
+        options.entries = list(FURTHER_ENTRIES)
 
     seeds_and_kinds = (divmod(k, len(options.kinds)) for k in range(options.networks))
     cases = [(options.kinds[kind], options.first_seed + seed) for seed, kind in seeds_and_kinds]
@@ -274,7 +299,7 @@ def main() -> int:
         compile_kernels(
             ["constant", "smooth", "stiff", "square", "ramp", "waits"], computed(resolved=True)
         )
-        references = References(options.references, options.seconds)
+        references = References(options.references, options.seconds, options.further)
         for trial in run_trials(
             tqdm(cases, disable=None), references, options.rtol, options.entries
         ):

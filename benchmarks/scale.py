@@ -38,6 +38,10 @@ def main() -> None:
     measure("`evaluate` on Figure 1b", "evaluate", "config/networks/figure1b.yaml")
     for label, samples in (("the first `sweep`, of 1,000", 1000), ("`sweep` of 10^5", 10**5)):
         measure(label, "sweep", DRIVEN, "--samples", samples, "-o", "out.h5")
+    for samples in (10**5, 10**6):
+        further = "--quantities", "variances,responses", "-o", "further.h5"
+        label = f"`sweep` of {samples:,} with `variances,responses`"
+        measure(label, "sweep", DRIVEN, "--samples", samples, *further)
     measure("the workflow's dry run for 10^8", *sweep_of(DRIVEN, 10**8), "--dry-run")
     measure("the workflow on 10^6 with constant rates, plotted", *sweep_of(CONSTANT, 10**6))
     print(f"\n{Path('out.h5').stat().st_size / 10**5:.0f} bytes a network")

@@ -51,6 +51,7 @@ class Case(NamedTuple):
     ours: int  # networks, or 0 for `solve` on the file's one network
     theirs: int
     options: dict[str, Any] | None = None
+    quantities: str | None = None  # for this side alone, beside the other side's plain sweep
 
 
 class Outcome(NamedTuple):
@@ -63,7 +64,7 @@ class Outcome(NamedTuple):
 BY_HAND = {"custom": {"averaged": f"{SWEEPS / 'by_hand.py'}:averaged"}}
 CASES = {
     "by_hand": Case(NETWORKS / "triangle_weak.yaml", 500, 32, BY_HAND),
-    "sawtooth": Case(SWEEPS / "sawtooth.yaml", 1000, 64),
+    "sawtooth": Case(SWEEPS / "sawtooth.yaml", 1000, 1000),
     "sawtooth+by_hand": Case(SWEEPS / "sawtooth.yaml", 16, 2, BY_HAND),
     "diffusion": Case(Path("diffusion.yaml"), 0, 0),  # written from examples/diffusion.py
     **{name: Case(NETWORKS / f"{name}.yaml", 8000, 8000) for name in PAPER_ENSEMBLES},
@@ -72,6 +73,18 @@ CASES = {
     "square": Case(SWEEPS / "square.yaml", 500, 500),
     "stiff": Case(SWEEPS / "stiff.yaml", 500, 500),
     "frequencies": Case(SWEEPS / "frequencies.yaml", 2000, 2000),
+}
+CASES |= {
+    f"{name}+variances": CASES[name]._replace(quantities="variances,responses")
+    for name in (
+        "steady",
+        "triangle_weak",
+        "diamond_blue",
+        "frequencies",
+        "stiff",
+        "square",
+        "sawtooth",
+    )
 }
 
 
@@ -83,8 +96,9 @@ class Side:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self.process = subprocess.Popen([python, "-c", WORKER], cwd=folder, env=one_core, **pipes)
 
-    def run(self, case: Case, samples: int) -> Outcome:
-        job = [str(case.network), "results.h5", samples, case.options or {}]
+    def run(self, case: Case, samples: int, quantities: str | None) -> Outcome:
+        options = (case.options or {}) | ({"quantities": quantities} if quantities else {})
+        job = [str(case.network), "results.h5", samples, options]
         print(json.dumps(job), file=self.process.stdin, flush=True)
         seconds, *results = json.loads(self.process.stdout.readline())
         return Outcome(seconds / max(samples, 1), *results)
@@ -92,7 +106,8 @@ class Side:
 
 def largest_difference(ours: Outcome, theirs: Outcome) -> float:
     ratios = []
-    for name, expected in theirs.values.items():
+    for name in theirs.values.keys() & ours.values.keys():
+        expected = theirs.values[name]
         rows = slice(len(expected))
         if name in ours.errors:
             errors = np.add(ours.errors[name][rows], theirs.errors[name])
@@ -123,11 +138,11 @@ def main() -> int:
         with ours.process, theirs.process:
             for name in options.cases:
                 case = CASES[name]
-                turns = (theirs, case.theirs), (ours, case.ours)
-                for side, samples in turns if case.ours else ():
-                    side.run(case, -(-samples // 20))  # compiles
+                turns = (theirs, case.theirs, None), (ours, case.ours, case.quantities)
+                for side, samples, quantities in turns if case.ours else ():
+                    side.run(case, -(-samples // 20), quantities)  # compiles
                 rounds = [
-                    [side.run(case, samples) for side, samples in turns]
+                    [side.run(case, samples, quantities) for side, samples, quantities in turns]
                     for _ in range(options.rounds if case.ours else 1)
                 ]
                 other, this = 1e3 * np.min([[x.seconds for x in pair] for pair in rounds], axis=0)

@@ -44,12 +44,12 @@ def baseline_seconds(network: Network, resolved: bool) -> tuple[float, float]:
     for phases in np.geomspace(8, 800, 26).astype(int) | 1:
         resolution = Resolution(int(phases), order=10, rtol=RTOL / 10, atol=RTOL / 1000)
         start = time.process_time()
-        found = integrate_once(network, resolution, resolved).values
+        found = integrate_once(network, resolution, computed(resolved=resolved)).values
         elapsed = time.process_time() - start
         if not any(abs(found[name] / value - 1) > RTOL for name, value in exact.items()):
             break
     return elapsed + seconds(
-        partial(integrate_once, network, resolution.refined(), resolved)
+        partial(integrate_once, network, resolution.refined(), computed(resolved=resolved))
     ), elapsed
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+FLUCTUATIONS = json.loads((REFERENCE / "fluctuations.json").read_text())
 ESCAPE = json.loads((REFERENCE / "escape.json").read_text())
 
 
 def reference_values(values):
     """The results that `expected.json` has too."""
-    return {name: value for name, value in values.items() if name != "sigma_escape"}
+    return {name: value for name, value in values.items() if name in EXPECTED["barrier_ring"]}
 
 
 def reference_network(name):

@@ -39,6 +39,8 @@ def by_the_paper(solution):
         "sigma_escape": theory.sigma_escape(
             fluxes, graph.inferable_edges, graph.escapes, phase_weights
         ),
+        "activity": theory.activity(fluxes, phase_weights),
+        "sigma_n": theory.sigma_n(fluxes, [[0]], phase_weights),
         "currents/A": mean_rates[0] - mean_rates[1],
     }
 
@@ -61,20 +63,20 @@ CONSTANT = LUMPED[LUMPED.index("edges") :]
 
 @pytest.mark.parametrize("text", [LUMPED, CONSTANT], ids=["driven", "constant"])
 def test_every_solver_gives_the_sums_of_the_paper(text):
-    solution = solve(network_from(text))
-    table = solve_batch(parse_family(text).draw(0, 0, 1), quantities=computed(resolved=True))
-    general = solution.values | {"currents/A": solution.currents["A"]}
+    solution = solve(network_from(text), quantities=["all"])
+    table = solve_batch(parse_family(text).draw(0, 0, 1), quantities=computed("all"))
     for name, expected in by_the_paper(solution).items():
-        assert general[name] == pytest.approx(expected, rel=1e-7), name
+        assert solution.all_values[name] == pytest.approx(expected, rel=1e-7), name
         assert table.all_values[name][0] == pytest.approx(expected, rel=1e-7), name
-    check = solve_by_integration(solution.network)
-    assert compare(solution.values, solution.errors, check).verdict is Verdict.AGREES
+    check = solve_by_integration(solution.network, quantities=computed("all"))
+    assert check.values.keys() == solution.all_values.keys()
+    assert compare(solution.all_values, solution.all_errors, check).verdict is Verdict.AGREES
 
 
 def test_the_kernels_for_stiff_driving_give_the_sums_of_the_paper():
     batch = parse_family(LUMPED.replace("[3, 4], kappa: 2", "[3, 4], kappa: 300")).draw(0, 0, 1)
     _, halvings = plan(batch, 1e-8)
-    found = solve_compiled(batch, 1e-8, resolved=True).take(0)
+    found = solve_compiled(batch, 1e-8, quantities="all").take(0)
     assert halvings > 0
     for name, expected in by_the_paper(solve(batch[0])).items():
         assert found.values[name] == pytest.approx(expected, rel=1e-7), name

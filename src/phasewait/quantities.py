@@ -120,7 +120,7 @@ ESTIMATORS = tuple(quantity.name for quantity in _ROWS if quantity.premises is n
 RECORD_ESTIMATORS = {name: row for name, row in QUANTITIES.items() if row.premises is not None}
 
 # Results that come one for each observed edge, or for each function of the user, carry a prefix.
-CURRENT, CUSTOM = "currents/", "custom/"
+CURRENT, VARIANCE, RESPONSE, CUSTOM = "currents/", "variances/", "responses/", "custom/"
 PER_EDGE = ("currents", "variances", "responses")
 
 # These need only the periodic state, which every other result needs too.
@@ -149,6 +149,15 @@ def computed(quantities: Iterable[str] | None = None, resolved: bool = False) ->
 
 
 DEFAULT_QUANTITIES = computed()
+
+
+def describe_missing(names: Iterable[str]) -> str:
+    """What to say of a network that has σ, but NaN for some other results."""
+    missing = dict.fromkeys(SYMBOLS[name.partition("/")[0]] for name in names)
+    return (
+        f"σ, but no {' or '.join(missing)}. The other results stand, each with its error. "
+        "Name only those that you need, with `--quantities` or the key `quantities`"
+    )
 
 
 def named(results: Mapping[str, Value]) -> dict[str, Value]:

@@ -13,6 +13,7 @@ import numpy as np
 from phasewait.support.arrays import Floats, Integers
 
 Index = TypeVar("Index", int, Integers)
+Number = TypeVar("Number", float, Floats)
 LumpedEdges = Sequence[Sequence[int]]  # each lists the jumps that count as its forward direction
 
 FLOOR = 1e-270  # stands in for a flux of 0 under a logarithm
@@ -115,6 +116,54 @@ def sigma_escape(
     """
     into_interior = sigma(lumped_fluxes(fluxes, escapes), phase_weights)
     return sigma_pk(fluxes, inferable_edges, phase_weights) + into_interior
+
+
+def activity(fluxes: Floats, phase_weights: Floats) -> float:
+    """The mean rate of all jumps, ⟨Σ_ij p_i k_ij⟩. `fluxes` is (phase, jump)."""
+    return float(phase_weights @ fluxes.sum(axis=1))
+
+
+def sigma_n(fluxes: Floats, seen_edges: LumpedEdges, phase_weights: Floats) -> float:
+    """Eq. 3 over the edges that the observer sees. `fluxes` is (phase, jump).
+
+    σ̂_n = (1/T) ∫ dt Σ_I n_I ln(n_I / n_Ĩ)
+    """
+    return sigma(lumped_fluxes(fluxes, seen_edges), phase_weights)
+
+
+def sigma_lumped(sigma_psi_averaged: Number, sigma_n: Number) -> Number:
+    """σ̂_lump = (σ̂_Ψ + σ̂_n)/2, where both lump the transitions that look alike."""
+    return (sigma_psi_averaged + sigma_n) / 2
+
+
+def steps_along(observed: Integers, jumps: int) -> Floats:
+    """d_ij, which is +1 along an observed edge, −1 against it, and else 0; (jump, edge)."""
+    return np.eye(jumps)[:, observed[0::2]] - np.eye(jumps)[:, observed[1::2]]
+
+
+def increments(steps: Floats, phi: Floats, sources: Integers, targets: Integers) -> Floats:
+    """D_ij = d_ij + φ_j − φ_i, from d (jump, edge) and φ (..., state, edge); (..., jump, edge).
+
+    φ is the periodic solution of the backward equation ∂_t φ_i + Σ_j k_ij D_ij = J, with the mean
+    current J. The count along the edge, plus φ, less Jt, is then a martingale with the jumps D.
+    """
+    return steps + (phi[..., targets, :] - phi[..., sources, :])
+
+
+def variances(fluxes: Floats, increments: Floats) -> Floats:
+    """Σ_ij p_i k_ij D_ij² at one instant, from the fluxes (..., jump); (..., edge).
+
+    Its period mean is v, where the variance of the count along the edge grows as vt.
+    """
+    return (fluxes[..., None] * increments**2).sum(axis=-2)
+
+
+def responses(fluxes: Floats, increments: Floats) -> Floats:
+    """Σ_ij p_i k_ij D_ij at one instant, from the fluxes (..., jump); (..., edge).
+
+    Its period mean is R = J − Ω ∂J/∂Ω at the driving frequency Ω.
+    """
+    return (fluxes[..., None] * increments).sum(axis=-2)
 
 
 def lumped_fluxes(fluxes: Floats, edges: LumpedEdges) -> Floats:

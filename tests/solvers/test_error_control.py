@@ -7,12 +7,14 @@ from references import network_from
 from phasewait import Status, solve
 from phasewait.ensembles import batch
 from phasewait.model.file import parse_family
+from phasewait.quantities import computed
 from phasewait.solvers.compiled.refinement import Effort, compare
 from phasewait.solvers.compiled.smooth import terms_on_grids
 from phasewait.solvers.general import driven
 from phasewait.solvers.general.driven_waiting_times import refinements
 from phasewait.solvers.general.integrands import Integrands
 from phasewait.solvers.state_results import unsolved
+from phasewait.solvers.wanted import Wanted
 
 RING = """
 period: 1
@@ -25,13 +27,16 @@ def ring(force=1.0):
     return parse_family(RING.replace("FORCE", str(force))).draw(0, 0, 1)
 
 
+EVERYTHING = Wanted(ring().graph, {}, computed("all"))
+
+
 def test_the_error_is_at_least_the_change_from_the_coarser_order():
     networks = ring()[0], ring(1.0001)[0]
-    fine, coarse = (Integrands(next(refinements(n, 1.0, 1e-8)), True) for n in networks)
-    errors = driven._compare(fine, coarse, 1e-8, None)[1]
-    ours, theirs = (solve(network, 1e-7).values for network in networks)
-    for name, error in errors.items():
-        assert error >= 0.99 * abs(ours[name] - theirs[name]), name
+    fine, coarse = (next(refinements(n, 1.0, 1e-8)) for n in networks)
+    ours, theirs = (solve(network, 1e-7, quantities=["all"]).all_values for network in networks)
+    for part in driven._StatePart, driven._CountsPart, driven._WaitsPart:
+        for name, error in part(EVERYTHING, 1e-8).compare(fine, coarse)[1].items():
+            assert error >= 0.99 * abs(ours[name] - theirs[name]), name
 
 
 def test_waits_that_all_orders_miss_alike_are_flagged(monkeypatch):
@@ -53,17 +58,17 @@ def test_a_narrow_peak_of_waits_under_constant_rates_is_refined():
 
 @pytest.mark.parametrize("kind", ["averaged", "resolved"])
 def test_a_sum_over_periods_that_both_grids_end_too_soon_is_flagged(kind):
-    networks, effort = ring(), Effort(1e-8, True, 1)
+    networks, effort = ring(), Effort(1e-8, EVERYTHING, 1)
     terms = terms_on_grids(networks, np.array([23]), np.array([0]), effort)
-    assert compare(networks.graph, terms, terms, effort)[0].status == Status.CONVERGED
+    assert compare(terms, terms, effort)[0].status == Status.CONVERGED
     terms[f"{kind}_tail"] += 1e-6
-    results = compare(networks.graph, terms, terms, effort)[0]
+    results = compare(terms, terms, effort)[0]
     assert results.status == Status.UNRESOLVED
     assert results.errors[f"sigma_psi_{kind}"] >= 1e-6
 
 
 def test_the_general_solver_gets_what_the_compiled_one_blames_on_rounding(monkeypatch):
     networks = ring()
-    flagged = unsolved(networks.graph, (1,), Status.ROUNDING)
-    monkeypatch.setattr(batch, "solve_compiled", lambda *given: flagged)
+    flagged = EVERYTHING.select(unsolved((1,), Status.ROUNDING))
+    monkeypatch.setattr(batch, "solve_compiled", lambda *given, **more: flagged)
     assert batch.solve_batch(networks).status == Status.CONVERGED

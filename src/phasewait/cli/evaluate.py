@@ -11,12 +11,13 @@ from phasewait.cli.options import (
     Assignments,
     CustomOption,
     NetworkFile,
+    Quantities,
     Rtol,
     custom_places,
     parameters,
 )
 from phasewait.cli.progress import working
-from phasewait.quantities import CUSTOM
+from phasewait.quantities import CUSTOM, computed
 from phasewait.support.accuracy import DEFAULT_RTOL
 from phasewait.support.atomic import protect_input
 from phasewait.support.errors import NOT_ACCURATE, warn
@@ -34,6 +35,7 @@ def evaluate(
     verify: Annotated[
         bool, Option("--verify", help="Check the results with the independent SciPy solver.")
     ] = False,
+    quantities: Quantities = None,
     custom: CustomOption = None,
 ) -> None:
     """Solve one network: σ, its estimators and the currents, each with its error.
@@ -45,6 +47,7 @@ def evaluate(
     from phasewait.solvers.solution import solve
 
     protect_input(network, output, plot)
+    chosen = computed(quantities, resolved=True)
     functions = load_functions(custom_places(custom))
     protect_sources(functions, output)
     if plot:
@@ -53,12 +56,16 @@ def evaluate(
 
         check_format(plot)
     with working("Solving"):
-        solution = solve(load_network(network, parameters(assignments)), rtol)
+        solution = solve(load_network(network, parameters(assignments)), rtol, quantities=chosen)
         own = evaluate_functions(functions, solution, rtol)
     for note in solution.network.notes:
         warn(f"{network}: {note}")
     report: dict[str, Any] = solution.values | {"errors": solution.errors}
     report |= {"currents": solution.currents, "current_errors": solution.current_errors}
+    if "variances" in chosen:
+        report |= {"variances": solution.variances, "variance_errors": solution.variance_errors}
+    if "responses" in chosen:
+        report |= {"responses": solution.responses, "response_errors": solution.response_errors}
     report |= {"custom": own.values, "custom_errors": own.errors} if functions else {}
     report |= {"status": int(solution.status), "message": solution.message}
     lines, accurate = [str(solution)], solution.converged
@@ -70,8 +77,8 @@ def evaluate(
         from phasewait.solvers.reference.ivp import solve_by_integration
 
         with working("Verifying"):
-            check = solve_by_integration(solution.network, max(rtol, 1e-9))
-        comparison = compare(solution.values, solution.errors, check)
+            check = solve_by_integration(solution.network, max(rtol, 1e-9), chosen)
+        comparison = compare(solution.all_values, solution.all_errors, check)
         report["verification"] = vars(comparison) | {"values": check.values, "errors": check.errors}
         widest = max(comparison.allowances.values(), default=math.inf)
         lines.append(f"Verification, with allowances up to {widest:.0e}: {comparison.message}.")
@@ -82,7 +89,7 @@ def evaluate(
 
         with working("Sampling ψ and Ψ"):
             write_solution(output, solution, rtol, own)
-    if plot and math.isfinite(solution.sigma):
+    if plot and not any(map(math.isnan, solution.all_values.values())):
         save(draw_solution(solution), plot)
 
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))

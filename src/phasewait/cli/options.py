@@ -20,6 +20,15 @@ CustomOption = Annotated[
         help="Also compute your own function of the Solution. May be given several times.",
     ),
 ]
+Quantities = Annotated[
+    str | None,
+    Option(
+        "--quantities",
+        metavar="NAME,NAME",
+        help="What to compute, such as sigma, or variances,responses, or all. "
+        "σ, σ̂_pk, σ̂_esc and the currents need no waiting times, and always come along.",
+    ),
+]
 Rtol = Annotated[float, Option(help="The relative error to reach.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 

@@ -9,6 +9,7 @@ from phasewait.cli.options import (
     Assignments,
     CustomOption,
     NetworkFile,
+    Quantities,
     Rtol,
     Seed,
     count,
@@ -31,6 +32,7 @@ def sweep(
     assignments: Assignments = None,
     rtol: Rtol = DEFAULT_RTOL,
     resolved: Annotated[bool, Option("--resolved", help="Include σ̂_ψ, which costs more.")] = False,
+    quantities: Quantities = None,
     custom: CustomOption = None,
     plot: Annotated[Path | None, Option(help="Draw the results (.pdf, .png or .svg).")] = None,
 ) -> None:
@@ -54,6 +56,7 @@ def sweep(
         parameters=parameters(assignments),
         rtol=rtol,
         resolved=resolved,
+        quantities=quantities,
         jobs=jobs,
         custom=custom_places(custom),
     )

@@ -10,12 +10,13 @@ from phasewait.ensembles.table import Table
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.schema import Description
-from phasewait.quantities import DEFAULT_QUANTITIES, NAMES
+from phasewait.quantities import DEFAULT_QUANTITIES, computed
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.general.steady import WaitIntegral, solve_steady
 from phasewait.solvers.solution import solve_network
-from phasewait.solvers.state_results import current_names, unsolved
+from phasewait.solvers.state_results import unsolved
 from phasewait.solvers.stretches import find_stretches
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, Status, check_rtol
 from phasewait.support.arrays import numerics
 from phasewait.support.errors import InputError
@@ -47,36 +48,34 @@ def solve_batch(
     touches zero, goes to `solve`. `quantities` is from `quantities.computed`.
     """
     check_rtol(rtol)
-    resolved = "sigma_psi_resolved" in quantities
     if one_by_one:
-        results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
+        results = _wanted(batch, quantities).select(unsolved((len(batch),), Status.UNRESOLVED))
     else:
-        results = solve_compiled(batch, rtol, resolved)
+        results = solve_compiled(batch, rtol, quantities=quantities)
     if batch.driven:  # the general solver has sharper bounds on rounding, so it gets its turn
         results.status[results.status != Status.CONVERGED] = Status.UNRESOLVED
     for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
-        results.put(row, _solve_alone(batch, row, rtol, resolved))
-    names = [*(name for name in NAMES if name in quantities), *current_names(batch.graph)]
-    values, errors = ({name: d[name] for name in names} for d in (results.values, results.errors))
-    table = Table.of(dict(batch.parameters), values, errors, results.status)
+        results.put(row, _solve_alone(batch, row, rtol, quantities))
+    table = Table.of(dict(batch.parameters), results.values, results.errors, results.status)
     if not custom:
         return table
-    own, own_errors, faults = evaluate_on_batch(
-        custom, batch, replace(results, values=values, errors=errors), rtol
-    )
+    own, own_errors, faults = evaluate_on_batch(custom, batch, results, rtol)
     return replace(table, custom=own, custom_errors=own_errors, custom_faults=faults)
 
 
-def solve_compiled(batch: Batch, rtol: float, resolved: bool) -> Results:
+def solve_compiled(
+    batch: Batch, rtol: float, resolved: bool = False, quantities: Iterable[str] | None = None
+) -> Results:
     """The results of the compiled solver alone. What it cannot take is `UNRESOLVED`."""
     # Numba is slow to load, so the kernels are imported only once they are needed.
     from phasewait.support.compilation import JIT_DISABLED
 
-    results = unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
+    wanted = _wanted(batch, computed(quantities, resolved))
+    results = unsolved((len(batch),), Status.UNRESOLVED)
     with numerics():
         if not batch.driven:
-            _solve_constant(batch, rtol, not JIT_DISABLED, results)
-        elif JIT_DISABLED:
+            _solve_constant(batch, wanted, rtol, not JIT_DISABLED, results)
+        elif JIT_DISABLED or wanted.lumping is not None:  # no kernel lumps the waits
             pass
         elif batch.switched:
             from phasewait.solvers.compiled.switched.solver import solve_switched
@@ -85,18 +84,24 @@ def solve_compiled(batch: Batch, rtol: float, resolved: bool) -> Results:
             for ramps, rows in zip((False, True), map(np.flatnonzero, kinds), strict=True):
                 if len(rows):
                     part = batch.take(rows), times[:, rows]
-                    results.put(rows, solve_switched(*part, ramps, rtol, resolved))
+                    results.put(rows, solve_switched(*part, ramps, rtol, wanted))
         else:
             from phasewait.solvers.compiled.smooth import solve_smooth
 
             rows = np.flatnonzero(~batch.suspect())
             # Eight networks run until the last has summed its periods, so like goes with like.
             rows = rows[np.argsort(batch.periods[rows])]
-            results.put(rows, solve_smooth(batch.take(rows), rtol, resolved))
-    return results
+            results.put(rows, solve_smooth(batch.take(rows), rtol, wanted))
+    return wanted.select(results)
 
 
-def _solve_constant(batch: Batch, rtol: float, compiled: bool, results: Results) -> None:
+def _wanted(batch: Batch, quantities: tuple[str, ...]) -> Wanted:
+    return Wanted(batch.graph, batch.kinetics.formulas.description.level_of, quantities)
+
+
+def _solve_constant(
+    batch: Batch, wanted: Wanted, rtol: float, compiled: bool, results: Results
+) -> None:
     integrate_waits: WaitIntegral | None = None
     if compiled:
         from phasewait.solvers.compiled import constant
@@ -105,10 +110,14 @@ def _solve_constant(batch: Batch, rtol: float, compiled: bool, results: Results)
 
     rates = batch.rates(np.zeros((1, len(batch))))[:, 0].T
     valid = np.flatnonzero(~batch.suspect() & (np.isfinite(rates) & (rates > 0)).all(axis=1))
-    size = max(8, _STEADY_NUMBERS // (len(batch.graph.states) ** 2 * (1 if compiled else 10)))
+    size = max(
+        8,
+        _STEADY_NUMBERS
+        // (len(batch.graph.states) ** 2 * (1 if compiled and wanted.lumping is None else 10)),
+    )
     for first in range(0, len(valid), size):
         rows = valid[first : first + size]
-        results.put(rows, solve_steady(batch.graph, rates[rows], rtol, integrate_waits))
+        results.put(rows, solve_steady(wanted, rates[rows], rtol, integrate_waits))
 
 
 def kinds_of(description: Description, has_custom: bool = False) -> list[str]:
@@ -131,8 +140,8 @@ def compile_kernels(
         solve_batch(parse_family(text).draw(0, 0, 1), _ROUGH_RTOL, quantities, custom=custom)
 
 
-def _solve_alone(batch: Batch, row: int, rtol: float, resolved: bool) -> Results:
+def _solve_alone(batch: Batch, row: int, rtol: float, quantities: tuple[str, ...]) -> Results:
     try:
-        return solve_network(batch[row], rtol, resolved)[0]
+        return solve_network(batch[row], rtol, quantities)[0]
     except InputError:
-        return unsolved(batch.graph, (), Status.INVALID)
+        return _wanted(batch, quantities).select(unsolved((), Status.INVALID))

@@ -9,7 +9,7 @@ from phasewait.ensembles.columns import PARAMETER, columns_in, name_of
 from phasewait.model.intervals import INTERVALS, Interval, as_interval
 from phasewait.model.program import evaluate
 from phasewait.model.schema import Description, describe_text
-from phasewait.quantities import CURRENT, CUSTOM, named, prefixed
+from phasewait.quantities import CURRENT, CUSTOM, RESPONSE, VARIANCE, named, prefixed
 from phasewait.support.accuracy import CUSTOM_RTOL, SAFETY
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import InputError
@@ -27,11 +27,13 @@ class Table:
     parameters : dict of arrays
         Every parameter of the network file, by name.
     values, errors : dict of arrays
-        σ, its estimators and the boundary probability, and their absolute errors, by name.
+        σ and all other results that are one number a network, and their absolute errors, by name.
     status : array of int
         0 where a network converged, and else a `Status` that gives the cause.
     currents, current_errors : dict of arrays
         The mean current of each observed edge, and its absolute error, by label.
+    variances, variance_errors, responses, response_errors : dict of arrays
+        The same for v and R, if they were computed.
     custom, custom_errors : dict of arrays
         What the user's own functions returned, and its absolute error, by name; NaN where one
         failed.
@@ -54,6 +56,10 @@ class Table:
     custom_faults: dict[str, str] = field(default_factory=dict)
     network: str = ""
     rows: range = range(0)
+    variances: dict[str, Floats] = field(default_factory=dict)
+    variance_errors: dict[str, Floats] = field(default_factory=dict)
+    responses: dict[str, Floats] = field(default_factory=dict)
+    response_errors: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -69,17 +75,34 @@ class Table:
         # Older files hold no errors of the user's results.
         assumed = {name: CUSTOM_RTOL * np.abs(x) for name, x in custom.items()}
         own = custom, assumed | prefixed(errors, CUSTOM)
-        return cls(parameters, named(values), named(errors), status, *currents, *own)
+        return cls(
+            parameters,
+            named(values),
+            named(errors),
+            status,
+            *currents,
+            *own,
+            variances=prefixed(values, VARIANCE),
+            variance_errors=prefixed(errors, VARIANCE),
+            responses=prefixed(values, RESPONSE),
+            response_errors=prefixed(errors, RESPONSE),
+        )
 
     @property
     def all_values(self) -> dict[str, Floats]:
-        """`values`, with the currents as `currents/LABEL` and the user's as `custom/NAME`."""
-        return _joined(self.values, self.currents, self.custom)
+        """`values`, with names such as `currents/LABEL` and `custom/NAME` for all others."""
+        return _joined(self.values, self.currents, self.variances, self.responses, self.custom)
 
     @property
     def all_errors(self) -> dict[str, Floats]:
         """Their errors, under the same names."""
-        return _joined(self.errors, self.current_errors, self.custom_errors)
+        return _joined(
+            self.errors,
+            self.current_errors,
+            self.variance_errors,
+            self.response_errors,
+            self.custom_errors,
+        )
 
     def __len__(self) -> int:
         return len(self.status)
@@ -194,8 +217,8 @@ class Table:
         )
 
 
-def _joined(
-    results: dict[str, Floats], currents: dict[str, Floats], custom: dict[str, Floats]
-) -> dict[str, Floats]:
-    results = results | {CURRENT + label: column for label, column in currents.items()}
-    return results | {CUSTOM + name: column for name, column in custom.items()}
+def _joined(results: dict[str, Floats], *groups: dict[str, Floats]) -> dict[str, Floats]:
+    joined = dict(results)
+    for prefix, group in zip((CURRENT, VARIANCE, RESPONSE, CUSTOM), groups, strict=True):
+        joined |= {prefix + name: column for name, column in group.items()}
+    return joined

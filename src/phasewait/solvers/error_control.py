@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phasewait.quantities import PER_EDGE
 from phasewait.support.accuracy import SAFETY, Status
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import FLOOR, reversed_pairs, reverses
@@ -48,6 +49,9 @@ class Results:
         if self.grids is not None:
             self.grids[rows] = 0 if found.grids is None else found.grids
         for name, value in found.values.items():
+            if name not in self.values:
+                self.values[name] = np.full(self.status.shape, np.nan)
+                self.errors[name] = np.full(self.status.shape, np.inf)
             self.values[name][rows], self.errors[name][rows] = value, found.errors[name]
 
 
@@ -80,6 +84,17 @@ def reverse_wait_fluxes(fluxes: Floats, event_rates: Floats) -> Floats:
     return reversed_pairs(fluxes) * (event_rates / np.maximum(reverse_rates, FLOOR))[..., None]
 
 
+def lumped_waits(fluxes: Floats, event_rates: Floats, lumping: Floats) -> tuple[Floats, Floats]:
+    """Φ (..., I, J) and ⟨n⟩ (..., I) of the changes of level, by the `lumping` of `Wanted`."""
+    return lumping.T @ fluxes @ lumping, (event_rates[..., None] * lumping).sum(axis=-2)
+
+
+def magnitude(name: str, sums: Floats) -> Floats:
+    """What `rtol` is relative to. A result of one edge may be 0, and so has the edge's traffic."""
+    value = np.abs(sums[..., VALUE])
+    return np.maximum(value, sums[..., TOTAL_FLUX]) if name.startswith(PER_EDGE) else value
+
+
 def rounding_error(sums: Floats) -> Floats:
     """What a relative error δ in every flux does to a result; (..., 3) gives (...).
 
@@ -90,9 +105,9 @@ def rounding_error(sums: Floats) -> Floats:
     return FLUX_ROUNDING * (5 * np.abs(value) + imbalance + FLUX_ROUNDING * total_flux)
 
 
-def target(sums: Floats, rtol: float) -> Floats:
+def target(sums: Floats, rtol: float, name: str) -> Floats:
     """The error of discretisation below which refinement stops."""
-    aim = _AIM * rtol * np.abs(sums[..., VALUE]) + _AIM_AT_ZERO * NEGLIGIBLE * sums[..., TOTAL_FLUX]
+    aim = _AIM * rtol * magnitude(name, sums) + _AIM_AT_ZERO * NEGLIGIBLE * sums[..., TOTAL_FLUX]
     return np.maximum(aim, rounding_error(sums))
 
 
@@ -102,7 +117,7 @@ def judge(sums: Mapping[str, Floats], errors: Mapping[str, Floats], rtol: float)
     for name, found in sums.items():
         rounding = rounding_error(found)
         stated[name] = errors[name] + rounding
-        allowed = rtol * np.abs(found[..., VALUE]) + NEGLIGIBLE * found[..., TOTAL_FLUX]
+        allowed = rtol * magnitude(name, found) + NEGLIGIBLE * found[..., TOTAL_FLUX]
         converged.append(stated[name] <= allowed)
         at_rounding.append(converged[-1] | (errors[name] <= SAFETY * rounding))
     status = np.where(np.all(at_rounding, axis=0), Status.ROUNDING, Status.UNRESOLVED)

@@ -1,6 +1,6 @@
 """Solving one network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasewait.model.network import Network
-from phasewait.quantities import CURRENT, NAMES, QUANTITIES, Quantity, prefixed
+from phasewait.quantities import (
+    CURRENT,
+    NAMES,
+    QUANTITIES,
+    RESPONSE,
+    VARIANCE,
+    computed,
+    describe_missing,
+    named,
+    prefixed,
+)
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.general.driven import solve_driven
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
@@ -21,6 +31,7 @@ from phasewait.solvers.stored.sampled import Distributions
 from phasewait.solvers.stored.sampled_state import Waits
 from phasewait.solvers.wait_rule import RULE_ACCURACY, FittedRule, KnownIntegrals, fit_wait_rule
 from phasewait.solvers.waiting_times import WaitingTimes, in_chunks
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, SAFETY, Status, check_rtol, exceeds
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError, warn
@@ -42,10 +53,16 @@ class Solution:
         σ, σ̂_ψ, σ̂_Ψ, σ̂_pk and σ̂_esc, in k_B per unit of time.
     boundary_probability : float
         The period mean of Σ p_i over the boundary states.
+    activity, sigma_n, sigma_lumped : float
+        The mean rate of all jumps, σ̂_n and σ̂_lump. Each is computed when it is first asked for.
     values, errors : dict
-        Those results and their absolute errors, by name.
+        Those results and their absolute errors, by name; the last three once they are computed.
     currents, current_errors : dict
         The period mean of n_{L+} − n_{L−} and its absolute error, by the label L of each edge.
+    variances, variance_errors, responses, response_errors : dict
+        v and R of each edge and their errors, by label. They too are computed when asked for.
+    all_values, all_errors : dict
+        All that has been computed, under the names of a `Table`, such as `variances/A`.
     converged : bool
         Whether `rtol` was reached. If not, `status` and `message` give the cause and a remedy.
     network : Network
@@ -79,23 +96,54 @@ class Solution:
         self.sources, self.targets, self.observed = (
             indices.copy() for indices in (graph.sources, graph.targets, graph.observed)
         )
-        values, errors = (
-            {name: float(number) for name, number in numbers.items()}
-            for numbers in (results.values, results.errors)
-        )
-        self.values = {name: values.get(name, np.nan) for name in NAMES}
-        self.errors = {name: errors.get(name, np.nan) for name in NAMES}
+        self.all_values, self.all_errors = values, errors = _as_floats(results)
+        self.values = dict.fromkeys(NAMES, np.nan) | named(values)
+        self.errors = dict.fromkeys(NAMES, np.nan) | named(errors)
         vars(self).update(self.values)
         self.currents, self.current_errors = prefixed(values, CURRENT), prefixed(errors, CURRENT)
         self.status = Status(int(results.status))
         self.converged, self.message = self.status == Status.CONVERGED, self.status.message
-        self._rtol, self._found, self._grid = rtol, waits, grid
+        if np.isfinite(self.sigma) and (missing := [k for k, x in values.items() if np.isnan(x)]):
+            self.message += f". There is {describe_missing(missing)}"
+        self._rtol, self._state, self._grid = rtol, waits, grid
+        # A resolution that was not tested on the waiting times serves only the periodic state.
+        self._found = (
+            waits if network.period is None or np.isfinite(self.sigma_psi_averaged) else None
+        )
         self._fitted: FittedRule | None = None
         self._sums_on_fixed_phases = False  # going by the rule that was last asked for
 
+    @cached_property
+    def activity(self) -> float:
+        return self._compute("activity")["activity"]
+
+    @cached_property
+    def sigma_n(self) -> float:
+        return self._compute("sigma_n")["sigma_n"]
+
+    @cached_property
+    def sigma_lumped(self) -> float:
+        return self._compute("sigma_lumped")["sigma_lumped"]
+
+    @property
+    def variances(self) -> dict[str, float]:
+        return prefixed(self._compute("variances"), VARIANCE)
+
+    @property
+    def variance_errors(self) -> dict[str, float]:
+        return {label: self.all_errors[VARIANCE + label] for label in self.variances}
+
+    @property
+    def responses(self) -> dict[str, float]:
+        return prefixed(self._compute("responses"), RESPONSE)
+
+    @property
+    def response_errors(self) -> dict[str, float]:
+        return {label: self.all_errors[RESPONSE + label] for label in self.responses}
+
     def occupations(self, t: ArrayLike) -> Floats:
         """p_i(t) in the periodic state (eq. 2); (..., state)."""
-        return _evaluate(self._waits.occupations, t)
+        return _evaluate((self._state or self._waits).occupations, t)
 
     def fluxes(self, t: ArrayLike) -> Floats:
         """p_i(t) k_ij(t) of every jump, hidden or not; (..., jump)."""
@@ -103,7 +151,7 @@ class Solution:
 
     def event_rates(self, t: ArrayLike) -> Floats:
         """n_I(t) = p_i(t) k_ij(t) (eq. 10); (..., I)."""
-        return _evaluate(self._waits.event_rates, t)
+        return _evaluate((self._state or self._waits).event_rates, t)
 
     def psi(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
         """ψ_{I→J}(t|t0) (eq. 4), with t and t0 broadcast together; (..., I, J)."""
@@ -182,6 +230,25 @@ class Solution:
         """p(t), the fluxes, ψ and Ψ on compact rules, as `phasewait evaluate -o` stores them."""
         return self._distributions
 
+    def _compute(self, quantity: str) -> dict[str, float]:
+        """`all_values`, after solving for a quantity if it is not among them."""
+        if not any(name.partition("/")[0] == quantity for name in self.all_values):
+            results = solve_network(self.network, self._rtol, computed(quantity))[0]
+            if results.status != Status.CONVERGED:
+                _warn_once(
+                    f"{self.network.name}: {quantity}: {Status(int(results.status)).message}"
+                )
+            for ours, scalars, found in zip(
+                (self.all_values, self.all_errors),
+                (self.values, self.errors),
+                _as_floats(results),
+                strict=True,
+            ):
+                new = {name: number for name, number in found.items() if name not in ours}
+                ours.update(new)
+                scalars.update(named(new))
+        return self.all_values
+
     def _warn_of_fixed_phases(self) -> None:
         """Warn if ψ is about to be summed on a rule that was not made for it.
 
@@ -241,17 +308,15 @@ class Solution:
         return self._found
 
     def _rows(self) -> list[tuple[str, ...]]:
-        rows = [
-            (name, self.values[name], self.errors[name], self._meaning(QUANTITIES[name]))
-            for name in NAMES
+        return [
+            (name, f"{value:.10g}", f"± {self.all_errors[name]:.1e}", self._meaning(name))
+            for name, value in self.all_values.items()
         ]
-        rows += [
-            (CURRENT + label, value, self.current_errors[label], f"mean current along {label}+")
-            for label, value in self.currents.items()
-        ]
-        return [(name, f"{x:.10g}", f"± {error:.1e}", words) for name, x, error, words in rows]
 
-    def _meaning(self, quantity: Quantity) -> str:
+    def _meaning(self, name: str) -> str:
+        if name.startswith(CURRENT):
+            return f"mean current along {name.removeprefix(CURRENT)}+"
+        quantity = QUANTITIES[name.partition("/")[0]]
         if quantity.premises is None:
             return f"{quantity.symbol}: {quantity.meaning}"
         if not quantity.is_bound(driven=self.network.period is not None):
@@ -276,7 +341,13 @@ class Solution:
         return f"<table>{table}</table>" + "".join(f"<p>{escape(r)}</p>" for r in self._remarks())
 
 
-def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True) -> Solution:
+def solve(
+    network: Network,
+    rtol: float = DEFAULT_RTOL,
+    *,
+    resolved: bool = True,
+    quantities: Iterable[str] | None = None,
+) -> Solution:
     """Find the periodic state of a network, its entropy production rate σ and the estimators.
 
     σ = (1/T) ∫ dt Σ_ij p_i k_ij ln(p_i k_ij / p_j k_ji), in k_B per unit of the rates' time.
@@ -289,6 +360,9 @@ def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True
         The resolution is refined until the relative error of each result is below this.
     resolved : bool
         With False, a driven network is solved faster, and its σ̂_ψ is NaN.
+    quantities : list of str, optional
+        What to compute, in place of σ̂_Ψ and σ̂_ψ, such as ["variances", "activity"] or ["all"].
+        σ, σ̂_pk, σ̂_esc, the boundary probability and the currents always come along.
 
     Returns
     -------
@@ -307,23 +381,34 @@ def solve(network: Network, rtol: float = DEFAULT_RTOL, *, resolved: bool = True
     if not isinstance(network, Network):
         raise InputError(f"solve takes what load_network returns, not a {type(network).__name__}")
     check_rtol(rtol)
-    results, waits = solve_network(network, rtol, resolved)
+    # Under constant rates, σ̂_ψ equals σ̂_Ψ and costs nothing.
+    chosen = computed(quantities, resolved or network.period is None)
+    results, waits = solve_network(network, rtol, chosen)
     return Solution(network, results, rtol, waits)
 
 
-def solve_network(network: Network, rtol: float, resolved: bool) -> tuple[Results, Waits | None]:
+def solve_network(
+    network: Network, rtol: float, quantities: tuple[str, ...]
+) -> tuple[Results, Waits | None]:
     """The results of the solver that suits the network, and the waiting times behind them."""
+    wanted = Wanted(network.graph, network.description.level_of, quantities)
     with numerics():
         if network.period is not None:
-            return solve_driven(network, network.period, rtol, resolved)
-        results = solve_steady(network.graph, network.rates(np.zeros(1)).T, rtol)
-        return results.take(0), SteadyWaits(network)
+            results, waits = solve_driven(network, network.period, rtol, wanted)
+            return wanted.select(results), waits
+        results = solve_steady(wanted, network.rates(np.zeros(1)).T, rtol)
+        return wanted.select(results.take(0)), SteadyWaits(network)
 
 
 def violates_conjecture(solution: Solution) -> bool:
     """Whether σ̂_Ψ lies above σ by more than their errors explain."""
     above = exceeds(solution.values, solution.errors, "sigma_psi_averaged", "sigma")
     return solution.converged and above
+
+
+def _as_floats(results: Results) -> tuple[dict[str, float], dict[str, float]]:
+    values = {name: float(value) for name, value in results.values.items()}
+    return values, {name: float(error) for name, error in results.errors.items()}
 
 
 def _evaluate(function: Callable[..., Floats], *times: ArrayLike, chunk: int = 1024) -> Floats:

@@ -6,29 +6,72 @@ from dataclasses import replace
 import numpy as np
 
 from phasewait.model.graph import Graph
-from phasewait.quantities import CURRENT, NAMES
+from phasewait.quantities import CURRENT
 from phasewait.solvers.error_control import FLUX_ROUNDING, Results, flux_sums
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import Status
 from phasewait.support.arrays import Floats
-from phasewait.theory import LumpedEdges, lumped_fluxes, reverses
+from phasewait.theory import (
+    LumpedEdges,
+    increments,
+    lumped_fluxes,
+    responses,
+    reverses,
+    steps_along,
+    variances,
+)
 
-# Each of these is eq. 3 over its own list of edges. A new row here reaches every solver.
+# Each of these is eq. 3 over its own list of edges. They always come along, so kernels sum them.
 EDGES_OF: dict[str, Callable[[Graph], LumpedEdges]] = {
     "sigma": lambda graph: graph.all_edges,
     "sigma_pk": lambda graph: graph.inferable_edges,
     "sigma_escape": lambda graph: [*graph.inferable_edges, *graph.escapes],
 }
-STATE_NAMES = (*EDGES_OF, "boundary_probability")
 
 
-def state_sums(graph: Graph, occupations: Floats, rates: Floats) -> dict[str, Floats]:
+def state_sums(wanted: Wanted, occupations: Floats, rates: Floats) -> dict[str, Floats]:
     """The three sums (..., 3) of each result at one instant, from p (..., state), k (..., jump)."""
-    fluxes, sums = occupations[..., graph.sources] * rates, {}
-    for name, edges in EDGES_OF.items():
-        lumped = lumped_fluxes(fluxes, edges(graph))
-        sums[name] = flux_sums(lumped, lumped.take(reverses(lumped.shape[-1]), axis=-1), 1)
+    graph = wanted.graph
+    fluxes = occupations[..., graph.sources] * rates
+    sums = {name: _entropy_sums(fluxes, edges(graph)) for name, edges in EDGES_OF.items()}
     boundary = occupations.take(graph.boundary, axis=-1).sum(axis=-1, keepdims=True)
-    return sums | {"boundary_probability": boundary * [1, 0, 0]}
+    return sums | {"boundary_probability": boundary * [1, 0, 0]} | further_sums(wanted, fluxes)
+
+
+def further_sums(wanted: Wanted, fluxes: Floats) -> dict[str, Floats]:
+    """The three sums (..., 3) of what else is wanted of the fluxes (..., jump) at one instant.
+
+    Every solver takes the period mean of these, so a new entry here reaches them all.
+    """
+    sums = {}
+    if wanted.names("activity"):
+        sums["activity"] = np.ascontiguousarray(fluxes).sum(axis=-1, keepdims=True) * [1, 0, 0]
+    if wanted.names("sigma_n", "sigma_lumped"):
+        sums["sigma_n"] = _entropy_sums(fluxes, wanted.seen_edges)
+    return sums
+
+
+def count_sums(wanted: Wanted, fluxes: Floats, phi: Floats) -> dict[str, Floats]:
+    """The same for the variances and the responses, which also need φ (..., state, edge).
+
+    The second sum is the size of the terms that may cancel, and the third the edge's traffic.
+    """
+    graph, fluxes = wanted.graph, np.ascontiguousarray(fluxes)
+    steps = steps_along(graph.observed, len(graph.sources))
+    jumps = np.ascontiguousarray(increments(steps, phi, graph.sources, graph.targets))
+    traffic = fluxes[..., graph.observed[0::2]] + fluxes[..., graph.observed[1::2]]
+    cancelling = traffic + responses(fluxes, np.abs(jumps))
+    sums: dict[str, Floats] = {}
+    for quantity, formula in (("variances", variances), ("responses", responses)):
+        if names := wanted.names(quantity):
+            by_edge = np.stack([formula(fluxes, jumps), cancelling, traffic], axis=-1)
+            sums |= zip(names, np.moveaxis(by_edge, -2, 0), strict=True)
+    return sums
+
+
+def _entropy_sums(fluxes: Floats, edges: LumpedEdges) -> Floats:
+    lumped = lumped_fluxes(fluxes, edges)
+    return flux_sums(lumped, lumped.take(reverses(lumped.shape[-1]), axis=-1), 1)
 
 
 def with_currents(
@@ -41,7 +84,7 @@ def with_currents(
     rate_errors = rate_errors + FLUX_ROUNDING * event_rates
     currents = np.moveaxis(event_rates[..., 0::2] - event_rates[..., 1::2], -1, 0)
     errors = np.moveaxis(rate_errors[..., 0::2] + rate_errors[..., 1::2], -1, 0)
-    names = current_names(graph)
+    names = [CURRENT + label for label in graph.labels if label is not None]
     return replace(
         results,
         values=results.values | dict(zip(names, currents, strict=True)),
@@ -49,14 +92,7 @@ def with_currents(
     )
 
 
-def current_names(graph: Graph) -> list[str]:
-    return [CURRENT + label for label in graph.labels if label is not None]
-
-
-def unsolved(graph: Graph, shape: tuple[int, ...], status: Status) -> Results:
-    """NaN for every result, with an infinite error."""
-    names = [*NAMES, *current_names(graph)]
-    values = {name: np.full(shape, np.nan) for name in names}
-    errors = {name: np.full(shape, np.inf) for name in names}
+def unsolved(shape: tuple[int, ...], status: Status) -> Results:
+    """No results yet. `Results.put` and `Wanted.select` make them NaN, with an infinite error."""
     grids = np.zeros((*shape, 2), dtype=np.int64)
-    return Results(values, errors, np.full(shape, status, dtype=np.int64), grids)
+    return Results({}, {}, np.full(shape, status, dtype=np.int64), grids)

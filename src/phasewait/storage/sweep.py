@@ -1,6 +1,7 @@
 """From a network file to a file of results, as the command and the workflow's shards both go."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -39,6 +40,7 @@ def sweep(
     parameters: FixedParameters = None,
     rtol: float = DEFAULT_RTOL,
     resolved: bool = False,
+    quantities: Iterable[str] | None = None,
     jobs: int = 1,
     custom: Mapping[str, CustomFunction | str] | None = None,
 ) -> list[str]:
@@ -60,6 +62,8 @@ def sweep(
         The relative error to reach.
     resolved : bool
         Whether to include σ̂_ψ, which costs more.
+    quantities : list of str, optional
+        What to compute, as for `solve`. It overrides `resolved`.
     jobs : int
         The number of processes. No result depends on it.
     custom : dict, optional
@@ -80,6 +84,7 @@ def sweep(
     100
     """
     check_rtol(rtol)
+    chosen = computed(quantities, resolved)
     if isinstance(network, str | PathLike):
         protect_input(network, output)
     if samples < 1 or jobs < 1:
@@ -93,7 +98,7 @@ def sweep(
     protect_sources(functions, output)
     for note in family.description.notes:
         warn(f"{family.name}: {note}")
-    write_rows(output, family, seed, rows, rtol, computed(resolved=resolved), jobs, functions)
+    write_rows(output, family, seed, rows, rtol, chosen, jobs, functions)
     return failures(read_provenance(output))
 
 
@@ -124,26 +129,26 @@ def write_rows(
 def write_solution(
     output: str | PathLike[str], solution: Solution, rtol: float, custom: CustomResults
 ) -> None:
-    """One network, as a table of one row with its distributions."""
+    """One network, as a table of one row with its distributions if σ̂_Ψ is among its results."""
     network = solution.network
-    parameters, values, errors, currents, current_errors, own, own_errors = (
+    parameters, values, errors, own, own_errors = (
         {name: np.array([value]) for name, value in numbers.items()}
         for numbers in (
             network.parameters,
-            solution.values,
-            solution.errors,
-            solution.currents,
-            solution.current_errors,
+            solution.all_values,
+            solution.all_errors,
             custom.values,
             custom.errors,
         )
     )
     status = np.array([solution.status])
-    table = Table(parameters, values, errors, status, currents, current_errors, own, own_errors)
+    table = replace(
+        Table.of(parameters, values, errors, status), custom=own, custom_errors=own_errors
+    )
     attributes = {"network": network.to_yaml(), "seed": 0, "rtol": rtol, "first_row": 0}
     with create(output, attributes) as file:
         write_tables(file, [table], 1)
-        if np.isfinite(solution.sigma):
+        if np.isfinite(solution.sigma_psi_averaged):
             write_distributions(file, 0, solution.distributions())
 
 

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from phasewait.ensembles.table import Table
-from phasewait.quantities import CURRENT, CUSTOM, NAMES
+from phasewait.quantities import CUSTOM, PER_EDGE, QUANTITIES, describe_missing
 from phasewait.storage.files import open_results
 from phasewait.support.accuracy import Status
 from phasewait.support.arrays import Floats
@@ -27,6 +27,7 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     # A last chunk takes its whole size on disk, however little it holds. So all are made equal.
     chunks = (math.ceil(rows / math.ceil(rows / _ROWS_PER_CHUNK)),)
     missing, faults = Counter[str](), dict[str, str]()
+    incomplete, lacking = 0, dict[str, None]()
     if "parameters" not in file:
         file.create_group("parameters", track_order=True)
     for table in tables:
@@ -39,12 +40,21 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
         counts += np.bincount(table.status, minlength=len(Status))
         solved, faults = np.isfinite(table.values["sigma"]), table.custom_faults | faults
         missing.update({name: np.isnan(x[solved]).sum() for name, x in table.custom.items()})
+        ours = {
+            k: np.isnan(x[solved]) for k, x in table.all_values.items() if not k.startswith(CUSTOM)
+        }
+        incomplete += int(np.any([*ours.values()], axis=0).sum())
+        lacking |= dict.fromkeys(name for name, is_nan in ours.items() if is_nan.any())
         start += len(table)
         file.check_writes()
     if start != rows:
         raise ValueError(f"expected {rows} rows, but got {start}")
     file.attrs["status_counts"] = counts
     file["status"].attrs["meanings"] = [status.message for status in Status]
+    if incomplete:
+        file.attrs["missing"] = [
+            f"{incomplete:,} of {rows:,} networks have {describe_missing(lacking)}"
+        ]
     for name, fault in faults.items():
         file[CUSTOM + name].attrs["first_fault"] = fault
     if faults:
@@ -93,8 +103,9 @@ def read_results(path: str | PathLike[str], rows: slice = slice(None)) -> Table:
     (array([0, 0, 0]), array([ True,  True,  True]))
     """
     with open_results(path) as file:
-        names = [name for name in NAMES if name in file]
-        names += [group + key for group in (CURRENT, CUSTOM) for key in file.get(group, ())]
+        names = [name for name in QUANTITIES if name in file and name not in PER_EDGE]
+        groups = [*(f"{name}/" for name in PER_EDGE), CUSTOM]
+        names += [group + key for group in groups for key in file.get(group, ())]
         with_errors = [name for name in names if name in file["errors"]]
         table = Table.of(
             read_parameters(file, rows),
@@ -131,4 +142,4 @@ def failures(provenance: Mapping[str, Any]) -> list[str]:
         f"{counts[status]:,} of {counts.sum():,} networks have status {status:d}: {status.message}"
         for status in Status
         if status and counts[status]
-    ] + list(provenance.get("custom_failures", ()))
+    ] + [*provenance.get("missing", ()), *provenance.get("custom_failures", ())]

@@ -23,7 +23,7 @@ class Status(IntEnum):
     UNRESOLVED, ROUNDING, TOO_LARGE
         The finest grid, double precision, or the limit on memory and work kept it from that.
     SILENT, INVALID
-        There is no result: the observed transitions die out, or the rates are not valid.
+        The observed transitions die out, or the rates are not valid and there is no result.
     """
 
     CONVERGED = 0

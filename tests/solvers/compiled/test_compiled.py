@@ -23,6 +23,7 @@ from phasewait.solvers.compiled.rules import (
 from phasewait.solvers.compiled.sines import FAST
 from phasewait.solvers.compiled.smooth import plan, terms_on_grids
 from phasewait.solvers.stretches import find_stretches
+from phasewait.solvers.wanted import Wanted
 from phasewait.storage.tables import columns
 from phasewait.support.accuracy import SAFETY, Status
 from phasewait.workflow.plan import PAPER_ENSEMBLES
@@ -111,9 +112,10 @@ def test_a_shift_in_the_phase_is_exact_for_the_harmonics_of_the_grid():
 
 def test_the_order_of_convergence_is_six():
     batch, grids = family("triangle_weak").draw(1, 0, 16), (23, 43)
+    wanted = Wanted(batch.graph, {}, computed())
 
     def sigma(phases):
-        resolution = np.full(16, phases), np.zeros(16, int), Effort(1e-11, False, 0)
+        resolution = np.full(16, phases), np.zeros(16, int), Effort(1e-11, wanted, 0)
         return terms_on_grids(batch, *resolution)["entropy"].sum(axis=0)
 
     coarse, fine = (np.abs(sigma(phases) - sigma(269)) for phases in grids)
@@ -124,8 +126,8 @@ def test_the_order_of_convergence_is_six():
 @pytest.mark.parametrize("name", [*PAPER_ENSEMBLES, "six_state_random", *SWEEPS, *WRITTEN_HERE])
 def test_the_compiled_solver_agrees_with_the_general_one(name):
     batch = family(name).draw(7, 0, 3)
-    compiled = solve_compiled(batch, 1e-8, resolved=True)
-    general = solve_batch(batch, 1e-9, quantities=computed(resolved=True), one_by_one=True)
+    compiled = solve_compiled(batch, 1e-8, quantities="all")
+    general = solve_batch(batch, 1e-9, quantities=computed("all"), one_by_one=True)
     assert not compiled.status.any()
     for quantity, values in general.all_values.items():
         difference = np.abs(compiled.values[quantity] - values)
@@ -138,7 +140,7 @@ def test_the_compiled_solver_agrees_with_the_general_one(name):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 def test_stated_errors_cover_the_true_ones(name, rtol):
     batch = family(name).draw(3, 0, 200 if name in PAPER_ENSEMBLES else 64)
-    rough, exact = (solve_compiled(batch, asked, resolved=True) for asked in (rtol, 1e-10))
+    rough, exact = (solve_compiled(batch, asked, quantities="all") for asked in (rtol, 1e-10))
     assert np.mean(rough.status == Status.CONVERGED) >= 0.99
     for quantity, values in rough.values.items():
         errors = rough.errors[quantity] + exact.errors[quantity]
@@ -150,20 +152,21 @@ def test_stated_errors_cover_the_true_ones(name, rtol):
 @pytest.mark.parametrize("name", ["diamond_blue", "triangle_strong", *SWEEPS, *WRITTEN_HERE])
 def test_no_bit_depends_on_the_neighbours_in_a_batch(name):
     source = family(name)
-    whole = columns(solve_batch(source.draw(5, 0, 12), quantities=computed(resolved=True)))
+    whole = columns(solve_batch(source.draw(5, 0, 12), quantities=computed("all")))
     for start, stop in ((0, 1), (3, 12)):
-        part = columns(solve_batch(source.draw(5, start, stop), quantities=computed(resolved=True)))
+        part = columns(solve_batch(source.draw(5, start, stop), quantities=computed("all")))
         for key, column in part.items():
             np.testing.assert_array_equal(column, whole[key][start:stop], key)
 
 
 def test_doubling_and_plain_magnus_steps_give_the_same_terms():
-    batch, effort = family("diamond_blue").draw(1, 0, 8), Effort(1e-10, True, 0)
+    batch = family("diamond_blue").draw(1, 0, 8)
+    effort = Effort(1e-10, Wanted(batch.graph, {}, computed("all")), 0)
     assert not plan(batch, 1e-8)[1].any()
     plain, doubled = (
         terms_on_grids(batch, np.full(8, 107), np.full(8, halvings), effort) for halvings in (0, 3)
     )
-    for kind in ("occupations", "entropy", "averaged", "masses", "resolved"):
+    for kind in ("occupations", "entropy", "averaged", "masses", "resolved", "sums:variances/A"):
         np.testing.assert_allclose(doubled[kind], plain[kind], rtol=1e-8, err_msg=kind)
 
 

@@ -9,6 +9,7 @@ import phasewait
 from phasewait.ensembles.batch import solve_batch
 from phasewait.model import family
 from phasewait.model.file import parse_family
+from phasewait.quantities import computed
 from phasewait.solvers.compiled import grid_waits
 from phasewait.solvers.compiled.grid_waits import GridWaits
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
@@ -77,7 +78,7 @@ def test_rates_and_currents_need_no_waiting_times_and_no_second_check(monkeypatc
 
 def test_a_solution_falls_back_from_a_grid_that_is_too_coarse():
     network, times = network_from(CHAIN), np.linspace(0, 2, 9)
-    results, waits = solve_network(network, 1e-8, resolved=False)
+    results, waits = solve_network(network, 1e-8, computed())
     solution = phasewait.Solution(network, results, 1e-8, grid=GridWaits(network, 3, 0))
     np.testing.assert_allclose(solution.occupations(times), waits.occupations(times), rtol=1e-8)
 

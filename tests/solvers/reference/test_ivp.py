@@ -47,8 +47,8 @@ def test_the_resolved_estimator_can_be_left_out():
     for name in ("diamond_blue", "switched_pump"):
         check = solve_by_integration(reference_network(name), quantities=computed())
         assert check.converged
-        expected = EXPECTED[name] | {"sigma_psi_resolved": math.nan}
-        assert reference_values(check.values) == pytest.approx(expected, rel=1e-7, nan_ok=True)
+        expected = {key: x for key, x in EXPECTED[name].items() if key != "sigma_psi_resolved"}
+        assert reference_values(check.values) == pytest.approx(expected, rel=1e-7)
 
 
 def test_a_ring_with_rates_over_seventeen_decades_has_its_closed_form():

@@ -4,6 +4,8 @@ Each step is a small kernel of its own. That compiles several times faster than 
 and a run compiles only the steps that it takes.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from phasewait.solvers.compiled.averaged import AveragedSums
@@ -19,7 +21,7 @@ from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH, broadcast, maximum
 from phasewait.solvers.compiled.layout import JUMP, Layout
 from phasewait.solvers.compiled.periods import PowerSeries
-from phasewait.solvers.compiled.refinement import Effort, Terms, state_terms
+from phasewait.solvers.compiled.refinement import Effort, Terms, further_terms, state_terms
 from phasewait.solvers.compiled.resolved import ResolvedOnGrid
 from phasewait.solvers.compiled.rules import SUBSTEPS, first_period_rule, magnus_stencil, on_circle
 from phasewait.solvers.compiled.state import periodic_state, sum_state
@@ -46,6 +48,7 @@ class Grid:
 
     def __init__(self, layout: Layout, phases: int, halvings: int, effort: Effort) -> None:
         self.layout, self.phases, self.rtol = layout, phases, effort.rtol
+        self.wanted = effort.wanted
         self.steps = steps = phases * SUBSTEPS
         empty, states, protocols = LaneArray.empty, layout.states, 1 + effort.resolved
         jumps, transitions, pairs = len(layout.sources), len(layout.transitions), len(layout.pairs)
@@ -80,18 +83,27 @@ class Grid:
         if halvings:
             self.doubling = Doubling(layout, self.rates, self.duration, halvings, effort.points)
 
-    def solve(self, rates: Floats, periods: Floats) -> Terms:
-        """From rates (jump, fine step, network) and periods, for whole blocks of networks."""
+    def solve(self, rates: Floats, periods: Floats, phi: Floats | None) -> Terms:
+        """From rates (jump, fine step, network) and periods, for whole blocks of networks.
+
+        `phi` is (fine step, network, state, edge), if it is wanted.
+        """
         # A phase has the weight 1/N in the period mean, and a step in the wait has T/N.
-        weights, durations = periods / self.phases**2, periods / self.steps
+        weights = periods / self.phases**2
+        fluxes = np.empty(rates.shape)
         means = np.empty((len(self.state_sums), len(periods)))
         waits = np.empty((len(self.averaged.sums), len(periods)))
         choices, by_state = np.empty((2, len(self.layout.boundary), len(periods)))
         tail, resolved_tail = np.empty((2, 1, len(periods)))
-        for first in range(0, len(periods), WIDTH):
-            lanes = slice(first, first + WIDTH)
-            self.rates.numbers[...], self.duration.numbers[0] = rates[..., lanes], durations[lanes]
-            self._state_and_steps()
+        further, with_waits = self.wanted.further, self.wanted.waits
+        for lanes in self._complete_steps(rates, periods):
+            self._state()
+            means[:, lanes] = self.state_sums.numbers
+            if further:
+                fluxes[..., lanes] = self.fluxes.numbers
+            if not with_waits:
+                continue
+            self._absorbing_steps()
             self.averaged.clear()
             if self.resolved:
                 choices[:, lanes] = self.resolved.begin(self.rates, self.fluxes)
@@ -99,7 +111,7 @@ class Grid:
             if self.doubling:
                 self.doubling.add_short_waits(self.fluxes, self.averaged, self.resolved)
             tail[0, lanes] = self._averaged()
-            means[:, lanes], waits[:, lanes] = self.state_sums.numbers, self.averaged.sums.numbers
+            waits[:, lanes] = self.averaged.sums.numbers
             if self.resolved:
                 sums = self.resolved.sums
                 self._set_tolerance(sums, len(sums), self.resolved.series)
@@ -108,12 +120,23 @@ class Grid:
 
         means /= self.steps
         events = sum(means[self.event_rows])
-        found = state_terms(self.layout, means) | self.averaged.named(waits * weights)
-        found |= {"averaged_tail": events * tail, "products": self.steps / periods[None]}
+        found = state_terms(self.layout, means)
+        if further:
+            found |= further_terms(self.wanted, np.moveaxis(fluxes, 0, -1) / self.steps, phi)
+        if with_waits:
+            found |= self.averaged.named(waits * weights)
+            found |= {"averaged_tail": events * tail, "products": self.steps / periods[None]}
         if self.resolved:
             found["resolved"] = choices + weights * by_state
             found["resolved_tail"] = events * resolved_tail
         return found
+
+    def fine_steps(self, rates: Floats, periods: Floats) -> Floats:
+        """The propagators with all jumps kept; (fine step, network, state, state)."""
+        steps = np.empty((self.steps, len(periods), *self.monodromy.shape))
+        for lanes in self._complete_steps(rates, periods):
+            steps[:, lanes] = np.moveaxis(self.protocols[0][0].numbers, -1, 1)
+        return steps
 
     def _set_tolerance(self, terms: LaneArray, count: int, series: PowerSeries) -> None:
         """Let the tail of a sum over periods be wrong by a small share of the sum so far."""
@@ -121,19 +144,28 @@ class Grid:
         events = self.state_sums, self.event_rows
         _tolerance(terms, count, *events, self.duration, factor, series.tolerance)
 
-    def _state_and_steps(self) -> None:
-        """Fill `fluxes` and `state_sums`, and then the absorbing steps of each protocol."""
+    def _complete_steps(self, rates: Floats, periods: Floats) -> Iterator[slice]:
+        """For each block in turn, fill the fine steps with all jumps, and yield its lanes."""
+        durations, (fine, _) = periods / self.steps, self.protocols[0]
+        for first in range(0, len(periods), WIDTH):
+            lanes = slice(first, first + WIDTH)
+            self.rates.numbers[...], self.duration.numbers[0] = rates[..., lanes], durations[lanes]
+            if self.doubling:
+                self.doubling.fine_steps(False, 0, fine)
+            else:
+                fit_parabolas(self.rates, self.duration, magnus_stencil(), self.parabolas)
+                build_steps(self.parabolas, self.complete, self.step_scratch, fine)
+            yield lanes
+
+    def _state(self) -> None:
+        """Fill `fluxes` and `state_sums`."""
         layout, (fine, _) = self.layout, self.protocols[0]
-        if self.doubling:
-            self.doubling.fine_steps(False, 0, fine)
-        else:
-            fit_parabolas(self.rates, self.duration, magnus_stencil(), self.parabolas)
-            build_steps(self.parabolas, self.complete, self.step_scratch, fine)
         join_steps(fine, self.spare, self.whole_period)
         periodic_state(fine, self.monodromy, self.occupations)
         graph = layout.sources, layout.lumped
         sum_state(self.occupations, self.rates, *graph, self.fluxes, self.state_sums)
 
+    def _absorbing_steps(self) -> None:
         for protocol, (fine, coarse) in enumerate(self.protocols):
             if self.doubling:
                 self.doubling.fine_steps(True, protocol, fine)

@@ -13,9 +13,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasewait.model.family import Batch
+from phasewait.model.graph import Graph
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH, Lanes, any_positive, if_less
 from phasewait.solvers.compiled.matrices import copy, multiply
+from phasewait.solvers.counting import rates_with_counters, with_counters
 from phasewait.solvers.generator import Generator, stochastic
 from phasewait.solvers.stationary import periodic_occupations
 from phasewait.solvers.stretches import rates_between
@@ -31,9 +33,13 @@ class Plateau:
 
     The `tables` (3, lane, row, state, state) give p(t), the rows of U that start in a
     boundary state, and the columns that end in one. As Ũ = U here, its transpose swaps the two.
+    `step` (lane,) is δ.
     """
 
-    def __init__(self, tables: Floats, rates: Floats, protocols: int) -> None:
+    def __init__(
+        self, graph: Graph, tables: Floats, rates: Floats, step: Floats, protocols: int
+    ) -> None:
+        self._graph, self._step = graph, step
         # In this order, the tables of both protocols lie side by side for either end of a wait.
         relaxing, rows, columns = tables.transpose(0, 2, 3, 4, 1)
         in_lanes = LaneArray.of(np.array([relaxing, rows, columns, rows][: 2 + protocols]))
@@ -48,6 +54,15 @@ class Plateau:
 
     def occupations(self, elapsed: LaneArray, out: LaneArray) -> None:
         _first_rows(self._relaxing, elapsed, self._two_rows, out)
+
+    def counting(self, remaining: LaneArray) -> Floats:
+        generator = Generator(with_counters(self._graph), absorbing=False)
+        exponents = generator.matrix(rates_with_counters(self._graph, self._rates * self._step))
+        table = _exponential_table(exponents, len(self._relaxing) - TAYLOR_TERMS - 1)
+        size = generator.size
+        spare, out = LaneArray.empty(size, size), LaneArray.empty(1, len(remaining), size, size)
+        _exponentials(LaneArray.of(np.moveaxis(table, 0, -1)[None]), remaining, spare, out)
+        return out.numbers[0]
 
     def leaving(self, remaining: LaneArray, out: LaneArray) -> None:
         _exponentials(self._leaving, remaining, self._spare, out)
@@ -81,7 +96,13 @@ def plateau_blocks(
         by_stretch = np.stack(tables, axis=1)
         for lanes in (slice(n, n + WIDTH) for n in range(0, steps.shape[1], WIDTH)):
             yield [
-                Plateau(table[:, lanes], rates[:, stretch, lanes], protocols)
+                Plateau(
+                    graph,
+                    table[:, lanes],
+                    rates[:, stretch, lanes],
+                    steps[stretch, lanes],
+                    protocols,
+                )
                 for stretch, table in enumerate(by_stretch)
             ]
 

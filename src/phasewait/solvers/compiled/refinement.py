@@ -5,11 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewait.model.graph import Graph
+from phasewait.quantities import prefixed
 from phasewait.solvers.compiled.layout import Layout, distinct_edges
 from phasewait.solvers.compiled.rules import octave_error
-from phasewait.solvers.error_control import Results, judge
-from phasewait.solvers.state_results import EDGES_OF, unsolved, with_currents
+from phasewait.solvers.error_control import VALUE, Results, judge, magnitude
+from phasewait.solvers.state_results import (
+    EDGES_OF,
+    count_sums,
+    further_sums,
+    unsolved,
+    with_currents,
+)
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import SAFETY, Status
 from phasewait.support.arrays import Flags, Floats, Integers
 
@@ -21,7 +28,9 @@ from phasewait.support.arrays import Flags, Floats, Integers
 #   masses                ∫Φ by pair
 #   harmonic              the first Fourier coefficient of σ̂_Ψ's integrand
 #   products              matrix products per unit of time, each of which rounds
+#   sums:NAME             the three sums of a result of `further_terms`
 Terms = dict[str, Floats]
+_SUMS = "sums:"
 
 _FLOOR, _FLOOR_FACTOR = 1e-150, 1e-5  # far enough from underflow for all refinements
 _STATE_RESOLVED = 1e-4  # the error of the boundary probability once a grid has the state's shape
@@ -34,8 +43,12 @@ class Effort(NamedTuple):
     """
 
     rtol: float
-    resolved: bool
+    wanted: Wanted
     refinement: int
+
+    @property
+    def resolved(self) -> bool:
+        return self.wanted.resolved
 
     @property
     def points(self) -> int:
@@ -59,6 +72,16 @@ def state_terms(layout: Layout, means: Floats) -> Terms:
     return dict(zip(("occupations", "fluxes", "entropy"), parts, strict=True))
 
 
+def further_terms(wanted: Wanted, fluxes: Floats, phi: Floats | None) -> Terms:
+    """The period means of what no kernel sums.
+
+    `fluxes` (phase, network, jump) carry the weights of the phases, as every term is proportional
+    to them. `phi` is (phase, network, state, edge), if it is wanted.
+    """
+    sums = further_sums(wanted, fluxes) | ({} if phi is None else count_sums(wanted, fluxes, phi))
+    return {_SUMS + name: x.sum(axis=0).T for name, x in sums.items()}
+
+
 def by_group(keys: Integers, solve: Callable[[Integers, list[int]], Terms]) -> Terms:
     """Call `solve(rows, key)` on the networks of each distinct key (part, network)."""
     terms: Terms = {}
@@ -78,36 +101,35 @@ def joined(parts: list[Terms]) -> Terms:
 
 
 def refine(
-    graph: Graph,
     resolutions: Integers,
     terms_of: Callable[[Integers, Effort], Terms],
     rtol: float,
-    resolved: bool,
+    wanted: Wanted,
 ) -> Results:
     """Solve the networks by `terms_of(rows, effort)`, each at most `resolutions` times."""
-    results = unsolved(graph, (len(resolutions),), Status.UNRESOLVED)
+    results = unsolved((len(resolutions),), Status.UNRESOLVED)
     rows, refinement, coarse = np.flatnonzero(resolutions > 1), 0, Terms()
     while len(rows):
-        effort = Effort(rtol, resolved, refinement)
+        effort = Effort(rtol, wanted, refinement)
         fine = terms_of(rows, effort)
         refinement += 1
         pending = resolutions[rows] > refinement
         if coarse:
-            found, hopeless = compare(graph, fine, coarse, effort)
+            found, hopeless = compare(fine, coarse, effort)
             results.put(rows, found)
             pending &= (found.status == Status.UNRESOLVED) & ~hopeless
         rows, coarse = rows[pending], {kind: terms[:, pending] for kind, terms in fine.items()}
     return results
 
 
-def compare(graph: Graph, terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
+def compare(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
     """The results at the fine resolution, with errors from the change since the coarse one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
     coefficient are added. Two resolutions may agree in one sum by chance, but not in all of these.
     Also returns the networks that a finer resolution will not help.
     """
-    rtol = effort.rtol
+    graph, rtol = effort.wanted.graph, effort.rtol
     changes = {kind: np.abs(terms[kind] - coarse[kind]) for kind in terms}
     kinds = {f"sigma_psi_{kind}": kind for kind in ("averaged", "resolved") if kind in terms}
 
@@ -125,9 +147,13 @@ def compare(graph: Graph, terms: Terms, coarse: Terms, effort: Effort) -> tuple[
     event_rates = terms["fluxes"][graph.observed]
     all_jumps, events = total(terms["fluxes"]), total(event_rates)
     tails = {name: total(terms[f"{kind}_tail"]) for name, kind in kinds.items()}
-    drift = np.maximum(total(changes["fluxes"]) / all_jumps, total(changes["masses"]) / events)
-    # Each product along a wait may change the probability that survives by one rounding error.
-    leak = np.finfo(float).eps / 2 * terms["products"][0] / events
+    drift = total(changes["fluxes"]) / all_jumps
+    unsettled = np.zeros(len(events), dtype=bool)
+    if effort.wanted.waits:
+        drift = np.maximum(drift, total(changes["masses"]) / events)
+        # Each product along a wait may change the probability that survives by one rounding error.
+        leak = np.finfo(float).eps / 2 * terms["products"][0] / events
+        unsettled = ~(np.max([*tails.values()], axis=0) < SAFETY * rtol * all_jumps) | (leak > rtol)
 
     sums = {}
     for name, value in values.items():
@@ -138,9 +164,11 @@ def compare(graph: Graph, terms: Terms, coarse: Terms, effort: Effort) -> tuple[
         if name in tails:
             errors[name] += tails[name] + (value != 0) * total(changes["harmonic"]) / 2
             errors[name] += (leak + octave_error(effort.per_octave)) * np.abs(value)
+    for name, found in prefixed(terms, _SUMS).items():
+        sums[name] = found.T
+        errors[name] = changes[_SUMS + name][VALUE] + drift * magnitude(name, found.T)
     rate_errors = changes["fluxes"][graph.observed] + drift * event_rates
     results = with_currents(judge(sums, errors, rtol), graph, event_rates.T, rate_errors.T)
 
     # If the state is resolved and the sum over periods has not settled, the grid is not at fault.
-    unsettled = ~(np.max(list(tails.values()), axis=0) < SAFETY * rtol * all_jumps) | (leak > rtol)
     return results, unsettled & (errors["boundary_probability"] < _STATE_RESOLVED)

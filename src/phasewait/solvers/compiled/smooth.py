@@ -17,7 +17,9 @@ from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joine
 from phasewait.solvers.compiled.rules import SUBSTEPS
 from phasewait.solvers.compiled.sharpness import samples_needed
 from phasewait.solvers.compiled.sines import FAST
+from phasewait.solvers.counting import periodic_phi, rates_with_counters, with_counters
 from phasewait.solvers.error_control import Results
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL
 from phasewait.support.arrays import Floats, Integers
 
@@ -37,13 +39,13 @@ _SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
 _MOST_LANE_NUMBERS = 1_000_000  # in one work array
 
 
-def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
+def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
     """Refine each network's grid until two successive results agree, or no grid is left.
 
     The rates must be positive and smooth, as `Batch.suspect` shows.
     """
-    layout = lay_out(batch.graph)
-    numbers_per_phase = layout.states**2 * max(2 * SUBSTEPS, len(layout.pairs))
+    layout = lay_out(with_counters(batch.graph) if wanted.counts else batch.graph)
+    numbers_per_phase = layout.states**2 * max(2 * SUBSTEPS, len(layout.pairs) * wanted.waits)
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
     first_grids, halvings = plan(batch, rtol)
     available = np.where(halvings > 0, np.count_nonzero(grids <= _FINEST_DOUBLED), len(grids))
@@ -54,7 +56,7 @@ def solve_smooth(batch: Batch, rtol: float, resolved: bool) -> Results:
         phases[rows] = grids[first_grids[rows] + effort.refinement]
         return terms_on_grids(batch.take(rows), phases[rows], halvings[rows], effort)
 
-    results = refine(batch.graph, available - first_grids, terms_of, rtol, resolved)
+    results = refine(available - first_grids, terms_of, rtol, wanted)
     return replace(results, grids=np.stack([phases, halvings], axis=1))
 
 
@@ -94,17 +96,28 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
 
 def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: Effort) -> Terms:
     """The terms of each network on its own grid."""
+    graph = batch.graph
 
     def solve(rows: Integers, key: list[int]) -> Terms:
-        grid = Grid(lay_out(batch.graph), key[0], key[1], effort)
-        parts = map(batch.take, _chunks(whole_blocks(rows), grid.steps))
-        return joined([grid.solve(_sample(part, grid.steps), part.periods) for part in parts])
+        grid = Grid(lay_out(graph), key[0], key[1], effort)
+        counting, samples = None, _SAMPLES_AT_ONCE
+        if effort.wanted.counts:
+            counting = Grid(lay_out(with_counters(graph)), key[0], key[1], effort)
+            samples = min(samples, _MOST_LANE_NUMBERS // counting.layout.states**2)
+        terms = []
+        for part in map(batch.take, _chunks(whole_blocks(rows), grid.steps, samples)):
+            rates, phi = _sample(part, grid.steps), None
+            if counting:
+                steps = counting.fine_steps(rates_with_counters(graph, rates), part.periods)
+                phi = np.roll(periodic_phi(graph, steps), 1, axis=0)  # at the start of each step
+            terms.append(grid.solve(rates, part.periods, phi))
+        return joined(terms)
 
     return by_group(np.array([phases, halvings]), solve)
 
 
-def _chunks(rows: Integers, steps: int) -> list[Integers]:
-    size = WIDTH * max(1, _SAMPLES_AT_ONCE // (steps * WIDTH))
+def _chunks(rows: Integers, steps: int, samples: int = _SAMPLES_AT_ONCE) -> list[Integers]:
+    size = WIDTH * max(1, samples // (steps * WIDTH))
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from phasewait.model.network import Network
+from phasewait.solvers.counting import rates_with_counters
 from phasewait.solvers.error_control import TINY
 from phasewait.solvers.general import chebyshev
 from phasewait.solvers.general.cells import Cells
@@ -34,19 +35,22 @@ class CellTable:
 
     Octave l holds the times τ from 2^-(l+1) to 2^-l of the cell's width, at `order` Chebyshev
     points. Shorter times need no table. Only rows or columns of the `kept` states are stored.
+    The generator is that of the network's graph, or of `counting.with_counters`.
     """
 
     def __init__(self, network: Network, generator: Generator, cells: Cells, order: int) -> None:
         self.network, self.generator, self.cells, self.order = network, generator, cells, order
-        self.states = states = len(network.graph.states)
+        self.states = states = len(generator.graph.states)
+        self._counts = states > len(network.graph.states)
         self.kept = network.graph.boundary if generator.absorbing else np.arange(states)
         stiffness = max(float(np.max(cells.fastest * cells.widths)), 1)
         # The base shrinks with the order, so that comparing two orders reveals its error too.
         self.octaves = int(np.ceil(np.log2(stiffness))) + SHORT + (order - _LOWEST_ORDER) // 3
 
         shape, kept = (len(cells), self.octaves, order), len(self.kept)
-        waits_only = int(generator.absorbing)  # the periodic state needs only `_entering`
-        entries = kept * (states + waits_only * (states + order * kept))
+        # The periodic state needs only `_entering`, and only the waits need `_inside`.
+        rows, inner_rows = kept * (generator.absorbing or self._counts), kept * generator.absorbing
+        entries = (kept + rows) * states + order * inner_rows * kept
         matrices = len(cells) * len(rungs(order).heights) * order
         products = matrices * (_JUMPS_IN_FIRST_STEP + 3 * (self.octaves + DEPTH))
         if (
@@ -56,8 +60,8 @@ class CellTable:
             raise OutOfReach(Status.TOO_LARGE)
         self.across = np.empty((len(cells), generator.size, generator.size))
         self._entering = np.empty((*shape, kept, states))
-        self._leaving = np.empty((*shape, kept * waits_only, states))
-        self._inside = np.empty((*shape, order, kept * waits_only, kept))
+        self._leaving = np.empty((*shape, rows, states))
+        self._inside = np.empty((*shape, order, inner_rows, kept))
         chunks = len(cells) * (order * generator.size) ** 2 // _CHUNK_ENTRIES + 1
         for chunk in np.array_split(np.arange(len(cells)), min(chunks, len(cells))):
             self._fill(chunk)
@@ -123,14 +127,17 @@ class CellTable:
         """Fill the table for some cells, with each wait as the sum of two `rungs`."""
         _, levels, places, to_chebyshev = rungs(self.order)
         order, states, absorbing = self.order, self.states, self.generator.absorbing
-        starts = order if absorbing else 1
+        leaves = absorbing or self._counts
+        starts = np.arange(order) if absorbing else np.array([0, -1] if leaves else [0])
 
         def at_starts(weights: Floats, places: Integers, values: Floats) -> Floats:
             """From (rung, s, ...) to (wait, s, ...), in one product that copies no matrix."""
-            by_rung = np.zeros((order, starts, len(values), order))
-            by_rung[np.arange(order), :, places] = weights[:, :starts]
-            found = by_rung.reshape(order * starts, -1) @ values.reshape(len(values) * order, -1)
-            return found.reshape(order, starts, *values.shape[2:])
+            by_rung = np.zeros((order, len(starts), len(values), order))
+            by_rung[np.arange(order), :, places] = weights[:, starts]
+            found = by_rung.reshape(order * len(starts), -1) @ values.reshape(
+                len(values) * order, -1
+            )
+            return found.reshape(order, len(starts), *values.shape[2:])
 
         # For each level: U from the first and from the last s (rung, cell, state, state), and the
         # kept rows and columns at the starts that each wait needs (wait, s, cell, row, column).
@@ -140,7 +147,7 @@ class CellTable:
             firsts.append(hidden[:, 0].copy())
             kept_columns = hidden[..., self.kept] if absorbing else hidden
             columns.append(at_starts(weights[1], places[1], kept_columns))
-            if absorbing:
+            if leaves:
                 lasts.append(hidden[:, -1].copy())
                 rows.append(at_starts(weights[0], places[0], hidden[..., self.kept, :]))
         self.across[chunk] = matrices[0, 0]
@@ -154,9 +161,10 @@ class CellTable:
         early, late = np.arange(self.octaves)[:, None] + levels[:, None]
         second = np.array(columns[::-1])[late, np.arange(order)]
         store(self._entering, (np.array(firsts[::-1])[early, places[0]] @ second[:, :, 0]).mT)
-        if absorbing:
+        if leaves:
             first = np.array(rows[::-1])[early, np.arange(order)]
             store(self._leaving, first[:, :, -1] @ np.array(lasts[::-1])[late, places[1]])
+        if absorbing:
             store(self._inside, first @ second)
 
     def _levels(self, chunk: Integers) -> Iterator[tuple[int, Floats]]:
@@ -183,7 +191,10 @@ class CellTable:
         margin = 8 * np.spacing(self.cells.period)
         inner = self.cells.edges[cell] + margin, self.cells.edges[cell + 1] - margin
         times = np.clip([starts + share * waits for share in _GAUSS_SHARES], *inner)
-        early, late = self.generator.matrix(self.network.rates(times) * waits)
+        rates = self.network.rates(times)
+        if self._counts:
+            rates = rates_with_counters(self.network.graph, rates)
+        early, late = self.generator.matrix(rates * waits)
         return (early + late) / 2 + (early @ late - late @ early) * (3**0.5 / 12)
 
     def _carry(self, vectors: Floats, exponents: Floats) -> Floats:

@@ -1,6 +1,14 @@
-"""σ and its estimators under driving: raise the order until two orders agree."""
+"""All results under driving: raise the order until two orders agree.
 
+The results fall into parts, by whether they need the periodic state alone, φ, or the waiting
+times. A part that passes a limit drops out, and the others go on.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,77 +16,158 @@ from phasewait.model.network import Network
 from phasewait.solvers.error_control import TOTAL_FLUX, VALUE, Results, judge, target
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits, refinements
 from phasewait.solvers.general.integrands import Integrands
-from phasewait.solvers.quadrature import POINTS, integrate
-from phasewait.solvers.state_results import STATE_NAMES, unsolved, with_currents
+from phasewait.solvers.quadrature import POINTS, Integral, Integrand, integrate
+from phasewait.solvers.state_results import (
+    count_sums,
+    state_sums,
+    unsolved,
+    with_currents,
+)
+from phasewait.solvers.waiting_times import in_chunks
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats
 
+ByName = dict[str, Floats]
+
 
 def solve_driven(
-    network: Network, period: float, rtol: float, resolved: bool
+    network: Network, period: float, rtol: float, wanted: Wanted
 ) -> tuple[Results, DrivenWaits | None]:
-    """Refine until rtol is met, or a limit is. σ̂_ψ is left out unless `resolved`.
+    """Refine until rtol is met, or a limit is.
 
-    Also returns the waiting times behind the results, if any could be built.
+    Also returns the periodic state and the waiting times behind the results, if there are any.
     """
-    best, waits = unsolved(network.graph, (), Status.UNRESOLVED), None
-    coarse = edges = None
+    state, waits = _StatePart(wanted, rtol), _WaitsPart(wanted, rtol)
+    parts = [state, *[_CountsPart(wanted, rtol)] * wanted.counts, *[waits] * wanted.waits]
     try:
-        for finer in refinements(network, period, rtol):
-            fine = Integrands(finer, resolved)
-            if coarse is not None:
-                sums, errors, edges = _compare(fine, coarse, rtol, edges)
-                results = judge(sums, errors, rtol)
-                if results.status == Status.CONVERGED or best.status != Status.CONVERGED:
-                    event_rates = finer.mean_event_rates
-                    change = np.abs(event_rates - coarse.waits.mean_event_rates)
-                    best, waits = with_currents(results, network.graph, event_rates, change), finer
-                if all(errors[name] <= target(sums[name], rtol) for name in sums):
-                    break
-            coarse = fine
+        for coarse, fine in pairwise(refinements(network, period, rtol)):
+            finished = [part.refine(fine, coarse) for part in parts]
+            if all(finished):
+                break
     except OutOfReach as limit:
-        if best.status != Status.CONVERGED:
-            best = replace(best, status=np.array(limit.status))
-            waits = waits or (coarse.waits if coarse else None)
-    return best, waits
+        for part in parts:
+            part.limit = part.limit or limit.status
+
+    limits = [part.limit for part in parts if part.limit and not part.converged]
+    if state.source is None:
+        return unsolved((), limits[0]), None
+    sums = {name: found for part in parts for name, found in part.sums.items()}
+    errors = {name: found for part in parts for name, found in part.errors.items()}
+    results = judge(sums, errors, rtol)
+    if limits:
+        results = replace(results, status=np.array(limits[0]))
+    results = with_currents(results, network.graph, state.source.mean_event_rates, state.change)
+    return results, waits.source or state.source
 
 
-def _compare(
-    fine: Integrands, coarse: Integrands, rtol: float, edges: Floats | None
-) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
-    """The three sums of each result at the fine order, and the change since the coarse order.
+class _Part(ABC):
+    """Some results: their three `sums` and their `errors`, from the resolution `source`."""
 
-    The panels in the waiting time start from `edges`, and are returned for the next order.
-    """
-    breakpoints = fine.waits.breakpoints
+    def __init__(self, wanted: Wanted, rtol: float) -> None:
+        self.wanted, self.rtol = wanted, rtol
+        self.sums, self.errors, self.converged = ByName(), ByName(), False
+        self.source: DrivenWaits | None = None
+        self.limit: Status | None = None
 
-    def tolerance(components: Floats) -> Floats:
+    @abstractmethod
+    def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
+        """The three sums of each result at the fine order, and the change since the coarse one."""
+
+    def refine(self, fine: DrivenWaits, coarse: DrivenWaits) -> bool:
+        """Take the next order, and return whether this part has no use for a further one."""
+        if self.limit:
+            return True
+        try:
+            sums, errors = self.compare(fine, coarse)
+        except OutOfReach as limit:
+            self.limit = limit.status
+            return True
+        converged = bool(judge(sums, errors, self.rtol).status == Status.CONVERGED)
+        if converged or not self.converged:
+            self.sums, self.errors, self.converged, self.source = sums, errors, converged, fine
+        return all(errors[name] <= target(sums[name], self.rtol, name) for name in sums)
+
+    def tolerance(self, names: Sequence[str], components: Floats) -> Floats:
+        """What an integral of the three sums of each name may miss; (name × 3,)."""
         found = components.reshape(-1, 3)
         allowed = np.full(found.shape, np.inf)
-        allowed[:, VALUE] = target(found, rtol) / 3
-        allowed[:, TOTAL_FLUX] = max(rtol, 1e-13) * found[:, TOTAL_FLUX]
+        for row, name in enumerate(names):
+            allowed[row, VALUE] = target(found[row], self.rtol, name) / 3
+        allowed[:, TOTAL_FLUX] = max(self.rtol, 1e-13) * found[:, TOTAL_FLUX]
         return allowed.ravel()
 
-    edges = breakpoints.of_waits() if edges is None else edges
-    if len(edges) * len(POINTS) > fine.most_waits:
-        raise OutOfReach(Status.TOO_LARGE)
-    phases = integrate(fine.over_phases, breakpoints.ends, tolerance)
-    waits = integrate(fine.over_waits, edges, tolerance, fine.most_waits)
+    def period_means(
+        self,
+        sums_at: Callable[[DrivenWaits, Floats], ByName],
+        edges: Floats,
+        fine: DrivenWaits,
+        coarse: DrivenWaits,
+    ) -> tuple[ByName, ByName]:
+        """`compare` for results that are the period means of `sums_at(resolution, times)`."""
 
-    sums, errors = dict[str, Floats](), dict[str, Floats]()
-    for names, integral, rough in (
-        (STATE_NAMES, phases, coarse.over_phases),
-        (fine.wait_names, waits, coarse.over_waits),
-    ):
-        sums |= dict(zip(names, integral.value.reshape(-1, 3), strict=True))
-        errors |= dict(zip(names, integral.distance_to(rough)[VALUE::3], strict=True))
-    if fine.resolved:
-        later, before = (side.across_periods(waits.edges[1]) for side in (fine, coarse))
-        sums["sigma_psi_resolved"] += later.sum(axis=0)
-        errors["sigma_psi_resolved"] += np.abs(later - before)[:, VALUE].sum()
+        def integrand(waits: DrivenWaits, times: Floats) -> Floats:
+            sums = in_chunks(lambda part: np.hstack([*sums_at(waits, part).values()]), times)
+            return sums / waits.cells.period
 
-    # ψ is normalised, so the total flux is known. A peak that both orders missed shows up here.
-    for name in fine.wait_names:
-        defect = abs(sums[name][TOTAL_FLUX] / fine.waits.mean_event_rates.sum() - 1)
-        errors[name] += defect * sums[name][VALUE]
-    return sums, errors, waits.edges
+        names = list(sums_at(fine, edges[:1]))
+        integral = integrate(partial(integrand, fine), edges, partial(self.tolerance, names))
+        if not np.isfinite(integral.value).all():
+            raise OutOfReach(Status.SILENT)
+        return _by_name(names, integral, partial(integrand, coarse))
+
+
+class _StatePart(_Part):
+    """What follows from the fluxes. `change` is that of ⟨n_I⟩, for the error of the currents."""
+
+    change: Floats
+
+    def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
+        def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
+            return state_sums(self.wanted, waits.state(times), waits.network.rates(times).T)
+
+        self.change = np.abs(fine.mean_event_rates - coarse.mean_event_rates)
+        return self.period_means(sums_at, fine.breakpoints.ends, fine, coarse)
+
+
+class _CountsPart(_Part):
+    """The variances and the responses."""
+
+    def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
+        def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
+            fluxes = waits.state(times)[:, self.wanted.graph.sources] * waits.network.rates(times).T
+            return count_sums(self.wanted, fluxes, waits.phi(times))
+
+        # φ runs backwards in time, so it relaxes before a switch, as the start of a wait does.
+        return self.period_means(sums_at, fine.breakpoints.starts, fine, coarse)
+
+
+class _WaitsPart(_Part):
+    """σ̂_Ψ and σ̂_ψ. The panels in the waiting time start from the `edges` of the order before."""
+
+    edges: Floats | None = None
+
+    def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
+        sharp, rough = Integrands(fine, self.wanted), Integrands(coarse, self.wanted)
+        edges = fine.breakpoints.of_waits() if self.edges is None else self.edges
+        if len(edges) * len(POINTS) > sharp.most_waits:
+            raise OutOfReach(Status.TOO_LARGE)
+        tolerance = partial(self.tolerance, sharp.names)
+        integral = integrate(sharp.over_waits, edges, tolerance, sharp.most_waits)
+        self.edges = integral.edges
+        sums, errors = _by_name(sharp.names, integral, rough.over_waits)
+        if self.wanted.resolved:
+            later, before = (side.across_periods(self.edges[1]) for side in (sharp, rough))
+            sums["sigma_psi_resolved"] += later.sum(axis=0)
+            errors["sigma_psi_resolved"] += np.abs(later - before)[:, VALUE].sum()
+
+        # ψ is normalised, so the total flux is known. A peak that both orders missed shows up here.
+        for name, found in sums.items():
+            defect = abs(found[TOTAL_FLUX] / fine.mean_event_rates.sum() - 1)
+            errors[name] += defect * found[VALUE]
+        return sums, errors
+
+
+def _by_name(names: Sequence[str], integral: Integral, coarse: Integrand) -> tuple[ByName, ByName]:
+    sums = dict(zip(names, integral.value.reshape(-1, 3), strict=True))
+    return sums, dict(zip(names, integral.distance_to(coarse)[VALUE::3], strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 from phasewait.model.network import Network
 from phasewait.solvers.general.breakpoints import Breakpoints
 from phasewait.solvers.general.cells import Cells, cut_period
-from phasewait.solvers.general.periodic_state import PeriodicState
+from phasewait.solvers.general.periodic_state import PeriodicPhi, PeriodicState
 from phasewait.solvers.general.propagator import AbsorbingPropagator, Passage
 from phasewait.solvers.quadrature import gauss_panels, integrate
 from phasewait.solvers.waiting_times import TimeScales, split, survivals
@@ -47,12 +47,20 @@ class DrivenWaits:
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         graph = network.graph
         self.network, self.cells, self.order = network, cells, order
-        self.forward = AbsorbingPropagator(network, cells, order)
         self.state = PeriodicState(network, cells, order)
         self.breakpoints = Breakpoints(network, cells, order)
         self.points = order - 4  # of a Gauss rule on a panel of phases, whose degree is twice that
         self.entered = np.searchsorted(graph.boundary, graph.targets[graph.observed])
         self.left = np.searchsorted(graph.boundary, graph.sources[graph.observed])
+
+    @cached_property
+    def forward(self) -> AbsorbingPropagator:
+        """The propagator behind ψ. What follows from the periodic state never builds it."""
+        return AbsorbingPropagator(self.network, self.cells, self.order)
+
+    @cached_property
+    def phi(self) -> PeriodicPhi:
+        return PeriodicPhi(self.network, self.cells, self.order)
 
     @cached_property
     def backward(self) -> AbsorbingPropagator:

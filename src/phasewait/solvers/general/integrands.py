@@ -1,4 +1,4 @@
-"""What is integrated to give σ and its estimators under driving, at one resolution."""
+"""What is integrated over the waits to give the estimators under driving, at one resolution."""
 
 from functools import cached_property
 
@@ -11,14 +11,15 @@ from phasewait.solvers.error_control import (
     VALUE,
     divergence,
     flux_sums,
+    lumped_waits,
     reverse_wait_fluxes,
 )
 from phasewait.solvers.general.breakpoints import finest_panel
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits, PhaseRule
 from phasewait.solvers.powers import sum_over_periods
 from phasewait.solvers.quadrature import gauss_panels, graded
-from phasewait.solvers.state_results import STATE_NAMES, state_sums
-from phasewait.solvers.waiting_times import PANEL_RATIO, in_chunks
+from phasewait.solvers.waiting_times import PANEL_RATIO
+from phasewait.solvers.wanted import AVERAGED_OF_LEVELS, Wanted
 from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverses
@@ -33,20 +34,21 @@ _FLOOR_DIGITS = 240  # with the highest order added, still above `theory.FLOOR`
 
 
 class Integrands:
-    """The three sums of each result, as functions of the phase or of the wait modulo the period.
+    """The three sums of each result, as functions of the wait modulo the period.
 
     σ̂_ψ (eq. 13) compares Φ = n_I(s) ψ_{I→J}(t - s|s) with Q = n_J(t) ψ̃_{J̃→Ĩ}(t - s|T - t).
     Waits that end within their own period are in `over_waits`; the rest in `across_periods`.
     """
 
-    def __init__(self, waits: DrivenWaits, resolved: bool) -> None:
-        self.waits, self.resolved = waits, resolved
+    def __init__(self, waits: DrivenWaits, wanted: Wanted) -> None:
+        self.waits, self.resolved, self.lumping = waits, wanted.resolved, wanted.lumping
         self.graph, self.period = waits.network.graph, waits.cells.period
         self.reverse = reverses(len(waits.left))
-        self.wait_names = ["sigma_psi_averaged", *["sigma_psi_resolved"] * resolved]
+        self.names = ["sigma_psi_averaged", *wanted.names("sigma_psi_resolved")]
+        self.names += [] if self.lumping is None else [AVERAGED_OF_LEVELS]
         # Two orders have different floors, so a flux that underflows shows up as an error.
         self.floor = 10.0 ** -(_FLOOR_DIGITS + waits.order)
-        protocols = [waits.forward, waits.backward] if resolved else [waits.forward]
+        protocols = [waits.forward, waits.backward] if self.resolved else [waits.forward]
         connected = np.isfinite(self.graph.hidden_distances())
         self.rule, self.end = sum_over_periods(
             [protocol.powers for protocol in protocols], connected, waits.order
@@ -67,24 +69,23 @@ class Integrands:
         per_wait = self.waits.phases_per_wait * per_phase + len(self.rule) * products
         return MOST_WORK / per_wait
 
-    def over_phases(self, times: Floats) -> Floats:
-        """The results of `STATE_NAMES`; (time, name × 3)."""
-        occupations = in_chunks(self.waits.state, times)
-        sums = state_sums(self.graph, occupations, self.waits.network.rates(times).T)
-        return np.hstack([sums[name] for name in STATE_NAMES]) / self.period
-
     def over_waits(self, times: Floats) -> Floats:
-        """σ̂_Ψ summed over τ + mT, and σ̂_ψ within a period, as `wait_names`; (time, name × 3)."""
+        """σ̂_Ψ summed over τ + mT, and σ̂_ψ within a period, as `names`; (time, name × 3)."""
         weights, parts = np.array([1, *self.rule.values(), 1]), []
         for first in range(0, len(times), self.waits.waits_at_once):
             phases = self.waits.phase_rule(times[first : first + self.waits.waits_at_once])
             fluxes = self.waits.fluxes(phases, self.matrices)
-            reverse_fluxes = reverse_wait_fluxes(fluxes, self.waits.mean_event_rates)
-            sums = [weights @ flux_sums(fluxes, reverse_fluxes, 2, self.floor)]
+            sums = [weights @ self._averaged(fluxes, self.waits.mean_event_rates)]
             if self.resolved:
                 sums.append(self._within_period(phases).reshape(len(fluxes), -1, 3).sum(axis=1))
+            if self.lumping is not None:
+                lumped = lumped_waits(fluxes, self.waits.mean_event_rates, self.lumping)
+                sums.append(weights @ self._averaged(*lumped))
             parts.append(np.hstack(sums))
         return np.concatenate(parts)
+
+    def _averaged(self, fluxes: Floats, event_rates: Floats) -> Floats:
+        return flux_sums(fluxes, reverse_wait_fluxes(fluxes, event_rates), 2, self.floor)
 
     def _within_period(self, phases: PhaseRule) -> Floats:
         rows = phases.starts.mean(axis=1) + phases.waits < self.period

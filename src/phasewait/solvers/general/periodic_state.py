@@ -1,8 +1,9 @@
-"""The periodic stationary state of a driven network."""
+"""The periodic solutions of the master equation, and of its transpose."""
 
 import numpy as np
 
 from phasewait.model.network import Network
+from phasewait.solvers.counting import periodic_phi, with_counters
 from phasewait.solvers.general.cell_table import CellTable
 from phasewait.solvers.general.cells import Cells
 from phasewait.solvers.generator import Generator
@@ -21,3 +22,17 @@ class PeriodicState:
     def __call__(self, times: Floats) -> Floats:
         """p_i(t) for times within the period; (*times.shape, state)."""
         return np.maximum(self._evolved(times.ravel()), 0).reshape(*times.shape, self._states)
+
+
+class PeriodicPhi:
+    """φ(t) of `counting`, which is carried back from the end of each cell."""
+
+    def __init__(self, network: Network, cells: Cells, order: int) -> None:
+        generator = Generator(with_counters(network.graph), absorbing=False)
+        self._table = CellTable(network, generator, cells, order)
+        self._at_ends = periodic_phi(network.graph, self._table.across)
+
+    def __call__(self, times: Floats) -> Floats:
+        """φ for times (time,) within the period; (time, state or counter, edge)."""
+        cell = self._table.cells.find(times)
+        return self._table.leaving(cell, times) @ self._at_ends[cell]

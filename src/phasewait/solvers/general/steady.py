@@ -1,16 +1,19 @@
-"""σ and its estimators under constant rates, for many networks at once."""
+"""All results under constant rates, for many networks at once."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from phasewait.model.graph import Graph
 from phasewait.solvers.error_control import (
+    FLUX_ROUNDING,
     TOTAL_FLUX,
     VALUE,
     Results,
     flux_sums,
     judge,
+    lumped_waits,
     reverse_wait_fluxes,
     target,
 )
@@ -18,8 +21,9 @@ from phasewait.solvers.general.steady_waiting_times import densities
 from phasewait.solvers.generator import SHORT, Generator, stochastic
 from phasewait.solvers.powers import MOST_OCTAVES
 from phasewait.solvers.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, POINTS
-from phasewait.solvers.state_results import state_sums, with_currents
-from phasewait.solvers.stationary import stationary
+from phasewait.solvers.state_results import count_sums, state_sums, with_currents
+from phasewait.solvers.stationary import solve_poisson, stationary
+from phasewait.solvers.wanted import AVERAGED_OF_LEVELS, Wanted
 from phasewait.support.accuracy import Status
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import FLOOR
@@ -34,36 +38,73 @@ _MOST_ENTRIES = 200_000  # of the matrices at one point of each panel of an octa
 
 
 def solve_steady(
-    graph: Graph, rates: Floats, rtol: float, integrate_waits: WaitIntegral | None = None
+    wanted: Wanted, rates: Floats, rtol: float, integrate_waits: WaitIntegral | None = None
 ) -> Results:
-    """All results, from the rates (network, jump). A sweep passes the compiled integral."""
-    integrate_waits = integrate_waits or _integrate_waits
-    occupations = stationary(Generator(graph, absorbing=False).matrix(rates.T))
+    """The wanted results, from the rates (network, jump). A sweep passes the compiled integral."""
+    graph = wanted.graph
+    generators = Generator(graph, absorbing=False).matrix(rates.T)
+    occupations = stationary(generators)
     event_rates = (occupations[:, graph.sources] * rates).take(graph.observed, axis=1)
-    sums = state_sums(graph, occupations, rates)
+    sums = state_sums(wanted, occupations, rates)
     errors = {name: np.zeros(len(rates)) for name in sums}
 
-    wait_sums, wait_errors = np.empty((len(rates), 3)), np.empty(len(rates))
-    pending = np.arange(len(rates))
-    for refinement in range(_MOST_REFINEMENTS):
-        found, error = integrate_waits(graph, rates[pending], event_rates[pending], refinement)
-        # Ψ is normalised, so the total flux is known, and tests the whole integral.
-        defect = np.abs(found[:, TOTAL_FLUX] / event_rates[pending].sum(axis=1) - 1)
-        error += defect * found[:, VALUE]
-        wait_sums[pending], wait_errors[pending] = found, error
-        pending = pending[error > target(found, rtol)]
-        if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
-            break
-    for name in ("sigma_psi_resolved", "sigma_psi_averaged"):  # they are equal, by eq. 6
-        sums[name], errors[name] = wait_sums, wait_errors
+    if wanted.counts:
+        found, shifted = _count_sums(wanted, generators, occupations, rates)
+        sums |= found
+        errors |= {name: np.abs(found[name] - shifted[name])[:, VALUE] for name in found}
+    if wanted.waits:
+        waits = _refine_waits(integrate_waits or _integrate_waits, graph, rates, event_rates, rtol)
+        for name in ("sigma_psi_resolved", "sigma_psi_averaged"):  # they are equal, by eq. 6
+            sums[name], errors[name] = waits
+    if wanted.lumping is not None:
+        of_levels = partial(_integrate_waits, lumping=wanted.lumping)
+        waits = _refine_waits(of_levels, graph, rates, event_rates, rtol)
+        sums[AVERAGED_OF_LEVELS], errors[AVERAGED_OF_LEVELS] = waits
 
     results = with_currents(judge(sums, errors, rtol), graph, event_rates)
     results.status[~np.isfinite(np.hstack(list(sums.values()))).all(axis=1)] = Status.SILENT
     return results
 
 
+def _count_sums(
+    wanted: Wanted, generators: Floats, occupations: Floats, rates: Floats
+) -> list[dict[str, Floats]]:
+    """The variances and the responses, with φ from −K φ = Σ_j k_ij d_ij − J.
+
+    They come twice, the second time with J shifted by its rounding error, which φ magnifies.
+    """
+    graph = wanted.graph
+    fluxes = occupations[:, graph.sources] * rates
+    forward, backward = graph.observed[0::2], graph.observed[1::2]
+    edges, drifts = np.arange(len(forward)), np.zeros((*occupations.shape, len(forward)))
+    drifts[:, graph.sources[forward], edges] = rates[:, forward]
+    drifts[:, graph.sources[backward], edges] = -rates[:, backward]
+    excess = drifts - (fluxes[:, None, forward] - fluxes[:, None, backward])
+    rounding = FLUX_ROUNDING * (fluxes[:, None, forward] + fluxes[:, None, backward])
+    both = solve_poisson(generators, occupations, np.dstack([excess, excess + rounding]))
+    return [count_sums(wanted, fluxes, phi) for phi in np.dsplit(both, 2)]
+
+
+def _refine_waits(
+    integrate_waits: WaitIntegral, graph: Graph, rates: Floats, event_rates: Floats, rtol: float
+) -> tuple[Floats, Floats]:
+    """The three sums of eq. 14 (network, 3) and the error, on panels that are fine enough."""
+    sums, errors = np.empty((len(rates), 3)), np.empty(len(rates))
+    pending = np.arange(len(rates))
+    for refinement in range(_MOST_REFINEMENTS):
+        found, error = integrate_waits(graph, rates[pending], event_rates[pending], refinement)
+        # Ψ is normalised, so the total flux is known, and tests the whole integral.
+        defect = np.abs(found[:, TOTAL_FLUX] / event_rates[pending].sum(axis=1) - 1)
+        error += defect * found[:, VALUE]
+        sums[pending], errors[pending] = found, error
+        pending = pending[error > target(found, rtol, "sigma_psi_averaged")]
+        if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
+            break
+    return sums, errors
+
+
 def _integrate_waits(
-    graph: Graph, rates: Floats, event_rates: Floats, refinement: int
+    graph: Graph, rates: Floats, event_rates: Floats, refinement: int, lumping: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The three sums of eq. 14 and the error, on octaves of t cut into 2^refinement panels.
 
@@ -84,6 +125,8 @@ def _integrate_waits(
         started = event_rates[rows, None]
         psi = densities(graph, propagated, rates[rows[:, None, None], graph.observed])
         flux = np.ascontiguousarray(psi * started[..., None])
+        if lumping is not None:
+            flux, started = lumped_waits(flux, started, lumping)
         reverse_flux = np.ascontiguousarray(reverse_wait_fluxes(flux, started))
         values = flux_sums(flux, reverse_flux, 2).reshape(len(rows), panels, len(POINTS), 3)
         values *= widths[rows, None, None, None] / panels

@@ -8,11 +8,13 @@ import numpy as np
 from phasewait.model.network import Network
 from phasewait.quantities import NAMES, computed
 from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
+from phasewait.solvers.reference.moments import variances_and_responses
 from phasewait.solvers.reference.pulses import MISSED_PULSE, misses_pulse
 from phasewait.solvers.reference.rates import fastest_escape
 from phasewait.solvers.reference.samples import Pass, add_up
 from phasewait.solvers.reference.smooth import guess_phases_smooth, sample_smooth
 from phasewait.solvers.reference.switched import guess_phases_switched, sample_switched
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
 
 _PASSES = 9
@@ -22,7 +24,7 @@ _NEAR_ZERO = 1e-3  # entropy per observed event, below which the tolerance is ab
 
 @dataclass(frozen=True)
 class Check:
-    """Values and absolute errors by name; nan stands for what was not computed.
+    """Values and absolute errors, under the names of `Table.all_values`; nan where there is none.
 
     If the tolerance was not reached, `cause` says why, and the values are the last ones found.
     """
@@ -45,16 +47,16 @@ def solve_by_integration(
     `quantities` is from `computed`. The check gives up after `seconds` of CPU time.
     """
     check_rtol(rtol)
-    budget, resolved = Budget(seconds), "sigma_psi_resolved" in quantities
+    budget = Budget(seconds)
     values, errors = dict.fromkeys(NAMES, math.nan), dict.fromkeys(NAMES, math.inf)
     missed = False
     try:
         resolution = _first_resolution(network, rtol, budget)
-        latest = integrate_once(network, resolution, resolved, budget)
+        latest = integrate_once(network, resolution, quantities, budget)
         values = latest.values
         for _ in range(_PASSES - 1):
             resolution = resolution.refined()
-            previous, latest = latest, integrate_once(network, resolution, resolved, budget)
+            previous, latest = latest, integrate_once(network, resolution, quantities, budget)
             values, errors = latest.values, _errors(values, latest, resolution.rtol)
             unsettled = _unsettled(latest, errors, rtol)
             missed = misses_pulse(network, previous.phase_rule, latest.phase_rule, rtol)
@@ -69,14 +71,21 @@ def solve_by_integration(
 
 @np.errstate(all="ignore")
 def integrate_once(
-    network: Network, resolution: Resolution, resolved: bool = True, budget: Budget | None = None
+    network: Network,
+    resolution: Resolution,
+    quantities: tuple[str, ...] = _WITH_REVERSAL,
+    budget: Budget | None = None,
 ) -> Pass:
     """One pass with no error control. Raises `OutOfReachError` if it cannot be finished."""
     budget = budget or Budget()
     sample = sample_smooth if network.switches is None else sample_switched
-    result = add_up(network, sample(network, resolution, resolved, budget), budget)
-    names = [name for name in NAMES if name in computed(resolved=resolved)]
-    if not all(math.isfinite(result.values[name]) for name in names):
+    wanted = Wanted(network.graph, network.description.level_of, quantities)
+    result = add_up(network, sample(network, resolution, wanted.resolved, budget), wanted, budget)
+    if wanted.counts:
+        moments = variances_and_responses(network, resolution, budget).tolist()
+        for quantity, by_edge in zip(("variances", "responses"), moments, strict=True):
+            result.values.update(zip(wanted.names(quantity), by_edge, strict=False))
+    if not all(map(math.isfinite, result.values.values())):
         raise OutOfReachError("its numbers leave the range of floating point")
     return result
 
@@ -101,7 +110,9 @@ def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[
     errors = {}
     for name, value in latest.values.items():
         noise = tolerance * abs(value)
-        if name.startswith("sigma_psi"):
+        if name in latest.traffic:
+            noise += tolerance * latest.traffic[name]
+        elif name.startswith(("sigma_psi", "sigma_lumped")):
             # The waiting-time estimators sum terms of either sign, each as large as the event rate.
             noise += latest.event_rate * (tolerance / 10)
         elif name.startswith("sigma"):
@@ -114,10 +125,11 @@ def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[
 
 
 def _unsettled(latest: Pass, errors: dict[str, float], rtol: float) -> list[str]:
-    floor = _NEAR_ZERO * latest.event_rate
+    floors = {name: _NEAR_ZERO * latest.event_rate for name in errors if name.startswith("sigma")}
+    floors |= latest.traffic
     names = [
         name
         for name, value in latest.values.items()
-        if errors[name] > rtol * max(abs(value), floor if name.startswith("sigma") else 0)
+        if errors[name] > rtol * max(abs(value), floors.get(name, 0))
     ]
     return names + ["the norm of ψ"] * (latest.lost > rtol)

@@ -6,9 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewait.model.network import Network
+from phasewait.quantities import PER_EDGE
 from phasewait.solvers.reference.effort import Budget
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.arrays import Floats
-from phasewait.theory import log_ratio, reversed_pairs, reverses, sigma, sigma_escape, sigma_pk
+from phasewait.theory import (
+    activity,
+    log_ratio,
+    reversed_pairs,
+    reverses,
+    sigma,
+    sigma_escape,
+    sigma_lumped,
+    sigma_n,
+    sigma_pk,
+)
 
 BLOCK = 500_000  # numbers in a block of waits: many for NumPy's sake, few for the cache's
 
@@ -34,6 +46,7 @@ class Pass:
 
     values: dict[str, float]
     event_rate: float
+    traffic: dict[str, float]  # of the edge, for each result that belongs to one
     lost: float
     phase_rule: tuple[Floats, Floats]
 
@@ -49,36 +62,63 @@ def event_rates(network: Network, phases: Floats, occupations: Floats) -> Floats
     return occupations[:, graph.sources[graph.observed]] * observed_rates(network, phases)
 
 
-def add_up(network: Network, samples: Samples, budget: Budget) -> Pass:
-    """Eqs. 3, 13, 14 and 16. σ̂_ψ is nan unless the reversed protocol was sampled."""
-    graph = network.graph
+def add_up(network: Network, samples: Samples, wanted: Wanted, budget: Budget) -> Pass:
+    """All results but the variances and the responses. The waits are summed only if wanted."""
+    graph, weights = network.graph, samples.weights
     fluxes = samples.occupations[:, graph.sources] * network.rates(samples.phases).T
-    seen, rates = fluxes[:, graph.observed], observed_rates(network, samples.phases)
-    events = samples.weights @ seen
+    events = weights @ fluxes[:, graph.observed]
+    values = {
+        "sigma": sigma(fluxes, weights),
+        "sigma_pk": sigma_pk(fluxes, graph.inferable_edges, weights),
+        "sigma_escape": sigma_escape(fluxes, graph.inferable_edges, graph.escapes, weights),
+        "boundary_probability": (weights @ samples.occupations)[graph.boundary].sum(),
+        "activity": activity(fluxes, weights),
+        "sigma_n": sigma_n(fluxes, wanted.seen_edges, weights),
+    }
+    values |= zip(wanted.names("currents"), events[0::2] - events[1::2], strict=True)
+    traffic: dict[str, float] = {}
+    for names in filter(None, map(wanted.names, PER_EDGE)):
+        traffic.update(zip(names, (events[0::2] + events[1::2]).tolist(), strict=True))
+
+    total = events.sum()
+    if wanted.waits:
+        resolved, averaged, of_levels, total = _sum_waits(network, samples, wanted, budget)
+        values |= {"sigma_psi_resolved": resolved, "sigma_psi_averaged": averaged}
+        values["sigma_lumped"] = sigma_lumped(of_levels, values["sigma_n"])
+    return Pass(
+        {name: float(values[name]) for name in wanted.names(*wanted.quantities) if name in values},
+        event_rate=float(events.sum()),
+        traffic=traffic,
+        lost=float(abs(total / events.sum() - 1)),
+        phase_rule=(samples.phases, weights),
+    )
+
+
+def _sum_waits(
+    network: Network, samples: Samples, wanted: Wanted, budget: Budget
+) -> tuple[float, float, float, float]:
+    """Eq. 13, eq. 14, eq. 14 for the changes of level, and the total rate of the waits.
+
+    Eq. 13 is nan unless the reversed protocol was sampled.
+    """
+    seen = event_rates(network, samples.phases, samples.occupations)
+    events, rates = samples.weights @ seen, observed_rates(network, samples.phases)
+
+    def eq_14(joint: Floats, events: Floats) -> float:
+        psi = joint / events[:, None]
+        return float((joint * log_ratio(psi, reversed_pairs(psi))).sum())
 
     # ln(ψ/ψ̃) is a ratio of propagators, plus ln(k_J/k_Ĩ). As each wait ends where the next starts,
     # the rates pair up into ln(k_I/k_Ĩ), which stays smooth even where an edge closes.
-    reverse = reverses(len(events))
+    reverse, lumping = reverses(len(events)), wanted.lumping
     resolved = (samples.weights @ (seen * log_ratio(rates, rates[:, reverse]))).sum()
-    averaged = total = 0.0
+    averaged = of_levels = total = 0.0
     for block in samples.waits:
         budget.check()
         joint = block[0].sum(axis=0)
         total += joint.sum()
-        psi = joint / events[:, None]
-        averaged += (joint * log_ratio(psi, reversed_pairs(psi))).sum()
+        averaged += eq_14(joint, events)
+        if lumping is not None:
+            of_levels += eq_14(lumping.T @ joint @ lumping, events @ lumping)
         resolved += (block[0] * log_ratio(*block)).sum() if len(block) == 2 else np.nan
-    values = {
-        "sigma": sigma(fluxes, samples.weights),
-        "sigma_psi_resolved": resolved,
-        "sigma_psi_averaged": averaged,
-        "sigma_pk": sigma_pk(fluxes, graph.inferable_edges, samples.weights),
-        "sigma_escape": sigma_escape(fluxes, graph.inferable_edges, graph.escapes, samples.weights),
-        "boundary_probability": (samples.weights @ samples.occupations)[graph.boundary].sum(),
-    }
-    return Pass(
-        {name: float(value) for name, value in values.items()},
-        event_rate=float(events.sum()),
-        lost=float(abs(total / events.sum() - 1)),
-        phase_rule=(samples.phases, samples.weights),
-    )
+    return resolved, averaged, averaged if lumping is None else of_levels, total

@@ -23,8 +23,11 @@ def sample_smooth(
     grid = _Grid(network, resolution, budget)
     count, occupations = len(grid.phases), grid.occupations()
     openings = event_rates(network, grid.phases, occupations) / count
-    waits = _waits(openings, *grid.first_period(resolved), network, resolution)
-    return Samples(grid.phases, np.full(count, 1 / count), occupations, waits)
+
+    def waits() -> Iterator[Floats]:
+        yield from _waits(openings, *grid.first_period(resolved), network, resolution)
+
+    return Samples(grid.phases, np.full(count, 1 / count), occupations, waits())
 
 
 def guess_phases_smooth(network: Network, rough: Resolution, budget: Budget) -> int:

@@ -30,7 +30,7 @@ def sample_switched(
     """Gauss rules between the kinks, in the phase and in the waiting time."""
     cells = _HalfPieces(network, resolution, budget)
     phases, weights = crowded_ends(cells.edges[::2], cells.shortest, 2 * resolution.phases)
-    waits = _waits(network, cells, resolution, 1 + resolved)
+    waits = _waits(network, cells, resolution, 1 + resolved, budget)
     return Samples(phases, weights / cells.period, cells.occupations(phases), waits)
 
 
@@ -61,7 +61,6 @@ class _HalfPieces:
         self.edges = np.interp(np.arange(self.count + 1) / 2, np.arange(len(pieces)), pieces)
         self.shortest = min(1 / _fastest(network, pieces), self.period) * 8 / resolution.order
         self._entered, self._left = graph.targets[graph.observed], graph.sources[graph.observed]
-        check_memory(8 * (self.count * len(graph.states)) ** 2)
 
         # Knots are spaced geometrically while transients last, and evenly after that.
         growth = np.log1p(4 * self.widths.max() / self.shortest)
@@ -69,7 +68,6 @@ class _HalfPieces:
         knots = np.log1p(np.expm1(growth * steps) / np.expm1(growth) * np.expm1(3))
         self._knots = knots / knots[-1]
         self._solve_periodic_state(network, resolution, budget)
-        self._solve_absorbing(network, resolution, budget)
 
     def _solve_periodic_state(
         self, network: Network, resolution: Resolution, budget: Budget
@@ -81,7 +79,9 @@ class _HalfPieces:
         ]
         self._states = [self._spline(cell) for cell in periodic_state(full).swapaxes(0, 1)]
 
-    def _solve_absorbing(self, network: Network, resolution: Resolution, budget: Budget) -> None:
+    def solve_absorbing(self, network: Network, resolution: Resolution, budget: Budget) -> None:
+        """Prepare all that only the waits need."""
+        check_memory(8 * (self.count * len(network.graph.states)) ** 2)
         count = 2 if _is_stepwise(network) else max(3, 3 * resolution.order - 16)
         anchors = (1 + chebpts2(count)) / 2
         self._between_anchors = BarycentricInterpolator(anchors, np.eye(len(anchors)))
@@ -153,9 +153,10 @@ def _by_cell(splines: list[BSpline], cells: Integers, fractions: Floats) -> Floa
 
 
 def _waits(
-    network: Network, cells: _HalfPieces, resolution: Resolution, protocols: int
+    network: Network, cells: _HalfPieces, resolution: Resolution, protocols: int, budget: Budget
 ) -> Iterator[Floats]:
     """Blocks for the waits τ + m·period. Ψ has a kink where τ is the gap between two switches."""
+    cells.solve_absorbing(network, resolution, budget)
     period, switches = cells.period, cells.edges[:-1:2]
     gaps = np.sort(np.r_[(switches[:, None] - switches).ravel() % period, period])
     kinks = gaps[np.diff(gaps, prepend=-period) > _MARGIN * period]

@@ -21,6 +21,7 @@ from phasewait.solvers.compiled.lanes import WIDTH, any_positive, broadcast, if_
 from phasewait.solvers.compiled.layout import lay_out
 from phasewait.solvers.compiled.matrices import make_stochastic, multiply
 from phasewait.solvers.compiled.steps import GAUSS_SHARES, gauss_steps
+from phasewait.solvers.counting import rates_with_counters, with_counters
 from phasewait.solvers.general import chebyshev
 from phasewait.solvers.stationary import periodic_occupations
 from phasewait.solvers.stretches import rates_between
@@ -73,6 +74,12 @@ class Ramp:
     def occupations(self, elapsed: LaneArray, out: LaneArray) -> None:
         self._look_up(self._relaxing, elapsed, out)
 
+    def counting(self, remaining: LaneArray) -> Floats:
+        table = np.array([panel[:, -1].copy() for panel in self._panels(False, 0, counters=True)])
+        out = LaneArray.empty(len(remaining), *table.shape[2:-1])
+        self._look_up(LaneArray.of(table), remaining, out)
+        return out.numbers
+
     def leaving(self, remaining: LaneArray, out: LaneArray) -> None:
         for table, vectors in zip(self._leaving, out, strict=True):
             self._look_up(table, remaining, vectors)
@@ -92,14 +99,17 @@ class Ramp:
         flat = table.reshaped(*table.shape[:2], -1)
         _at_waits(flat, self._points, waits, self._weights, out.reshaped(len(waits), -1))
 
-    def _panels(self, absorbing: bool, protocol: int) -> Iterator[Floats]:
+    def _panels(self, absorbing: bool, protocol: int, counters: bool = False) -> Iterator[Floats]:
         """U, or the transpose of Ũ, panel by panel; (τ, s, state, state, lane).
 
         Each array is overwritten by the next.
         """
-        states, order = self._layout.states, self._order
+        layout, order = self._layout, self._order
         exponents = self._exponents[:, ::-1] if protocol else self._exponents
-        steps = gauss_steps(self._layout, exponents, absorbing)
+        if counters:
+            layout = lay_out(with_counters(self._batch.graph))
+            exponents = rates_with_counters(self._batch.graph, exponents)
+        steps = gauss_steps(layout, exponents, absorbing)
         size = steps.shape[-1]
         factors, spare = LaneArray.empty(2 * order, size, size), LaneArray.empty(size, size)
         for index in range(self._octaves + 1):
@@ -108,7 +118,7 @@ class Ramp:
                 _double_panel(
                     panel, _halves(order, self._octaves + 2 - index), protocol, factors, spare
                 )
-            hidden = panel.numbers[:, :, :states, :states]
+            hidden = panel.numbers[:, :, : layout.states, : layout.states]
             yield hidden.swapaxes(2, 3) if protocol else hidden
 
 

@@ -23,6 +23,7 @@ from phasewait.solvers.compiled.switched.stretch_sums import StretchSums
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.state_results import unsolved
 from phasewait.solvers.stretches import SLIVER, inside, kinks, rates_between
+from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, Status
 from phasewait.support.arrays import Floats, Integers
 
@@ -45,7 +46,7 @@ _MAGNUS_HALVINGS = 3  # from half of the shortest mean dwell to a sixteenth, for
 
 
 def solve_switched(
-    batch: Batch, times: Floats, ramps: bool, rtol: float, resolved: bool
+    batch: Batch, times: Floats, ramps: bool, rtol: float, wanted: Wanted
 ) -> Results:
     """Refine all rules and tables until two successive results agree.
 
@@ -53,19 +54,19 @@ def solve_switched(
     """
     layout, count = lay_out(batch.graph), len(times) - 1
     if count * layout.states > _MOST_STRETCH_STATES:
-        return unsolved(batch.graph, (len(batch),), Status.UNRESOLVED)
+        return unsolved((len(batch),), Status.UNRESOLVED)
     doublings, degrees = _survey(batch, times, ramps, rtol)
 
     intervals = np.count_nonzero(np.diff(kinks(times), axis=0) > SLIVER * times[-1], axis=0)
     resolutions = np.zeros(len(batch), dtype=np.int64)
     for refinement in range(_RESOLUTIONS):
-        points = _rule_size(doublings, degrees, Effort(rtol, resolved, refinement))
+        points = _rule_size(doublings, degrees, Effort(rtol, wanted, refinement))
         products = _EXPONENTIALS * points**2.0 * (doublings + _SERIES_PRODUCTS)
         work = count * intervals * products * layout.states**3
-        feasible = (work < _MOST_WORK) & (doublings <= _MOST_DOUBLINGS)
+        feasible = (work * wanted.waits < _MOST_WORK) & (doublings <= _MOST_DOUBLINGS)
         if ramps:
             order, octaves = _table_size(doublings, degrees, refinement)
-            vectors = count * (1 + resolved) * octaves * order**2 * len(layout.boundary)
+            vectors = count * (1 + wanted.resolved) * octaves * order**2 * len(layout.boundary)
             feasible &= (order > 0) & (vectors * layout.states < _MOST_TABLE_ENTRIES)
         resolutions += feasible
 
@@ -76,7 +77,7 @@ def solve_switched(
 
         return by_group(np.array([doublings[rows], degrees[rows]]), solve)
 
-    return refine(batch.graph, resolutions, terms_of, rtol, resolved)
+    return refine(resolutions, terms_of, rtol, wanted)
 
 
 def _survey(batch: Batch, times: Floats, ramps: bool, rtol: float) -> tuple[Integers, Integers]:
@@ -127,7 +128,8 @@ def _table_size(
 
 def _terms(batch: Batch, times: Floats, doublings: int, degree: int, effort: Effort) -> Terms:
     """The terms of whole blocks of networks that share their `_survey`."""
-    protocols, survey = 1 + effort.resolved, (np.array(doublings), np.array(degree))
+    protocols = effort.wanted.waits + effort.resolved
+    survey = (np.array(doublings), np.array(degree))
     blocks: Iterator[Sequence[Stretch]]
     if degree:
         order, octaves = map(int, _table_size(*survey, effort.refinement))

@@ -27,6 +27,9 @@ class Stretch(Protocol):
     def occupations(self, elapsed: LaneArray, out: LaneArray) -> None:
         """p(t) in the periodic state; (time, state)."""
 
+    def counting(self, remaining: LaneArray) -> Floats:
+        """The propagator with counters from t to its end; (time, size, size, lane)."""
+
     def leaving(self, remaining: LaneArray, out: LaneArray) -> None:
         """The rows of U(t, its end)."""
 

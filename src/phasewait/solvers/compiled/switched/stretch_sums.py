@@ -8,7 +8,7 @@ from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH
 from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
 from phasewait.solvers.compiled.periods import PowerSeries, WeightedMatrices
-from phasewait.solvers.compiled.refinement import Effort, Terms, state_terms
+from phasewait.solvers.compiled.refinement import Effort, Terms, further_terms, state_terms
 from phasewait.solvers.compiled.resolved import add_last_mode, lump
 from phasewait.solvers.compiled.rules import on_circle
 from phasewait.solvers.compiled.state import sum_state
@@ -21,6 +21,7 @@ from phasewait.solvers.compiled.switched.stretch_waits import (
     sum_resolved,
     surround,
 )
+from phasewait.solvers.counting import periodic_phi
 from phasewait.solvers.quadrature import graded_gauss
 from phasewait.support.arrays import Floats
 
@@ -76,8 +77,9 @@ class StretchSums:
     def terms(self, block: StretchBlock) -> Terms:
         series, effort = self.series, self.effort
         self.first_resolved.numbers[...] = self.later_resolved.numbers[...] = 0
-        self._state(block)
-        terms = state_terms(self.layout, self.state_sums.numbers.copy())
+        terms = self._state(block)
+        if not effort.wanted.waits:
+            return terms
         series.monodromy.numbers[...] = block.span(0, block.count).numbers
         series.tolerance[0] = _TAIL_SHARE * effort.rtol * _TAIL_FACTOR**effort.refinement
         rows = series.fill()
@@ -95,8 +97,8 @@ class StretchSums:
             terms |= {"resolved": resolved, "resolved_tail": tail}
         return terms
 
-    def _state(self, block: StretchBlock) -> None:
-        """Fill `state_sums` with the period means, and start σ̂_ψ with the choices of `lump`."""
+    def _state(self, block: StretchBlock) -> Terms:
+        """The terms of the periodic state. It starts σ̂_ψ with the choices of `lump`."""
         layout, (points, weights) = self.layout, self.state_rule
         elapsed, jumps = LaneArray.of(points[:, None]), np.arange(len(layout.sources))
         found = LaneArray.empty(block.count, len(points), layout.states)
@@ -114,6 +116,18 @@ class StretchSums:
             unused = LaneArray.empty(2, len(layout.boundary), rates.shape[1])
             choices = self.first_resolved[0]
             lump(rates, fluxes, layout.entering, self.effort.floor, unused, unused, choices)
+        terms, wanted = state_terms(layout, self.state_sums.numbers.copy()), self.effort.wanted
+        if wanted.further:
+            phi = self._phi(block) if wanted.counts else None
+            terms |= further_terms(wanted, np.moveaxis(fluxes.numbers, 0, -1), phi)
+        return terms
+
+    def _phi(self, block: StretchBlock) -> Floats:
+        """φ at the points of `state_rule`; (stretch × point, lane, state, edge)."""
+        remaining = LaneArray.of(1 - np.append(0, self.state_rule[0])[:, None])
+        to_end = np.array([block[stretch].counting(remaining) for stretch in range(block.count)])
+        at_ends = periodic_phi(self.effort.wanted.graph, np.moveaxis(to_end[:, 0], -1, 1))
+        return np.concatenate(np.moveaxis(to_end[:, 1:], -1, 2) @ at_ends[:, None])
 
     def _add_interval(self, block: StretchBlock, waits: Floats, width: Floats, rows: int) -> None:
         """Add the waits τ + mT, for τ (node, lane) on an interval of `width` between two kinks."""

@@ -1,0 +1,84 @@
+"""The variances and the responses from equations that run forwards in time, and need no φ.
+
+Let X be the count along an edge, d_ij its steps, and g_i = Σ_j k_ij d_ij. Let q_i be the covariance
+of X with being in i, and r_i = dp_i/d ln c if all rates are multiplied by c. Then
+
+    dq_j/dt = (q K)_j + Σ_i p_i k_ij d_ij − (p·g) p_j,    v = ⟨Σ_ij p_i k_ij d_ij² + 2 q·g⟩,
+    dr/dt = r K + p K,                                    R = ⟨(p + r)·g⟩,
+
+where q and r are periodic, and each sums to 0.
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from phasewait.model.network import Network
+from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
+from phasewait.solvers.reference.propagators import periodic_state, propagate
+from phasewait.solvers.reference.rates import fastest_escape, piece_edges, tabulate_rates
+from phasewait.support.arrays import Floats
+from phasewait.theory import steps_along
+
+_MARGIN = 1e-14  # of the period: rates are asked for this far from a switch, on the right side
+
+
+def variances_and_responses(network: Network, resolution: Resolution, budget: Budget) -> Floats:
+    """v and R of each observed edge; (2, edge)."""
+    graph, states = network.graph, len(network.graph.states)
+    # Constant rates have every period, so they get a short one.
+    edges = piece_edges(network) / (
+        1 if network.period else fastest_escape(network, np.zeros(1))[0]
+    )
+    period, rates_at = edges[-1], tabulate_rates(network, 64 + 4 * resolution.phases)
+    starts, ends = edges[:-1] + _MARGIN * period, edges[1:] - _MARGIN * period
+    steps = steps_along(graph.observed, len(graph.sources)).T
+    enters = np.eye(states)[graph.targets]
+    moves = enters - np.eye(states)[graph.sources]
+    sums = 2 * len(steps)
+
+    def derivative(time: float, y: Floats) -> Floats:
+        """`y` holds the integrals of v and of R, and then the rows p, r, and q of each edge."""
+        budget.check()
+        rows = y[sums:].reshape(-1, states)
+        flows = rows[:, graph.sources] * rates_at(time)
+        changes, counted = flows @ moves, steps * flows[0]
+        changes[1] += changes[0]
+        changes[2:] += counted @ enters - np.outer(counted.sum(axis=1), rows[0])
+        variances = (steps * (counted + 2 * flows[2:])).sum(axis=1)
+        return np.concatenate([variances, steps @ (flows[0] + flows[1]), changes.ravel()])
+
+    def one_period(rows: Floats) -> Floats:
+        y = np.append(np.zeros(sums), rows)
+        for start, end in zip(starts, ends, strict=True):
+            solution = solve_ivp(
+                derivative,
+                (start, end),
+                y,
+                method="LSODA" if resolution.stiff else "DOP853",
+                t_eval=[end],
+                max_step=(end - start) / resolution.phases,
+                rtol=resolution.rtol,
+                atol=resolution.atol,
+            )
+            if not solution.success:
+                raise OutOfReachError(f"the moments were not found: {solution.message}")
+            y = solution.y[:, -1]
+        return y
+
+    across = propagate(
+        network, starts, ends - starts, np.array([0, 1]), resolution, budget, absorbing=False
+    )[0]
+    rows = np.zeros((2 + len(steps), states))
+    rows[0] = periodic_state(across)[0, 0]
+
+    # Over a period, x becomes x M + b, and a start from 0 shows b. One equation for the fixed point
+    # follows from the others, so Σ x = 0 takes its place.
+    gains = one_period(rows)[sums + states :].reshape(-1, states)
+    jumps = reduce(np.matmul, across[-1]) * (1 - np.eye(states))
+    system = np.diag(jumps.sum(axis=1)) - jumps
+    likeliest = rows[0].argmax()
+    system[:, likeliest], gains[:, likeliest] = 1, 0
+    rows[1:] = np.linalg.solve(system.T, gains.T).T
+    return one_period(rows)[:sums].reshape(2, -1) / period

@@ -1,0 +1,95 @@
+"""What is asked of a solver, and the parts of its work that this needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phasewait.model.graph import Graph
+from phasewait.quantities import ALWAYS, NAMES, PER_EDGE
+from phasewait.solvers.error_control import Results
+from phasewait.support.arrays import Floats
+from phasewait.theory import LumpedEdges, lumped_fluxes, sigma_lumped
+
+# σ̂_Ψ of an observer who sees only the changes of level. It serves σ̂_lump, and is not reported.
+AVERAGED_OF_LEVELS = "sigma_psi_of_levels"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The `quantities` of `quantities.computed`, for the networks of one file."""
+
+    graph: Graph
+    level_of: Mapping[str, str]  # of each state, if the file has `levels`
+    quantities: tuple[str, ...]
+
+    def names(self, *quantities: str) -> list[str]:
+        """The results of those quantities that are wanted, with a name for each observed edge."""
+        labels = [label for label in self.graph.labels if label is not None]
+        names = []
+        for name in quantities:
+            if name in self.quantities:
+                names += [f"{name}/{label}" for label in labels] if name in PER_EDGE else [name]
+        return names
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the reversed protocol is needed."""
+        return "sigma_psi_resolved" in self.quantities
+
+    @property
+    def waits(self) -> bool:
+        """Whether the waiting times are needed."""
+        return bool(self.names("sigma_psi_resolved", "sigma_psi_averaged", "sigma_lumped"))
+
+    @property
+    def counts(self) -> bool:
+        """Whether φ is needed."""
+        return bool(self.names("variances", "responses"))
+
+    @property
+    def further(self) -> bool:
+        """Whether anything is needed that the compiled kernels do not sum."""
+        return not {*self.quantities} <= {*NAMES, *ALWAYS}
+
+    @cached_property
+    def seen_edges(self) -> LumpedEdges:
+        """The observed edges. With `levels`, all that join the same two levels are one."""
+        graph, level_of = self.graph, self.level_of
+        if not level_of:
+            return [[jump] for jump in graph.observed[::2].tolist()]
+        levels = [level_of[state] for state in graph.states]
+        jumps: dict[tuple[str, str], list[int]] = {}
+        for jump in graph.observed.tolist():
+            left, entered = levels[graph.sources[jump]], levels[graph.targets[jump]]
+            if left < entered:
+                jumps.setdefault((left, entered), []).append(jump)
+        return list(jumps.values())
+
+    @cached_property
+    def lumping(self) -> Floats | None:
+        """1 where a transition makes a change of level; (I, change).
+
+        It is None unless σ̂_lump is wanted and some transitions look alike.
+        """
+        observed = self.graph.observed
+        if "sigma_lumped" not in self.quantities or 2 * len(self.seen_edges) == len(observed):
+            return None
+        return lumped_fluxes(np.eye(len(self.graph.sources))[observed], self.seen_edges)
+
+    def select(self, results: Results) -> Results:
+        """Exactly the wanted results. One that a solver did not reach is NaN."""
+        averaged = "sigma_psi_averaged" if self.lumping is None else AVERAGED_OF_LEVELS
+
+        def selected(found: dict[str, Floats], missing: float) -> dict[str, Floats]:
+            if averaged in found and "sigma_n" in found:
+                lumped = sigma_lumped(found[averaged], found["sigma_n"])
+                found = found | {"sigma_lumped": lumped}
+            return {
+                name: found[name] if name in found else np.full(np.shape(results.status), missing)
+                for name in self.names(*self.quantities)
+            }
+
+        values, errors = selected(results.values, np.nan), selected(results.errors, np.inf)
+        return replace(results, values=values, errors=errors)
