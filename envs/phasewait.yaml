@@ -1,8 +1,7 @@
 # What the rules need under `--software-deployment-method conda`. Scripts find phasewait itself
 # where Snakemake found it.
 channels:
-  - conda-forge
-  - nodefaults
+  - conda-forge # without `nodefaults`, which conda 26.7 takes for the name of a channel
 dependencies:
   - python =3.11
   - h5py =3.16
