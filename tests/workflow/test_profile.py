@@ -1,4 +1,4 @@
-"""The Slurm profile asks for accounting where there is any."""
+"""The Slurm profile asks with `squeue`, unless that forgets jobs early and `sacct` works."""
 
 import pytest
 import yte
@@ -6,12 +6,21 @@ from references import ROOT
 
 
 @pytest.mark.parametrize(
-    ("sacct", "chosen"), [("exit 0", "sacct"), ("exit 1", "squeue"), (None, "squeue")]
+    ("job_age", "sacct", "chosen"),
+    [
+        (300, "exit 0", "squeue"),
+        (120, "exit 0", "sacct"),
+        (None, "exit 0", "sacct"),
+        (120, "exit 1", "squeue"),
+        (None, None, "squeue"),
+    ],
 )
-def test_the_status_command(tmp_path, monkeypatch, sacct, chosen):
-    if sacct:
-        (tmp_path / "sacct").write_text(f"#!/bin/sh\n{sacct}\n")
-        (tmp_path / "sacct").chmod(0o755)
+def test_the_status_command(tmp_path, monkeypatch, job_age, sacct, chosen):
+    scontrol = job_age and f"echo 'MinJobAge               = {job_age} sec'"
+    for name, text in {"sacct": sacct, "scontrol": scontrol}.items():
+        if text:
+            (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+            (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     with (ROOT / "workflow/profiles/slurm/config.yaml").open() as file:
         assert yte.process_yaml(file, require_use_yte=True)["slurm-status-command"] == chosen

@@ -11,4 +11,8 @@ retries: 2 # each retry doubles a job's memory and time
 keep-going: true
 rerun-incomplete: true
 latency-wait: 60
-slurm-status-command: ?status_command() # sacct where there is accounting, and else squeue
+slurm-status-command: ?status_command() # squeue, unless it forgets jobs early
+# After its last failed attempt, the plugin stops asking about the jobs and waits for ever. So it
+# goes on asking, every five seconds, until Slurm answers again.
+slurm-status-attempts: 1000000
+max-status-checks-per-second: 0.2
