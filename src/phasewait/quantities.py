@@ -129,7 +129,7 @@ _CHOICES = (*NAMES, "currents", *(quantity.name for quantity in _FURTHER_ROWS))
 
 
 def computed(quantities: Iterable[str] | None = None, resolved: bool = False) -> tuple[str, ...]:
-    """All that is computed for a user's choice, which may be text with commas, and may say `all`.
+    """All that is computed for a user's choice, whose names may be joined by commas, or be `all`.
 
     With no choice, that is σ̂_Ψ and, if `resolved`, σ̂_ψ. Those of `PER_EDGE` keep that name.
 
@@ -138,12 +138,11 @@ def computed(quantities: Iterable[str] | None = None, resolved: bool = False) ->
     """
     if quantities is None:
         quantities = ["sigma_psi_averaged", *["sigma_psi_resolved"] * resolved]
-    elif isinstance(quantities, str):
-        quantities = [name.strip() for name in quantities.split(",") if name.strip()]
-    chosen = [*ALWAYS, *quantities]
+    text = quantities if isinstance(quantities, str) else ",".join(map(str, quantities))
+    chosen = [*ALWAYS, *text.replace(",", " ").split()]
     for name in chosen:
         if name not in (*_CHOICES, "all"):
-            hint = suggestion(str(name), [*_CHOICES, "all"])
+            hint = suggestion(name, [*_CHOICES, "all"])
             raise InputError(f"there is no quantity {quoted(name)}{hint}")
     return tuple(name for name in _CHOICES if name in chosen or "all" in chosen)
 

@@ -165,6 +165,7 @@ def test_the_choice_replaces_the_waits_and_overrides_resolved():
     always = ("sigma", "sigma_pk", "sigma_escape", "boundary_probability", "currents")
     assert computed(["sigma"], resolved=True) == computed([]) == always
     assert computed(" activity, variances,") == (*always, "variances", "activity")
+    assert computed(["activity,variances", "sigma"]) == computed("activity variances")
     assert computed(computed("all")) == computed(["all", "sigma"])
     with pytest.raises(InputError, match="did you mean 'variances'"):
         computed(["variance"])

@@ -21,7 +21,7 @@ CustomOption = Annotated[
     ),
 ]
 Quantities = Annotated[
-    str | None,
+    list[str] | None,
     Option(
         "--quantities",
         metavar="NAME,NAME",

@@ -33,22 +33,27 @@ class Wanted:
                 names += [f"{name}/{label}" for label in labels] if name in PER_EDGE else [name]
         return names
 
-    @property
+    @cached_property
     def resolved(self) -> bool:
         """Whether the reversed protocol is needed."""
         return "sigma_psi_resolved" in self.quantities
 
-    @property
+    @cached_property
     def waits(self) -> bool:
         """Whether the waiting times are needed."""
         return bool(self.names("sigma_psi_resolved", "sigma_psi_averaged", "sigma_lumped"))
 
-    @property
+    @cached_property
     def counts(self) -> bool:
         """Whether φ is needed."""
         return bool(self.names("variances", "responses"))
 
-    @property
+    @cached_property
+    def matrix_size(self) -> int:
+        """That of the largest propagators, which have the counters of `counting` if φ is needed."""
+        return len(self.graph.states) + len(self.graph.observed) * self.counts
+
+    @cached_property
     def further(self) -> bool:
         """Whether anything is needed that the compiled kernels do not sum."""
         return not {*self.quantities} <= {*NAMES, *ALWAYS}

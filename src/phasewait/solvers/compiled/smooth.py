@@ -44,8 +44,8 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
 
     The rates must be positive and smooth, as `Batch.suspect` shows.
     """
-    layout = lay_out(with_counters(batch.graph) if wanted.counts else batch.graph)
-    numbers_per_phase = layout.states**2 * max(2 * SUBSTEPS, len(layout.pairs) * wanted.waits)
+    layout, size = lay_out(batch.graph), wanted.matrix_size
+    numbers_per_phase = max(size**2 * 2 * SUBSTEPS, layout.states**2 * len(layout.pairs))
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
     first_grids, halvings = plan(batch, rtol)
     available = np.where(halvings > 0, np.count_nonzero(grids <= _FINEST_DOUBLED), len(grids))
@@ -102,8 +102,10 @@ def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: E
         grid = Grid(lay_out(graph), key[0], key[1], effort)
         counting, samples = None, _SAMPLES_AT_ONCE
         if effort.wanted.counts:
-            counting = Grid(lay_out(with_counters(graph)), key[0], key[1], effort)
-            samples = min(samples, _MOST_LANE_NUMBERS // counting.layout.states**2)
+            layout = lay_out(with_counters(graph))
+            without_waits = layout._replace(pairs=layout.pairs[:0])
+            counting = Grid(without_waits, key[0], key[1], effort)
+            samples = min(samples, _MOST_LANE_NUMBERS // layout.states**2)
         terms = []
         for part in map(batch.take, _chunks(whole_blocks(rows), grid.steps, samples)):
             rates, phi = _sample(part, grid.steps), None

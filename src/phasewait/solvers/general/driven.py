@@ -57,8 +57,8 @@ def solve_driven(
     results = judge(sums, errors, rtol)
     if limits:
         results = replace(results, status=np.array(limits[0]))
-    results = with_currents(results, network.graph, state.source.mean_event_rates, state.change)
-    return results, waits.source or state.source
+    event_rates, change = state.source.mean_event_rates, state.changes[state.source.order]
+    return with_currents(results, network.graph, event_rates, change), waits.source or state.source
 
 
 class _Part(ABC):
@@ -118,15 +118,17 @@ class _Part(ABC):
 
 
 class _StatePart(_Part):
-    """What follows from the fluxes. `change` is that of ⟨n_I⟩, for the error of the currents."""
+    """What follows from the fluxes. `changes` has that of ⟨n_I⟩ at each order, for the currents."""
 
-    change: Floats
+    def __init__(self, wanted: Wanted, rtol: float) -> None:
+        super().__init__(wanted, rtol)
+        self.changes: dict[int, Floats] = {}
 
     def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
         def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
             return state_sums(self.wanted, waits.state(times), waits.network.rates(times).T)
 
-        self.change = np.abs(fine.mean_event_rates - coarse.mean_event_rates)
+        self.changes[fine.order] = np.abs(fine.mean_event_rates - coarse.mean_event_rates)
         return self.period_means(sums_at, fine.breakpoints.ends, fine, coarse)
 
 

@@ -19,7 +19,7 @@ from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joine
 from phasewait.solvers.compiled.sharpness import samples_needed
 from phasewait.solvers.compiled.switched.ramps import ramp_blocks
 from phasewait.solvers.compiled.switched.stretch_block import Stretch, StretchBlock
-from phasewait.solvers.compiled.switched.stretch_sums import StretchSums
+from phasewait.solvers.compiled.switched.stretch_sums import StretchSums, state_points
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.state_results import unsolved
 from phasewait.solvers.stretches import SLIVER, inside, kinks, rates_between
@@ -62,8 +62,10 @@ def solve_switched(
     for refinement in range(_RESOLUTIONS):
         points = _rule_size(doublings, degrees, Effort(rtol, wanted, refinement))
         products = _EXPONENTIALS * points**2.0 * (doublings + _SERIES_PRODUCTS)
-        work = count * intervals * products * layout.states**3
-        feasible = (work * wanted.waits < _MOST_WORK) & (doublings <= _MOST_DOUBLINGS)
+        work = count * intervals * products * wanted.matrix_size**3
+        feasible = (work < _MOST_WORK) & (doublings <= _MOST_DOUBLINGS)
+        if wanted.counts:
+            feasible &= count * state_points(points) * wanted.matrix_size**2 < _MOST_TABLE_ENTRIES
         if ramps:
             order, octaves = _table_size(doublings, degrees, refinement)
             vectors = count * (1 + wanted.resolved) * octaves * order**2 * len(layout.boundary)

@@ -24,6 +24,7 @@ from phasewait.solvers.compiled.switched.stretch_waits import (
 from phasewait.solvers.counting import periodic_phi
 from phasewait.solvers.quadrature import graded_gauss
 from phasewait.support.arrays import Floats
+from phasewait.theory import Index
 
 _ENTRIES_AT_ONCE = 20_000  # of the vectors at one end of the waits: they stay in the cache
 
@@ -35,6 +36,11 @@ _LAYER_STEPS = 8  # δ, in which the fastest mode decays. Every two refinements 
 # A flux that a switch raises r-fold has a logarithm that is steep r times sooner. The rule for the
 # state has only one axis, so it can afford to follow that far, and 4 times further each time.
 _STEEPEST_JUMP, _STATE_POINTS = 256, 40
+
+
+def state_points(points: Index) -> Index:
+    """The points of the rule for the periodic state, beside rules of `points` for the waits."""
+    return 3 * points + _STATE_POINTS
 
 
 class StretchSums:
@@ -49,7 +55,7 @@ class StretchSums:
         layer = _LAYER_STEPS * 2.0 ** -(doublings + effort.refinement / 2)
         self.points, self.weights = graded_gauss(points, layer)
         steepest = layer / (_STEEPEST_JUMP * 4**effort.refinement)
-        self.state_rule = graded_gauss(3 * points + _STATE_POINTS, steepest)
+        self.state_rule = graded_gauss(state_points(points), steepest)
         self.nodes = on_circle(self.weights, self.points)
         self.observed, self.transitions = layout.transitions[:, JUMP], layout.transitions.copy()
         for end in (ENTERED, LEFT):
