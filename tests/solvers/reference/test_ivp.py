@@ -8,7 +8,8 @@ from references import EXPECTED, reference_network, reference_values
 
 from phasewait.model.file import parse_family
 from phasewait.quantities import computed
-from phasewait.solvers.reference.effort import Resolution
+from phasewait.solvers.reference.comparison import Verdict, compare
+from phasewait.solvers.reference.effort import OutOfReachError, Resolution
 from phasewait.solvers.reference.ivp import integrate_once, solve_by_integration
 from phasewait.support.errors import InputError
 
@@ -103,6 +104,16 @@ def test_gives_up_when_its_time_is_spent():
     assert not check.converged
     assert "CPU time" in check.cause
     assert check.errors["sigma"] == math.inf
+
+
+def test_a_check_that_ends_after_one_pass_is_inconclusive_on_every_result(monkeypatch):
+    def out_of_time(resolution):
+        raise OutOfReachError("it needs more CPU time")
+
+    monkeypatch.setattr(Resolution, "refined", out_of_time)
+    check = solve_by_integration(reference_network("four_state_steady"), quantities=computed("all"))
+    assert math.isfinite(check.values["variances/A"])
+    assert compare(check.values, check.errors, check).verdict is Verdict.INCONCLUSIVE
 
 
 def test_an_impossible_tolerance_is_flagged_and_keeps_the_best_values():

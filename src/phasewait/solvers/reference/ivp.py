@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewait.model.network import Network
-from phasewait.quantities import NAMES, computed
+from phasewait.quantities import computed
 from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
 from phasewait.solvers.reference.moments import variances_and_responses
 from phasewait.solvers.reference.pulses import MISSED_PULSE, misses_pulse
@@ -48,7 +48,8 @@ def solve_by_integration(
     """
     check_rtol(rtol)
     budget = Budget(seconds)
-    values, errors = dict.fromkeys(NAMES, math.nan), dict.fromkeys(NAMES, math.inf)
+    names = Wanted(network.graph, network.description.level_of, quantities).names(*quantities)
+    values, errors = dict.fromkeys(names, math.nan), dict.fromkeys(names, math.inf)
     missed = False
     try:
         resolution = _first_resolution(network, rtol, budget)
