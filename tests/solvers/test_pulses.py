@@ -93,3 +93,10 @@ def test_roots_idle_branches_and_overflowing_tails_are_not_taken_for_pulses(rate
         f"{{period: 1, switches: [], edges: [{{between: [1, 2], kappa: '{rate}', observed: A}}]}}"
     )
     assert network_from(text).probes.complete
+
+
+def test_the_rule_for_the_waits_finds_the_pulses_of_later_periods():
+    network = network_from(pulsed_pair("exp(-X^2)/5", width="1e-4"))
+    solution = phasewait.solve(network, 1e-4, resolved=False)
+    waits, weights = solution.wait_quadrature()
+    assert weights @ solution.psi_averaged(waits).sum(axis=-1) == pytest.approx(1, abs=1e-3)

@@ -30,12 +30,15 @@ class Breakpoints:
     """The cells' edges, and panels that shrink towards each switch to resolve its transients.
 
     `ends` serves a wait's end, which relaxes after a switch. `starts` also resolves the time
-    before a switch, where a wait that has just begun has not relaxed yet.
+    before a switch, where a wait that has just begun has not relaxed yet. `sudden` holds the times
+    of all switches and short pulses.
     """
 
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         self.cells, self.switches = cells, switch_times(network)
         self.relaxation = 1 / max(float(cells.fastest.max()), 1 / cells.period)
+        self.pulses = _pulse_times(cells)
+        self.sudden = np.union1d(self.switches, self.pulses)
         after, before = [cells.edges], [cells.edges]
         for switch in self.switches:
             following = int(np.searchsorted(cells.edges, switch))
@@ -63,11 +66,10 @@ class Breakpoints:
 
         Likewise it has a peak or a step wherever it equals the time between short pulses.
         """
-        period, pulses = self.cells.period, _pulse_times(self.cells)
-        sudden = np.union1d(self.switches, pulses)
+        period, sudden, shortest_cell = self.cells.period, self.sudden, self.cells.widths.min()
         first = sudden[0] if len(sudden) else 0
         times = kinks(np.union1d(sudden - first, [0, period])[:, None])[:, 0]
-        finest = min(self.relaxation, self.cells.widths.min()) if len(pulses) else self.relaxation
+        finest = min(self.relaxation, shortest_cell) if len(self.pulses) else self.relaxation
         times = times[np.diff(times, append=np.inf) > SLIVER * period]
         times[0] = 0
         edges = [times, graded(2 * finest, times[1], PANEL_RATIO)]

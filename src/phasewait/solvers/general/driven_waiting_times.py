@@ -75,7 +75,7 @@ class DrivenWaits:
 
     def time_scales(self) -> TimeScales:
         edges = self.breakpoints.of_waits()
-        later = edges[[0, -1]] if self.network.switches is None else edges
+        later = edges if len(self.breakpoints.sudden) else edges[[0, -1]]
         points = _POINTS_PER_CELL * len(self.cells)
         return TimeScales(edges, later, points, survivals(self.forward.monodromy))
 
