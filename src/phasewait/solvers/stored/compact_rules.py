@@ -44,6 +44,10 @@ class Panel:
         times, weights = gauss_panels(np.array([self.low, self.high]), self.points)
         return times[0], weights[0]
 
+    def in_first_period(self) -> "Panel":
+        """The panel of the same τ, for m = 0."""
+        return Panel(self.low, self.high, points=self.points)
+
     def counts(self) -> tuple[list[int], Floats]:
         """The values of m, and their weights."""
         offsets, weights = zip(*gauss_sum(self.periods, self.terms), strict=True)

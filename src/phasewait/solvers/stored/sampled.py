@@ -24,7 +24,16 @@ AXES: dict[str, tuple[str, ...]] = {
     "psi_reversed": ("phase", "wait", *_BY_PAIR),
     "psi_of_reversed_path": ("phase", "wait", *_BY_PAIR),
     "psi_averaged": ("wait", *_BY_PAIR),
-    "resolved_by_wait": ("wait",),  # only where the stored phases cannot sum ψ
+    # The rest are there only where the fixed axes cannot sum ψ.
+    "resolved_by_wait": ("wait",),
+    "moving_phases": ("phase_point", "wait"),
+    "moving_phase_weights": ("phase_point", "wait"),
+    "event_rates_at_moving_phases": ("phase_point", "wait", "transition"),
+    "psi_at_moving_phases": ("phase_point", "wait", *_BY_PAIR),
+    "psi_of_reversed_path_at_moving_phases": ("phase_point", "wait", *_BY_PAIR),
+    "moving_waits": ("phase", "wait_point"),
+    "moving_wait_weights": ("phase", "wait_point"),
+    "psi_at_moving_waits": ("phase", "wait_point", *_BY_PAIR),
 } | dict.fromkeys(NAMES, ())
 
 

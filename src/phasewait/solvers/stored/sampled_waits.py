@@ -10,6 +10,7 @@ from phasewait.model.network import Network
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.solvers.stored.compact_rules import CompactRule, Panel, panels_between
+from phasewait.solvers.stored.moving_rules import psi_by_period, with_moving_rules
 from phasewait.solvers.stored.sampled import AXES, Distributions, integrals_over_waits
 from phasewait.solvers.stored.sampled_state import MOST_ENTRIES, ROUNDING, Waits, distance
 from phasewait.support.arrays import Floats
@@ -27,6 +28,7 @@ def sample_waits(
     Ψ follows by eq. 5 from ψ and the state's n_I. But where an observed rate jumps, so does ψ, at a
     phase that moves with the wait, and no fixed phases can sum it. There, and wherever else they
     prove too few, the solver integrates eq. 5 on phases of its own, and so it does eq. 13.
+    For the sums of users, ψ is then stored on `moving_rules` as well.
     """
     if network.switches is None:
         sampler = _Sampler(network, waits, state, own_phases=False)
@@ -58,9 +60,11 @@ class _Sampler:
             arrays[name] = np.concatenate([p.pop(name) for p in panels], axis).take(order, axis)
         times = times[order]
         axes = self.state.axes | {"wait": times, "next_transition": self.state.axes["transition"]}
-        return Distributions(
-            axes, arrays, self.state.errors | self._errors(times, arrays, rule, check)
-        )
+        errors = self.state.errors | self._errors(times, arrays, rule, check)
+        samples = Distributions(axes, arrays, errors)
+        if self.own_phases and isinstance(self.waits, DrivenWaits):
+            return with_moving_rules(samples, self.waits, rule.panels, accuracy)
+        return samples
 
     def is_accurate(self, samples: Distributions, accuracy: float) -> bool:
         """Whether Ψ is normalised, and gives eq. 14, to this relative error."""
@@ -118,7 +122,7 @@ class _Sampler:
         return panels
 
     def _on_panel(self, panel: Panel, densities: tuple[str, ...]) -> dict[str, Floats]:
-        counts, where = panel.counts()[0], Panel(panel.low, panel.high, points=panel.points)
+        counts, where = panel.counts()[0], panel.in_first_period()
         arrays = {name: self._by_period(name, where)(counts) for name in densities}
         if self.own_phases:
             averaged = self.waits.psi_averaged(panel.rule(self.period)[0])
@@ -139,9 +143,9 @@ class _Sampler:
             return _resolved_by_period(waits, within)
         starts = np.add.outer(self.phases, 0 * within)
         if name == "psi_of_reversed_path":
-            by_period = _psi_by_period(waits, within, -(starts + within), reverse=True)
+            by_period = psi_by_period(waits, within, -(starts + within), reverse=True)
             return lambda counts: theory.reversed_pairs(by_period(counts))
-        return _psi_by_period(waits, within, starts, reverse=name == "psi_reversed")
+        return psi_by_period(waits, within, starts, reverse=name == "psi_reversed")
 
     def _errors(
         self, times: Floats, arrays: dict[str, Floats], rule: CompactRule, check: Waits
@@ -218,8 +222,8 @@ def _resolved_by_period(waits: DrivenWaits, within: Floats) -> Callable[[list[in
     """
     starts, weights = waits.phases_of_waits(within).transpose(1, 2, 0)  # (phase, τ)
     started = waits.event_rates(starts) * weights[..., None]
-    forward = _psi_by_period(waits, within, starts, reverse=False)
-    backward = _psi_by_period(waits, within, -(starts + within), reverse=True)
+    forward = psi_by_period(waits, within, starts, reverse=False)
+    backward = psi_by_period(waits, within, -(starts + within), reverse=True)
 
     def after_periods(count: int) -> Floats:
         psi = forward([count])
@@ -227,26 +231,3 @@ def _resolved_by_period(waits: DrivenWaits, within: Floats) -> Callable[[list[in
         return np.einsum("pwi,pwij->w", started, terms)
 
     return lambda counts: np.concatenate([after_periods(count) for count in counts])
-
-
-def _psi_by_period(
-    waits: DrivenWaits, within: Floats, starts: Floats, reverse: bool
-) -> Callable[[list[int]], Floats]:
-    """ψ(τ + mT|t0) from starts (phase, τ), for a list of m; (phase, m × τ, I, J)."""
-    propagator, sign = (waits.backward, -1) if reverse else (waits.forward, 1)
-    starts, lengths = starts % waits.cells.period, np.broadcast_to(within, starts.shape)
-    passage = propagator.passage(starts.reshape(-1, 1), lengths.ravel())
-    rates = waits.observed_rates(sign * (starts + lengths)).reshape(starts.size, 1, -1)
-    direct = waits.between_transitions(passage.direct[:, 0]) * rates
-    before = passage.before[:, 0, waits.entered].reshape(-1, passage.before.shape[-1])
-    after = np.ascontiguousarray(passage.after[:, 0, waits.left].mT * rates)
-
-    def after_periods(count: int) -> Floats:
-        if not count:
-            return direct
-        return (before @ propagator.powers[count - 1]).reshape(*direct.shape[:2], -1) @ after
-
-    shape = (*starts.shape, *direct.shape[1:])
-    return lambda counts: np.maximum(
-        np.concatenate([after_periods(count).reshape(shape) for count in counts], axis=1), 0
-    )
