@@ -38,7 +38,7 @@ def main() -> None:
     measure("`evaluate` on Figure 1b", "evaluate", "config/networks/figure1b.yaml")
     for label, samples in (("the first `sweep`, of 1,000", 1000), ("`sweep` of 10^5", 10**5)):
         measure(label, "sweep", DRIVEN, "--samples", samples, "-o", "out.h5")
-    for samples in (10**5, 10**6):
+    for samples in (100_000, 500_000):
         further = "--quantities", "variances,responses", "-o", "further.h5"
         label = f"`sweep` of {samples:,} with `variances,responses`"
         measure(label, "sweep", DRIVEN, "--samples", samples, *further)

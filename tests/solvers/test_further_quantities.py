@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from random_networks import random_network
 from references import FLUCTUATIONS, REFERENCE, network_from, reference_network
 from scipy.linalg import expm
 from typer.testing import CliRunner
@@ -159,6 +160,14 @@ def test_the_independent_check_has_every_result(driving):
     for name in ("currents/B", "variances/B", "responses/B", "activity", "sigma_lumped"):
         wrong = values | {name: 1.001 * values[name]}
         assert compare(wrong, errors, check).verdict is Verdict.DISAGREES
+
+
+@pytest.mark.parametrize("seed", [82, 115])
+def test_the_independent_check_keeps_slow_rates_beside_fast_ones(seed):
+    network = network_from(random_network("stiff_constant", seed))
+    solution = solve(network, quantities=FURTHER)
+    check = solve_by_integration(network, quantities=computed(FURTHER))
+    assert compare(solution.all_values, solution.all_errors, check).verdict is Verdict.AGREES
 
 
 def test_the_choice_replaces_the_waits_and_overrides_resolved():

@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 from phasewait.model.network import Network
 from phasewait.solvers.reference.effort import Budget, OutOfReachError, Resolution
-from phasewait.solvers.reference.propagators import periodic_state, propagate
+from phasewait.solvers.reference.propagators import periodic_response, periodic_state, propagate
 from phasewait.solvers.reference.rates import fastest_escape, piece_edges, tabulate_rates
 from phasewait.support.arrays import Floats
 from phasewait.theory import steps_along
@@ -35,7 +35,7 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
     starts, ends = edges[:-1] + _MARGIN * period, edges[1:] - _MARGIN * period
     steps = steps_along(graph.observed, len(graph.sources)).T
     enters = np.eye(states)[graph.targets]
-    moves = enters - np.eye(states)[graph.sources]
+    moves = (enters - np.eye(states)[graph.sources])[0::2]
     sums = 2 * len(steps)
 
     def derivative(time: float, y: Floats) -> Floats:
@@ -43,7 +43,8 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
         budget.check()
         rows = y[sums:].reshape(-1, states)
         flows = rows[:, graph.sources] * rates_at(time)
-        changes, counted = flows @ moves, steps * flows[0]
+        # Net flows first, so that the rounding of a fast edge only moves probability along it.
+        changes, counted = (flows[:, 0::2] - flows[:, 1::2]) @ moves, steps * flows[0]
         changes[1] += changes[0]
         changes[2:] += counted @ enters - np.outer(counted.sum(axis=1), rows[0])
         variances = (steps * (counted + 2 * flows[2:])).sum(axis=1)
@@ -73,12 +74,7 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
     rows = np.zeros((2 + len(steps), states))
     rows[0] = periodic_state(across)[0, 0]
 
-    # Over a period, x becomes x M + b, and a start from 0 shows b. One equation for the fixed point
-    # follows from the others, so Σ x = 0 takes its place.
+    # Over a period, x becomes x M + b, and a start from 0 shows b.
     gains = one_period(rows)[sums + states :].reshape(-1, states)
-    jumps = reduce(np.matmul, across[-1]) * (1 - np.eye(states))
-    system = np.diag(jumps.sum(axis=1)) - jumps
-    likeliest = rows[0].argmax()
-    system[:, likeliest], gains[:, likeliest] = 1, 0
-    rows[1:] = np.linalg.solve(system.T, gains.T).T
+    rows[1:] = periodic_response(reduce(np.matmul, across[-1]), gains, rows[0])
     return one_period(rows)[:sums].reshape(2, -1) / period

@@ -143,6 +143,20 @@ def _fixed_point(monodromy: Floats) -> Floats:
     raise OutOfReachError("the periodic state does not settle")
 
 
+def periodic_response(monodromy: Floats, gains: Floats, occupations: Floats) -> Floats:
+    """x = x M + b for rows b that sum to 0, as b (1 + M)(1 + M²)(1 + M⁴)…
+
+    A linear solver would lose the slow rates beside the fast ones.
+    """
+    power, total = monodromy[None], gains
+    for _ in range(_DOUBLINGS):
+        total = total - total.sum(axis=-1, keepdims=True) * occupations  # against rounding
+        if np.allclose(power[0], power[0, 0], rtol=1e-14, atol=0):
+            break
+        total, power = total + total @ power[0], _normalise(power @ power)
+    return total
+
+
 def whole_periods(monodromy: Floats, resolution: Resolution) -> Iterator[Floats]:
     """Weighted powers of an absorbing monodromy (D, ..., size, size), standing for all from 0 on.
 
