@@ -11,15 +11,18 @@ from references import ROOT
 
 from phasewait import InputError, Status
 from phasewait.ensembles.atlas.graphs import small_graphs
-from phasewait.ensembles.atlas.survey import Survey, escape_is_exact, failures, survey
+from phasewait.ensembles.atlas.survey import Survey, escape_is_exact, survey, survey_atlas
 from phasewait.ensembles.atlas.template import check_template, on_graph
 from phasewait.ensembles.batch import solve_batch
-from phasewait.ensembles.counterexamples import confirm
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.counterexamples import confirm, ratio_claim
 from phasewait.model.family import Family
 from phasewait.model.file import parse_family
 from phasewait.model.schema import read_description
+from phasewait.quantities import computed
+from phasewait.storage.tables import read_results, stream_results
 from phasewait.support.errors import Contradiction
-from phasewait.workflow.atlas.solving import survey_graphs, worst_cases
+from phasewait.workflow.atlas.solving import worst_cases, write_graph_rows
 from phasewait.workflow.atlas.summary import summarise_atlas
 
 TEMPLATE = read_description(ROOT / "config/networks/atlas.yaml")
@@ -113,7 +116,7 @@ def test_the_escape_bound_is_exact_on_just_the_graphs_of_the_proof():
     found = []
     for number, edges in enumerate(small_graphs(4), 1):
         family, table = solved(edges, 4)
-        found.append(survey(number, family, [table]))
+        found.append(survey(number, family.graph, [table], []))
     assert [s.number for s in found if s.escape_found_exact] == [1, 2, 4]
     assert [s.number for s in found if s.escape_proven_exact] == [1, 2, 4]
 
@@ -130,21 +133,12 @@ def test_a_survey_keeps_violations_and_leaves_out_failures(triangle):
     status[23], own[0] = Status.UNRESOLVED, np.nan
     half = replace(table, custom={"own": np.full(24, np.nan)}, custom_errors={"own": np.zeros(24)})
     spoilt = replace(half, status=status, custom={"own": own}, custom_faults={"own": "line 3"})
-    found = survey(2, family, [half, spoilt])
+    found = survey(2, family.graph, [half, spoilt], [ratio_claim("own", spoilt.custom)])
     share = found.shares["own"]
     assert (share.median, share.largest) == pytest.approx((np.median(shares[1:23]), 1.15))
-    assert (share.violations, share.worst_row) == (3, 24 + 22)
+    assert (share.violations, found.claims["own"].violators[0]) == (3, 24 + 22)
+    assert found.claims["own"].undecided == 24 + 2
     assert (found.networks, found.converged) == (48, 47)
-    assert found.failures == {
-        "no custom/own: it returned NaN": 24,
-        f"status 1: {Status.UNRESOLVED.message}": 1,
-        "no custom/own: line 3": 1,
-    }
-    other = replace(found, number=7, failures={"no custom/own: line 9": 2})
-    assert failures([found, other]) == [
-        "27 of 96 networks (graphs: 2, 7) have no custom/own: it returned NaN",
-        f"1 of 96 networks (graphs: 2) have status 1: {Status.UNRESOLVED.message}",
-    ]
     ratios = table.values["sigma_psi_averaged"] / table.values["sigma"]
     assert found.shares["sigma_psi_averaged"].largest == ratios.max() > 1
     assert Survey.from_json(json.loads(json.dumps(asdict(found)))) == found
@@ -154,24 +148,51 @@ def test_a_survey_keeps_violations_and_leaves_out_failures(triangle):
 def test_a_result_against_a_proof_ends_the_survey(triangle, factor, message):
     family, table = triangle
     values = table.values | {"sigma_escape": factor * table.values["sigma_escape"]}
+    proven = Claim("escape", "sigma >= sigma_escape", proven=True, is_default=True)
     with pytest.raises(Contradiction, match=message):
-        survey(2, family, [replace(table, values=values)])
+        survey(2, family.graph, [replace(table, values=values)], [proven])
 
 
-def test_the_summary_calls_no_error_of_a_function_a_failure():
+def test_the_summary_calls_no_error_of_a_function_a_failure(tmp_path):
     custom = {
         "nearly": lambda solution: 1.002 * solution.sigma,
         "fickle": lambda solution: solution.sigma * next(factors, 1),
     }
     factors = iter([2])  # in the one network of the sweep, and never again
-    inputs = {"samples": 1, "seed": 1, "rtol": 1e-4, "resolved": False}
     steady = parse_family("edges: [{between: [i, j], force: 1, observed: true}]").description
-    surveys = list(survey_graphs(steady, [(2, TRIANGLE)], inputs, custom))
-    summary = summarise_atlas(surveys, list(worst_cases(steady, surveys, 1, custom, 1)))
-    assert "nearly/σ is 1.002, on graph 2, but any excess is within the errors." in summary
-    assert "σ ≥ fickle is undecided: it seems to fail on 1 graph, in 1 network" in summary
+    path, claims = (
+        rows_of(steady, {1: TRIANGLE}, 1, custom, tmp_path),
+        [*map(ratio_claim, custom, [custom] * 2)],
+    )
+    _, surveys = survey_atlas(steady, [TRIANGLE], stream_results(path), claims)
+    worst = list(worst_cases(steady, surveys, claims, 1, custom, 1))
+    summary = summarise_atlas(surveys, claims, worst)
+    assert "σ ≥ nearly holds in all 1 network" in summary
+    assert "That is undecided: no worst case fails when it is solved more accurately" in summary
+
+
+def rows_of(template, graphs, samples, custom, folder):
+    inputs = {"samples": samples, "seed": 1, "rtol": 1e-4, "quantities": computed()}
+    origin = {"network": template.canonical_yaml()}
+    write_graph_rows(path := folder / "atlas.h5", template, graphs, inputs, custom, origin)
+    return path
+
+
+def test_the_rows_of_a_graph_may_straddle_two_pieces(tmp_path):
+    path = rows_of(TEMPLATE, {1: PATH, 2: TRIANGLE}, 5, {}, tmp_path)
+    claims = [Claim("slow", "omega <= 1")]
+    pieces = [read_results(path, slice(start, start + 3)) for start in range(0, 10, 3)]
+    whole, surveys = survey_atlas(TEMPLATE, [PATH, TRIANGLE], pieces, claims)
+    assert (whole, surveys) == survey_atlas(
+        TEMPLATE, [PATH, TRIANGLE], stream_results(path), claims
+    )
+    omega = Family(on_graph(TEMPLATE, TRIANGLE)).draw(1, 0, 5).parameters["omega"]
+    assert surveys[1].claims["slow"].violators[0] == omega.argmax()
+    assert whole.claims["slow"].violations == 2 * np.sum(omega > 1)
 
 
 def test_the_independent_solver_knows_its_error_near_equilibrium():
     """Under this slow driving, two of its passes share an error of 1e-9 of σ."""
-    assert confirm(Family(on_graph(TEMPLATE, PATH)).draw(1, 0, 1)[0]).confirmed
+    assert confirm(
+        Family(on_graph(TEMPLATE, PATH)).draw(1, 0, 1)[0], ratio_claim("sigma_psi_averaged", {})
+    ).confirmed

@@ -4,16 +4,34 @@ import numpy as np
 import pytest
 from references import REFERENCE, ROOT, network_from
 
-from phasewait import solve
-from phasewait.ensembles.audit import audit
+from phasewait import InputError, solve
+from phasewait.ensembles.audit import audit as audit_claims
 from phasewait.ensembles.batch import solve_batch
-from phasewait.ensembles.counterexamples import search
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.counterexamples import search as search_claim
 from phasewait.model.file import load_family, parse_family
 from phasewait.quantities import computed
 from phasewait.support.accuracy import Status
 from phasewait.support.errors import Contradiction
+from phasewait.support.yaml import read_document
+from phasewait.workflow.paper.reference import DEFAULTS
 
 WEAK = load_family(ROOT / "config" / "networks" / "triangle_weak.yaml")
+CLAIMS = {
+    name: Claim(name, entry["holds"], "proven" in entry, is_default=True)
+    for name, entry in read_document(DEFAULTS).data["claims"].items()
+}
+
+
+def audit(family, tables, subsample, verified):
+    """With the default claims, as an ensemble gets them."""
+    on_subsample = [] if "sigma_psi_resolved" in tables[0].values else [CLAIMS["resolved"]]
+    in_full = [claim for claim in CLAIMS.values() if claim not in on_subsample]
+    return audit_claims(family, tables, in_full, on_subsample, subsample, verified)
+
+
+def search(family, seed, seconds):
+    return search_claim(family, CLAIMS["conjecture"], seed, seconds)
 
 
 def test_violations_are_counted_across_pieces():
@@ -21,20 +39,21 @@ def test_violations_are_counted_across_pieces():
     ratios = np.concatenate([t.values["sigma_psi_averaged"] / t.values["sigma"] for t in pieces])
     violators = np.flatnonzero(ratios > 1)
     found = audit(WEAK, pieces, subsample=5, verified=1)
-    assert found.violations == len(violators) > 0
-    assert list(found.worst) == sorted(violators, key=lambda row: -ratios[row])
-    assert found.resolved_checked == len({*violators, *range(5)})
+    assert found.claims["conjecture"].violations == len(violators) > 0
+    assert found.claims["conjecture"].violators == sorted(violators, key=lambda row: -ratios[row])
+    assert found.claims["resolved"].networks == len({*violators, *range(5)})
     assert (found.networks, found.verified) == (3000, 1)
-    assert found.escape_equal == 3000
+    assert found.claims["escape_exact"].violations == 0
 
 
 @pytest.mark.parametrize(
     ("name", "factor", "message"),
     [
-        ("sigma_pk", 1.0001, "σ̂_esc ≥ σ̂_pk is broken in 1 networks, first in row 2"),
+        ("sigma_pk", 1.0001, "σ ≥ σ̂_pk is broken in 1 network, first in row 2"),
         ("sigma_escape", 1.0001, "σ ≥ σ̂_esc is broken"),
+        ("sigma_escape", 0.01, "σ̂_esc ≥ σ̂_pk is broken"),
         ("sigma_psi_resolved", 1.0001, "σ ≥ σ̂_ψ is broken"),
-        ("sigma_psi_averaged", -1e-4, "σ̂_Ψ is negative"),
+        ("sigma_psi_averaged", -1e-4, "σ̂_Ψ ≥ 0 is broken"),
         ("sigma_pk", 0.01, "row 2: the independent check disagrees"),
     ],
 )
@@ -59,6 +78,18 @@ def test_search_finds_a_violation_in_the_papers_ensemble():
     again = solve(network_from(worst.network_file()))
     assert again.sigma_psi_averaged / again.sigma > 1.02
     assert abs(worst.solution.network.parameters["F_a1"] - 0.835) <= 3.291 * 0.5**0.5
+
+
+def test_search_attacks_a_claim_whose_sides_are_not_positive():
+    worst = search_claim(parse_family(RING % 1), Claim("", "currents.A >= -0.5"), 1, seconds=0)
+    assert worst.violates and worst.confirmed
+    assert worst.solution.currents["A"] < -0.5
+
+
+def test_a_users_proven_claim_is_no_fault_of_ours():
+    claim = Claim("mine", "sigma_pk >= sigma", proven=True)
+    with pytest.raises(InputError, match="'mine' is marked as proven, but σ̂_pk ≥ σ is broken in 2"):
+        audit_claims(WEAK, [solve_batch(WEAK.draw(1, 0, 2))], [claim])
 
 
 RING = """

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import phasewait
 from phasewait.cli.main import app
-from phasewait.ensembles.counterexamples import confirm, search
+from phasewait.ensembles.counterexamples import confirm, ratio_claim, search
 from phasewait.ensembles.custom import evaluate_functions, load_functions
 from phasewait.model.file import load_family, parse_family
 
@@ -63,7 +63,7 @@ def test_the_example_agrees_with_a_simulation_under_driving():
 
 
 def test_the_uncertainty_relation_fails_under_driving_and_only_then():
-    worst = search(load_family(RATCHET), seed=1, seconds=0, ratio="tur", custom=TUR)
+    worst = search(load_family(RATCHET), ratio_claim("tur", TUR), 1, 0, TUR)
     assert worst.violates
     assert worst.confirmed
     again = network_from(worst.network_file())
@@ -72,16 +72,16 @@ def test_the_uncertainty_relation_fails_under_driving_and_only_then():
     steady = """
 parameters: {f: {normal: {mean: 0, std: 0.01}}, k: {loguniform: {low: 0.1, high: 10}}}
 edges: [{between: [1, 2], force: f, observed: A}, {between: [2, 3], kappa: k}, {between: [3, 1]}]"""
-    tightest = search(parse_family(steady), seed=1, seconds=0, ratio="tur", custom=TUR)
+    tightest = search(parse_family(steady), ratio_claim("tur", TUR), 1, 0, TUR)
     assert not tightest.violates
     assert float(tightest.ratio) == pytest.approx(1, abs=1e-3)
 
 
 def test_search_takes_a_proven_bound_too_and_finds_no_violation():
-    worst = search(load_family(RATCHET), seed=1, seconds=0, ratio="sigma_escape")
+    worst = search(load_family(RATCHET), ratio_claim("sigma_escape", {}), 1, 0)
     assert worst.verdict().startswith("No violation of σ ≥ σ̂_esc")
     with pytest.raises(phasewait.InputError, match="did you mean 'tur'"):
-        search(load_family(RATCHET), seed=1, seconds=0, ratio="turr", custom=TUR)
+        search(load_family(RATCHET), ratio_claim("turr", TUR), 1, 0, TUR)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -130,7 +130,8 @@ def test_a_function_violates_only_beyond_its_error(user_directory):
     steady = phasewait.load_network(REFERENCE / "two_lead_dot.yaml")
     for name, (function, violates) in NEAR_SIGMA.items():
         assert table.exceeds(f"custom/{name}", "sigma").tolist() == [violates] * 4, name
-        assert confirm(steady, name, {name: function}).violates == violates, name
+        custom = {name: function}
+        assert confirm(steady, ratio_claim(name, custom), custom).violates == violates, name
 
     with h5py.File("out.h5", "r+") as file:
         del file["errors/custom"]  # as in older files

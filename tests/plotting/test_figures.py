@@ -13,7 +13,6 @@ from scipy.spatial.distance import pdist
 
 import phasewait
 from phasewait.ensembles.atlas.survey import Share, Survey
-from phasewait.ensembles.batch import solve_batch
 from phasewait.model.file import parse_family
 from phasewait.plotting.atlas import draw_atlas
 from phasewait.plotting.graphs import draw_figure1, draw_network, place_states
@@ -34,13 +33,19 @@ def texts(figure, tmp_path):
     with mpl.rc_context({"svg.fonttype": "none"}):
         save(figure, tmp_path / "figure.svg")
     found = ElementTree.parse(tmp_path / "figure.svg").iterfind(".//{*}text")
-    return ["".join(text.itertext()).strip().strip("\u200b") for text in found]
+    return ["".join(text.itertext()).strip() for text in found]
 
 
-def sweep_figure(parameters, title="title", samples=1):
-    family = ring(parameters=parameters)
-    table = solve_batch(family.draw(0, 0, family.description.rows(samples)))
-    return draw_sweep(table, family.description, title, None, ["sigma"])
+@pytest.fixture
+def sweep_figure(tmp_path):
+    def draw(parameters, title="title", samples=1):
+        (tmp_path / "ring.yaml").write_text(
+            ring(parameters=parameters).description.canonical_yaml()
+        )
+        phasewait.sweep(tmp_path / "ring.yaml", tmp_path / "ring.h5", samples)
+        return draw_sweep(tmp_path / "ring.h5", title, quantities=["sigma"])
+
+    return draw
 
 
 @pytest.mark.parametrize("driven", [False, True])
@@ -52,16 +57,16 @@ def test_state_names_stay_text(driven, tmp_path):
 
 
 @pytest.mark.parametrize("title", ODD_NAMES)
-def test_sweep_names_stay_text(title, tmp_path):
+def test_sweep_names_stay_text(title, sweep_figure, tmp_path):
     assert title in texts(sweep_figure({"x": {"values": [1, 2]}}, title), tmp_path)
 
 
-def test_a_short_second_axis_gives_lines():
+def test_a_short_second_axis_gives_lines(sweep_figure):
     axes = sweep_figure({"y": {"values": [0, 1, 2]}, "x": {"geomspace": [0.01, 2, 12]}}).axes[0]
     assert (len(axes.lines), axes.get_xlabel(), axes.get_xscale()) == (3, "x", "log")
 
 
-def test_two_long_axes_give_a_heat_map():
+def test_two_long_axes_give_a_heat_map(sweep_figure):
     (mesh,) = (
         sweep_figure({"x": {"linspace": [0, 1, 12]}, "y": {"linspace": [1, 2, 9]}})
         .axes[0]
@@ -72,7 +77,7 @@ def test_two_long_axes_give_a_heat_map():
     assert mesh.get_array().shape == (9, 12)
 
 
-def test_random_parameters_give_a_scatter():
+def test_random_parameters_give_a_scatter(sweep_figure):
     (points,) = sweep_figure({"x": {"uniform": {"low": 0, "high": 1}}}, samples=50).axes[0].lines
     assert (points.get_linestyle(), len(points.get_xdata()), points.get_rasterized()) == (
         "None",
@@ -126,13 +131,13 @@ def test_a_figure_that_is_drawn_again_has_the_same_bytes(tmp_path, monkeypatch):
 
 def test_the_atlas_marks_violations_and_keeps_names_as_text(tmp_path):
     shares = {
-        "sigma_escape": Share(1, 1, 0, 0, 1),
-        "sigma_psi_averaged": Share(0.5, 37.2, 3, 0, 37),
-        "_a$^$": Share(None, None, 0, 0, 0),
-        "vague": Share(0.3, 0.6, 0, 0, 0),
-        "nothing": Share(0, 1e-20, 0, 0, 0),
+        "sigma_escape": Share(1, 1, 0, 1),
+        "sigma_psi_averaged": Share(0.5, 37.2, 3, 37),
+        "_a$^$": Share(None, None, 0, 0),
+        "vague": Share(0.3, 0.6, 0, 0),
+        "nothing": Share(0, 1e-20, 0, 0),
     }
-    first = Survey(1, ((0, 1), (0, 2)), 10, 10, {}, True, True, shares)
+    first = Survey(1, ((0, 1), (0, 2)), 10, 10, True, True, shares, {})
     second = replace(first, number=2, edges=((0, 1), (0, 2), (2, 3)), escape_found_exact=False)
     text = "{parameters: {f_ij: {uniform: {low: 0, high: 3}}}, edges: [%s]}"
     template = parse_family(text % "{between: [i, j], force: f_ij, observed: A}").description

@@ -44,7 +44,7 @@ def sweep(
 
     if plot:
         from phasewait.plotting.style import check_format, save
-        from phasewait.plotting.sweeps import draw_sweep_file
+        from phasewait.plotting.sweeps import draw_sweep
 
         check_format(plot)
         protect_input(network, plot)
@@ -61,7 +61,7 @@ def sweep(
         custom=custom_places(custom),
     )
     if plot:
-        save(draw_sweep_file(output, network.stem), plot)
+        save(draw_sweep(output, network.stem), plot)
     for line in failures:
         warn(f"{output}: {line}")
     if failures:

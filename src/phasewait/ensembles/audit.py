@@ -1,107 +1,103 @@
-"""Checking the proven bounds, and the conjecture, on every network of an ensemble."""
+"""Trying claims on every network of a run, and checking the solver on a few."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from phasewait.ensembles.batch import solve_batch
+from phasewait.ensembles.claims import CONJECTURE, Claim
 from phasewait.ensembles.table import Table
+from phasewait.ensembles.verdicts import Tally, judge
 from phasewait.model.family import Family
-from phasewait.quantities import ESTIMATORS, SYMBOLS, computed
+from phasewait.quantities import ESTIMATORS, computed
 from phasewait.solvers.reference.comparison import Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
-from phasewait.support.accuracy import SAFETY
-from phasewait.support.arrays import Flags, Floats
-from phasewait.support.errors import Contradiction
+from phasewait.support.arrays import Flags, Floats, Integers
+from phasewait.support.errors import Contradiction, InputError
+from phasewait.support.text import counted, quoted
 
-CONJECTURE = "sigma_psi_averaged"  # the paper conjectures that this is at most σ
-_WORST_KEPT = 20
-_BOUND_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for
+_RESOLVED = "sigma_psi_resolved"
+_SUBSAMPLE_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for
 
 
 @dataclass
 class Audit:
-    """Counts over the converged networks. `worst` lists the rows with the largest σ̂_Ψ/σ > 1.
+    """What was found in one run. `claims` has the tally of each, by name.
 
     `shares` holds each estimator over σ at 5%, 50% and 95% of the first piece of the table. Unless
     the table has σ̂_ψ, its quantiles are those of the subsample.
     """
 
+    title: str = ""  # the name of the run
     networks: int = 0
     unconverged: int = 0
-    violations: int = 0  # of the conjecture σ ≥ σ̂_Ψ
-    pk_above_averaged: int = 0
-    escape_equal: int = 0  # σ̂_esc = σ within the errors
-    resolved_checked: int = 0
     verified: int = 0  # by the independent solver
     inconclusive: int = 0
-    largest_ratio: float = 0.0
-    worst: tuple[int, ...] = ()
+    claims: dict[str, Tally] = field(default_factory=dict)
     shares: dict[str, list[float]] = field(default_factory=dict)
 
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Audit":
+        """The inverse of `dataclasses.asdict`."""
+        claims = {name: Tally(**tally) for name, tally in data["claims"].items()}
+        return cls(**{**data, "claims": claims})
 
-def sure_ratio(table: Table, name: str = CONJECTURE) -> Floats:
-    """The least that a result over σ can be, given the errors. Noise around σ = 0 gives 0."""
-    least = table.all_values[name] - SAFETY * table.all_errors[name]
-    most = table.values["sigma"] + SAFETY * table.errors["sigma"]
-    usable = (table.status == 0) & (least > 0)
-    return np.divide(least, most, out=np.zeros(len(table)), where=usable)
+    def add(self, table: Table, claims: Iterable[Claim]) -> dict[str, Flags]:
+        """Count the next rows of the run. Returns where each claim is violated in them."""
+        rows = self.networks + np.arange(len(table))
+        self.networks += len(table)
+        self.unconverged += int(np.count_nonzero(table.status))
+        return {claim.name: self.try_claim(claim, table, rows) for claim in claims}
+
+    def try_claim(self, claim: Claim, table: Table, rows: Integers) -> Flags:
+        """Count the verdicts on these rows. A violation of a proven claim ends the audit."""
+        verdicts = judge(claim, table)
+        self.claims.setdefault(claim.name, Tally()).add(verdicts, rows)
+        if claim.proven and len(broken := rows[verdicts.violated]):
+            where = f"in {counted(len(broken), 'network')}, first in row {broken[0]}"
+            if claim.is_default:
+                raise Contradiction(f"the proven bound {claim.in_symbols} is broken {where}")
+            raise InputError(
+                f"the claim {quoted(claim.name)} is marked as proven, but {claim.in_symbols} is "
+                f"broken {where}. Without `proven`, the run saves the worst violators"
+            )
+        return verdicts.violated
 
 
-def audit(family: Family, tables: Iterable[Table], subsample: int, verified: int) -> Audit:
-    """Count violations of the conjecture, and raise Contradiction if a proven bound is broken.
+def audit(
+    family: Family,
+    tables: Iterable[Table],
+    claims: Sequence[Claim],
+    subsample_claims: Sequence[Claim] = (),
+    subsample: int = 0,
+    verified: int = 0,
+) -> Audit:
+    """Try the `claims` on every row, and give the first `verified` to the independent solver.
 
-    σ̂_ψ is computed for the first `subsample` rows and for every violator. The first `verified`
-    rows go to the independent solver.
+    The `subsample_claims` need σ̂_ψ, which the table lacks. It is computed here, for the first
+    `subsample` rows and for every violator of the conjecture.
     """
-    found, worst = Audit(), list[tuple[float, int]]()
+    found = Audit(claims={claim.name: Tally() for claim in (*claims, *subsample_claims)})
     for table in tables:
-        rows = found.networks + np.arange(len(table))
-        batch = family.with_values(table.parameters)
-        negative = table.values["sigma_psi_averaged"] < -SAFETY * table.errors["sigma_psi_averaged"]
-        _refuse(negative & (table.status == 0), rows, "σ̂_Ψ is negative")
-        _check_bound(table, "sigma_escape", rows)
-        _check_bound(table, "sigma_pk", rows, "sigma_escape")
-        short = table.exceeds("sigma", "sigma_escape")
-        found.escape_equal += int(np.count_nonzero((table.status == 0) & ~short))
-
+        rows, converged = found.networks + np.arange(len(table)), table.status == 0
+        violated = found.add(table, claims)
         shares = {name: table.ratio(name) for name in ESTIMATORS if name in table.values}
-        violates = table.exceeds(CONJECTURE, "sigma")
-        chosen = np.flatnonzero(violates | ((rows < subsample) & (table.status == 0)))
-        if "sigma_psi_resolved" in table.values:
-            found.resolved_checked += _check_bound(table, "sigma_psi_resolved", rows)
-        elif len(chosen):
-            again = solve_batch(batch.take(chosen), _BOUND_RTOL, computed(resolved=True))
-            again.values["sigma"], again.errors["sigma"] = (
-                column["sigma"][chosen] for column in (table.values, table.errors)
-            )
-            found.resolved_checked += _check_bound(again, "sigma_psi_resolved", rows[chosen])
-            shares["sigma_psi_resolved"] = again.ratio("sigma_psi_resolved")[chosen < subsample]
-        found.shares = found.shares or {
-            name: q for name, x in shares.items() if (q := quantiles(x))
-        }
 
-        for index in np.flatnonzero((rows < verified) & (table.status == 0)):
-            values, errors = (
-                {k: v[index] for k, v in d.items()} for d in (table.values, table.errors)
-            )
-            check = solve_by_integration(batch[int(index)], quantities=computed())
-            comparison = compare(values, errors, check)
-            if comparison.verdict == Verdict.DISAGREES:
-                raise Contradiction(f"row {rows[index]}: {comparison.message}")
-            found.verified += comparison.verdict == Verdict.AGREES
-            found.inconclusive += comparison.verdict == Verdict.INCONCLUSIVE
+        chosen = np.flatnonzero(violated.get(CONJECTURE, False) | (converged & (rows < subsample)))
+        if subsample_claims and len(chosen):
+            again = _with_resolved(family, table, chosen)
+            for claim in subsample_claims:
+                found.try_claim(claim, again, rows[chosen])
+            shares[_RESOLVED] = again.ratio(_RESOLVED)[chosen < subsample]
+        if rows[0] == 0:
+            found.shares = {name: q for name, x in shares.items() if (q := quantiles(x))}
 
-        ratios = sure_ratio(table)
-        worst += zip(ratios[violates].tolist(), rows[violates].tolist(), strict=True)
-        worst = sorted(worst, reverse=True)[:_WORST_KEPT]
-        found.largest_ratio = max(found.largest_ratio, float(ratios.max()))
-        found.networks += len(table)
-        found.unconverged += int(np.count_nonzero(table.status))
-        found.violations += int(violates.sum())
-        found.pk_above_averaged += int(table.exceeds("sigma_pk", "sigma_psi_averaged").sum())
-    found.worst = tuple(row for _, row in worst)
+        for index in np.flatnonzero(converged & (rows < verified)).tolist():
+            verdict = _verify(family, table.take(slice(index, index + 1)), int(rows[index]))
+            found.verified += verdict == Verdict.AGREES
+            found.inconclusive += verdict == Verdict.INCONCLUSIVE
     return found
 
 
@@ -111,13 +107,22 @@ def quantiles(ratios: Floats) -> list[float]:
     return np.percentile(finite, [5, 50, 95]).tolist() if len(finite) else []
 
 
-def _check_bound(table: Table, name: str, rows: np.ndarray, above: str = "sigma") -> int:
-    """Returns how many networks were checked."""
-    cause = f"the proven bound {SYMBOLS[above]} ≥ {SYMBOLS[name]} is broken"
-    _refuse(table.exceeds(name, above), rows, cause)
-    return int(np.count_nonzero(table.status == 0))
+def _with_resolved(family: Family, table: Table, chosen: Integers) -> Table:
+    """Those rows with σ̂_ψ. Their σ stays the stored one, since that is what is on trial."""
+    batch = family.with_values(table.parameters).take(chosen)
+    again = solve_batch(batch, _SUBSAMPLE_RTOL, computed(resolved=True))
+    again.values["sigma"] = table.values["sigma"][chosen]
+    again.errors["sigma"] = table.errors["sigma"][chosen]
+    return again
 
 
-def _refuse(broken: Flags, rows: np.ndarray, cause: str) -> None:
-    if broken.any():
-        raise Contradiction(f"{cause} in {broken.sum()} networks, first in row {rows[broken][0]}")
+def _verify(family: Family, single: Table, row: int) -> Verdict:
+    """Solve the network of a table of one row again, but for σ̂_ψ, which would take too long."""
+    values = {name: column[0] for name, column in single.all_values.items()}
+    errors = {name: column[0] for name, column in single.all_errors.items()}
+    names = {name.partition("/")[0] for name in values} - {"custom", _RESOLVED}
+    network = family.with_values(single.parameters)[0]
+    comparison = compare(values, errors, solve_by_integration(network, quantities=computed(names)))
+    if comparison.verdict == Verdict.DISAGREES:
+        raise Contradiction(f"row {row}: {comparison.message}")
+    return comparison.verdict

@@ -48,13 +48,14 @@ class Claim:
 
     def columns(self, available: Collection[str]) -> list[str]:
         """Those that it needs. Raises InputError unless all are among the `available`."""
+        comparison_sides(self.holds)
         return list(dict.fromkeys(columns_in(self.holds, available).values()))
 
 
 def in_symbols(expression: str) -> str:
     """An expression as text for people, with the paper's symbols for its results."""
-    text = re.sub(r"\b(results|custom)\.", "", tidy(expression))
+    text = re.sub(r"\bresults\.", "", tidy(expression))
     text = re.sub(r"""(?<![.\w"'])sigma\w*""", lambda name: SYMBOLS.get(name[0], name[0]), text)
-    for typed, symbol in {">=": "≥", "<=": "≤", "==": "=", "**": "^"}.items():
+    for typed, symbol in {"custom.": "", ">=": "≥", "<=": "≤", "==": "=", "**": "^"}.items():
         text = text.replace(typed, symbol)
     return text

@@ -1,25 +1,29 @@
-"""Networks in which a conjectured bound exceeds σ: finding them, and confirming them."""
+"""Networks that violate a claim: finding them, and confirming them."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.special import ndtr, ndtri
 from tqdm import tqdm
 
-from phasewait.ensembles.audit import CONJECTURE, sure_ratio
 from phasewait.ensembles.batch import solve_batch
+from phasewait.ensembles.claims import Claim, in_symbols
+from phasewait.ensembles.columns import columns_of, name_of
 from phasewait.ensembles.custom import CustomFunctions, evaluate_functions
+from phasewait.ensembles.table import Table
+from phasewait.ensembles.verdicts import judge
 from phasewait.model.family import Batch, Family
 from phasewait.model.network import Network
-from phasewait.quantities import CUSTOM, ESTIMATORS, NAMES, QUANTITIES, SYMBOLS, computed
+from phasewait.model.schema import Description, describe_text
+from phasewait.quantities import CUSTOM, ESTIMATORS, QUANTITIES, computed
 from phasewait.solvers.reference.comparison import Comparison, Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
 from phasewait.solvers.solution import Solution, solve
-from phasewait.support.accuracy import DEFAULT_RTOL, SAFETY, exceeds
+from phasewait.support.accuracy import DEFAULT_RTOL
 from phasewait.support.arrays import Floats
-from phasewait.support.errors import InputError, warn
+from phasewait.support.errors import Contradiction, InputError, warn
 from phasewait.support.text import quoted, suggestion
 
 CENTRAL_RANGE = 0.999
@@ -29,16 +33,15 @@ _GENERATIONS = 80
 
 @dataclass(frozen=True)
 class Candidate:
-    """A network solved by both solvers, and the result `name` that is set against its σ.
+    """A network that both solvers have solved, and the claim that is tried on it.
 
-    `values` and `errors` are the solution's, with those of the user's functions added.
+    `table` has one row: the solution's results, and those of the user's functions.
     """
 
     solution: Solution
     comparison: Comparison
-    name: str
-    values: dict[str, float]
-    errors: dict[str, float]
+    claim: Claim
+    table: Table
 
     @property
     def confirmed(self) -> bool:
@@ -46,80 +49,118 @@ class Candidate:
 
     @property
     def violates(self) -> bool:
-        return self.solution.converged and exceeds(self.values, self.errors, self.name, "sigma")
+        return bool(judge(self.claim, self.table).violated[0])
+
+    @property
+    def is_undecided(self) -> bool:
+        return bool(judge(self.claim, self.table).undecided[0])
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        """The values of the side that should be larger, and of the other."""
+        return self.table.evaluate(self.claim.larger)[0], self.table.evaluate(self.claim.smaller)[0]
 
     @property
     def ratio(self) -> str:
-        """The result over σ, in words where σ cannot be told from zero."""
-        if self.solution.sigma > SAFETY * self.errors["sigma"]:
-            return f"{self.values[self.name] / self.solution.sigma:.6g}"
-        return "unbounded, as σ = 0" if self.violates else "undefined, as σ = 0"
+        """The side that should be smaller over the other, in words where that may be zero."""
+        (low,), (high,) = self.table.bounds(self.claim.larger)
+        larger, smaller = self.sides
+        if not low <= 0 <= high:
+            return f"{smaller / larger:.6g}"
+        cause = f"as {in_symbols(self.claim.larger)} = 0"
+        return f"unbounded, {cause}" if self.violates else f"undefined, {cause}"
+
+    @property
+    def independent_check(self) -> str:
+        """Its verdict in a word, and what it leaves out."""
+        unchecked = ", ".join(self.table.custom)
+        return self.comparison.verdict + f" (it does not compute {unchecked})" * bool(unchecked)
 
     def verdict(self) -> str:
-        symbol = SYMBOLS[self.name] if self.name in NAMES else self.name
-        finding = f"{'Violation' if self.violates else 'No violation'} of σ ≥ {symbol}"
-        if not self.violates and self.values[self.name] > self.solution.sigma:
+        claim, (larger, smaller) = self.claim, self.sides
+        finding = f"{'Violation' if self.violates else 'No violation'} of {claim.in_symbols}"
+        if not self.violates and smaller > larger:
             finding += " beyond the errors"
-        if not self.solution.converged:
-            finding = f"Undecided ({self.solution.message})"
-        others = [name for name in self.values if name not in (*NAMES, self.name)]
+        if self.is_undecided:
+            cause = "a side is undefined" if self.solution.converged else self.solution.message
+            finding = f"Undecided ({cause})"
         numbers = ", ".join(
-            f"{SYMBOLS[name] if name in NAMES else name} = {self.values[name]:.8g}"
-            for name in ("sigma", *others, self.name)
+            f"{in_symbols(side)} = {value:.8g}"
+            for side, value in ((claim.larger, larger), (claim.smaller, smaller))
         )
-        scope = ""
-        if self.name not in NAMES:
-            error = self.errors[self.name]
-            scope = f"; it does not compute {symbol}, whose error we take to be {error:.1e}"
+        scope = "".join(
+            f"; it does not compute {name}, whose error we take to be {error[0]:.1e}"
+            for name, error in self.table.custom_errors.items()
+        )
         return f"{finding}: {numbers}, ratio {self.ratio}; {self.comparison.message}{scope}."
 
     def network_file(self) -> str:
-        return f"# {self.verdict()}\n{self.solution.network.to_yaml()}"
+        comment = " ".join(self.verdict().split())  # a label may hold a line break
+        return f"# {comment}\n{self.solution.network.to_yaml()}"
 
 
-def confirm(
-    network: Network, name: str = CONJECTURE, custom: CustomFunctions | None = None
-) -> Candidate:
-    """Solve one network at full accuracy, and with the independent solver."""
-    resolved = _needs_reversal(name)
-    solution = solve(network, resolved=resolved)
-    values, errors = dict(solution.values), dict(solution.errors)
-    if custom:
-        found = evaluate_functions(custom, solution, DEFAULT_RTOL)
-        if name in found.faults:
-            raise InputError(f"{CUSTOM}{name} failed: {found.faults[name]}")
-        # A function may magnify the solution's errors, which shows at a coarser resolution.
-        coarse = solve(network, _SEARCH_RTOL, resolved=resolved)
-        rough = evaluate_functions(custom, coarse, _SEARCH_RTOL).values
-        values |= found.values
-        errors |= {key: found.errors[key] + abs(x - rough[key]) for key, x in found.values.items()}
-    check = solve_by_integration(network, quantities=computed(resolved=resolved))
-    return Candidate(solution, compare(values, errors, check), name, values, errors)
-
-
-def search(
-    family: Family,
-    seed: int,
-    seconds: float,
-    ratio: str = CONJECTURE,
-    custom: CustomFunctions | None = None,
-) -> Candidate:
-    """Maximise the result `ratio` over σ by differential evolution, a whole generation a batch.
-
-    The coordinates are the normal scores of the random parameters, and the index on each grid
-    axis. The ratio is lowered by its error, so that noise around σ = 0 attracts nothing.
-    """
-    name, custom = ratio.removeprefix(CUSTOM), custom or {}
+def ratio_claim(ratio: str, custom: CustomFunctions) -> Claim:
+    """The claim that σ is at least an estimator, or the result of one of the user's functions."""
+    name = ratio.removeprefix(CUSTOM)
     if name not in (*ESTIMATORS, *custom):
         hint = suggestion(name, [*ESTIMATORS, *custom])
         raise InputError(f"the ratio {quoted(ratio)} is no estimator, and no --custom name{hint}")
-    wanted = {name: custom[name]} if name in custom else {}
+    smaller = name_of(CUSTOM + name, []) if name in custom else f"results.{name}"
+    return Claim(name, f"results.sigma >= {smaller}")
+
+
+def confirm(network: Network, claim: Claim, custom: CustomFunctions | None = None) -> Candidate:
+    """Solve one network at full accuracy, and with the independent solver."""
+    text = network.to_yaml()
+    quantities, custom = _needed_for(claim, describe_text(text), custom or {})
+    solution = solve(network, quantities=quantities)
+    values, errors = dict(solution.all_values), dict(solution.all_errors)
+    comparison = compare(values, errors, solve_by_integration(network, quantities=quantities))
+    if custom:
+        found = evaluate_functions(custom, solution, DEFAULT_RTOL)
+        for name, fault in found.faults.items():
+            raise InputError(f"{CUSTOM}{name} failed: {fault}")
+        # A function may magnify the solution's errors, which shows at a coarser resolution.
+        coarse = solve(network, _SEARCH_RTOL, quantities=quantities)
+        rough = evaluate_functions(custom, coarse, _SEARCH_RTOL).values
+        for name, value in found.values.items():
+            values[CUSTOM + name] = value
+            errors[CUSTOM + name] = found.errors[name] + abs(value - rough[name])
+    parameters, results, result_errors = (
+        {name: np.array([value]) for name, value in numbers.items()}
+        for numbers in (network.parameters, values, errors)
+    )
+    table = Table.of(parameters, results, result_errors, np.array([solution.status]))
+    return Candidate(solution, comparison, claim, replace(table, network=text))
+
+
+def confirm_violator(
+    network: Network, claim: Claim, custom: CustomFunctions, place: str
+) -> Candidate:
+    """The same for a network that a run found to violate the claim, in the row `place`."""
+    found = confirm(network, claim, custom)
+    # The error of a user's function is only assumed, so a violation by one may well vanish.
+    has_vanished = not (found.violates or found.is_undecided or found.table.custom)
+    if has_vanished or found.comparison.verdict == Verdict.DISAGREES:
+        raise Contradiction(f"{place}: {found.verdict()}")
+    return found
+
+
+def search(
+    family: Family, claim: Claim, seed: int, seconds: float, custom: CustomFunctions | None = None
+) -> Candidate:
+    """Maximise the severity of a claim by differential evolution, a whole generation a batch.
+
+    The coordinates are the normal scores of the random parameters, and the index on each grid
+    axis. The severity allows for the errors, so noise around σ = 0 attracts nothing.
+    """
+    quantities, custom = _needed_for(claim, family.description, custom or {})
     randoms, shape = len(family.description.random), family.description.grid_shape
     reach = ndtri((1 + CENTRAL_RANGE) / 2)
     bounds = [(-reach, reach)] * randoms + [(0, count) for count in shape]
     if not bounds:
-        return confirm(family.draw(seed, 0, 1)[0], name, custom)
-    faults: dict[str, str] = {}
+        return confirm(family.draw(seed, 0, 1)[0], claim, custom)
+    text, faults = family.description.canonical_yaml(), dict[str, str]()
 
     def networks(points: Floats) -> Batch:
         indices = points[randoms:].astype(np.int64)
@@ -127,21 +168,17 @@ def search(
         return family.at_quantiles(ndtr(points[:randoms]), np.broadcast_to(grid, points.shape[1:]))
 
     def loss(points: Floats) -> Floats:
-        batch = networks(points)
-        table = solve_batch(
-            batch, _SEARCH_RTOL, computed(resolved=_needs_reversal(name)), custom=wanted
-        )
+        table = solve_batch(networks(points), _SEARCH_RTOL, quantities, custom=custom)
         faults.update(table.custom_faults)
-        column = CUSTOM + name if wanted else name
-        usable = (table.status == 0) & np.isfinite(table.all_values[column])
-        return np.where(usable, -sure_ratio(table, column), 1)
+        verdicts = judge(claim, replace(table, network=text))
+        return np.where(verdicts.undecided, 1, -verdicts.severity)  # every severity is above −1
 
     def is_late(intermediate_result: object) -> bool:
         progress.update()
         return time.monotonic() > deadline
 
     # Where each network takes milliseconds, many small generations get further than a few large.
-    population = 24 if wanted or family.description.switched else 256
+    population = 24 if custom or family.description.switched else 256
     deadline = time.monotonic() + seconds
     with tqdm(total=_GENERATIONS, unit=" generations", disable=None, leave=False) as progress:
         best = differential_evolution(
@@ -156,13 +193,20 @@ def search(
             updating="deferred",
             vectorized=True,
         )
-    if best.fun > 0:
-        cause = f": {faults[name]}" if faults else ""
-        raise InputError(f"none of the networks that were tried gave {name}{cause}", family.name)
-    if faults:
-        warn(f"{CUSTOM}{name} failed for some networks, which were left out: {faults[name]}")
-    return confirm(networks(best.x[:, None])[0], name, custom)
+    if best.fun == 1:
+        cause = "".join(f": {fault}" for fault in faults.values())
+        tried = f"none of the networks that were tried gave both sides of {claim.in_symbols}"
+        raise InputError(tried + cause, family.name)
+    for name, fault in faults.items():
+        warn(f"{CUSTOM}{name} failed for some networks, which were left out: {fault}")
+    return confirm(networks(best.x[:, None])[0], claim, custom)
 
 
-def _needs_reversal(name: str) -> bool:
-    return name in QUANTITIES and QUANTITIES[name].needs_reversal
+def _needed_for(
+    claim: Claim, description: Description, custom: CustomFunctions
+) -> tuple[tuple[str, ...], CustomFunctions]:
+    """The quantities, and the user's functions, that a claim names."""
+    columns = claim.columns(columns_of(description, computed("all"), custom))
+    functions = {name: custom[name] for name in custom if CUSTOM + name in columns}
+    groups = [column.partition("/")[0] for column in columns]
+    return computed([name for name in groups if name in QUANTITIES]), functions

@@ -22,12 +22,15 @@ from phasewait.support.text import quoted, suggestion
 from phasewait.support.yaml import read_document, validate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Description:
     """What a network file says (`content`), and where it says it (`document`)."""
 
     content: NetworkFile
     document: Document
+
+    def __repr__(self) -> str:
+        return f"<network file of {len(self.states)} states>"
 
     @property
     def driven(self) -> bool:
@@ -75,13 +78,21 @@ class Description:
     @property
     def notes(self) -> tuple[str, ...]:
         """What whoever reads the estimators of this network should know."""
+        notes = tuple(
+            f"`observed: {label}` gives the edge that label, and is no condition. To choose the "
+            "edges from run to run, give each run in the config its own `observed`"
+            for label in self.labels
+            if label and _is_condition(label, self.content.parameters)
+        )
         if not self.content.levels:
-            return ()
+            return notes
         edges = zip(self.labels, self.content.edges, strict=True)
         named = ", ".join(f"{label} ({' to '.join(e.between)})" for label, e in edges if label)
         return (
+            *notes,
             f"each edge between two levels is taken as observed on its own: {named}. Where several "
-            "join the same two levels, a recording shows less than the estimators assume",
+            "join the same two levels, a recording shows less than the estimators assume; "
+            "`sigma_n` and `sigma_lumped` allow for that",
         )
 
     @cached_property
@@ -126,6 +137,12 @@ class Description:
                 cause = f"cannot set {quoted(given)}: {error.cause}"
                 raise InputError(cause, self.document.name) from None
         return self._with(parameters=parameters)
+
+    def check_fixed(self, use: str, grid_allowed: bool = False) -> None:
+        """Raise InputError if the file describes several networks, where its `use` needs one."""
+        if varied := self.random or (not grid_allowed and self.axes):
+            cause = f"must be fixed, as the config uses this file for {use}"
+            raise self.error(f"{quoted(varied[0])} {cause}", "parameters", varied[0])
 
     def observing(self, pairs: Sequence[Sequence[str]]) -> "Description":
         """The same network, in which just the edges between these pairs of states are observed."""
@@ -172,6 +189,10 @@ class Description:
 
     def canonical_yaml(self) -> str:
         """The resolved file: the same for all files that differ only in comments and layout."""
+        return self._canonical_yaml
+
+    @cached_property
+    def _canonical_yaml(self) -> str:
         data = self.content.model_dump(exclude_defaults=True, warnings=False)
         if energies := data.get("energies"):
             data["energies"] = {
@@ -238,6 +259,14 @@ def unreachable(states: tuple[str, ...], edges: Iterable[tuple[str, str]]) -> li
     """The states that no path joins to the first."""
     reached = steps_from(states[0], edges)
     return [state for state in states if state not in reached]
+
+
+def _is_condition(label: str, parameters: Iterable[str]) -> bool:
+    """Whether a label reads as an expression in the parameters."""
+    try:
+        return bool(names := set(names_in(label))) and names <= {*parameters}
+    except InputError:
+        return False
 
 
 def _check_states(description: Description) -> None:

@@ -22,6 +22,7 @@ from phasewait.model.schema import Description
 from phasewait.plotting.graphs import OBSERVED
 from phasewait.plotting.style import GREY, INK, LIME, PAGE_WIDTH, VIOLATION, literal, styled_figure
 from phasewait.plotting.symbols import COLOURS, result
+from phasewait.quantities import ESTIMATORS
 from phasewait.support.arrays import Floats
 
 # In inches. A cell holds the graph, then the bars from 0 to σ, and then room for a number.
@@ -40,14 +41,15 @@ _MOST_PIXELS = 30e6
 def draw_atlas(surveys: Sequence[Survey], template: Description) -> Figure:
     """The graphs of each size start a new row. A caption says how the networks were drawn."""
     names, own_colours = list(surveys[0].shares), cycle(_CUSTOM_COLOURS)
-    colours = {name: COLOURS.get(name) or next(own_colours) for name in names}
+    colours = {name: COLOURS[name] if name in ESTIMATORS else next(own_colours) for name in names}
     row_height = max(2 * _GRAPH_RADIUS, _BAR_PITCH * len(names)) + _ROW_GAP
     # As wide as a page, or for a large atlas about as wide as it is high.
     square = math.sqrt(len(surveys) * row_height / _CELL_WIDTH)
     columns = int(max(PAGE_WIDTH / _CELL_WIDTH, square))
 
     # The legends stand side by side, and list the results as the bars do: from top to bottom.
-    results = [_key(result(name), colour, _MEDIAN) for name, colour in colours.items()]
+    labels = {name: result(name) if name in ESTIMATORS else literal(name) for name in names}
+    results = [_key(labels[name], colours[name], _MEDIAN) for name in names]
     legends = {
         r"Share of $\sigma$, in order": results,
         "In each cell": _marks(),

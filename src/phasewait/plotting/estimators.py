@@ -29,7 +29,7 @@ def draw_estimators(
         "graphs where none is exact": {
             title: audit["shares"]
             for title, audit in audits.items()
-            if title not in papers and audit["escape_equal"] < audit["networks"] / 2
+            if title not in papers and _is_short(audit["shares"].get("sigma_escape"))
         },
     }
     groups = {title: ensembles for title, ensembles in groups.items() if ensembles}
@@ -54,6 +54,11 @@ def draw_estimators(
         panels[0].set(ylabel=_SHARE, ylim=(0, None))
         figure.legend(handles=list(map(_key, ESTIMATORS)), loc="outside lower center", ncols=4)
     return figure
+
+
+def _is_short(quantiles: Sequence[float] | None) -> bool:
+    """Whether the median share of an estimator lies visibly below 1."""
+    return quantiles is not None and round(quantiles[1], 3) < 1
 
 
 def _draw_ranges(axes: Axes, ensembles: Mapping[str, Mapping[str, Sequence[float]]]) -> None:

@@ -18,8 +18,8 @@ _BOXES = {
         "under the reversed protocol",
     ),
     "psi": ("measured", 3, r"$\psi_{I\to J}(t\,|\,t_0)$", "waiting times, known period"),
-    "events": ("measured", 1, r"$n_I(t_0)$", "rates of observed events"),
-    "Psi": ("measured", 0, r"$\Psi_{I\to J}(t)$", "waiting times, any phase"),
+    "Psi": ("measured", 1.5, r"$\Psi_{I\to J}(t)$", "waiting times, any phase"),
+    "events": ("measured", 0, r"$n_I(t_0)$", "rates of observed events"),
     "steps": ("kinetics", 3, r"$M_{IJ}$", "hidden steps (eq. 7)"),
     "rates": ("kinetics", 2, r"$k_{ij}(t)$", "boundary rates (eqs. 8, 9)"),
     "states": ("kinetics", 1, r"$p_i(t)$", "boundary occupations (eq. 10)"),
@@ -27,19 +27,21 @@ _BOXES = {
     "pk": ("entropy production", 1.5, r"$\hat\sigma_{pk}\leq\sigma$", "proven (eq. 16)"),
     "averaged": ("entropy production", 0, r"$\hat\sigma_\Psi$", "a bound if undriven (eq. 14)"),
 }
-# Each arrow has its two boxes, and the heights at which it bends, if it must pass another box.
+# Each arrow has its two boxes, and the points along its way if it must pass another box.
 _ARROWS = [
-    ("reversed", "resolved", None),
-    ("psi", "resolved", 3.55),
-    ("psi", "steps", None),
-    ("psi", "rates", None),
-    ("steps", "rates", None),
-    ("rates", "states", None),
-    ("events", "states", None),
-    ("rates", "pk", None),
-    ("states", "pk", None),
-    ("events", "averaged", 0.42),
-    ("Psi", "averaged", None),
+    ("reversed", "resolved", []),
+    ("psi", "resolved", [(1.1, 3.18), (2.1, 3.55), (4.7, 3.55)]),
+    ("events", "resolved", [(-1.1, 0), (-1.35, 0), (-1.35, 4.55), (4.7, 4.55)]),
+    ("psi", "steps", []),
+    ("Psi", "steps", []),
+    ("psi", "rates", []),
+    ("steps", "rates", []),
+    ("rates", "states", []),
+    ("events", "states", []),
+    ("rates", "pk", []),
+    ("states", "pk", []),
+    ("Psi", "averaged", [(1.1, 1.32), (2.1, 0.42), (4.7, 0.42)]),
+    ("events", "averaged", []),
 ]
 # What the paper does not have. The bound uses ψ for the slope, and all that σ̂_pk uses.
 _OUR_BOXES = {
@@ -50,7 +52,7 @@ _OUR_BOXES = {
         "proven; not in the paper",
     )
 }
-_OUR_ARROWS = [("psi", "escape", 2.5), ("pk", "escape", None)]
+_OUR_ARROWS = [("psi", "escape", [(1.1, 2.9), (2.1, 2.5), (4.7, 2.5)]), ("pk", "escape", [])]
 
 
 def draw_figure4() -> Figure:
@@ -65,10 +67,10 @@ def draw_scheme() -> Figure:
 def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
     with styled_figure(3.7, 6.6) as figure:
         axes = figure.subplots()
-        axes.set(xlim=(-1.2, 8), ylim=(-0.5, 4.85))
+        axes.set(xlim=(-1.45, 8), ylim=(-0.5, 5.05))
         axes.set_axis_off()
         for title, (x, colour) in _COLUMNS.items():
-            axes.text(x, 4.62, title, color=colour, size=10, weight="bold", ha="center")
+            axes.text(x, 4.82, title, color=colour, size=10, weight="bold", ha="center")
         centres = {}
         for name, (column, y, symbol, words) in boxes.items():
             x, colour = _COLUMNS[column]
@@ -83,7 +85,7 @@ def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
             )
             axes.text(x, y + 0.13, symbol, size=11, ha="center", va="center")
             axes.text(x, y - 0.2, words, size=8, ha="center", va="center")
-        for source, target, bend in arrows:
+        for source, target, way in arrows:
             colour = ORANGE if target in _OUR_BOXES else INK
             (x0, y0), (x1, y1) = centres[source], centres[target]
             up = (y1 > y0) - (y1 < y0)
@@ -91,10 +93,10 @@ def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
                 start, end = (x0, y0 + up * _HEIGHT / 2), (x1, y1 - up * _HEIGHT / 2)
             else:
                 start, end = (x0 + _WIDTH / 2, y0 + 0.18 * up), (x1 - _WIDTH / 2, y1 - 0.18 * up)
-            if bend is not None:
-                way = [start, (start[0] + 1, bend), (end[0] - 1, bend)]
+            if way:
                 axes.plot(*zip(*way, strict=True), color=colour, lw=0.8)
                 start = way[-1]
+                end = end[0], y1 + 0.18 * ((start[1] > y1) - (start[1] < y1))
             arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", end, start, arrowprops=arrow)
     return figure

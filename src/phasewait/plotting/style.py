@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from io import BytesIO
 from os import PathLike
@@ -10,10 +11,12 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 
 from phasewait.support.atomic import whole_file
 from phasewait.support.errors import InputError
+from phasewait.support.text import quoted, suggestion
 
 # The paper's colours, all from viridis.
 INDIGO, PURPLE, BLUE, TEAL = "#440154", "#482374", "#345e8d", "#20908c"
@@ -63,10 +66,50 @@ def styled_figure(height: float, width: float = PAGE_WIDTH) -> Iterator[Figure]:
         yield _StyledFigure(figsize=(width, height), layout="constrained")
 
 
+def read_style(text: str, file: str) -> dict[str, Any]:
+    """The settings in the text of a Matplotlib style sheet.
+
+    Matplotlib's own reader skips a faulty line, and a figure would then silently lack its setting.
+    """
+    settings: Any = mpl.RcParams()
+    for number, line in enumerate(text.splitlines(), 1):
+        without_comment = re.sub(r'^((?:"[^"]*"|[^"#])*)#.*', r"\1", line)
+        key, _, value = (part.strip() for part in without_comment.partition(":"))
+        try:
+            if key:
+                settings[key] = re.sub('^"(.*)"$', r"\1", value)
+        except KeyError:
+            cause = f"Matplotlib has no setting {quoted(key)}{suggestion(key, mpl.rcParams)}"
+            raise InputError(cause, file, number) from None
+        except ValueError as error:
+            raise InputError(str(error), file, number) from None
+    return dict(settings)
+
+
+def use_style(settings: Mapping[str, Any]) -> None:
+    """Put a user's settings over ours, for all figures that this process draws."""
+    _SETTINGS.update(settings)
+
+
+def own_size() -> tuple[float, float] | None:
+    """The width and the height that the user's settings ask for."""
+    return _SETTINGS.get("figure.figsize")
+
+
 def literal(text: str) -> str:
     """Protect a user's text from being read as mathematics, or from being hidden in a legend."""
     escaped = text.replace("$", r"\$")
-    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def as_typed(text: str) -> str:
+    """A label as Matplotlib takes it, with mathematics between two `$`; else as plain text."""
+    try:
+        if text.count("$") > 1:
+            MathTextParser("path").parse(text.replace("\n", " "))
+    except ValueError:
+        return literal(text)
+    return text
 
 
 def label_panel(axes: Axes, letter: str, title: str = "") -> None:

@@ -1,8 +1,10 @@
 """The paper's symbols, as Matplotlib writes them."""
 
+import math
 import re
 from itertools import cycle
 
+from phasewait.model.expression import Operation, parse
 from phasewait.plotting.style import BLUE, GREEN, INDIGO, INK, ORANGE, TEAL, literal
 from phasewait.quantities import CURRENT, CUSTOM, QUANTITIES
 
@@ -14,6 +16,15 @@ _PARAMETERS = {
     "omega": r"$\omega$",
     "t": "$t$",
 }
+# Each operation has its form, and how tightly it binds.
+_OPERATIONS = {
+    **{symbol: (f"{{}} {symbol} {{}}", 0) for symbol in ("<", ">")},
+    **{"<=": (r"{} \leq {}", 0), ">=": (r"{} \geq {}", 0)},
+    **{"==": ("{} = {}", 0), "!=": (r"{} \neq {}", 0)},
+    **{"+": ("{} + {}", 1), "-": ("{} - {}", 1), "negative": ("-{}", 1)},
+    **{"*": (r"{}\,{}", 2), "/": ("{}/{}", 2), "**": ("{{{}}}^{{{}}}", 3)},
+}
+_TIGHTEST = 4
 
 
 def result(name: str) -> str:
@@ -27,8 +38,72 @@ def result(name: str) -> str:
     return f"${MATH[name]}$" if name in MATH else literal(name.removeprefix(CUSTOM))
 
 
-def ratio(numerator: str, denominator: str) -> str:
-    return f"${MATH[numerator]}/{MATH[denominator]}$"
+def expression(text: str) -> str:
+    r"""An expression over results, set in the paper's symbols.
+
+    >>> print(expression("2*currents.A^2/(variances.A*results.sigma)"))
+    $2\,{J_\mathrm{A}}^{2}/(v_\mathrm{A}\,\sigma)$
+    """
+    items = parse(text)
+    names = [item for item in items if isinstance(item, str)]
+    if names == list(items):
+        group, _, label = names[0].partition(".")
+        if group in ("currents", "custom") and label:
+            return result(f"{group}/{label}")
+        if not _quantity(names[0]):
+            return parameter(names[0].removeprefix("parameters."))
+    if not all(re.fullmatch(r"[\w. ]+", name, re.ASCII) or name.isalpha() for name in names):
+        return literal(text)  # a label may hold anything, but Matplotlib's mathematics may not
+
+    stack: list[tuple[str, int]] = []
+    for item in items:
+        if isinstance(item, Operation):
+            stack[-item.arity :] = [_applied(item.name, stack[-item.arity :])]
+        else:
+            stack.append((_symbol(item) if isinstance(item, str) else _number(item), _TIGHTEST))
+    return f"${stack[0][0]}$"
+
+
+def colour_of(text: str) -> str | None:
+    """The colour of the one estimator that an expression has, or else of σ; None for the rest."""
+    names = [_quantity(item) for item in parse(text or "0") if isinstance(item, str)]
+    others = set(names) - {"sigma"} or set(names)
+    return COLOURS.get(others.pop() or "") if len(others) == 1 else None
+
+
+def _quantity(name: str) -> str | None:
+    quantity = name.removeprefix("results.").partition(".")[0]
+    return quantity if quantity in (*MATH, "currents") else None
+
+
+def _applied(operation: str, operands: list[tuple[str, int]]) -> tuple[str, int]:
+    """An operand gets brackets if it binds less tightly than its place needs."""
+    texts = [text for text, _ in operands]
+    if operation not in _OPERATIONS:
+        return rf"\mathrm{{{operation}}}({', '.join(texts)})", _TIGHTEST
+    form, binding = _OPERATIONS[operation]
+    needs = {"**": (_TIGHTEST, 0), "negative": (2,), "-": (1, 2), "/": (2, 3)}
+    pairs = zip(operands, needs.get(operation, (binding, binding)), strict=True)
+    texts = [text if own >= needed else f"({text})" for (text, own), needed in pairs]
+    if operation == "*" and texts[1][0].isdigit():
+        form = r"{}\cdot {}"
+    return form.format(*texts), binding
+
+
+def _symbol(name: str) -> str:
+    label = name.rpartition(".")[2]
+    upright = r"\mathrm{" + label.replace("_", r"\_").replace(" ", r"\ ") + "}"
+    if quantity := _quantity(name):
+        symbol = MATH.get(quantity, "J")
+        return symbol if label == quantity else f"{symbol}_{upright}"
+    usual = parameter(label)
+    return usual.strip("$") if usual.startswith("$") else upright
+
+
+def _number(number: float) -> str:
+    if number == math.pi:
+        return r"\pi "
+    return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"(\1\\times 10^{\2\3})", f"{number:.10g}")
 
 
 def parameter(name: str) -> str:

@@ -124,6 +124,15 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (", …" if len(names) > _NAMES_SHOWN else "")
 
 
+def file_name(title: str) -> str:
+    """Titles may hold any text. Paths, which reach shells and schedulers, may not.
+
+    >>> file_name("my sweep: $5")
+    'my_sweep_5'
+    """
+    return re.sub(r"[^\w-]+", "_", title)[:100].strip("_-") or "unnamed"
+
+
 def counted(count: int, noun: str) -> str:
     """A number with its noun.
 

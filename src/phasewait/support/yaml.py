@@ -7,7 +7,7 @@ from os import PathLike
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from phasewait.support.document import Document, Keys, fold
 from phasewait.support.errors import InputError
@@ -25,6 +25,17 @@ _EXPECTED = {
     "tuple_type": "a list, such as [a, b]",
     "string_type": "a single value",
 }
+
+
+class Section(BaseModel):
+    """A part of the config. The docstring of each key is its entry in the manual."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+    )
 
 
 def read_document(path: str | PathLike[str]) -> Document:

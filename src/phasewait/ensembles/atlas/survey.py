@@ -1,22 +1,25 @@
-"""How much of σ each estimator finds on one graph, and whether any lies above it."""
+"""How much of σ each estimator finds on each graph of the atlas, and which claims fail there."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
-from phasewait.ensembles.atlas.template import Edges
-from phasewait.ensembles.audit import sure_ratio
+from phasewait.ensembles.atlas.template import GRAPH, Edges, on_graph
+from phasewait.ensembles.audit import Audit
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.columns import name_of
 from phasewait.ensembles.table import Table
+from phasewait.ensembles.verdicts import Tally, judge
 from phasewait.model.family import Family
 from phasewait.model.graph import Graph
-from phasewait.quantities import CUSTOM, ESTIMATORS, QUANTITIES, SYMBOLS
-from phasewait.support.accuracy import Status
+from phasewait.model.schema import Description
+from phasewait.quantities import CUSTOM, ESTIMATORS
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import Contradiction
-from phasewait.support.text import listed
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,13 @@ class Share:
     """One estimator or custom result over σ, in the converged networks of one graph.
 
     `median` and `largest` leave out the networks whose σ cannot be told from 0, and are None if
-    none is left. `violations` counts all in which the result exceeds σ beyond the errors. The
-    network in `worst_row` has the highest `sure_ratio`, the ratio once its errors are taken off.
+    none is left. `violations` counts all in which the result exceeds σ beyond the errors.
+    `sure_ratio` is the highest ratio once its errors are taken off, and 0 if none is positive.
     """
 
     median: float | None
     largest: float | None
     violations: int
-    worst_row: int
     sure_ratio: float
 
     @property
@@ -42,16 +44,16 @@ class Share:
 
 @dataclass(frozen=True)
 class Survey:
-    """One graph of the atlas. `number` counts from 1, and `shares` go by the result's name."""
+    """One graph of the atlas. `number` counts from 1, and the rows of `claims` from its first."""
 
     number: int
     edges: Edges
     networks: int
     converged: int
-    failures: dict[str, int]  # how many networks each cause left without some result
     escape_proven_exact: bool  # by the shape of the graph
     escape_found_exact: bool  # σ̂_esc = σ within the errors, in every converged network
-    shares: dict[str, Share]
+    shares: dict[str, Share]  # by the name of the result
+    claims: dict[str, Tally]
 
     @property
     def states(self) -> int:
@@ -62,60 +64,51 @@ class Survey:
         """The inverse of `dataclasses.asdict`."""
         edges = tuple((i, j) for i, j in data["edges"])
         shares = {name: Share(**share) for name, share in data["shares"].items()}
-        return cls(**{**data, "edges": edges, "shares": shares})
+        claims = {name: Tally(**tally) for name, tally in data["claims"].items()}
+        return cls(**{**data, "edges": edges, "shares": shares, "claims": claims})
 
 
-def survey(number: int, family: Family, tables: Iterable[Table]) -> Survey:
+def survey_atlas(
+    template: Description, graphs: Sequence[Edges], tables: Iterable[Table], claims: Sequence[Claim]
+) -> tuple[Audit, list[Survey]]:
+    """The audit of all rows of the atlas, and the survey of each graph."""
+    whole, surveys = Audit("atlas"), []
+
+    def pieces() -> Iterator[Table]:
+        """The tables, cut wherever one graph ends."""
+        for table in tables:
+            whole.add(table, claims)
+            starts = np.unique(table.parameters[GRAPH], return_index=True)[1].tolist()
+            yield from (table.take(slice(*ends)) for ends in pairwise([*starts, len(table)]))
+
+    for number, of_graph in groupby(pieces(), key=lambda table: int(table.parameters[GRAPH][0])):
+        graph = Family(on_graph(template, graphs[number - 1])).graph
+        surveys.append(survey(number, graph, of_graph, claims))
+    return whole, surveys
+
+
+def survey(number: int, graph: Graph, tables: Iterable[Table], claims: Sequence[Claim]) -> Survey:
     """Sum up the solved networks of one graph. Raises Contradiction if one breaks a proof."""
-    ratios, sure, violations = defaultdict(list), defaultdict(list), Counter[str]()
-    failures, faults = Counter[str](), dict[str, str]()
-    networks = converged = escape_below = 0
+    found, escape_below = Audit(), 0
+    ratios, above_sigma = defaultdict(list), defaultdict[str, Tally](Tally)
     for table in tables:
+        found.add(table, claims)
+        escape_below += int(table.exceeds("sigma", "sigma_escape").sum())
         columns = [name for name in ESTIMATORS if name in table.values]
         for column in columns + [CUSTOM + name for name in table.custom]:
             name = column.removeprefix(CUSTOM)
             ratios[name].append(table.ratio(column))
-            sure[name].append(sure_ratio(table, column))
-            violations[name] += int(table.exceeds(column, "sigma").sum())
-        networks += len(table)
-        converged += int(np.sum(table.status == Status.CONVERGED))
-        escape_below += int(table.exceeds("sigma", "sigma_escape").sum())
-        faults = table.custom_faults | faults
-        failures.update(_causes(table, faults))
+            bound = Claim(name, f"results.sigma >= {name_of(column, table.columns)}")
+            above_sigma[name].add(judge(bound, table), np.arange(len(table)))
 
-    exact = escape_is_exact(family.graph)
-    for name in ESTIMATORS:
-        if violations[name] and QUANTITIES[name].is_bound(family.description.driven):
-            cause = f"the proven bound σ ≥ {SYMBOLS[name]} is broken"
-            raise Contradiction(f"{cause} in {violations[name]} networks on graph {number}")
+    exact = escape_is_exact(graph)
     if exact and escape_below:
         raise Contradiction(f"σ̂_esc is below σ on graph {number}, where it is proven to equal it")
-
-    shares = {
-        name: _share(np.concatenate(ratios[name]), np.concatenate(sure[name]), violations[name])
-        for name in ratios
-    }
+    shares = {name: _share(np.concatenate(ratios[name]), above_sigma[name]) for name in ratios}
+    converged = found.networks - found.unconverged
     found_exact = converged > 0 and escape_below == 0
-    edges = family.graph.edges
-    return Survey(number, edges, networks, converged, dict(failures), exact, found_exact, shares)
-
-
-def failures(surveys: Sequence[Survey]) -> list[str]:
-    """A line for each cause that kept networks from converging, or from a custom result."""
-    counts, details, graphs = Counter[str](), dict[str, str](), defaultdict(set)
-    for graph in surveys:
-        for failure, count in graph.failures.items():
-            # A function's message may differ from graph to graph, so only its first is kept.
-            cause, _, detail = failure.partition(": ")
-            counts[cause] += count
-            details.setdefault(cause, detail)
-            graphs[cause].add(graph.number)
-    total = sum(graph.networks for graph in surveys)
-    where = {cause: listed([str(n) for n in sorted(numbers)]) for cause, numbers in graphs.items()}
-    return [
-        f"{count:,} of {total:,} networks (graphs: {where[cause]}) have {cause}: {details[cause]}"
-        for cause, count in counts.items()
-    ]
+    counts = found.networks, converged
+    return Survey(number, graph.edges, *counts, exact, found_exact, shares, found.claims)
 
 
 def escape_is_exact(graph: Graph) -> bool:
@@ -127,17 +120,8 @@ def escape_is_exact(graph: Graph) -> bool:
     return len(graph.inferable_edges) + len(graph.escapes) == len(graph.edges)
 
 
-def _causes(table: Table, faults: Mapping[str, str]) -> list[str]:
-    """A cause for each network that did not converge, and for each custom result that is NaN."""
-    causes = [f"status {code}: {Status(code).message}" for code in table.status.tolist() if code]
-    for name, values in table.custom.items():
-        missing = np.isnan(values) & (table.status == Status.CONVERGED)
-        causes += [f"no {CUSTOM}{name}: {faults.get(name, 'it returned NaN')}"] * missing.sum()
-    return causes
-
-
-def _share(ratios: Floats, sure: Floats, violations: int) -> Share:
-    known, worst = ratios[~np.isnan(ratios)], int(np.argmax(sure))
+def _share(ratios: Floats, above_sigma: Tally) -> Share:
+    known, sure = ratios[~np.isnan(ratios)], above_sigma.worst_ratio or 0
     if not len(known):
-        return Share(None, None, violations, worst, float(sure[worst]))
-    return Share(float(np.median(known)), float(known.max()), violations, worst, float(sure[worst]))
+        return Share(None, None, above_sigma.violations, sure)
+    return Share(float(np.median(known)), float(known.max()), above_sigma.violations, sure)

@@ -17,6 +17,11 @@ from phasewait.support.text import quoted
 
 Edges = tuple[tuple[int, int], ...]  # of a graph with the states 0, 1, …; the first is observed
 
+# The rows of all graphs stand in one table. It has the parameters of this smallest graph, which
+# are those that every graph has, and one more that holds the number of the graph.
+OBSERVED_EDGE: Edges = ((0, 1),)
+GRAPH = "graph"
+
 _ENDING = re.compile(r"_(ij|ji|i|j)\b")
 _OWNERS = {"i": "state", "j": "state", "ij": "edge", "ji": "edge"}
 

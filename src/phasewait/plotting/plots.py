@@ -1,0 +1,278 @@
+"""Any plot of the results of runs, from what its panels say."""
+
+import math
+import string
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
+
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.table import Table
+from phasewait.plotting import symbols
+from phasewait.plotting.panel import Panel
+from phasewait.plotting.points import Points, choose_points
+from phasewait.plotting.series import Series, all_series
+from phasewait.plotting.style import (
+    INK,
+    PAGE_WIDTH,
+    VIOLATION,
+    as_typed,
+    label_panel,
+    literal,
+    own_size,
+    styled_figure,
+)
+from phasewait.support.arrays import Floats
+from phasewait.support.csv import safe_cell
+
+_PANEL_HEIGHT, _STRIP_HEIGHT = 2.4, 0.8  # inches
+_BINS = 50
+
+
+@dataclass(frozen=True)
+class FilledPanel:
+    """A panel, with the points of each of its runs and the claim that it marks."""
+
+    panel: Panel
+    runs: dict[str, Points]
+    claim: Claim | None
+
+
+def fill_panels(
+    panels: Iterable[Panel],
+    tables_of: Callable[[str], Iterable[Table]],
+    claims: Mapping[str, Claim],
+    most: int,
+) -> list[FilledPanel]:
+    """Choose at most `most` networks of each run in each panel. `tables_of` streams a run."""
+    filled = []
+    for panel in panels:
+        claim = claims[panel.mark] if panel.mark else None
+        runs = {run: choose_points(panel, tables_of(run), most, claim) for run in panel.styles}
+        filled.append(FilledPanel(panel, runs, claim))
+    return filled
+
+
+def points_as_csv(panels: Sequence[FilledPanel]) -> Iterator[str]:
+    """The header, and a line for each point that is drawn."""
+    yield "\ufeffpanel,run,series,row,x,y,z\n"  # the mark makes spreadsheets read it as UTF-8
+    for letter, filled in zip(string.ascii_lowercase, panels, strict=False):
+        for run, points in filled.runs.items():
+            for column, name in enumerate(filled.panel.series or [""]):
+                data = points.data
+                y = data["y"][:, column] if name else np.full(len(data), np.nan)
+                drawn = Series(run, name, data, y, False).is_drawn(filled.panel)
+                start = f"{letter},{safe_cell(run)},{safe_cell(name)}"
+                columns = data["row"], data["x"], y, data["z"]
+                for numbers in zip(*(values[drawn].tolist() for values in columns), strict=True):
+                    yield f"{start},{','.join(map(repr, numbers)).replace('nan', '')}\n"
+
+
+def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
+    """Up to three panels stand side by side. If all have the same legend, it is shown once."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    strip = _STRIP_HEIGHT * any(filled.panel.magnify for filled in panels)
+    with styled_figure(1) as figure:
+        grid = figure.add_gridspec(
+            rows * (2 if strip else 1), columns, height_ratios=[1, 3] * rows if strip else None
+        )
+        legends: dict[Axes, dict[str, Artist]] = {}
+        for index, filled in enumerate(panels):
+            row, column = divmod(index, columns)
+            if filled.panel.magnify:
+                axes = figure.add_subplot(grid[2 * row + 1, column])
+                top = figure.add_subplot(grid[2 * row, column], sharex=axes)
+                _draw_panel(top, filled, with_colour_bar=False)
+                top.set(xlabel="", ylabel="magnified", ylim=filled.panel.magnify)
+                top.tick_params(labelbottom=False)
+            else:
+                place = slice(2 * row, 2 * row + 2) if strip else row
+                top = axes = figure.add_subplot(grid[place, column])
+            legends[axes] = _draw_panel(axes, filled) | _notes(filled)
+            heading = as_typed(filled.panel.title or "")
+            if len(panels) > 1:
+                label_panel(top, string.ascii_lowercase[index], heading)
+            else:
+                top.set_title(heading)
+        legend_height = _add_legends(figure, legends, columns)
+        height = 0.3 * bool(title) + (_PANEL_HEIGHT + strip) * rows + legend_height
+        figure.set_size_inches(own_size() or (min(PAGE_WIDTH, 3.5 * columns), height))
+        if title:
+            figure.suptitle(literal(title))
+    return figure
+
+
+def _draw_panel(axes: Axes, filled: FilledPanel, with_colour_bar: bool = True) -> dict[str, Artist]:
+    """Returns the entries of its legend."""
+    panel, series = filled.panel, all_series(filled.panel, filled.runs)
+    is_heat_map = _is_heat_map(filled)
+    x, y = np.concatenate([one.data["x"] for one in series]), series[0].y
+    axes.set_xscale(panel.xscale or even_scale(x))
+    axes.set_yscale(panel.yscale or (even_scale(y) if is_heat_map else "linear"))
+
+    if not any(one.is_drawn(panel).any() for one in series):
+        axes.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "no points to show", ha="center", transform=axes.transAxes)
+    elif panel.z:
+        drawn = _draw_heat_map(axes, series[0]) if is_heat_map else _draw_coloured(axes, series)
+        if with_colour_bar:
+            axes.figure.colorbar(drawn, ax=axes, pad=0.02, label=symbols.expression(panel.z))
+    elif panel.series:
+        for one in series:
+            (_draw_line if one.is_line else _draw_cloud)(axes, one)
+    else:
+        _draw_histograms(axes, series)
+    if filled.claim:
+        _draw_violators(axes, panel, series)
+    if panel.hline is not None:
+        axes.axhline(panel.hline, color=INK, lw=0.6, ls="--")
+
+    xlabel, ylabel = symbols.expression(panel.x or ""), _ylabel(panel)
+    axes.set_xlabel(xlabel if panel.xlabel is None else as_typed(panel.xlabel))
+    axes.set_ylabel(ylabel if panel.ylabel is None else as_typed(panel.ylabel))
+    axes.set(**panel.model_dump(include={"xlim", "ylim"}, exclude_none=True))
+    return {one.label: _key(panel, one) for one in series if one.label}
+
+
+def _ylabel(panel: Panel) -> str:
+    """Several series are named in the legend."""
+    if len(panel.series) != 1:
+        return "" if panel.series else "networks"
+    ((label, expression),) = panel.series.items()
+    return symbols.expression(label) if label == expression else literal(label)
+
+
+def _draw_line(axes: Axes, series: Series) -> None:
+    order = np.argsort(series.data["x"])
+    marker = series.marker if len(order) < 20 else ""
+    style = {"color": series.colour, "ls": series.dashes, "marker": marker, "ms": 3}
+    axes.plot(series.data["x"][order], series.y[order], **style)
+
+
+def _draw_cloud(axes: Axes, series: Series) -> None:
+    style = {"color": series.colour, "marker": series.marker, "ms": _marker_size(series)}
+    axes.plot(series.data["x"], series.y, ls="", mew=0, alpha=0.6, rasterized=True, **style)
+
+
+def _marker_size(series: Series) -> float:
+    """Points shrink as they get more."""
+    return float(np.clip(125 / math.sqrt(len(series.data) + 1), 0.7, 3.5))
+
+
+def _draw_coloured(axes: Axes, series: Sequence[Series]) -> Any:
+    z = np.concatenate([one.data["z"] for one in series])
+    style: dict[str, Any] = {"norm": Normalize(np.nanmin(z), np.nanmax(z)), "rasterized": True}
+    for one in series:
+        style |= {"s": _marker_size(one) ** 2, "marker": one.marker, "linewidths": 0}
+        drawn = axes.scatter(one.data["x"], one.y, c=one.data["z"], **style)
+    return drawn
+
+
+def _is_heat_map(filled: FilledPanel) -> bool:
+    """Whether one run gives one `z` to each point of a grid over `x` and `y`."""
+    points, *others = filled.runs.values()
+    if others or not filled.panel.z or points.x_axis is None or points.y_axis is None:
+        return False
+    places = points.data["grid"][:, [points.x_axis, points.y_axis]]
+    has_area = all(len(np.unique(values)) > 1 for values in places.T)
+    return has_area and len(np.unique(places, axis=0)) == len(places)
+
+
+def _draw_heat_map(axes: Axes, series: Series) -> Any:
+    data = series.data[~series.data["added"] & np.isfinite(series.data["x"] + series.y)]
+    xs, columns = np.unique(data["x"], return_inverse=True)
+    ys, rows = np.unique(data["y"][:, 0], return_inverse=True)
+    cells = np.full((len(ys), len(xs)), np.nan)
+    cells[rows, columns] = data["z"]
+    edges = _cell_edges(xs, axes.xaxis), _cell_edges(ys, axes.yaxis)
+    return axes.pcolormesh(*edges, cells, rasterized=True)
+
+
+def _cell_edges(centres: Floats, axis: Any) -> Floats:
+    """Half way between the centres, as the axis shows them."""
+    shown = axis.get_transform().transform(centres)
+    padded = np.pad(shown, 1, mode="reflect", reflect_type="odd")
+    return axis.get_transform().inverted().transform((padded[1:] + padded[:-1]) / 2)
+
+
+def _draw_histograms(axes: Axes, series: Sequence[Series]) -> None:
+    """The violators that were added to a subsample would distort it, and are not counted."""
+    samples = [one.data["x"][np.isfinite(one.data["x"]) & ~one.data["added"]] for one in series]
+    scale = axes.xaxis.get_transform()
+    even = np.histogram_bin_edges(scale.transform(np.concatenate(samples)), _BINS)
+    for one, sample in zip(series, samples, strict=True):
+        counts = np.histogram(scale.transform(sample), even)[0]
+        axes.stairs(counts, scale.inverted().transform(even), color=one.colour, lw=1)
+
+
+def _draw_violators(axes: Axes, panel: Panel, series: Sequence[Series]) -> None:
+    style: dict[str, Any] = {"ls": "", "color": VIOLATION, "rasterized": True}
+    for one in series:
+        marked = one.data["violates"] & one.is_drawn(panel)
+        if panel.series:
+            axes.plot(one.data["x"][marked], one.y[marked], marker="o", ms=2.5, mew=0, **style)
+        else:  # as ticks along the foot of a histogram
+            x, foot = one.data["x"][marked], axes.get_xaxis_transform()
+            axes.plot(x, np.full(len(x), 0.03), marker="|", mew=0.5, transform=foot, **style)
+
+
+def _key(panel: Panel, series: Series) -> Line2D:
+    if series.is_line or not panel.series:
+        return Line2D([], [], color=series.colour, ls=series.dashes)
+    return Line2D(
+        [], [], color=INK if panel.z else series.colour, ls="", marker=series.marker, ms=4
+    )
+
+
+def _notes(filled: FilledPanel) -> dict[str, Artist]:
+    """Entries of the legend that say how many networks violate the claim, or are not shown."""
+    runs = filled.runs.values()
+    selected, kept = sum(run.selected for run in runs), sum(len(run.data) for run in runs)
+    notes: dict[str, Artist] = {}
+    if filled.claim:
+        count, holds = sum(run.violations for run in runs), symbols.expression(filled.claim.holds)
+        marker = Line2D([], [], color=VIOLATION, ls="", marker="o" if filled.panel.series else "|")
+        notes[f"{count:,} of {selected:,} violate {holds}"] = marker
+        marker.set_markersize(4)
+    if kept < selected:
+        notes[f"a subsample: {kept:,} of {selected:,} networks"] = Line2D([], [], ls="")
+    if undefined := sum(run.undefined for run in runs):
+        notes[f"{undefined:,} not converged, undefined or off the scale"] = Line2D([], [], ls="")
+    return notes
+
+
+def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], columns: int) -> float:
+    """Put them below the panels, where they hide no point. Returns the inches that they take."""
+    style: dict[str, Any] = {"handletextpad": 0.4, "labelspacing": 0.25}
+    line = 1.35 * mpl.rcParams["font.size"] / 72
+    first, *others = entries = list(legends.values())
+    if others and all(list(other) == list(first) for other in others):
+        if first:
+            place: dict[str, Any] = {"loc": "outside lower center", "ncols": min(len(first), 3)}
+            figure.legend(list(first.values()), list(first), **place, **style)
+        return line * math.ceil(len(first) / 3)
+    for axes, keys in legends.items():
+        if keys:
+            below = offset_copy(axes.transAxes, figure, y=-3.6 * line)
+            style |= {"bbox_to_anchor": (0.5, 0), "bbox_transform": below, "borderaxespad": 0}
+            axes.legend(list(keys.values()), list(keys), loc="upper center", **style)
+    rows = [entries[start : start + columns] for start in range(0, len(entries), columns)]
+    return line * sum(max(map(len, row)) for row in rows)
+
+
+def even_scale(values: Floats) -> str:
+    """Logarithmic if the values are spread more evenly that way."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 20 * distinct[0]:
+        return "linear"
+    return "log" if np.median(distinct) < distinct[-1] / 4 else "linear"

@@ -1,0 +1,101 @@
+"""The points of a panel, sorted into what is drawn in one style: a line, a cloud or a histogram."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from phasewait.plotting import symbols
+from phasewait.plotting.panel import Panel
+from phasewait.plotting.points import SHORT_AXIS, Points
+from phasewait.plotting.style import literal
+from phasewait.support.arrays import Flags, Floats
+
+_DASHES, _MARKERS = ("-", "--", ":", "-."), ("o", "^", "s", "D", "v", "P")
+
+
+@dataclass
+class Series:
+    """`data` is a part of `Points.data`, and `y` its column of this series."""
+
+    run: str
+    name: str  # the label of its `y`, as the config has it
+    data: np.ndarray
+    y: Floats
+    is_line: bool
+    label: str = ""
+    colour: Any = None
+    dashes: str = "-"
+    marker: str = "o"
+
+    def is_drawn(self, panel: Panel) -> Flags:
+        needed = [self.data["x"], *[self.y] * bool(panel.series), *[self.data["z"]] * bool(panel.z)]
+        return np.logical_and.reduce(np.isfinite(needed))
+
+
+def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
+    """One for each run, each expression of `y`, and each value of a second, short grid axis.
+
+    The last of those three that varies in the panel gets the colours, unless a run has a colour
+    of its own. The others are told apart by their dashes or markers.
+    """
+    names = list(panel.series) or [""]
+    found, keys = [], []
+    for (run, points), (column, name) in product(runs.items(), enumerate(names)):
+        for level, rows, is_line in _lines(panel, points):
+            data = points.data[rows]
+            y = data["y"][:, column] if panel.series else np.full(len(data), np.nan)
+            found.append(Series(run, name, data, y, is_line))
+            keys.append({"run": run, "y": name, "level": level})
+
+    choices = {key: list(dict.fromkeys(x[key] for x in keys)) for key in ("run", "y", "level")}
+    varying = [key for key, values in choices.items() if len(values) > 1]
+    own_colours = any(style.color for style in panel.styles.values())
+    coloured = "run" if own_colours else varying[-1] if varying else "y"
+    colours = _colours(panel, coloured, choices[coloured])
+    patterns = [tuple(x[key] for key in varying if key != coloured) for x in keys]
+    for series, key, pattern in zip(found, keys, patterns, strict=True):
+        style, name = panel.styles[series.run], series.name
+        texts = {
+            "run": literal(style.label or series.run),
+            "y": symbols.expression(name) if panel.series.get(name) == name else literal(name),
+            "level": key["level"],
+        }
+        shown = [part for part in texts if part in varying or (part == "run" and style.label)]
+        series.label = ", ".join(texts[part] for part in shown if texts[part])
+        series.colour = style.color or colours[key[coloured]]
+        place = list(dict.fromkeys(patterns)).index(pattern)
+        series.dashes = _DASHES[place % len(_DASHES)]
+        series.marker = _MARKERS[place % len(_MARKERS)]
+    return found
+
+
+def _lines(panel: Panel, points: Points) -> Iterator[tuple[str, Flags, bool]]:
+    """The label and the rows of each line, or else all rows as points; and whether it is a line."""
+    grid, everything = points.data["grid"], np.ones(len(points.data), bool)
+    levels = {axis: np.unique(values) for axis, values in enumerate(grid.T)}
+    others = [axis for axis in levels if axis != points.x_axis and len(levels[axis]) > 1]
+    on_grid = points.x_axis is not None and not points.description.random
+    if not on_grid or panel.z or not panel.series:
+        yield "", everything, False
+    elif len(others) == 1 and len(levels[others[0]]) <= SHORT_AXIS:
+        name = symbols.parameter(points.description.axes[others[0]])
+        for level in levels[others[0]]:
+            yield f"{name} = {level:g}", grid[:, others[0]] == level, True
+    else:
+        yield "", everything, not others
+
+
+def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, Any]:
+    """An estimator has the same colour in all our figures, where that tells the series apart."""
+    if coloured == "y":
+        usual = [symbols.colour_of(panel.series.get(value, "")) for value in values]
+        if None not in usual and len(set(usual)) == len(values):
+            return dict(zip(values, usual, strict=True))
+    cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    if coloured == "level" or len(values) > len(cycle):
+        cycle = list(mpl.colormaps["viridis"](np.linspace(0, 0.85, len(values))))
+    return dict(zip(values, cycle, strict=False))
