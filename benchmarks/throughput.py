@@ -27,7 +27,8 @@ from phasewait.model.network import Network
 from phasewait.quantities import computed
 from phasewait.solvers.reference.effort import Resolution
 from phasewait.solvers.reference.ivp import integrate_once, solve_by_integration
-from phasewait.workflow.plan import BUNDLE, PAPER_ENSEMBLES
+from phasewait.workflow.layout import BUNDLE
+from phasewait.workflow.paper.reference import ENSEMBLES as PAPER_ENSEMBLES
 
 RTOL = 1e-8
 

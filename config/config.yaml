@@ -26,6 +26,31 @@ atlas: {states: 5, samples: 200, template: config/networks/atlas.yaml}
 sweeps:
   pump: {network: config/networks/pump.yaml}
 
+# The paper's inequalities are claims by default; config/README.md names them. Add your own:
+# claims:
+#   half: {holds: sigma_psi_averaged >= sigma/2, runs: [ensembles]}
+
+plots:
+  figure3:
+    panels:
+      - runs:
+          diamond_blue: {label: "Diamond, strong driving", color: "#345e8d"}
+          diamond_indigo: {label: "Diamond, weak driving", color: "#440154"}
+        x: phi_02
+        y: sigma_psi_averaged/sigma
+        mark: conjecture
+        hline: 1
+        magnify: [0.98, 1.002]
+        ylim: [0, null]
+      - runs:
+          triangle_strong: {label: "Triangle, strong driving", color: "#44be70"}
+          triangle_weak: {label: "Triangle, weak driving", color: "#20908c"}
+        x: phi_0
+        y: sigma_pk/sigma_psi_averaged
+        mark: conjecture
+        hline: 1
+        ylim: [0, null]
+
 # records:
 #   channel: {events: data/channel.csv, period: 20}
 # fits:

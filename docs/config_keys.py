@@ -51,6 +51,9 @@ def tables() -> str:
     order.insert(order.index(readers[0]), "Events")
     for name in readers:
         rows[name] = [row for row in rows[name] if row not in rows["Events"]]
+    # A plot takes the keys of a panel, and `panels`.
+    holders["PlotEntry"] += holders["Panel"]
+    order.remove("Panel")
     return "".join(
         f"\n## {'In ' + ', '.join(holders[name]) if name else 'Top-level keys'}\n\n"
         f"| Key | Default | Meaning |\n| --- | --- | --- |\n{''.join(rows[name])}"

@@ -5,16 +5,16 @@ from pathlib import Path
 from phasewait.fitting.fit import fit
 from phasewait.model.file import single_network
 from phasewait.plotting.fit import draw_fit
-from phasewait.plotting.style import save
 from phasewait.support.atomic import write_text
 from phasewait.support.errors import InputError, warn
-from phasewait.workflow.jobs import logged, write_json
+from phasewait.workflow.figures import drawing
+from phasewait.workflow.jobs import write_json
 from phasewait.workflow.records import notes_on, records_to_fit
 
-params, output = snakemake.params, snakemake.output
+params, output = snakemake.params.fit, snakemake.output
 
-with logged(snakemake):
-    scheme, idealised = params.description.value, output.get("idealised")
+with drawing(snakemake) as save:
+    scheme, idealised = params.description, output.get("idealised")
     records = records_to_fit(params.settings, scheme)
     keys = ("dead_time", "each", "starts", "t_crit", "start_in")
     options = {key: params.settings[key] for key in keys}
@@ -29,4 +29,4 @@ with logged(snakemake):
     write_json(output.json, result.to_json())
     write_text(output.text, "\n".join([repr(result), *notes, ""]))
     write_text(output.network, result.to_yaml())
-    save(draw_fit(result), output.pdf, output.png, dpi=params.dpi)
+    save(draw_fit(result))

@@ -2,16 +2,15 @@
 
 from phasewait.inference.recorded import infer
 from phasewait.plotting.inference import draw_inference
-from phasewait.plotting.style import save
 from phasewait.support.atomic import write_text
 from phasewait.support.errors import warn
-from phasewait.workflow.jobs import logged, write_json
+from phasewait.workflow.figures import drawing
+from phasewait.workflow.jobs import write_json
 from phasewait.workflow.records import notes_on, records_to_infer_from
 
-params, output = snakemake.params, snakemake.output
+settings, output = snakemake.params.record.settings, snakemake.output
 
-with logged(snakemake):
-    settings = params.settings
+with drawing(snakemake) as save:
     record, reversed_record = records_to_infer_from(settings)
     options = ("period", "symmetric_about", "dead_time", "single_edges")
     inference = infer(
@@ -22,4 +21,4 @@ with logged(snakemake):
         warn(message)
     write_json(output.json, inference.to_json())
     write_text(output.text, "\n".join([repr(inference), *notes, ""]))
-    save(draw_inference(inference), output.pdf, output.png, dpi=params.dpi)
+    save(draw_inference(inference))

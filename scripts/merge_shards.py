@@ -9,6 +9,6 @@ from phasewait.workflow.merging import merge
 params = snakemake.params
 
 with logged(snakemake):
-    merge(snakemake.output.results, dict(snakemake.input.items()), params.origins)
+    merge(snakemake.output.results, dict(snakemake.input.items()), params.inputs)
     for line in failures(read_provenance(snakemake.output.results)):
         warn(f"{snakemake.output.results}: {line}")

@@ -1,14 +1,11 @@
 """The figure of the atlas."""
 
 from phasewait.plotting.atlas import draw_atlas, fitting_dpi
-from phasewait.plotting.style import save
 from phasewait.workflow.atlas.files import read_surveys
-from phasewait.workflow.jobs import logged
-from phasewait.workflow.origin import setting_aside_damage
+from phasewait.workflow.figures import drawing
 
-params, output = snakemake.params, snakemake.output
+params = snakemake.params
 
-with logged(snakemake):
-    with setting_aside_damage():
-        figure = draw_atlas(read_surveys(snakemake.input.surveys), params.template.value)
-    save(figure, output.pdf, output.png, dpi=fitting_dpi(figure, params.dpi))
+with drawing(snakemake) as save:
+    figure = draw_atlas(read_surveys(snakemake.input.surveys), params.template)
+    save(figure, dpi=fitting_dpi(figure, params.style.dpi))

@@ -1,10 +1,7 @@
 """Figure 4: the inference scheme."""
 
 from phasewait.plotting.scheme import draw_figure4
-from phasewait.plotting.style import save
-from phasewait.workflow.jobs import logged
+from phasewait.workflow.figures import drawing
 
-params = snakemake.params
-
-with logged(snakemake):
-    save(draw_figure4(), snakemake.output.pdf, snakemake.output.png, dpi=params.dpi)
+with drawing(snakemake) as save:
+    save(draw_figure4())

@@ -1,9 +1,8 @@
 """Take one shard from its draws to its results, in the fused kernel."""
 
 from phasewait.model.file import parse_family
-from phasewait.quantities import computed
 from phasewait.storage.sweep import write_rows
-from phasewait.workflow.jobs import logged
+from phasewait.workflow.jobs import logged, own_code
 from phasewait.workflow.origin import origin
 from phasewait.workflow.shards import row_range
 
@@ -17,7 +16,7 @@ with logged(snakemake):
         inputs["seed"],
         rows,
         inputs["rtol"],
-        computed(resolved=inputs["resolved"]),
-        custom=params.custom.value,
-        origin=origin(inputs, params.code, rows),
+        inputs["quantities"],
+        custom=params.custom.sources,
+        origin=origin(inputs, rows, own_code()),
     )

@@ -1,23 +1,33 @@
-"""Set the claims of the paper beside the results."""
+"""Say what became of each claim, in words and as a table."""
 
 from pathlib import Path
 
+from phasewait.ensembles.audit import Audit
 from phasewait.support.atomic import write_text
+from phasewait.workflow.findings import claims_as_csv
 from phasewait.workflow.jobs import logged, read_json
+from phasewait.workflow.markdown import as_section
 from phasewait.workflow.origin import setting_aside_damage
-from phasewait.workflow.summary import summarise
+from phasewait.workflow.paper.summary import paper_sections
+from phasewait.workflow.summary import AuditedRun, summarise
 
-params = snakemake.params
+planned, inputs = snakemake.params.summary, snakemake.input
 
-with logged(snakemake):
-    inputs = snakemake.input
-    with setting_aside_damage():
-        text = summarise(
-            dict(zip(params.titles, inputs.results, strict=True)),
-            dict(zip(params.titles, map(read_json, inputs.audits), strict=True)),
-            read_json(f"{inputs.counterexamples}/index.json"),
-            read_json(inputs.kinetics),
-            read_json(inputs.boundaries),
-            "".join(Path(path).read_text(encoding="utf-8") for path in inputs.atlas),
-        )
+with logged(snakemake), setting_aside_damage():
+    files = zip(planned.audits.values(), inputs.results, inputs.audits, strict=True)
+    runs = [
+        AuditedRun(run.is_ensemble, results, Audit.from_json(read_json(audit)))
+        for run, results, audit in files
+    ]
+    sections = {}
+    if inputs.paper:
+        sections = paper_sections(runs, *map(read_json, inputs.paper), planned.differences)
+    counterexamples = read_json(f"{inputs.counterexamples}/index.json")
+    text = summarise(runs, planned.claims, counterexamples, sections)
+    audits = [run.audit for run in runs]
+    if inputs.atlas:
+        atlas_summary, atlas_audit = inputs.atlas
+        text += as_section(Path(atlas_summary).read_text(encoding="utf-8"))
+        audits.append(Audit.from_json(read_json(atlas_audit)))
     write_text(snakemake.output.summary, text)
+    write_text(snakemake.output.claims, "".join(claims_as_csv(planned.claims, audits)))

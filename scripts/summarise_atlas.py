@@ -1,4 +1,4 @@
-"""Confirm the worst cases of the atlas, and say where each bound fails."""
+"""Confirm the worst cases of the atlas, and say where each claim fails."""
 
 from pathlib import Path
 
@@ -11,13 +11,12 @@ from phasewait.workflow.origin import setting_aside_damage
 
 params, output = snakemake.params, snakemake.output
 
-with logged(snakemake):
-    with setting_aside_damage():
-        surveys = read_surveys(snakemake.input.surveys, origin=params.inputs)
-    template, custom, seed = params.template.value, params.custom.value, params.inputs["seed"]
-    worst = list(worst_cases(template, surveys, seed, custom, params.most))
+with logged(snakemake), setting_aside_damage():
+    surveys, claims = read_surveys(snakemake.input.surveys), params.claims
+    custom = params.custom.sources
+    worst = list(worst_cases(params.template, surveys, claims, params.seed, custom, params.most))
     folder = Path(output.counterexamples)
     folder.mkdir(exist_ok=True)
     for case in worst:
         write_text(folder / case.file, case.candidate.network_file())
-    write_text(output.summary, summarise_atlas(surveys, worst))
+    write_text(output.summary, summarise_atlas(surveys, claims, worst))

@@ -11,11 +11,10 @@ from release_program import FILES
 import phasewait
 
 EXPECTED = json.loads((FILES / "expected.json").read_text())
-RULES = """all paper sample_networks solve_periodic_states compute_waiting_times evaluate_estimators
-compile_kernels solve_shard merge_shards audit_ensemble confirm_counterexamples summarise
-infer_exactly simulate_example infer_record plot_figure1 plot_figure2 plot_figure3 plot_figure4
-plot_waiting_times plot_kinetics plot_record_lengths plot_conjecture export_sweep
-plot_sweep""".split()  # noqa: SIM905
+# A rule can be a target only if it has no wildcards, so the names of the others are not held.
+RULES = """all paper compile_kernels confirm_counterexamples summarise infer_exactly
+simulate_example plot_figure1 plot_figure2 plot_figure3 plot_figure4 plot_waiting_times plot_kinetics
+plot_record_lengths plot_conjecture""".split()  # noqa: SIM905
 FIGURES = [f"figure{n}" for n in "1234"]
 FIGURES += ["waiting_times", "kinetics", "record_lengths", "conjecture"]
 TARGETS = [
@@ -44,6 +43,10 @@ def assert_holds(found, expected, place=""):
 @pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
 def test_the_program_gives_what_it_gave(part, user_directory):
     assert_holds(program.plain(part()), EXPECTED[part.__name__])
+
+
+def outputs_of(dry_run):
+    return set(re.split(r",\s*", ",".join(re.findall(r"output: (.+)", dry_run))))
 
 
 def assert_same_arguments(signatures, released_signatures):
@@ -84,6 +87,6 @@ def test_every_config_key_rule_and_target_is_known(user_directory):
     reproduce = f"reproduce --directory . --configfile {FILES / 'every_key.yaml'}"
     targets = " ".join(f"results/{target}" for target in TARGETS)
     planned = program.command(f"{reproduce} --dry-run all paper {targets}")
-    assert all(f"results/{target}" in planned for target in TARGETS)
+    assert {f"results/{target}" for target in TARGETS} <= outputs_of(planned)
     listed = program.command(f"{reproduce} --list-rules")
     assert set(RULES) <= set(re.findall(r"^\w+", listed, re.MULTILINE))

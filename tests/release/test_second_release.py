@@ -9,12 +9,12 @@ import release_program
 import second_program as program
 from release_program import command, plain
 from second_program import FILES
-from test_release import assert_holds, assert_same_arguments
+from test_release import assert_holds, assert_same_arguments, outputs_of
 
 import phasewait
 
 EXPECTED = json.loads((FILES / "expected.json").read_text())
-RULES = {"compile_other_kernels", "fit_record", "plot_estimators"}
+RULES = {"plot_estimators"}
 TARGETS = [
     *(f"figures/estimators.{suffix}" for suffix in ("pdf", "png")),
     *(f"fits/channel.{suffix}" for suffix in ("json", "txt", "yaml", "pdf", "png")),
@@ -55,5 +55,5 @@ def test_a_new_file_has_every_dataset_and_attribute_of_an_old_one(user_directory
 def test_every_config_key_rule_and_target_is_known(user_directory):
     reproduce = f"reproduce --directory . --configfile {FILES / 'every_key.yaml'}"
     planned = command(f"{reproduce} --dry-run " + " ".join(f"results/{x}" for x in TARGETS))
-    assert all(f"results/{target}" in planned for target in TARGETS)
+    assert {f"results/{target}" for target in TARGETS} <= outputs_of(planned)
     assert set(re.findall(r"^\w+", command(f"{reproduce} --list-rules"), re.MULTILINE)) >= RULES

@@ -12,7 +12,7 @@ from references import ROOT
 def checkout(tmp_path_factory):
     """The files that git tracks, or would, in a repository of their own."""
     folder = tmp_path_factory.mktemp("checkout")
-    for name in ("src", "scripts", "workflow", "config", "envs"):
+    for name in ("src", "scripts", "workflow", "config", "envs", "examples"):
         # Another test may be writing a kernel, under a temporary name.
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.tmp*"))
     for name in ("Snakefile", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):

@@ -6,26 +6,20 @@ from types import SimpleNamespace
 
 import pytest
 
-from phasewait.support.fingerprint import code_fingerprint
-from phasewait.workflow.jobs import file_fingerprint, logged
-
-
-class Params(dict):
-    __getattr__ = dict.get
+from phasewait.workflow.jobs import file_fingerprint, logged, undated_copy
+from phasewait.workflow.planned import PlannedRecord
 
 
 @pytest.fixture
 def job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gc.freeze", lambda: None)
-    script = tmp_path / "script.py"
-    script.write_text("print(1)")
+    Path("script.py").write_text("print(1)")
+    script = undated_copy("script.py")
     monkeypatch.setitem(sys.modules, "__main__", SimpleNamespace(__file__=script))
     Path("events.csv").write_text("time,transition\n")
-    files = {"events.csv": file_fingerprint("events.csv")}
-    return SimpleNamespace(
-        log=["job.log"], output={}, params=Params(code=code_fingerprint(script), files=files)
-    )
+    record = PlannedRecord("mine", {}, {"events.csv": file_fingerprint("events.csv")})
+    return SimpleNamespace(log=["job.log"], params=[record])
 
 
 def test_the_log_of_a_job_gives_its_cost(job):
@@ -35,7 +29,8 @@ def test_the_log_of_a_job_gives_its_cost(job):
 
 
 def test_other_code(job, capsys):
-    job.params["code"] = "as it was"
+    script = sys.modules["__main__"]
+    script.__file__ = script.__file__.rename("script.0123456789abcdef.py").absolute()
     with pytest.raises(SystemExit, match="2"), logged(job):
         pytest.fail("the job must not start")
     assert "code has changed since this run started" in capsys.readouterr().err

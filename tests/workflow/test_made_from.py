@@ -7,6 +7,8 @@ import time
 import pytest
 from projects import REPRODUCE, WEAK
 
+from phasewait.storage.files import read_provenance
+
 pytestmark = pytest.mark.xdist_group("built")
 FIGURE = "results/figures/figure4.png"
 
@@ -65,7 +67,7 @@ def test_touching_hides_nothing_after_a_partial_run(project):
     forget(project)
     assert "converged" not in project.run("--touch", *other_seed, program=REPRODUCE)
     jobs = project.stale(*other_seed)
-    assert {"figures/figure3.pdf", "audit/diamond_blue.json", "summary.md"} <= jobs
+    assert {"figures/figure3.pdf", "audit/ensembles/diamond_blue.json", "summary.md"} <= jobs
     assert not any(job.endswith(".h5") for job in jobs)
 
 
@@ -74,3 +76,39 @@ def test_a_result_from_elsewhere_is_named_and_kept(project):
     output = project.run(WEAK, "--dry-run")
     assert f"{WEAK} is not the file that the workflow wrote" in output
     assert "Nothing to be done" in output
+
+
+def test_an_input_that_was_made_anew_and_then_deleted(project):
+    forget(project)
+    project.edit("config/networks/pump.yaml", "2*sin", "3*sin")
+    project.run("results/sweeps/pump.h5")
+    (project.folder / "results/sweeps/pump.h5").unlink()
+    shutil.rmtree(project.folder / "results/shards")
+    assert "sweeps/pump.csv" in project.stale("results/sweeps/pump.csv")
+
+
+def test_results_outlast_a_change_of_code_if_asked_to(project):
+    table, keep = "results/ensembles/diamond_blue.h5", ["--rerun-triggers", "mtime", "params"]
+    project.edit("src/phasewait/storage/sweep.py", "must be at least 1", "must be positive")
+    assert "shards/ensembles/diamond_blue/0-19.h5" in project.stale(table)
+    assert project.stale(*keep) == set()
+
+    more = ["--config", "ensembles={triangle_weak: {samples: 80}}"]
+    assert "mixes rows from several versions" in project.run(WEAK, *more, *keep)
+    assert len(read_provenance(project.folder / WEAK)["code"].split(", ")) == 2
+    jobs = project.stale(WEAK, *more)
+    assert {job for job in jobs if job.startswith("shards")} == {
+        "shards/ensembles/triangle_weak/0-39.h5"
+    }
+
+
+def test_a_change_of_code_that_costs_much_is_announced(project):
+    project.edit("src/phasewait/storage/sweep.py", "must be at least 1", "must be positive")
+    assert "--rerun-triggers" not in project.run(WEAK, "--dry-run")
+    project.edit("src/phasewait/workflow/costs.py", "(2e-4, 1.5e-3)", "(20, 1.5e-3)")
+    assert "about 20 CPU minutes of solving are done again" in project.run(WEAK, "--dry-run")
+
+
+def test_a_job_that_fails_before_its_log_shows_no_older_one(project):
+    project.edit("scripts/plot_figure4.py", "from phasewait", "raise SystemExit(1)\nfrom phasewait")
+    assert "finished in" not in project.run(FIGURE, program=REPRODUCE, status=1)

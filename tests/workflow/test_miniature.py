@@ -12,8 +12,8 @@ from projects import WEAK
 from references import ROOT
 
 import phasewait
-from phasewait.plotting.sweeps import draw_sweep_file
-from phasewait.workflow.plan import PAPER_ENSEMBLES
+from phasewait.plotting.sweeps import draw_sweep
+from phasewait.workflow.paper.reference import ENSEMBLES as PAPER_ENSEMBLES
 
 pytestmark = pytest.mark.xdist_group("built")
 TABLE = "config/networks/triangle_weak.yaml"
@@ -44,7 +44,9 @@ def test_it_ends_in_figures_and_a_summary(built):
         assert (results / f"figures/figure{number}.png").read_bytes().startswith(b"\x89PNG")
     summary = (results / "summary.md").read_text()
     assert "| M_++ = 2 | yes |" in summary
-    assert "| 140 solved, 0 not converged | **no** |" in summary
+    assert "| 140 converged | this run differs |" in summary
+    assert "diamond_blue: it has 20 networks, and the paper's 25,000" in summary
+    assert "**no**" not in summary
     assert json.loads((results / "records/tiny.json").read_text())["events"] == 3
     assert list((results / "counterexamples").glob("seven_state_random-*.yaml"))
     with h5py.File(built.folder / WEAK) as file:
@@ -68,7 +70,7 @@ def test_a_custom_result_is_stored_exported_and_plotted(built):
     with sweep.with_suffix(".csv").open(encoding="utf-8-sig") as file:
         assert [float(row["custom/half"]) for row in csv.DictReader(file)] == expected
     assert sweep.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
-    figure = draw_sweep_file(sweep.with_suffix(".h5"), "title")
+    figure = draw_sweep(sweep.with_suffix(".h5"), "title")
     assert any("half" in axes.get_ylabel() for axes in figure.axes)
 
 
@@ -91,16 +93,17 @@ def test_the_atlas_leads_from_its_table_to_a_counterexample(built, tmp_path):
 
     summary = (built.folder / "results/summary.md").read_text()
     assert "σ̂_esc equals σ throughout on graphs 1, 2, just where its proof says so" in summary
-    assert f"σ̂_Ψ/σ of each: 2 ({ratios.max():.4g})." in summary
-    assert "σ ≥ twice fails on 2 graphs, in 24 networks" in summary
-    assert summary.count("| yes | agrees |") == summary.count("| yes | agrees (on σ;") == 1
+    assert re.search(r"ratio of each: 2 \(([\d.]+)\)\.", summary)[1] == f"{ratios.max():.5g}"
+    assert re.search("σ ≥ twice fails in 24 of 24 networks.* It fails on 2 graphs", summary)
+    assert summary.count("| yes | agrees |") == 2  # one in the ensembles, and one in the atlas
+    assert summary.count("| yes | agrees (it does not compute twice) |") == 1
     assert (atlas / "atlas.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_template_of_the_atlas(project):
     project.edit("config/networks/atlas.yaml", "high: 100", "high: 10")
-    made = {f"atlas/{name}" for name in ("atlas.csv", "atlas.pdf", "summary.md")}
-    assert project.stale() == {"shards/atlas/1-2.json", "summary.md", *made}
+    made = {f"atlas/{name}" for name in ("atlas.h5", "atlas.csv", "atlas.pdf", "summary.md")}
+    assert project.stale() == {"shards/atlas/atlas/1-2.h5", "summary.md", *made}
 
 
 def test_comments_docstrings_and_unused_functions(project):
@@ -128,6 +131,16 @@ def test_a_plot_setting(project):
     assert {job for job in jobs if not job.endswith(".pdf")} == set()
 
 
+def test_one_plot_and_one_claim(either):
+    either.edit("config/config.yaml", "Diamond, weak driving", "Calm diamonds")
+    assert either.stale() == {"figures/figure3.pdf"}
+    either.edit("config/config.yaml", "Calm diamonds", "Diamond, weak driving")
+    either.edit("config/quick.yaml", "audit:", "claims: {mine: sigma >= 2*sigma_pk}\naudit:")
+    jobs = either.stale()
+    assert {"audit/sweeps/pump.json", "atlas/atlas.csv", "summary.md"} <= jobs
+    assert not any(job.endswith(".h5") for job in jobs)
+
+
 def test_plotting_code(either):
     either.edit("src/phasewait/plotting/scheme.py", *NEW_CODE)
     assert either.stale() == {"figures/figure4.pdf", "figures/estimators.pdf"}
@@ -145,7 +158,7 @@ def test_the_code_of_a_kernel(project):
     shards = {
         str(path.relative_to(project.folder / "results"))
         for path in project.folder.glob("results/shards/*/*/*")
-    } | {"shards/atlas/1-2.json"}
+    }
     assert len(shards) > len(PAPER_ENSEMBLES)
     assert shards <= project.stale()
 
@@ -170,6 +183,7 @@ def test_plain_snakemake_cores_and_shard_sizes_change_no_bit(project, built):
     [
         ("config/quick.yaml", "stored: 0", "stored: 0\nstored: 1", r"yaml, line 6: .*repeated"),
         (TABLE, "variance: 5", "variance: -5", r"triangle_weak.yaml, line 10: .*negative"),
+        ("config/config.yaml", '"#440154"', "indgo", r"config.yaml, line \d+: .*no colour 'indgo'"),
         ("mine.py", "def half", "def halve", r"mine.py: has no function 'half'"),
         ("events.csv", "0.9", "0.1", r"events.csv, line 3: "),
     ],

@@ -12,9 +12,12 @@ from references import ROOT
 
 from phasewait import InputError
 from phasewait.cli.main import app
+from phasewait.plotting import panel
 from phasewait.workflow import settings
-from phasewait.workflow.plan import CONFIG, Plan
-from phasewait.workflow.schemas import schema_files
+from phasewait.workflow.config import CONFIG
+from phasewait.workflow.paper.reference import DEFAULTS, NETWORKS
+from phasewait.workflow.plan import Plan
+from phasewait.workflow.schemas import paper_networks, schema_files
 from phasewait.workflow.settings import FitSettings, Recording, json_schema
 from phasewait.workflow.shards import row_range
 
@@ -32,6 +35,12 @@ def summary(plan):
 def test_the_published_schemas_are_current():
     for name, text in schema_files().items():
         assert (ROOT / "workflow/schemas" / name).read_text() == text, "run `make schemas`"
+    assert NETWORKS.read_text() == paper_networks(), "run `make schemas`"
+
+
+def test_the_figure_3_of_the_config_is_the_default():
+    shipped, default = (yaml.safe_load(path.read_text())["plots"] for path in (CONFIG, DEFAULTS))
+    assert shipped == default
 
 
 @pytest.mark.parametrize("name", ["config", "quick"])
@@ -88,7 +97,7 @@ def test_a_larger_atlas_keeps_the_finished_shards():
     smaller, larger = (Plan({"atlas": {"states": states}}).atlas for states in (5, 6))
     assert 1 < len(smaller.shards) < 6
     assert larger.shards[: len(smaller.shards) - 1] == smaller.shards[:-1]
-    numbers = [number for shard in larger.shards for number, _ in larger.graphs_of(shard)]
+    numbers = [number for shard in larger.shards for number in larger.graphs_of(shard)]
     assert numbers == list(range(1, 546))
 
 
@@ -103,7 +112,7 @@ def test_the_atlas_may_be_left_out_or_added_to_an_older_config():
 
 def test_every_key_has_a_description():
     for name in ["Settings", *json_schema()["$defs"]]:
-        fields = getattr(settings, name).model_fields
+        fields = (vars(panel) | vars(settings))[name].model_fields
         assert [key for key, field in fields.items() if not field.description] == []
 
 
@@ -134,7 +143,7 @@ def test_all_may_be_stored():
         ({"fits": {"a": FIT | {"network": "config/networks/pump.yaml"}}}, "must be fixed"),
         ({"sweeps": {"pump": {"custom": {"a": "none.py:f"}}}}, "pump.custom.a: none.py"),
         ({"samples": 10**10, "shard_size": 10}, "raise shard_size"),
-        ({"ensembles": {"diamond_blue": None}}, "need an ensemble 'diamond_blue'"),
+        ({"ensembles": {"diamond_blue": None}}, "figure3.*there is no run 'diamond_blue'"),
         ({"sweeps": {"pump": {"network": "nowhere.yaml"}}}, "'nowhere.yaml' does not exist"),
         ({"sweeps": {"pump": {"plot": {"x": "omgea"}}}}, "did you mean 'omega'"),
         ({"sweeps": {"pump": {"parameters": {"lod": 1}}}}, "did you mean 'load'"),
@@ -146,7 +155,9 @@ def test_all_may_be_stored():
         ({"atlas": {"template": "config/networks/pump.yaml"}}, "pump.yaml, line .*just one edge"),
         ({"atlas": {"parameters": {"omgea": 1}}}, "did you mean 'omega'"),
         ({"fits": {"a": FIT | {"t_crit": {"shut": 0}}}}, "fits.a.t_crit"),
-        ({"stored": 0}, "stores no"),
+        ({"sweeps": {"pump": {"observed": [["left", "up"]]}}}, "pump.observed: .*no edge between"),
+        ({"sweeps": {"pump": {"quantities": ["varianses"]}}}, "did you mean 'variances'"),
+        ({"figures": {"style": "none.mplstyle"}}, "figures.style: none.mplstyle: cannot be read"),
     ],
 )
 def test_faults_are_named(config, message):

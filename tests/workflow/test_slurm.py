@@ -134,7 +134,7 @@ def test_an_edit_while_shards_are_queued_changes_no_bit(checkout, remote, tmp_pa
 
 def test_a_failed_job_is_tried_again_with_more(remote):
     # The first attempt fails, as if it had run out of memory.
-    failing = "assert snakemake.resources.mem_mb == 2000 and snakemake.resources.runtime == 20\n"
+    failing = "assert snakemake.resources.mem_mb == 4000 and snakemake.resources.runtime == 60\n"
     remote.edit("scripts/infer_exactly.py", "with logged", f"{failing}with logged")
     targets = "results/inference/kinetics.json", "results/figures/figure4.png"
     output = remote.run(*targets, *PROFILE, prefix=ON_CLUSTER)

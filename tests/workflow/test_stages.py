@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -33,7 +34,7 @@ class Run:
         self.inputs = {"network": self.family.description.canonical_yaml(), "seed": 1, "rtol": 1e-8}
         names = ("networks", "states", "waiting_times", "estimators", "shards", "merged")
         self.files = {name: str(folder / f"0-{count - 1}.{name}.h5") for name in names}
-        attributes = origin(self.inputs, CODE, self.rows)
+        attributes = origin(self.inputs, self.rows, CODE)
         write_rows(
             self.files["shards"], self.family, 1, self.rows, 1e-8, computed(), origin=attributes
         )
@@ -47,9 +48,9 @@ class Run:
             stage.write_from_arrays(sample_waiting_times)
         with next_stage(self.files["waiting_times"], self.files["estimators"], CODE) as stage:
             stage.write_results()
-        origins = dict.fromkeys(["waiting_times", "estimators"], (self.inputs, CODE))
-        origins["shards"] = self.inputs | other_inputs, code
-        merge(self.files["merged"], {kind: [self.files[kind]] for kind in origins}, origins)
+        files = {kind: [self.files[kind]] for kind in ("shards", "waiting_times", "estimators")}
+        with mock.patch("phasewait.workflow.merging._recorded_code", lambda path: code):
+            merge(self.files["merged"], files, self.inputs | other_inputs)
         return h5py.File(self.files["merged"])
 
 
@@ -114,7 +115,7 @@ def test_a_shard_of_another_origin_is_refused_and_kept(other, tmp_path):
     shard = shutil.copy(run.files["shards"], tmp_path / "copy").read_bytes()
     with pytest.raises(phasewait.InputError, match=f"another origin.* differs in {min(other)}"):
         run.finish(**other)
-    assert [path.read_bytes() for path in tmp_path.glob("*.rejected-1")] == [shard]
+    assert [path.read_bytes() for path in tmp_path.glob("*shards*.rejected-1")] == [shard]
     assert not list(tmp_path.glob("*merged*"))
 
 

@@ -1,124 +1,107 @@
 # The atlas: random networks on every small graph with one observed edge.
+# `merge_shards` joins its shards into results/atlas/atlas.h5, like those of any run.
 
-ATLAS_ORIGIN = plan.atlas.inputs | {"code": code("survey_graphs")}
 
-
-rule survey_graphs:
-    """Solve the networks of some graphs. Fails if a proven bound is broken."""
+rule atlas:
+    """The atlas alone: its table, its figure and its summary."""
     input:
-        if_changed("survey_graphs"),
-        compiled(plan.atlas, plan.atlas.inputs["resolved"]),
+        expand("results/atlas/atlas.{suffix}", suffix=[*FORMATS, "csv"]),
+        "results/atlas/graphs",
+        "results/atlas/summary.md",
+        "results/atlas/counterexamples",
+    localrule: True
+
+
+rule solve_graphs:
+    """Solve the networks of some graphs."""
+    input:
+        if_changed("solve_graphs"),
+        atlas_kernels,
     output:
-        shard="results/shards/atlas/{rows}.json",
-        made_from="results/made_from/survey_graphs/{rows}.json",
+        shard="results/shards/atlas/atlas/{rows}.h5",
     log:
-        "results/logs/survey_graphs/{rows}.log",
+        "results/logs/solve_graphs/{rows}.log",
     priority: 2
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=doubling(2000),
-        runtime=doubling(lambda wildcards: plan.atlas.minutes(wildcards.rows)),
+        mem_mb=memory,
+        runtime=graphs_time,
     params:
-        inputs=verbatim(ATLAS_ORIGIN),
+        template=plan.atlas.description,
         graphs=lambda wildcards: plan.atlas.graphs_of(wildcards.rows),
-        template=verbatim(Untracked(plan.atlas.template)),
-        custom=verbatim(Untracked(plan.atlas.custom)),
-        files=verbatim(plan.atlas.files),
-        code=code("survey_graphs"),
+        inputs=plan.atlas.inputs,
+        custom=plan.atlas.custom,
     script:
-        undated("../../scripts/survey_graphs.py")
+        our_script("solve_graphs.py")
 
 
 rule merge_atlas:
-    """One row and one network file for each graph."""
+    """Sum up each graph in one row, and try the claims. Fails if a proven one is broken."""
     input:
         if_changed("merge_atlas"),
-        shards=expand(rules.survey_graphs.output.shard, rows=plan.atlas.shards),
+        results="results/atlas/atlas.h5",
     output:
         csv="results/atlas/atlas.csv",
-        surveys="results/atlas/surveys.json",
         graphs=directory("results/atlas/graphs"),
-        made_from="results/made_from/merge_atlas.json",
+        surveys="results/audit/atlas/graphs.json",
+        audit="results/audit/atlas/atlas.json",
     log:
         "results/logs/merge_atlas.log",
     priority: 1
-    localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=doubling(1000),
-        runtime=doubling(10),
+        mem_mb=memory,
+        runtime=survey_time,
     params:
-        inputs=verbatim(ATLAS_ORIGIN),
-        template=verbatim(Untracked(plan.atlas.template)),
-        code=code("merge_atlas"),
+        template=plan.atlas.description,
+        graphs=plan.atlas.graphs,
+        claims=plan.audits["atlas/atlas"].claims,
     script:
-        undated("../../scripts/merge_atlas.py")
+        our_script("merge_atlas.py")
 
 
 rule summarise_atlas:
-    """Where each bound fails, with the worst cases confirmed and saved as network files."""
+    """Where each claim fails, with the worst cases confirmed and saved as network files."""
     input:
         if_changed("summarise_atlas"),
-        surveys=rules.merge_atlas.output.surveys,
+        surveys="results/audit/atlas/graphs.json",
     output:
         summary="results/atlas/summary.md",
         counterexamples=directory("results/atlas/counterexamples"),
-        made_from="results/made_from/summarise_atlas.json",
     log:
         "results/logs/summarise_atlas.log",
     priority: 1
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=doubling(2000),
-        runtime=doubling(30),
+        mem_mb=memory,
+        runtime=half_an_hour,
     params:
-        inputs=verbatim(ATLAS_ORIGIN),
+        template=plan.atlas.description,
+        seed=plan.atlas.inputs["seed"],
+        custom=plan.atlas.custom,
+        claims=plan.audits["atlas/atlas"].claims,
         most=settings.atlas.counterexamples,
-        template=verbatim(Untracked(plan.atlas.template)),
-        custom=verbatim(Untracked(plan.atlas.custom)),
-        files=verbatim(plan.atlas.files),
-        code=code("summarise_atlas"),
     script:
-        undated("../../scripts/summarise_atlas.py")
+        our_script("summarise_atlas.py")
 
 
 rule plot_atlas:
     """Each graph, beside the share of σ that each estimator finds on it."""
     input:
         if_changed("plot_atlas"),
-        surveys=rules.merge_atlas.output.surveys,
+        surveys="results/audit/atlas/graphs.json",
     output:
-        pdf="results/atlas/atlas.pdf",
-        png=report(
-            "results/atlas/atlas.png",
-            caption="../report/atlas.rst",
-            category="Atlas",
-            labels={"figure": "Every small graph"},
-        ),
-        made_from="results/made_from/plot_atlas.json",
+        figure=figure_files("results/atlas/atlas", "atlas.rst"),
     log:
         "results/logs/plot_atlas.log",
     localrule: True
     conda:
         ENVIRONMENT
-    resources:
-        mem_mb=doubling(1000),
-        runtime=doubling(10),
     params:
-        dpi=settings.figures.dpi,
-        template=verbatim(Untracked(plan.atlas.template)),
-        code=code("plot_atlas"),
+        template=plan.atlas.description,
+        style=plan.style,
     script:
-        undated("../../scripts/plot_atlas.py")
-
-
-rule atlas:
-    """The atlas alone: its table, its figure and its summary."""
-    input:
-        rules.merge_atlas.output,
-        rules.plot_atlas.output,
-        rules.summarise_atlas.output,
-    localrule: True
+        our_script("plot_atlas.py")

@@ -1,18 +1,48 @@
-# The plan, and the few functions that rules of every topic use.
+# The plan, and the functions that the rules share. A rule calls only the first three.
 
-import os
 import sys
 from pathlib import Path
 
-from phasewait.support.errors import exit_on_error
-from phasewait.support.fingerprint import code_fingerprint, script_fingerprint
-from phasewait.workflow.running import staleness
-from phasewait.workflow.running.interpreter import one_word_for
-from phasewait.workflow.made_from import Untracked
-from phasewait.workflow.running.notes import is_intermediate, note
+from phasewait.support.errors import exit_on_error, warn
+from phasewait.support.fingerprint import script_fingerprint
+from phasewait.workflow.jobs import undated_copy
+from phasewait.workflow.leftovers import leftovers, leftovers_message
 from phasewait.workflow.overlays import as_typed
-from phasewait.workflow.plan import PAPER_ENSEMBLES, Plan, escaped
+from phasewait.workflow.plan import Plan
+from phasewait.workflow.running.interpreter import one_word_for
+from phasewait.workflow.running.slurm import refuse_job_arrays
+from phasewait.workflow.running.staleness import Staleness
 from phasewait.workflow.running.submission import Submission
+
+
+def if_changed(rule_name):
+    """As an input of that rule, this reruns a job whose params, inputs or code have changed."""
+    return lambda wildcards: staleness.extra_input(rule_name, getattr(rules, rule_name), wildcards)
+
+
+def our_script(name):
+    """A file of `scripts/`, in a way that reruns nothing when phasewait is installed again."""
+    with exit_on_error():
+        copy = submission.keep(name, lambda: undated_copy(workflow.source_path(SCRIPTS + name)))
+    return str(copy).replace("{", "{{").replace("}", "}}")  # Snakemake fills in wildcards here
+
+
+def figure_files(stem, caption):
+    """One file in each of the config's formats. The report shows one of them, under a `caption`."""
+    shown, folder, name = "png" if "png" in FORMATS else FORMATS[0], *Path(stem).parts[-2:]
+    entry = {"caption": f"../report/{caption}", "category": folder, "labels": {"name": name}}
+    files = {suffix: f"{stem}.{suffix}" for suffix in FORMATS}
+    return list((files | {shown: report(files[shown], **entry)}).values())
+
+
+def code(script):
+    """For a user's `params`: the hash of a script, and of what it imports. `if_changed` does more."""
+    path = Path(workflow.current_basedir.get_path_or_uri(secret_free=True), script)
+    with exit_on_error():
+        return submission.keep(str(path), lambda: script_fingerprint(path))
+
+
+# The plan is made once, and the jobs on a cluster look it up.
 
 
 def make_plan():
@@ -20,150 +50,125 @@ def make_plan():
     return Plan(*typed, is_module)
 
 
-is_module = not workflow.modifier.is_main_snakefile()
-submission = Submission(workflow.is_main_process)
-with exit_on_error():
-    sys.executable = one_word_for(sys.executable)
-    plan = submission.keep("plan", make_plan)
-    if workflow.is_main_process:
-        staleness.renew()
-settings = plan.settings
-if not is_module:
-    config.update(settings.model_dump())  # for the user's own rules
-outdated = set()  # the outputs of the jobs whose settings or code have changed
-
-ENSEMBLES = expand("results/ensembles/{name}.h5", name=plan.ensembles)
-PAPER_KERNELS = "smooth-stiff"
-AUDITS = expand("results/audit/{name}.json", name=plan.ensembles)
-TITLES = [escaped(run.title) for run in plan.ensembles.values()]
-
-
-wildcard_constraints:
-    kind="ensembles|sweeps|maps",
-    kernels="[a-z-]+",
-    name=r"[\w-]+",
-    rows=r"\d+-\d+",
-
-
-def undated(file):
-    """The copy of a file that Snakemake takes when a run starts, with its date removed.
-
-    Snakemake would rerun a job whose script is newer than its output, as after any reinstall.
-    """
-    copy = workflow.source_path(file)
-    os.utime(copy, (1, 1))
-    return str(copy).replace("{", "{{").replace("}", "}}")  # Snakemake fills in wildcards here
-
-
-ENVIRONMENT = undated("../../envs/phasewait.yaml")
-
-
-def code(script):
-    """Snakemake sees no edit to an imported module. As a parameter, this hash makes it.
-
-    `script` is the name of one of ours, or the path of a user's own, as `script:` takes it.
-    """
-    if Path(script).suffix:
-        path = Path(workflow.current_basedir.get_path_or_uri(secret_free=True), script)
-        note("source", [path])
-        with exit_on_error():
-            return submission.keep(str(path), lambda: script_fingerprint(path))
-    path = Path(workflow.source_path(f"../../scripts/{script}.py"))
-    return submission.keep(script, lambda: code_fingerprint(path))
-
-
-def if_changed(name):
-    """Makes stale jobs of the rule `name` run, as its first input. See running/staleness.py."""
-
-    def first_input(wildcards):
-        own, always_new = getattr(rules, name), local(str(staleness.ALWAYS_NEW))
-        if not workflow.is_main_process:
-            return ancient(always_new)
-        outputs = list(staleness.file_names(own.output, wildcards))
-        if builds_its_targets():
-            note("result", [path for path in outputs if not is_intermediate(path)])
-        if staleness.is_current(own, wildcards):
-            return ancient(always_new)
-        with exit_on_error():
-            staleness.check_dates(outputs)
-        outdated.update(outputs)
-        return always_new
-
-    return first_input
-
-
-def builds_its_targets():
-    """Otherwise, stale results remain, whose findings must not be shown as this run's."""
-    chosen = workflow.dag_settings
-    is_partial = chosen.until or chosen.omit_from or chosen.allowed_rules or chosen.batch
-    return workflow.executor_plugin and not (workflow.dryrun or workflow.touch or is_partial)
-
-
-def verbatim(value):
-    """A parameter in whose text Snakemake must not look for wildcards."""
-    return lambda wildcards: value
-
-
-def label(text):
-    """A name as a label of the report, where Snakemake would look for wildcards in it."""
-    return escaped(text).replace("{", "{\u200b")
-
-
-def doubling(first):
-    """A resource that doubles with each retry. It may be a function of the wildcards."""
-    return lambda wildcards, attempt: round(
-        (first(wildcards) if callable(first) else first) * 2 ** (attempt - 1)
-    )
+def solving_seconds(rule_name, wildcards):
+    """A guess at the CPU time of a job that solves networks; 0 for any other."""
+    if rule_name == "solve_graphs":
+        return plan.atlas.shard_seconds(wildcards.rows)
+    if rule_name in ("solve_shard", "compute_waiting_times"):
+        return plan.run(wildcards).shard_seconds(wildcards.rows, rule_name != "solve_shard")
+    return 0
 
 
 def check_before_first_job():
     from phasewait.workflow.preflight import check_inputs  # cluster jobs skip this, and NumPy
 
     with exit_on_error():
-        check_inputs(plan, outdated)
+        refuse_job_arrays(workflow.executor_settings)
+        check_inputs(plan, staleness.outdated)
 
 
-def origins(codes):
-    """What each kind of file that a merge reads must have been made from."""
+is_module = not workflow.modifier.is_main_snakefile()
+submission = Submission(workflow.is_main_process)
+with exit_on_error():
+    sys.executable = one_word_for(sys.executable)
+    plan = submission.keep("plan", make_plan)
+    staleness = Staleness(workflow, solving_seconds)
+settings = plan.settings
+if not is_module:
+    config.update(settings.model_dump())  # for the user's own rules
 
-    def of_run(wildcards):
-        run = plan.run(wildcards)
-        inputs = dict.fromkeys(codes, run.stage_inputs) | {"shards": run.inputs}
-        return {kind: (inputs[kind], codes[kind]) for kind in codes}
-
-    return of_run
-
-
-def user_files(entries):
-    """Files that the config names. Their hashes are among the parameters, so dates do not count.
-
-    `local` keeps the prefix of a module off their paths.
-    """
-    return lambda wildcards: [ancient(local(path)) for path in entries(wildcards).files]
+ENVIRONMENT, SCRIPTS, FORMATS = "../../envs/phasewait.yaml", "../../scripts/", plan.formats
+LEFTOVERS = leftovers(plan) if workflow.is_main_process and not is_module else []
+if LEFTOVERS:
+    warn(leftovers_message(LEFTOVERS))
 
 
-def compiled(run, resolved):
-    """The file that stands for the machine code which a run needs."""
-    kernels = "-".join([*run.kernels, *["resolved"] * resolved])
-    return f"results/kernels/{'' if kernels == PAPER_KERNELS else 'other/'}{kernels}"
+wildcard_constraints:
+    kind="ensembles|sweeps|maps",
+    name=r"[\w-]+",
+    rows=r"\d+-\d+",
+    kernels=r"[\w-]+",
+    plot="|".join(plan.plots) or "(?!)",
 
 
-def shard_minutes(wildcards):
-    return plan.run(wildcards).minutes(wildcards.rows)
+# Input functions.
 
 
-def stage_minutes(wildcards):
-    return plan.run(wildcards).minutes(wildcards.rows, staged=True)
+def kernel_stamp(kinds, quantities=()):
+    """The file that stands for the machine code which such networks and quantities need."""
+    name = "-".join(kinds) + "-resolved" * ("sigma_psi_resolved" in quantities)
+    stamp = f"results/kernels/{name}"
+    # Where results outlast a change of the code, machine code that is newer must not undo that.
+    return stamp if staleness.code_counts else ancient(stamp)
 
 
-def streaming_minutes(wildcards):
-    """For a job that reads every row of a run once."""
-    return 10 + plan.run(wildcards).rows / 200_000
+def shard_kernels(wildcards):
+    run = plan.run(wildcards)
+    return kernel_stamp(run.kinds, run.inputs["quantities"])
 
 
-def shard_files(pattern, staged=False):
-    def files(wildcards):
-        run = plan.run(wildcards)
-        return expand(pattern, rows=run.staged_shards if staged else run.shards, **wildcards)
+def atlas_kernels(wildcards):
+    return kernel_stamp(plan.atlas.kinds, plan.atlas.inputs["quantities"])
 
-    return files
+
+def subsample_kernels(wildcards):
+    is_needed, kinds = plan.audit(wildcards).subsample_claims, plan.run(wildcards).kinds
+    return kernel_stamp(kinds, ["sigma_psi_resolved"]) if is_needed else []
+
+
+def basic_kernels(wildcards):
+    """Those that others build on are compiled first, and so only once."""
+    is_more = wildcards.kernels.startswith("smooth-stiff-")
+    return kernel_stamp(["smooth", "stiff"]) if is_more else []
+
+
+def shards(wildcards):
+    pattern = "results/shards/{kind}/{name}/{rows}.h5"
+    return expand(pattern, rows=plan.run(wildcards).shards, **wildcards)
+
+
+def stored_waiting_times(wildcards):
+    pattern = "results/stages/{kind}/{name}/{rows}.waiting_times.h5"
+    return expand(pattern, rows=plan.run(wildcards).staged_shards, **wildcards)
+
+
+def summed_estimators(wildcards):
+    pattern = "results/stages/{kind}/{name}/{rows}.estimators.h5"
+    return expand(pattern, rows=plan.run(wildcards).staged_shards, **wildcards)
+
+
+def plotted_runs(wildcards):
+    return expand("results/{run}.h5", run=plan.plots[wildcards.plot].runs.values())
+
+
+def record_files(wildcards):
+    """Their hashes are among the params, so dates do not count. `local` keeps a prefix off."""
+    return [ancient(local(path)) for path in plan.record(wildcards).files]
+
+
+def fit_files(wildcards):
+    return [ancient(local(path)) for path in plan.fit(wildcards).files]
+
+
+def stored_ensemble(wildcards):
+    return f"results/ensembles/{plan.stored_ensemble()}.h5"
+
+
+# What a job asks of a cluster, in megabytes and minutes. Each retry doubles it.
+
+
+def doubling(first):
+    return lambda wildcards, attempt: round(first(wildcards) * 2 ** (attempt - 1))
+
+
+memory = doubling(lambda wildcards: 2000)
+record_memory = doubling(lambda wildcards: 4000)
+shard_memory = doubling(lambda wildcards: plan.run(wildcards).megabytes)
+half_an_hour = doubling(lambda wildcards: 30)
+an_hour = doubling(lambda wildcards: 60)
+shard_time = doubling(lambda wildcards: plan.run(wildcards).minutes(wildcards.rows))
+stage_time = doubling(lambda wildcards: plan.run(wildcards).minutes(wildcards.rows, staged=True))
+graphs_time = doubling(lambda wildcards: plan.atlas.minutes(wildcards.rows))
+reading_time = doubling(lambda wildcards: 10 + plan.run(wildcards).rows / 200_000)
+audit_time = doubling(lambda wildcards: 10 + plan.run(wildcards).rows / 20_000)
+survey_time = doubling(lambda wildcards: 10 + plan.atlas.rows / 200_000)

@@ -1,8 +1,11 @@
 """What a run will cost, guessed from a few of its networks without solving them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from phasewait.model.family import Family
+from phasewait.model.schema import Description
 from phasewait.solvers.stretches import find_stretches
 from phasewait.support.arrays import numerics
 
@@ -17,9 +20,11 @@ _CUSTOM = 0.005  # a user's function, which may ask for the waiting times
 _PROBES = 32
 
 
-def seconds_a_network(family: Family, resolved: bool, has_custom: bool) -> float:
+def seconds_per_network(
+    description: Description, quantities: Sequence[str], has_custom: bool
+) -> float:
     """The same on every machine, since it decides where shards start. Stiff rates take longer."""
-    description = family.description
+    family, resolved = Family(description), "sigma_psi_resolved" in quantities
     stride = -(-description.grid_size // _PROBES)
     points = np.arange(_PROBES) * stride % description.grid_size
     quantiles = np.random.default_rng(0).uniform(0.01, 0.99, (len(description.random), _PROBES))

@@ -15,11 +15,31 @@ from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from phasewait.support.atomic import write_text
+from phasewait.support.atomic import whole_file, write_text
 from phasewait.support.errors import InputError, exit_on_error
 from phasewait.support.fingerprint import code_fingerprint, source_fingerprint
-from phasewait.workflow.layout import LOGS_ARE_SHOWN
-from phasewait.workflow.made_from import write_record
+from phasewait.workflow.layout import LOGS_ARE_SHOWN, SCRATCH
+from phasewait.workflow.made_from import fields_named
+
+
+def undated_copy(script: str | Path) -> Path:
+    """A copy of one of our scripts for Snakemake to run, with the hash of its code in its name.
+
+    Snakemake would rerun a job whose script is newer than its output, as after any reinstall. So
+    the copy is dated 1970, and the hash says whether it has changed.
+    """
+    source = Path(script)
+    copy = SCRATCH.absolute() / "scripts" / f"{source.stem}.{code_fingerprint(source)}.py"
+    if not (copy.exists() and copy.stat().st_mtime == 1):
+        with whole_file(copy) as partial:
+            partial.write_bytes(source.read_bytes())
+            os.utime(partial, (1, 1))
+    return copy
+
+
+def own_code() -> str:
+    """The hash of the code that this job runs."""
+    return code_fingerprint(Path(str(sys.modules["__main__"].__file__)))
 
 
 @contextmanager
@@ -33,13 +53,10 @@ def logged(snakemake: Any) -> Iterator[None]:
     messages = io.StringIO()
     try:
         with redirect_stderr(messages), _exit_on_any_error():
-            script = Path(str(sys.modules["__main__"].__file__))
-            if code_fingerprint(script) != snakemake.params.code:
-                raise InputError("phasewait's code has changed since this run started; run again")
-            _check_unchanged(snakemake.params.get("files", {}))
+            _check_code()
+            _check_files(snakemake.params)
             yield
-            _check_unchanged(snakemake.params.get("files", {}))
-            write_record(snakemake)
+            _check_files(snakemake.params)
     except BaseException:
         _hand_in(snakemake.log[0], messages.getvalue())
         raise
@@ -89,10 +106,17 @@ def file_fingerprint(path: str | Path) -> str:
         raise InputError(f"cannot be read ({error.strerror})", path) from None
 
 
-def _check_unchanged(fingerprints: dict[str, str]) -> None:
-    for path, fingerprint in fingerprints.items():
-        if file_fingerprint(path) != fingerprint:
-            raise InputError("has changed since this run started; run again", path)
+def _check_code() -> None:
+    at_start = re.search(r"\.(\w{16})\.py$", str(sys.modules["__main__"].__file__))
+    if at_start and at_start[1] != own_code():
+        raise InputError("phasewait's code has changed since this run started; run again")
+
+
+def _check_files(params: Any) -> None:
+    for fingerprints in fields_named("files", list(params)):
+        for path, fingerprint in fingerprints.items():
+            if file_fingerprint(path) != fingerprint:
+                raise InputError("has changed since this run started; run again", path)
 
 
 def write_json(path: str, data: Any) -> None:

@@ -13,3 +13,10 @@ SCRATCH = Path(".snakemake/phasewait")
 # Environment variables. By the first, `phasewait reproduce` hands the Snakefile its overlays.
 # By the second, our logger tells jobs that it shows their messages, so that they need not.
 OVERLAYS, LOGS_ARE_SHOWN = "PHASEWAIT_OVERLAYS", "PHASEWAIT_LOGS_ARE_SHOWN"
+
+
+def is_own_study(config: object) -> bool:
+    """Whether a config says `paper: false`, in any of the ways that its validation accepts."""
+    entries = config.items() if isinstance(config, dict) else ()
+    no = ("false", "no", "off", "0", "n", "f")
+    return any(str(key).lower() == "paper" and str(value).lower() in no for key, value in entries)

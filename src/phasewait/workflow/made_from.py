@@ -1,42 +1,39 @@
-"""What a job's results were made from, as it writes it down beside them.
+"""The record of what each result was made from.
 
-Snakemake remembers a job's parameters in `.snakemake/`, which users delete and do not copy. So each
-job has one more output, `made_from`. `running/staleness.py` reads it at the next run.
+Snakemake remembers that in `.snakemake/`, which users delete and do not copy. So each output has a
+small file in `results/made_from/`, which `running/staleness.py` writes, and reads at the next run.
 """
 
+import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-from phasewait.support.atomic import write_text
+from urllib.parse import quote
 
 _ENDS = 2**16  # bytes
 
 
-@dataclass(frozen=True)
-class Untracked:
-    """A parameter whose change reruns nothing, since another holds a hash of what counts in it."""
+def record_path(output: str) -> Path:
+    """The record moves with the folder `results/` that holds the output.
 
-    value: Any = field(repr=False)
-
-
-def write_record(snakemake: Any) -> None:
-    if not (path := snakemake.output.get("made_from")):
-        return
-    inputs = snakemake.input[1:]  # the first is that of `if_changed`, which differs in every run
-    record = {
-        "params": tracked(snakemake.params.items()),
-        "input": {name: signature(name) for name in inputs},
-        "output": {name: signature(name) for name in snakemake.output if name != path},
-    }
-    write_text(path, json.dumps(record, indent=1) + "\n")
+    >>> print(record_path("theirs/results/a/b.h5"), record_path("own/c.txt"))
+    theirs/results/made_from/a/b.h5.json results/made_from/elsewhere/own%2Fc.txt.json
+    """
+    prefix, found, rest = f"/{output}".partition("/results/")
+    if found and not Path(output).is_absolute():
+        return Path(prefix.removeprefix("/"), "results/made_from", f"{rest}.json")
+    return Path("results/made_from/elsewhere", f"{quote(output, safe='')[-200:]}.json")
 
 
-def tracked(params: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: value for name, value in params if not isinstance(value, Untracked)}
+def read_record(output: str) -> dict[str, Any] | None:
+    """It has the job's `params`, `code` and `inputs`, and the `signature` of the output."""
+    try:
+        record = json.loads(record_path(output).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and "signature" in record else None
 
 
 def signature(path: str) -> str | None:
@@ -51,3 +48,30 @@ def signature(path: str) -> str | None:
             return f"{size} {hashlib.sha256(front + file.read()).hexdigest()[:16]}"
     except OSError:
         return None
+
+
+def as_json(value: Any) -> Any:
+    """All that counts in one of a rule's `params`, as the plain data that JSON gives back."""
+    if hasattr(value, "canonical_yaml"):  # a network file, without its comments and layout
+        return value.canonical_yaml()
+    if dataclasses.is_dataclass(value):
+        counted = [field.name for field in dataclasses.fields(value) if field.compare]
+        return {name: as_json(getattr(value, name)) for name in counted}
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json", exclude_defaults=True)
+    if isinstance(value, dict):
+        return {str(key): as_json(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(entry) for entry in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+def fields_named(name: str, value: Any) -> Iterator[Any]:
+    """That field of every dataclass among some `params`, also of those in a list."""
+    if dataclasses.is_dataclass(value) and hasattr(value, name):
+        yield getattr(value, name)
+    elif isinstance(value, list):
+        for entry in value:
+            yield from fields_named(name, entry)

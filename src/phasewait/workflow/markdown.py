@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+FINDINGS = "In brief"  # the section of a summary that a run ends with
+
 
 def page(title: str, lead: str, sections: Mapping[str, str]) -> str:
     """A section without any text is left out."""
@@ -29,4 +31,18 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def literal(text: str) -> str:
     """Keep a user's text from being read as Markdown or HTML."""
-    return re.sub(r"[\\`*$<>|&~\[\]]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))
+    # An underscore within a word is harmless. U+0302 is the hat of σ̂, and so part of a word.
+    return re.sub(r"[\\`*$<>|&~\[\]]|(?<![\w\u0302])_|_\b", r"\\\g<0>", " ".join(text.split()))
+
+
+def as_plain_text(markdown: str) -> str:
+    """Without the backslashes of `literal`, for a terminal."""
+    return re.sub(r"\\(.)", r"\1", markdown)
+
+
+def escaped(text: str) -> str:
+    """Text for Snakemake's report, which pastes parameters and labels into a script element.
+
+    A zero-width space keeps it from closing that element.
+    """
+    return re.sub("<(?=[/!])", "<\u200b", text)

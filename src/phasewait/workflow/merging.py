@@ -1,6 +1,6 @@
 """Joining the shards of an ensemble into one file."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,31 +14,35 @@ from phasewait.storage.distributions import read_distributions, stored_rows, wri
 from phasewait.storage.files import create, open_results, versions
 from phasewait.storage.tables import read_results, stream_results, write_tables
 from phasewait.support.accuracy import SAFETY
-from phasewait.support.errors import Contradiction
+from phasewait.support.errors import Contradiction, warn
+from phasewait.workflow.made_from import read_record
 from phasewait.workflow.origin import check_origins, origin, setting_aside_damage
-from phasewait.workflow.shards import row_range
+from phasewait.workflow.shards import STAGE_INPUTS, row_range
 
 
-def merge(
-    output: str,
-    files: Mapping[str, Sequence[str]],
-    origins: Mapping[str, tuple[Mapping[str, Any], str]],
-) -> None:
+def merge(output: str, files: Mapping[str, Sequence[str]], inputs: Mapping[str, Any]) -> None:
     """Take the table from the shards, and the distributions from the networks solved in stages.
 
     `files` lists the `shards`, `waiting_times` and `estimators`, each in the order of their rows.
-    For each of these kinds, `origins` gives the inputs and the hash of the code that must have
-    made them.
+    All must have been made from the run's `inputs`.
     """
-    parts = check_origins(
-        {path: origin(*origins[kind], _rows(path)) for kind in files for path in files[kind]}
-    )
+    of_stages = {key: inputs[key] for key in STAGE_INPUTS}
+    expected = {
+        path: origin(inputs if kind == "shards" else of_stages, _rows(path), _recorded_code(path))
+        for kind in files
+        for path in files[kind]
+    }
+    parts = dict(zip(expected, check_origins(expected), strict=True))
+    shards = [parts[path] for path in files["shards"]]
+    provenance = {key: shards[0][key] for key in ("network", "seed", "rtol")} | {"first_row": 0}
     # Nodes may differ in their software, and a run may go on after an upgrade.
-    used = {key: ", ".join(dict.fromkeys(part[key] for part in parts)) for key in versions()}
-    provenance = {key: parts[0][key] for key in ("network", "seed", "rtol", "first_row")} | used
+    provenance |= {key: _distinct(part[key] for part in parts.values()) for key in versions()}
+    provenance["code"] = _distinct(shard["code"] for shard in shards)
+    if any(shard["code"] != shards[0]["code"] for shard in shards):
+        warn(f"{output} mixes rows from several versions of the code, as its attribute `code` says")
     with setting_aside_damage(), create(output, provenance) as file:
         tables = (table for path in files["shards"] for table in stream_results(path))
-        write_tables(file, tables, _rows(files["shards"][-1]).stop)
+        write_tables(file, tables, sum(int(shard["status_counts"].sum()) for shard in shards))
         for waiting_times, estimators in zip(
             files["waiting_times"], files["estimators"], strict=True
         ):
@@ -47,6 +51,16 @@ def merge(
             for row, samples in _stream_distributions(waiting_times):
                 results = {k: np.array(v[rows.index(row)]) for k, v in summed.values.items()}
                 write_distributions(file, row, replace(samples, arrays=samples.arrays | results))
+
+
+def _recorded_code(path: str) -> str | None:
+    """That of today, unless `--rerun-triggers` has kept the file through a change of the code."""
+    record = read_record(path)
+    return record["code"][0] if record else None
+
+
+def _distinct(texts: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(texts))
 
 
 def _rows(path: str) -> range:

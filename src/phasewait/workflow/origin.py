@@ -15,10 +15,11 @@ class ForeignFile(InputError):
     """A file that is whole, but was made from other inputs or by other code than this run's."""
 
 
-def origin(inputs: Mapping[str, Any], code: str, rows: range) -> dict[str, Any]:
+def origin(inputs: Mapping[str, Any], rows: range, code: str | None) -> dict[str, Any]:
     """All that the numbers of an intermediate file depend on, as its attributes."""
-    found = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in inputs.items()}
-    return found | {"code": code, "first_row": rows.start, "last_row": rows.stop - 1}
+    found = {k: json.dumps(v) if isinstance(v, dict | tuple) else v for k, v in inputs.items()}
+    found |= {"first_row": rows.start, "last_row": rows.stop - 1}
+    return found | ({"code": code} if code else {})
 
 
 def check_origins(expected: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -1,4 +1,7 @@
-"""Writes the JSON Schemas for editors, from the models that validate the files."""
+"""Writes the JSON Schemas for editors, from the models that validate the files.
+
+It also renews the copy of the paper's networks.
+"""
 
 import json
 import sys
@@ -6,6 +9,8 @@ from pathlib import Path
 
 from phasewait.model.schema import json_schema as network_schema
 from phasewait.support.atomic import write_text
+from phasewait.workflow.paper.reference import ENSEMBLES, EXAMPLES, NETWORKS, lines_of
+from phasewait.workflow.plan import Plan
 from phasewait.workflow.settings import json_schema as config_schema
 
 
@@ -17,6 +22,15 @@ def schema_files() -> dict[str, str]:
     }
 
 
+def paper_networks() -> str:
+    """The content of `paper/networks.json`, from the files in `config/`."""
+    plan = Plan({})
+    found = {name: lines_of(plan.networks[name]) for name in EXAMPLES}
+    found |= {name: lines_of(plan.ensembles[name].description) for name in ENSEMBLES}
+    return json.dumps(found, indent=1) + "\n"
+
+
 if __name__ == "__main__":
+    write_text(NETWORKS, paper_networks())
     for name, text in schema_files().items():
         write_text(Path(sys.argv[1]) / name, text)

@@ -1,11 +1,15 @@
 """The workflow's config file: the one source of its keys, types, defaults and JSON Schema."""
 
+# ruff: noqa: RUF012 (pydantic copies each default)
+
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import Field, WithJsonSchema
 
-from phasewait.quantities import CURRENT, CUSTOM, NAMES
+from phasewait.plotting.panel import PlotEntry
+from phasewait.quantities import CUSTOM, PER_EDGE, QUANTITIES
 from phasewait.support.accuracy import DEFAULT_RTOL
+from phasewait.support.yaml import Section
 
 ATLAS_TEMPLATE = "config/networks/atlas.yaml"
 
@@ -16,25 +20,15 @@ Rtol = Annotated[float, Field(gt=0, lt=1)]
 State = Annotated[str, WithJsonSchema({"type": ["string", "integer"]})]
 Text = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
 Files = str | Annotated[list[str], Field(min_length=1)]
-Result = Annotated[
-    str,
-    WithJsonSchema(
-        {"anyOf": [{"enum": list(NAMES)}, {"type": "string", "pattern": f"^({CURRENT}|{CUSTOM})"}]}
-    ),
-]
+Names = str | list[str]
+Format = Literal["pdf", "png", "svg"]
+_RESULTS = {"enum": [name for name in QUANTITIES if name not in PER_EDGE]}
+_GROUPED = {"type": "string", "pattern": f"^({'/|'.join(PER_EDGE)}/|{CUSTOM})"}
+Result = Annotated[str, WithJsonSchema({"anyOf": [_RESULTS, _GROUPED]})]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        use_attribute_docstrings=True,
-        coerce_numbers_to_str=True,
-        allow_inf_nan=False,
-    )
-
-
-class Plot(Section):
-    """The plot of a run."""
+class RunPlot(Section):
+    """The plot that comes with a sweep."""
 
     x: str | None = None
     """The parameter on the horizontal axis."""
@@ -61,11 +55,15 @@ class Run(Section):
     """How many networks keep p(t), ψ and Ψ. Default: the top-level value, or 0 for a sweep."""
     resolved: bool | None = None
     """Whether to compute σ̂_ψ. Default: the top-level value for an ensemble, and no for a sweep."""
+    quantities: Names | None = None
+    """What to compute besides what needs no waiting times, or `all`. It overrides `resolved`."""
+    observed: list[tuple[State, State]] = []
+    """The edges to observe in place of the file's, such as [[1, 2], [3, 4]]."""
     variance_as_std: bool = False
     """Whether to read each `variance` in the network file as a standard deviation."""
     custom: dict[str, str | None] = {}
     """Your own functions of a `Solution`, as NAME: FILE.py:FUNCTION. Each gives `custom/NAME`."""
-    plot: Plot = Plot()
+    plot: RunPlot = RunPlot()
     """What the plot shows. Sweeps are plotted, and so are ensembles with `custom` functions."""
 
 
@@ -82,8 +80,10 @@ class Atlas(Section):
     """The relative error to reach."""
     resolved: bool = True
     """Whether to compute σ̂_ψ."""
+    quantities: Names | None = None
+    """As in a sweep."""
     counterexamples: Count = 3
-    """For each bound, on how many graphs the worst violator is confirmed and saved."""
+    """For each claim, on how many graphs the worst violator is confirmed and saved."""
     custom: dict[str, str | None] = {}
     """As in a sweep."""
     parameters: dict[str, str | float] = {}
@@ -92,6 +92,17 @@ class Atlas(Section):
     """As in a sweep."""
     shard_size: Positive | None = None
     """As in a sweep; a job takes whole graphs."""
+
+
+class ClaimEntry(Section):
+    """An inequality to try on every network. One with no other key may be given as plain text."""
+
+    holds: str | None = None
+    """Two expressions with `>=`, `<=` or `==` between them."""
+    runs: Names | None = None
+    """Names, or the groups `ensembles`, `sweeps` and `atlas`. Default: all with its columns."""
+    proven: bool = False
+    """Whether a violation fails the run."""
 
 
 class Events(Section):
@@ -167,14 +178,14 @@ class Networks(Section):
 
 
 class AuditSettings(Section):
-    """The checks on each ensemble."""
+    """The checks on each run."""
 
     subsample: Count = 100
-    """For how many networks σ ≥ σ̂_ψ is checked, besides all violators of the conjecture."""
+    """Networks of each ensemble that are checked for σ ≥ σ̂_ψ, besides those with σ̂_Ψ > σ."""
     verified: Count = 2
-    """How many networks the independent solver checks."""
+    """How many networks of each ensemble the independent solver checks."""
     counterexamples: Annotated[int, Field(ge=0, le=20)] = 1
-    """How many of the worst violators are confirmed and written as network files."""
+    """For each claim and run, how many of the worst violators are confirmed and saved."""
 
 
 class Simulation(Section):
@@ -192,7 +203,11 @@ class Figures(Section):
     dpi: Annotated[int, Field(ge=30, le=1200)] = 300
     """The resolution of PNG files and of rasterised points."""
     points: Annotated[int, Field(ge=1, le=10**6)] = 25_000
-    """The most networks of one ensemble in a scatter plot."""
+    """The most networks of one run in a panel."""
+    formats: Format | Annotated[list[Format], Field(min_length=1)] = ["pdf", "png"]
+    """Any of `pdf`, `png` and `svg`. Default: the first two."""
+    style: str | None = None
+    """A Matplotlib style sheet, which goes over our style. Its `figure.figsize` sizes `plots`."""
     distributions: str = "triangle_weak"
     """The ensemble whose first stored network the figure of ψ and Ψ shows."""
 
@@ -200,6 +215,8 @@ class Figures(Section):
 class Settings(Section):
     """The config file of the phasewait workflow."""
 
+    paper: bool = True
+    """`false` builds nothing of the paper, nor the runs, claims and plots of files beneath."""
     seed: Seed = 1
     """The seed of all random draws."""
     rtol: Rtol = DEFAULT_RTOL
@@ -216,6 +233,10 @@ class Settings(Section):
     """Runs that are audited and summarised, by name. `null` removes one."""
     sweeps: dict[str, Run | None] = {}
     """Runs that are exported and plotted, by name. `null` removes one."""
+    claims: dict[str, str | ClaimEntry | None] = {}
+    """Inequalities to try on every network, by name. `null` removes one."""
+    plots: dict[str, PlotEntry | None] = {}
+    """Figures of the results, by name. `null` removes one."""
     records: dict[str, Recording | None] = {}
     """Records to infer from, by name. `null` removes one."""
     fits: dict[str, FitSettings | None] = {}
@@ -227,7 +248,7 @@ class Settings(Section):
     networks: Networks = Networks()
     """The network files of Figures 1 and 2."""
     audit: AuditSettings = AuditSettings()
-    """The checks on each ensemble."""
+    """The checks on each run."""
     simulation: Simulation = Simulation()
     """The simulated example of inference from a record."""
     figures: Figures = Figures()

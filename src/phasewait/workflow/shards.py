@@ -1,5 +1,7 @@
 """How a run is cut into jobs. A shard is named by its first and last row, as in 0-24999."""
 
+STAGE_INPUTS = ("network", "seed", "rtol")  # all that the stored distributions depend on
+
 _USUAL_SHARD = 25_000  # networks
 # Seconds of work. Starting a job takes one, and a scheduler is asked about it every 40 or more.
 _SHORTEST_FIRST, _LONGEST_FIRST, _FULL_GROWN = 2.5, 20, 180

@@ -26,7 +26,7 @@ from phasewait.solvers.stretches import find_stretches
 from phasewait.solvers.wanted import Wanted
 from phasewait.storage.tables import columns
 from phasewait.support.accuracy import SAFETY, Status
-from phasewait.workflow.plan import PAPER_ENSEMBLES
+from phasewait.workflow.paper.reference import ENSEMBLES as PAPER_ENSEMBLES
 
 SWEEPS = ("steady", "square", "sawtooth", "stiff", "frequencies")
 

@@ -35,3 +35,14 @@ rule killed:
         "own/killed.log",
     shell:
         "echo half way > {log}; kill -KILL $$"
+
+
+rule protected:
+    input:
+        if_changed("protected"),
+    output:
+        "own/{name}.seed",
+    params:
+        seed=config["seed"],
+    shell:
+        "echo {params.seed} > {output}"

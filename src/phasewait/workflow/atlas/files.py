@@ -1,7 +1,7 @@
 """The surveys of the atlas's graphs on disk: as JSON for other jobs, and as CSV for users."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,21 +14,16 @@ from phasewait.support.atomic import write_text
 from phasewait.support.csv import safe_cell
 
 
-def write_surveys(path: str, surveys: Iterable[Survey], origin: Mapping[str, Any]) -> None:
-    """`origin` holds all that their numbers depend on."""
-    write_text(path, json.dumps({"origin": origin, "surveys": list(map(asdict, surveys))}))
+def write_surveys(path: str, surveys: Iterable[Survey]) -> None:
+    write_text(path, json.dumps(list(map(asdict, surveys))))
 
 
-def read_surveys(path: str | Path, origin: Mapping[str, Any] | None = None) -> list[Survey]:
-    """Raises DamagedFile if the file is not whole, or has another `origin` than the one given."""
+def read_surveys(path: str | Path) -> list[Survey]:
+    """Raises DamagedFile if the file is not whole."""
     try:
-        content = json.loads(Path(path).read_bytes())
-        found, surveys = content["origin"], list(map(Survey.from_json, content["surveys"]))
+        return list(map(Survey.from_json, json.loads(Path(path).read_bytes())))
     except (ValueError, KeyError, TypeError):
         raise DamagedFile("is damaged or cut short", path) from None
-    if origin is not None and found != origin:
-        raise DamagedFile("is of another origin than this run", path)
-    return surveys
 
 
 def write_graphs(folder: Path, template: Description, surveys: Sequence[Survey]) -> None:

@@ -1,68 +1,78 @@
 """Solving the graphs of the atlas, and confirming their worst networks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from phasewait.ensembles.atlas.survey import Survey, survey
-from phasewait.ensembles.atlas.template import Edges, on_graph
-from phasewait.ensembles.audit import CONJECTURE
-from phasewait.ensembles.counterexamples import Candidate, confirm
+import numpy as np
+
+from phasewait.ensembles.atlas.survey import Survey
+from phasewait.ensembles.atlas.template import GRAPH, OBSERVED_EDGE, Edges, on_graph
+from phasewait.ensembles.claims import CONJECTURE, Claim
+from phasewait.ensembles.counterexamples import Candidate, confirm_violator
 from phasewait.ensembles.custom import CustomFunctions
 from phasewait.ensembles.rows import solve_rows
+from phasewait.ensembles.table import Table
 from phasewait.model.family import Family
 from phasewait.model.schema import Description
-from phasewait.quantities import computed
-from phasewait.solvers.reference.comparison import Verdict
-from phasewait.support.errors import Contradiction
+from phasewait.storage.files import create
+from phasewait.storage.tables import write_tables
+from phasewait.support.text import file_name
 
 
 @dataclass(frozen=True)
 class WorstCase:
-    """The network of one graph in which a result lies furthest above σ, solved once more."""
+    """The network of one graph that violates a claim most, solved once more."""
 
     graph: Survey
     candidate: Candidate
 
     @property
     def file(self) -> str:
-        return f"{self.candidate.name}-{self.graph.number}.yaml"
+        """Those of the conjecture are named after its estimator."""
+        name = self.candidate.claim.name
+        stem = "sigma_psi_averaged" if name == CONJECTURE else file_name(name)
+        return f"{stem}-{self.graph.number}.yaml"
 
 
-def survey_graphs(
+def write_graph_rows(
+    output: str,
     template: Description,
-    graphs: Iterable[tuple[int, Edges]],
+    graphs: Mapping[int, Edges],
     inputs: Mapping[str, Any],
     custom: CustomFunctions,
-) -> Iterator[Survey]:
-    """Solve the networks of each graph, which `graphs` gives with its number."""
-    for number, edges in graphs:
-        family = Family(on_graph(template, edges))
-        rows = range(family.description.rows(inputs["samples"]))
-        tables = solve_rows(
-            family,
-            inputs["seed"],
-            rows,
-            inputs["rtol"],
-            computed(resolved=inputs["resolved"]),
-            custom=custom,
-        )
-        yield survey(number, family, tables)
+    origin: Mapping[str, Any],
+) -> None:
+    """Solve the networks of these graphs, by number, into one table."""
+    families = {number: Family(on_graph(template, edges)) for number, edges in graphs.items()}
+    rows = {number: x.description.rows(inputs["samples"]) for number, x in families.items()}
+    shared = on_graph(template, OBSERVED_EDGE).content.parameters
+
+    def tables() -> Iterator[Table]:
+        for number, family in families.items():
+            choices = inputs["seed"], range(rows[number]), inputs["rtol"], inputs["quantities"]
+            for table in solve_rows(family, *choices, custom=custom):
+                parameters = {name: table.parameters[name] for name in shared}
+                yield replace(table, parameters=parameters | {GRAPH: np.full(len(table), number)})
+
+    with create(output, origin) as file:
+        write_tables(file, tables(), sum(rows.values()))
 
 
 def worst_cases(
-    template: Description, surveys: Sequence[Survey], seed: int, custom: CustomFunctions, most: int
+    template: Description,
+    surveys: Sequence[Survey],
+    claims: Iterable[Claim],
+    seed: int,
+    custom: CustomFunctions,
+    most: int,
 ) -> Iterator[WorstCase]:
-    """For the conjecture and each custom result, those of the `most` graphs where it fails most."""
-    for name in (CONJECTURE, *custom):
-        failing = [graph for graph in surveys if graph.shares[name].violations]
-        failing.sort(key=lambda graph: -graph.shares[name].sure_ratio)
+    """For each claim, the worst violator on each of the `most` graphs where it fails most."""
+    for claim in claims:
+        failing = [graph for graph in surveys if graph.claims[claim.name].violations]
+        failing.sort(key=lambda graph: -graph.claims[claim.name].worst[0].severity)
         for graph in failing[:most]:
-            row = graph.shares[name].worst_row
+            row = graph.claims[claim.name].violators[0]
             network = Family(on_graph(template, graph.edges)).draw(seed, row, row + 1)[0]
-            found = confirm(network, name, {name: custom[name]} if name in custom else None)
-            # The error of a custom result is only assumed, so its violation may well vanish.
-            vanished = name == CONJECTURE and found.solution.converged and not found.violates
-            if vanished or found.comparison.verdict == Verdict.DISAGREES:
-                raise Contradiction(f"graph {graph.number}, row {row}: {found.verdict()}")
-            yield WorstCase(graph, found)
+            place = f"graph {graph.number}, row {row}"
+            yield WorstCase(graph, confirm_violator(network, claim, custom, place))

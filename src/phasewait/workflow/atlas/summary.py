@@ -1,24 +1,25 @@
-"""results/atlas/summary.md: on which graphs each bound holds, fails, or is exact."""
+"""results/atlas/summary.md: on which graphs each claim holds or fails."""
 
-import math
 from collections.abc import Iterable, Sequence
 
-from phasewait.ensembles.atlas.survey import Share, Survey, failures
+from phasewait.ensembles.atlas.survey import Survey
 from phasewait.ensembles.atlas.template import edges_as_text
-from phasewait.ensembles.audit import CONJECTURE
-from phasewait.quantities import ESTIMATORS, SYMBOLS
+from phasewait.ensembles.claims import Claim
 from phasewait.support.accuracy import CUSTOM_RTOL, SAFETY
 from phasewait.support.text import counted
 from phasewait.workflow.atlas.solving import WorstCase
-from phasewait.workflow.markdown import literal, markdown_table, page
-from phasewait.workflow.running.closing import FINDINGS
+from phasewait.workflow.findings import finding, proven_findings, worst_ratio
+from phasewait.workflow.markdown import FINDINGS, literal, markdown_table, page
 
 
-def summarise_atlas(surveys: Sequence[Survey], worst: Sequence[WorstCase]) -> str:
-    on_trial = [name for name in surveys[0].shares if name == CONJECTURE or name not in ESTIMATORS]
-    brief = [_extent(surveys), _proven(surveys), _exactness(surveys)]
-    brief += [_trial(surveys, name, worst) for name in on_trial]
-    if on_trial != [CONJECTURE]:
+def summarise_atlas(
+    surveys: Sequence[Survey], claims: Sequence[Claim], worst: Sequence[WorstCase]
+) -> str:
+    on_trial = [claim for claim in claims if not claim.proven]
+    tallies = {claim: [graph.claims[claim.name] for graph in surveys] for claim in claims}
+    brief = [_extent(surveys), *proven_findings(tallies), _exactness(surveys)]
+    brief += [_trial(surveys, claim, worst) for claim in on_trial]
+    if any("custom" in claim.holds for claim in claims):
         brief.append(
             f"No solver checks your own functions. A violation counts beyond {SAFETY} times the "
             f"error that one returns, or else beyond about {SAFETY * CUSTOM_RTOL:.0%}. The "
@@ -26,11 +27,10 @@ def summarise_atlas(surveys: Sequence[Survey], worst: Sequence[WorstCase]) -> st
         )
     sections = {
         FINDINGS: "\n".join(f"- {line}" for line in brief),
-        "Networks without a result": "\n".join(f"- {literal(x)}." for x in failures(surveys)),
-        **{f"Where {_symbol(name)} exceeds σ": _failing(surveys, name) for name in on_trial},
+        **{f"Where {literal(x.in_symbols)} fails": _failing(surveys, x) for x in on_trial},
         "The worst cases": _worst(worst),
     }
-    lead = "Graphs have the numbers of `atlas.png`, `atlas.csv` and `graphs/` in `results/atlas/`."
+    lead = "Graphs have the numbers of the figure, `atlas.csv` and `graphs/` in `results/atlas/`."
     return page("The atlas", lead, sections)
 
 
@@ -38,12 +38,6 @@ def _extent(surveys: Sequence[Survey]) -> str:
     networks, converged = sum(s.networks for s in surveys), sum(s.converged for s in surveys)
     graphs = f"the {len(surveys):,} graphs of up to {surveys[-1].states} states"
     return f"The atlas has {networks:,} networks on {graphs}, and {converged:,} converged."
-
-
-def _proven(surveys: Sequence[Survey]) -> str:
-    """A broken proven bound would have ended the run in the survey."""
-    names = [name for name in surveys[0].shares if name in ESTIMATORS and name != CONJECTURE]
-    return f"None of the proven bounds {', '.join(map(_symbol, names))} exceeds σ in any of those."
 
 
 def _exactness(surveys: Sequence[Survey]) -> str:
@@ -55,31 +49,22 @@ def _exactness(surveys: Sequence[Survey]) -> str:
     return f"σ̂_esc equals σ throughout on {_numbers(found)}, {agreement}."
 
 
-def _trial(surveys: Sequence[Survey], name: str, worst: Sequence[WorstCase]) -> str:
-    subject = f"{'The conjecture ' * (name == CONJECTURE)}σ ≥ {_symbol(name)}"
-    failing = [graph for graph in surveys if graph.shares[name].violations]
-    known = [graph for graph in surveys if graph.shares[name].largest is not None]
-    if not failing and not known:
-        return f"{subject} is undecided, since no network gave a ratio."
-    top = max(failing or known, key=lambda graph: _height(graph.shares[name]))
-    largest = f"the largest {_symbol(name)}/σ is {_largest(top, name)}, on graph {top.number}"
-    if not failing:
-        within = ", but any excess is within the errors" * (_height(top.shares[name]) > 1)
-        return f"{subject} fails in no network that gave a result; {largest}{within}."
-    count = sum(graph.shares[name].violations for graph in failing)
-    extent = f"{counted(len(failing), 'graph')}, in {counted(count, 'network')}"
-    again = [case.candidate for case in worst if case.candidate.name == name]
+def _trial(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
+    line = finding(claim, [graph.claims[claim.name] for graph in surveys])
+    failing = [graph for graph in surveys if graph.claims[claim.name].violations]
+    again = [case.candidate for case in worst if case.candidate.claim == claim]
     if again and not any(candidate.violates for candidate in again):
-        cause = "but in none of the worst cases when they are solved more accurately"
-        return f"{subject} is undecided: it seems to fail on {extent}, {cause}."
-    return f"{subject} fails on {extent}; {largest}."
+        return f"{line} That is undecided: no worst case fails when it is solved more accurately."
+    if not failing:
+        return line
+    top = max(failing, key=lambda graph: graph.claims[claim.name].worst[0].severity)
+    return f"{line} It fails on {counted(len(failing), 'graph')}, and most on graph {top.number}."
 
 
-def _failing(surveys: Sequence[Survey], name: str) -> str:
-    listed = [f"{s.number} ({_largest(s, name)})" for s in surveys if s.shares[name].violations]
-    if not listed:
-        return ""
-    return f"On these graphs, with the largest {_symbol(name)}/σ of each: {', '.join(listed)}."
+def _failing(surveys: Sequence[Survey], claim: Claim) -> str:
+    tallies = {graph.number: graph.claims[claim.name] for graph in surveys}
+    listed = [f"{number} ({worst_ratio([x])})" for number, x in tallies.items() if x.violations]
+    return f"On these graphs, with the worst ratio of each: {', '.join(listed)}." if listed else ""
 
 
 def _worst(cases: Sequence[WorstCase]) -> str:
@@ -88,33 +73,16 @@ def _worst(cases: Sequence[WorstCase]) -> str:
             f"`atlas/counterexamples/{case.file}`",
             edges_as_text(case.graph.edges),
             f"{case.candidate.solution.sigma:.8g}",
-            case.candidate.ratio,
+            literal(case.candidate.ratio),
             case.candidate.violates,
-            case.candidate.comparison.verdict + _scope(case.candidate.name),
+            literal(case.candidate.independent_check),
         ]
         for case in cases
     ]
-    header = ["File", "Edges", "σ", "Ratio", "Above σ when solved again", "Independent solver"]
+    header = ["File", "Edges", "σ", "Ratio", "Fails when solved again", "Independent solver"]
     return f"{markdown_table(header, rows)}\n\nThe edge 0-1 is observed." if rows else ""
-
-
-def _scope(name: str) -> str:
-    return "" if name in ESTIMATORS else f" (on σ; it does not compute {_symbol(name)})"
-
-
-def _height(share: Share) -> float:
-    return math.inf if share.largest is None or share.is_unbounded else share.largest
-
-
-def _largest(graph: Survey, name: str) -> str:
-    share = graph.shares[name]
-    return "unbounded" if share.is_unbounded else f"{share.largest:.4g}"
 
 
 def _numbers(graphs: Iterable[Survey]) -> str:
     numbers = [str(graph.number) for graph in graphs]
     return f"graph{'s' * (len(numbers) > 1)} {', '.join(numbers)}" if numbers else "no graph"
-
-
-def _symbol(name: str) -> str:
-    return SYMBOLS.get(name) or literal(name)

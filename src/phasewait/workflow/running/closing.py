@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import TextIO
 
 from phasewait.support.errors import NOT_ACCURATE, warn
-
-FINDINGS = "In brief"  # the section of the summary that a run ends with
+from phasewait.workflow.markdown import FINDINGS, as_plain_text
 
 
 def report_results(results: Sequence[Path], out: TextIO) -> int:
@@ -16,11 +15,10 @@ def report_results(results: Sequence[Path], out: TextIO) -> int:
     for summary in summaries:
         _, _, rest = summary.read_text(encoding="utf-8").partition(f"## {FINDINGS}")
         section, _, _ = rest.partition("\n## ")
-        print(f"\n{section.strip()}\n", file=out, flush=True)
+        print(f"\n{as_plain_text(section.strip())}\n", file=out, flush=True)
 
     # Networks that did not converge stop no job, but they set the exit status of every run.
     failures = _failures([path for path in results if path.suffix == ".h5"])
-    failures += _atlas_failures([path for path in results if path.name == "surveys.json"])
     for line in failures:
         warn(line)
 
@@ -40,14 +38,3 @@ def _failures(tables: Sequence[Path]) -> list[str]:
 
     with setting_aside_damage():
         return [f"{path}: {line}" for path in tables for line in failures(read_provenance(path))]
-
-
-def _atlas_failures(surveys: Sequence[Path]) -> list[str]:
-    if not surveys:
-        return []
-    from phasewait.ensembles.atlas.survey import failures
-    from phasewait.workflow.atlas.files import read_surveys
-    from phasewait.workflow.origin import setting_aside_damage
-
-    with setting_aside_damage():
-        return [f"{path}: {line}" for path in surveys for line in failures(read_surveys(path))]

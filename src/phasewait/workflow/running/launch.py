@@ -18,7 +18,8 @@ import psutil
 
 from phasewait.support.atomic import whole_file
 from phasewait.support.errors import InputError
-from phasewait.workflow.layout import BUNDLE, OVERLAYS
+from phasewait.support.yaml import read_document
+from phasewait.workflow.layout import BUNDLE, OVERLAYS, is_own_study
 from phasewait.workflow.running import notes
 from phasewait.workflow.running.closing import report_results
 
@@ -32,8 +33,10 @@ class Outcome(NamedTuple):
 
 def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = None) -> Outcome:
     """Run Snakemake with further `arguments`, and print what it found, by default on stdout."""
-    provide_config(directory)
-    arguments, overlays = _take_overlays(arguments, directory)
+    _, overlays = _take_overlays(arguments, directory)
+    if not any(path.is_file() and is_own_study(read_document(path).data) for path in overlays):
+        provide_config(directory)
+    arguments, overlays = _take_overlays(arguments, directory)  # one may just have been copied
     command = [sys.executable, "-m", "snakemake", *_defaults(directory, arguments), *arguments]
     with tempfile.TemporaryDirectory(prefix="phasewait-") as scratch:
         listing = Path(scratch) / "notes"
@@ -46,12 +49,18 @@ def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = Non
 
 
 def provide_config(directory: Path) -> None:
-    """Copy the packaged config, writable, unless the directory has one."""
-    target, source = directory / "config", BUNDLE / "config"
-    if target.exists():
-        return
-    staging = directory / f".partial-{os.urandom(4).hex()}~config"
+    """Copy the packaged config and the manual's examples, unless the directory has a config."""
+    if not (directory / "config").exists():
+        for name in ("examples", "config"):
+            if (BUNDLE / name).is_dir() and not (directory / name).exists():
+                _copy_writable(BUNDLE / name, directory / name)
+
+
+def _copy_writable(source: Path, target: Path) -> None:
+    staging = target.with_name(f".partial-{os.urandom(4).hex()}~{target.name}")
     for path in source.rglob("*.*"):
+        if {"__pycache__", "results", ".snakemake"} & set(path.relative_to(source).parts):
+            continue
         with whole_file(staging / path.relative_to(source)) as copy:
             copy.write_bytes(path.read_bytes())
     try:

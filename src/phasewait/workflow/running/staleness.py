@@ -1,58 +1,236 @@
 """Making a job run whose results were made from other settings, code or inputs than today's.
 
-Snakemake runs a job if an input is newer than its outputs. So the first input of each job is one
-small file that every run writes anew. While the job's `made_from` record still holds, we call that
-file `ancient`, which tells Snakemake to ignore its date.
+Snakemake runs a job if an input is newer than its outputs. So `if_changed` gives a job one more
+input, a small file that every run writes anew. While the records in `results/made_from/` still hold
+for the job, we call that file `ancient`, which tells Snakemake to ignore its date. The records are
+written when Snakemake's log says that a job has ended, so the job itself need know nothing of them.
 """
 
+import atexit
+import inspect
 import json
+import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from snakemake.io import ancient, local
+from snakemake.logging import logger
+from snakemake_interface_logger_plugins.common import LogEvent
+
 from phasewait.support.atomic import write_text
-from phasewait.support.errors import InputError, warn
+from phasewait.support.errors import InputError, exit_on_error, warn
+from phasewait.support.fingerprint import script_fingerprint
 from phasewait.workflow.layout import SCRATCH
-from phasewait.workflow.made_from import signature, tracked
-from phasewait.workflow.running.notes import is_intermediate
+from phasewait.workflow.made_from import as_json, fields_named, read_record, record_path, signature
+from phasewait.workflow.running.notes import is_intermediate, note
 
 ALWAYS_NEW = SCRATCH / "settings-or-code"  # Snakemake names it as the reason for a job
+_WORTH_A_WARNING = 300  # seconds of CPU time
 
 
-def renew() -> None:
-    """Its content must be new too, since Snakemake overlooks a date if the checksum is the same."""
-    write_text(ALWAYS_NEW, os.urandom(8).hex())
+@dataclass
+class Job:
+    """What a job would make its outputs from, if it ran now."""
+
+    is_ours: bool  # and not of a user's rule
+    params: Any
+    code: list[str]
+    inputs: list[str]
+    outputs: list[str]
+    dates: list[int | None] = field(default_factory=list)  # of the outputs, when it started
+
+    def changes(self) -> set[str]:
+        """Which of "settings" and "code" differ from the records. An unknown origin is a change."""
+        found = set()
+        for record in map(read_record, self.outputs):
+            if record is None or json.dumps(record["params"]) != json.dumps(self.params):
+                return {"settings"}
+            if list(record["inputs"].items()) != [(x, _last_signature(x)) for x in self.inputs]:
+                return {"settings"}
+            found |= {"code"} if record["code"] != self.code else set()
+        return found
+
+    def write_records(self) -> None:
+        record = {"is_ours": self.is_ours, "params": self.params, "code": self.code}
+        record["inputs"] = {path: _last_signature(path) for path in self.inputs}
+        for output in self.outputs:
+            text = json.dumps(record | {"signature": signature(output)}, indent=1)
+            try:
+                write_text(record_path(output), text + "\n")
+            except InputError as error:
+                warn(f"{output} will be made again, since {error}")
 
 
-def is_current(rule: Any, wildcards: Any) -> bool:
-    """Whether a job's record still holds. `rule` is as in `rules.NAME`.
+class Staleness(logging.Handler):
+    """Decides which jobs are stale, and follows Snakemake's log to record those that have run.
 
-    An input that has been deleted since does not count against it. An output that has been altered
-    gets a warning, and is kept, since the user may have meant it.
+    `seconds_of` guesses the CPU time of a job, from the name of its rule and its wildcards.
     """
-    if not (pattern := rule.output.get("made_from")):  # another workflow has changed the rule
-        return True
-    try:
-        record = json.loads(Path(*file_names([pattern], wildcards)).read_bytes())
-    except (OSError, ValueError):
-        return False  # results of unknown origin are made again
-    params = tracked((k, v(wildcards) if callable(v) else v) for k, v in rule.params.items())
-    inputs = dict.fromkeys(file_names(list(rule.input)[1:], wildcards))  # without ALWAYS_NEW
-    if json.dumps([params, list(inputs)]) != json.dumps([record["params"], list(record["input"])]):
-        return False
-    if any(signature(path) not in (then, None) for path, then in record["input"].items()):
-        return False
-    for path, then in record["output"].items():
-        if not is_intermediate(path) and signature(path) not in (then, None):
+
+    def __init__(self, workflow: Any, seconds_of: Callable[[str, Any], float]) -> None:
+        super().__init__()
+        self.outdated: set[str] = set()  # the outputs of the stale jobs
+        self._workflow, self._seconds_of = workflow, seconds_of
+        self._jobs: dict[str, Job] = {}  # by their first output
+        self._running: dict[int, Job] = {}
+        self._seconds_for_code: dict[str, float] = {}
+        self._is_checking = False
+        if workflow.is_main_process:
+            # Its content must be new too: Snakemake overlooks a date if the checksum is the same.
+            write_text(ALWAYS_NEW, os.urandom(8).hex())
+            logger.addHandler(self)
+            atexit.register(self._record_the_rest)
+
+    @property
+    def code_counts(self) -> bool:
+        """Unless `--rerun-triggers` leaves it out."""
+        return any(trigger.name == "CODE" for trigger in self._workflow.rerun_triggers)
+
+    def extra_input(self, name: str, rule: Any, wildcards: Any) -> Any:
+        """That of `if_changed`. `rule` is as in `rules.NAME`."""
+        if self._is_checking:  # we are listing the other inputs
+            return []
+        always_new = local(str(ALWAYS_NEW))
+        if not self._workflow.is_main_process:
+            return ancient(always_new)
+        job = self._describe(rule, wildcards)
+        if self._builds_its_targets():
+            note("result", [path for path in job.outputs if not is_intermediate(path)])
+        changes = job.changes() - (set() if self.code_counts else {"code"})
+        if not changes:
+            _warn_of_altered_files(job.outputs)
+            return ancient(always_new)
+        with exit_on_error():
+            _check_dates(job.outputs)
+        if changes == {"code"}:
+            self._seconds_for_code[job.outputs[0]] = self._seconds_of(name, wildcards)
+        self.outdated.update(job.outputs)
+        return always_new
+
+    def _describe(self, rule: Any, wildcards: Any) -> Job:
+        outputs = list(_file_names(rule.output, wildcards))
+        self._is_checking = True
+        try:
+            inputs = list(dict.fromkeys(_file_names(rule.input, wildcards)))
+            names = {id(value): key for key, value in rule.params.items()}
+            params = {
+                names.get(id(value), str(place)): _value_of(value, wildcards)
+                for place, value in enumerate(rule.params)
+            }
+            code = [_code_of(rule.rule, wildcards), *fields_named("code", list(params.values()))]
+        except InputError:
+            # The config has no such entry. Unless a user's rule makes the file, that is the end.
+            others = [other for other in self._workflow.rules if other is not rule.rule]
+            if any(other.is_producer(path) for other in others for path in outputs):
+                raise
+            with exit_on_error():
+                raise
+        finally:
+            self._is_checking = False
+        is_ours = str(SCRATCH) in str(rule.rule.script)
+        job = Job(is_ours, as_json(params), code, inputs, outputs)
+        self._jobs |= dict.fromkeys(outputs[:1], job)
+        return job
+
+    def _builds_its_targets(self) -> bool:
+        """Otherwise, stale results remain, whose findings must not be shown as this run's."""
+        chosen = self._workflow.dag_settings
+        is_partial = chosen.until or chosen.omit_from or chosen.allowed_rules or chosen.batch
+        return self._runs_jobs() and not is_partial
+
+    def _runs_jobs(self) -> bool:
+        workflow = self._workflow
+        return bool(workflow.executor_plugin) and not (workflow.dryrun or workflow.touch)
+
+    def emit(self, record: Any) -> None:
+        event = getattr(record, "event", None)
+        if event == LogEvent.RUN_INFO:
+            self._warn_of_long_work()
+        elif event == LogEvent.JOB_INFO and self._runs_jobs():
+            if job := self._jobs.get(next(iter(record.output), "")):
+                self._running[record.jobid] = job
+                job.dates = list(map(_date, job.outputs))
+                # If the job fails before it writes its log, an older one must not stand in for it.
+                for path in (*map(record_path, job.outputs), *map(Path, record.log)):
+                    with suppress(OSError):
+                        path.unlink()
+        elif event == LogEvent.JOB_ERROR:
+            self._running.pop(record.jobid, None)
+        elif event == LogEvent.JOB_FINISHED and record.job_id in self._running:
+            self._running.pop(record.job_id).write_records()
+
+    def _record_the_rest(self) -> None:
+        """Under `--quiet`, Snakemake does not say when a job has ended. Its new outputs do."""
+        for job in self._running.values():
+            dates = zip(map(_date, job.outputs), job.dates, strict=True)
+            if all(date not in (None, before) for date, before in dates):
+                job.write_records()
+
+    def _warn_of_long_work(self) -> None:
+        seconds, self._seconds_for_code = sum(self._seconds_for_code.values()), {}
+        if seconds > _WORTH_A_WARNING:
+            warn(
+                f"phasewait's code has changed, so about {seconds / 60:,.0f} CPU minutes of "
+                "solving are done again. To keep those results, stop now, and run with "
+                "`--rerun-triggers mtime input params software-env`"
+            )
+
+
+def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
+    """The files of a job, from the patterns and functions of its rule."""
+    for entry in entries:
+        if not callable(entry):
+            yield str(entry).format(**wildcards)
+        elif isinstance(found := entry(wildcards), str | Path):
+            yield str(found)
+        else:  # a list, or the dictionary that `unpack` takes
+            parts = found.values() if isinstance(found, dict) else found
+            yield from _file_names([lambda _, part=part: part for part in parts], wildcards)
+
+
+def _value_of(param: Any, wildcards: Any) -> Any:
+    """A function of more than the wildcards follows from the job's files, as for Snakemake."""
+    if not callable(param):
+        return param
+    return param(wildcards) if len(inspect.signature(param).parameters) == 1 else None
+
+
+def _code_of(rule: Any, wildcards: Any) -> str:
+    """The hash of a rule's script and of what that imports; or else the text of its command."""
+    if script := rule.script or rule.notebook:
+        folder = rule.basedir.get_path_or_uri(secret_free=True)
+        with suppress(KeyError):  # the name depends on its `params`, which count anyway
+            return _script_hash(Path(folder, str(script).format(wildcards=wildcards)))
+    return str(rule.shellcmd or rule.run_func_src or rule.wrapper)
+
+
+@cache
+def _script_hash(path: Path) -> str:
+    note("source", [path])
+    return script_fingerprint(path)
+
+
+def _last_signature(path: str) -> str | None:
+    """An input that has been deleted counts as what it was when it was last made."""
+    return signature(path) or (read_record(path) or {}).get("signature")
+
+
+def _warn_of_altered_files(outputs: Iterable[str]) -> None:
+    """Such a file is kept, since the user may have meant it."""
+    for path in (path for path in outputs if not is_intermediate(path)):
+        if signature(path) not in ((read_record(path) or {}).get("signature"), None):
             warn(f"{path} is not the file that the workflow wrote. Delete it to have it made again")
-    return True
 
 
-def check_dates(stale_outputs: Iterable[str]) -> None:
+def _check_dates(stale_outputs: Iterable[str]) -> None:
     """Files from a machine whose clock is ahead would be newer even than ALWAYS_NEW."""
-    for output in filter(Path.exists, map(Path, stale_outputs)):
-        if output.stat().st_mtime > ALWAYS_NEW.stat().st_mtime:
+    for output in stale_outputs:
+        if (_date(output) or 0) > ALWAYS_NEW.stat().st_mtime_ns:
             raise InputError(
                 "is stale, but is dated in the future, so Snakemake would keep it. "
                 "Check the clock, or delete the files that are dated so",
@@ -60,8 +238,5 @@ def check_dates(stale_outputs: Iterable[str]) -> None:
             )
 
 
-def file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
-    """The files of a job, from the patterns and functions of its rule."""
-    for entry in entries:
-        found = entry(wildcards) if callable(entry) else str(entry).format(**wildcards)
-        yield from map(str, [found] if isinstance(found, str) else found)
+def _date(path: str) -> int | None:
+    return Path(path).stat().st_mtime_ns if Path(path).exists() else None

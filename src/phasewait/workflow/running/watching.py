@@ -12,7 +12,7 @@ from phasewait.support.errors import InputError
 from phasewait.support.fingerprint import PACKAGE
 from phasewait.support.text import matching_files
 from phasewait.workflow.layout import BUNDLE
-from phasewait.workflow.running.launch import provide_config, run_workflow
+from phasewait.workflow.running.launch import run_workflow
 
 _PROMPT = "Watching for edits; Ctrl-C stops."
 # What the config names is watched under any name. These are for the user's own rules.
@@ -22,7 +22,7 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".npy", ".h5")
 
 def watch_workflow(directory: Path, arguments: list[str]) -> None:
     """Run now, and again whenever a file of the project is saved. A failed run ends nothing."""
-    provide_config(directory)
+    directory.mkdir(parents=True, exist_ok=True)
     roots = [directory.resolve(), PACKAGE, BUNDLE / "workflow", BUNDLE / "scripts"]
 
     def is_edit(change: Change, name: str) -> bool:

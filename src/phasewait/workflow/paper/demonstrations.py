@@ -1,6 +1,5 @@
 """The data behind the figures of inference: what an observer recovers, beside the truth."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,25 +7,24 @@ import numpy as np
 
 from phasewait.inference.exact import boundary_probability, infer_exact
 from phasewait.model.family import Family
-from phasewait.model.file import parse_family
 from phasewait.model.network import Network
+from phasewait.model.schema import Description
 from phasewait.solvers.solution import Solution, solve
 from phasewait.support.arrays import Floats
-from phasewait.support.document import Document
 from phasewait.support.errors import InputError
 
 _CURVE_POINTS = 129
 _MARKER_STRIDE = 8
 
 
-def growing_boundary(network_file: str, edges: Sequence[Sequence[str]]) -> dict[str, Any]:
+def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -> dict[str, Any]:
     """The boundary probability as more and more edges are observed (Figures 2b and 2c).
 
     It runs over a period, or, for constant rates, along the file's grid axis.
     """
     true, inferred = [], []
     for count in range(1, len(edges) + 1):
-        family = _observing(network_file, edges[:count])
+        family = Family(description.observing(edges[:count]))
         batch = family.draw(0, 0, family.description.grid_size)
         networks = [batch[row] for row in range(len(batch))]
         phases, marked = _phases(networks[0])
@@ -79,13 +77,6 @@ def recovered_kinetics(network: Network) -> dict[str, Any]:
         "hidden_rates": sorted(rates, key=lambda rate: (sorted(rate["states"]), rate["states"])),
         "sigma_pk_error": abs(found.sigma_pk - solution.sigma_pk),
     }
-
-
-def _observing(network_file: str, edges: Sequence[Sequence[str]]) -> Family:
-    data = Document(network_file, "network").data
-    for edge in data["edges"]:
-        edge["observed"] = any(set(edge["between"]) == set(pair) for pair in edges)
-    return parse_family(json.dumps(data, ensure_ascii=False))
 
 
 def _phases(network: Network) -> tuple[Floats, Floats]:

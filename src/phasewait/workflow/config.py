@@ -1,0 +1,148 @@
+"""The config: its files merged into one, and the place in them where a fault stands."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from phasewait.model.schema import Description, describe
+from phasewait.support.document import Document, fold
+from phasewait.support.errors import InputError, warn
+from phasewait.support.text import file_name, quoted
+from phasewait.support.yaml import conform, read_document, validate
+from phasewait.workflow.layout import BUNDLE, is_own_study
+from phasewait.workflow.paper.reference import DEFAULTS, ENSEMBLES
+from phasewait.workflow.running.notes import note
+from phasewait.workflow.settings import Settings
+
+CONFIG = Path("config/config.yaml")
+_OF_A_STUDY = ("ensembles", "sweeps", "frequency_map", "atlas", "claims", "plots")
+
+
+class Config:
+    """`config/config.yaml`, the `overlays` and `config`, merged in that order into `settings`.
+
+    In a module of another workflow, top-level keys that are not ours are the other's.
+    `default_claims` names those that take their `runs` from the paper's defaults.
+    """
+
+    def __init__(
+        self, config: Mapping[str, Any], overlays: Sequence[Document] = (), is_module: bool = False
+    ) -> None:
+        self._home = Path() if _has_our_config(is_module) else BUNDLE
+        self._documents = [read_document(self._home / CONFIG), *overlays]
+        merged: Any = {}
+        for data in (*(document.data for document in self._documents), config):
+            layer = conform(_our_keys(data) if is_module else data, Settings, self._documents)
+            if not isinstance(layer, dict):
+                validate(layer, Settings, self._documents)  # which refuses it, and names its line
+            if is_own_study(layer):
+                merged = {key: value for key, value in merged.items() if key not in _OF_A_STUDY}
+            merged = _merge(_without_other_forms(merged, layer), _claims_as_mappings(layer))
+        self.default_claims: list[str] = []
+        if is_own_study(merged):
+            self._home = BUNDLE  # such a study may borrow our networks
+        else:
+            self._add_defaults(merged)
+        self.settings = validate(merged, Settings, self._documents)
+
+    def _add_defaults(self, merged: dict[str, Any]) -> None:
+        """An entry replaces the default of its name. A claim without `holds` only amends it."""
+        self._documents.insert(0, defaults := read_document(DEFAULTS))
+        claims, plots = merged.get("claims", {}), merged.get("plots", {})
+        if not (isinstance(claims, dict) and isinstance(plots, dict)):
+            return
+        for name, default in defaults.data["claims"].items():
+            own = claims.get(name, {})
+            if isinstance(own, dict) and "holds" not in own:
+                claims[name] = default | own
+                self.default_claims += [name] * ("runs" not in own)
+        default_plots = conform(defaults.data, Settings)["plots"]
+        merged["claims"] = dict.fromkeys(defaults.data["claims"]) | claims  # the defaults go first
+        merged["plots"] = default_plots | plots
+
+    def by_file_name(self, section: str) -> dict[str, tuple[str, Any]]:
+        """The title and content of each entry that was not removed, by the name of its files."""
+        named: dict[str, tuple[str, Any]] = {}
+        for title, entry in getattr(self.settings, section).items():
+            name = file_name(title)
+            if entry and name.casefold() in map(str.casefold, named):
+                cause = f"{quoted(title)} and an earlier name would share the file name {name}"
+                raise self.error(cause, section, title)
+            if entry:
+                named[name] = title, entry
+        return named
+
+    def network(self, name: str, *keys: str, observed: Sequence[Sequence[str]] = ()) -> Description:
+        """Read the network file that the config names under `keys`."""
+        note("source", [path := Path(name).expanduser()])
+        path = path if path.exists() else self._home / path
+        if not path.exists():
+            raise self.error(f"the network file {quoted(name)} does not exist", *keys)
+        try:
+            return describe(read_document(path), observed)
+        except InputError as error:
+            if observed and error.line is None:  # a fault in the file itself has a line
+                raise self.error(str(error), *keys[:-1], "observed") from None
+            raise
+
+    @contextmanager
+    def located(self, *keys: str | int) -> Iterator[None]:
+        """Add to an error the place in the config that led to it."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), *keys) from None
+
+    def error(self, cause: str, *keys: str | int) -> InputError:
+        """A fault under `keys`, at its line in the last of the files that come closest to it."""
+        closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
+        if closest.name == str(DEFAULTS):
+            cause += f". To change this default, give `{keys[1]}` in your config, or set it to null"
+        path = ".".join(key for key in keys if isinstance(key, str))
+        return closest.error(f"{path}: {cause}", keys)
+
+
+def _has_our_config(is_module: bool) -> bool:
+    """Around a module, `config/config.yaml` is a copy of ours, or else the other workflow's."""
+    if not (CONFIG.exists() and is_module):
+        return CONFIG.exists()
+    document = read_document(CONFIG)
+    return all(document.find(["ensembles", name, "network"])[0] == 3 for name in ENSEMBLES)
+
+
+def _our_keys(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    ours = {key: value for key, value in data.items() if fold(str(key)) in Settings.model_fields}
+    for key in data.keys() - ours.keys():
+        if close := get_close_matches(fold(str(key)), Settings.model_fields, 1, cutoff=0.85):
+            warn(f"phasewait ignores the key {quoted(key)}; its own is called '{close[0]}'")
+    return ours
+
+
+def _claims_as_mappings(layer: dict[str, Any]) -> dict[str, Any]:
+    """So that an overlay can add a key to a claim that was given as plain text."""
+    if not isinstance(claims := layer.get("claims"), dict):
+        return layer
+    return layer | {
+        "claims": {k: {"holds": x} if isinstance(x, str) else x for k, x in claims.items()}
+    }
+
+
+def _without_other_forms(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    """A plot that `layer` gives anew replaces the one beneath, unless neither has `panels`."""
+    old, new = base.get("plots"), layer.get("plots")
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return base
+    both = [name for name in old if isinstance(old[name], dict) and isinstance(new.get(name), dict)]
+    replaced = [name for name in both if "panels" in old[name] | new[name]]
+    return base | {"plots": old | dict.fromkeys(replaced)}
+
+
+def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: _merge(base[key], value)
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in overlay.items()
+    }

@@ -1,0 +1,52 @@
+"""What became of a claim, in the sentences and the table that a run ends with."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+from phasewait.ensembles.audit import Audit
+from phasewait.ensembles.claims import CONJECTURE, Claim
+from phasewait.ensembles.verdicts import Tally
+from phasewait.support.csv import safe_cell
+from phasewait.support.text import counted
+from phasewait.workflow.markdown import literal
+
+
+def finding(claim: Claim, tallies: Sequence[Tally]) -> str:
+    """One sentence on a claim, from its tally in each run or on each graph."""
+    violations, undecided = sum(x.violations for x in tallies), sum(x.undecided for x in tallies)
+    decided = sum(tally.networks for tally in tallies) - undecided
+    subject = f"{'The conjecture ' * (claim.name == CONJECTURE)}{literal(claim.in_symbols)}"
+    if not decided:
+        return f"{subject} is undecided, since no network gave both of its sides."
+    networks = counted(decided, "network")
+    outcome = f"fails in {violations:,} of {networks}" if violations else f"holds in all {networks}"
+    outcome += f", and is undecided in {undecided:,} more" * (undecided > 0)
+    ratio = worst_ratio(tallies)
+    is_telling = ratio != "–" and (violations or not claim.is_equality)
+    return f"{subject} {outcome}" + (f"; the worst ratio is {ratio}." if is_telling else ".")
+
+
+def proven_findings(tallies: Mapping[Claim, Sequence[Tally]]) -> list[str]:
+    """A violation of one of those would have ended the run, so they share a sentence."""
+    proven = [claim for claim in tallies if claim.proven]
+    tried = [claim for claim in proven if any(tally.worst for tally in tallies[claim])]
+    listed = "; ".join(literal(claim.in_symbols) for claim in tried)
+    lines = [f"No network violates a proven claim: {listed}."] * bool(tried)
+    return lines + [finding(claim, tallies[claim]) for claim in proven if claim not in tried]
+
+
+def worst_ratio(tallies: Sequence[Tally]) -> str:
+    """The side that should be smaller over the other, less the errors, in the worst network."""
+    ratio = max((x.worst[0] for x in tallies if x.worst), default=None)
+    return "–" if ratio is None or ratio.ratio is None else f"{ratio.ratio:.5g}"
+
+
+def claims_as_csv(claims: Sequence[Claim], audits: Sequence[Audit]) -> Iterator[str]:
+    """The header, and a line for each claim and each run on which it was tried."""
+    yield "\ufeffclaim,run,networks,violations,undecided,worst_row,worst_ratio\n"
+    for claim, audit in product(claims, audits):
+        if tally := audit.claims.get(claim.name):
+            row = tally.worst[0].row if tally.worst else None
+            numbers = tally.networks, tally.violations, tally.undecided, row, tally.worst_ratio
+            cells = ["" if number is None else repr(number) for number in numbers]
+            yield ",".join([safe_cell(claim.name), safe_cell(audit.title), *cells]) + "\n"

@@ -1,0 +1,46 @@
+"""Results that an earlier config asked for, and today's does not. They would look current."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from phasewait.support.text import counted
+from phasewait.workflow.made_from import read_record
+from phasewait.workflow.plan import Plan
+
+_RESULTS = Path("results")
+_FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
+
+
+def leftovers(plan: Plan) -> list[Path]:
+    """Those of our own rules, the results first and then the shards. Others' files never count."""
+    wanted = {run.path for run in plan.runs}
+    wanted |= {f"figures/{name}" for name in (*plan.plots, *plan.paper_figures())}
+    wanted |= {f"records/{name}" for name in plan.records}
+    wanted |= {f"fits/{name}" for name in plan.fits}
+    wanted |= {f"fits/{name}_idealised" for name, x in plan.fits.items() if x.settings["idealised"]}
+    found = []
+    for folder in ("ensembles", "sweeps", "maps", "atlas", "figures", "records", "fits"):
+        for path in sorted((_RESULTS / folder).glob("*")):
+            is_wanted = bool(plan.atlas) if folder == "atlas" else f"{folder}/{path.stem}" in wanted
+            if path.suffix in _FIGURE_SUFFIXES:
+                is_wanted &= path.suffix[1:] in plan.formats
+            if not is_wanted and (read_record(str(path)) or {}).get("is_ours"):
+                found.append(path)
+    return [*found, *_unused_shards(plan)]
+
+
+def _unused_shards(plan: Plan) -> Iterator[Path]:
+    wanted = {f"shards/{run.path}/{rows}" for run in plan.runs for rows in run.shards}
+    wanted |= {f"stages/{run.path}/{rows}" for run in plan.runs for rows in run.staged_shards}
+    for folder in ("shards", "stages"):
+        for path in sorted((_RESULTS / folder).glob("*/*/[0-9]*.h5")):
+            if path.relative_to(_RESULTS).as_posix().partition(".")[0] not in wanted:
+                yield path
+
+
+def leftovers_message(paths: list[Path]) -> str:
+    names = ", ".join(map(str, paths[:3])) + ", …" * (len(paths) > 3)
+    return (
+        f"this config does not make {counted(len(paths), 'file')} that an earlier one left over, "
+        f"which may be out of date: {names}. The target `remove_leftovers` deletes them"
+    )

@@ -1,0 +1,1 @@
+"""All that serves the paper alone, and that `paper: false` leaves out."""

@@ -1,0 +1,77 @@
+"""What the paper's figures need of the config, and how the config differs from the paper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from phasewait.ensembles.claims import CONJECTURE
+from phasewait.ensembles.columns import PARAMETER, name_of
+from phasewait.model.schema import Description
+from phasewait.plotting.panel import Panel, PlotEntry
+from phasewait.support.text import quoted, suggestion
+from phasewait.workflow.config import Config
+from phasewait.workflow.paper.reference import ENSEMBLES, EXAMPLES, differences
+from phasewait.workflow.planned import PlannedRun
+
+# The figures that have a rule of their own, since they are no plots of the rows of a run.
+FIGURES = ("figure1", "figure2", "figure4", "kinetics", "record_lengths", "estimators", "scheme")
+
+
+def example_networks(config: Config) -> dict[str, Description]:
+    """Those of Figures 1 and 2, and of the simulated record."""
+    settings = config.settings
+    networks = {
+        key: config.network(getattr(settings.networks, key), "networks", key) for key in EXAMPLES
+    }
+    networks["simulation"] = config.network(settings.simulation.network, "simulation")
+    if not networks["figure2b"].driven or len(networks["figure2c"].axes) != 1:
+        raise config.error("figure2b needs a period, and figure2c one grid axis", "networks")
+    for key, description in networks.items():
+        description.check_fixed(f"`{key}`", grid_allowed=key == "figure2c")
+    for key in ("figure2b", "figure2c"):
+        with config.located("networks", "figure2_edges"):
+            networks[key].observing(settings.networks.figure2_edges)
+    return networks
+
+
+def check_runs(config: Config, ensembles: Mapping[str, PlannedRun], grid: PlannedRun) -> None:
+    figures = config.settings.figures
+    if "distributions" in figures.model_fields_set and figures.distributions not in ensembles:
+        name = figures.distributions
+        cause = f"there is no ensemble {quoted(name)}{suggestion(name, ensembles)}"
+        raise config.error(cause, "figures", "distributions")
+    estimators = {"sigma_psi_averaged", "sigma_psi_resolved"}
+    if len(grid.description.axes) != 2 or not estimators <= set(grid.columns):
+        raise config.error("needs two grid axes, and `resolved: true`", "frequency_map")
+
+
+def conjecture_plot(
+    config: Config, ensembles: Mapping[str, PlannedRun], grid: PlannedRun
+) -> PlotEntry:
+    """σ̂_Ψ/σ in every ensemble, and three estimators over the two axes of the map."""
+    mark = CONJECTURE if CONJECTURE in config.default_claims else None
+    labels = {
+        run.title: run.title.replace("_", " ")
+        for run in ensembles.values()
+        if "sigma_psi_averaged" in run.columns
+    }
+    ratio = "sigma_psi_averaged/results.sigma"
+    histogram = Panel(runs=dict(labels), x=ratio, xscale="linear", yscale="log", mark=mark)
+    x, y = (name_of(PARAMETER + axis, grid.columns) for axis in grid.description.axes)
+    on_map: dict[str, Any] = {"runs": grid.path, "x": x, "y": y}
+    maps = [
+        Panel(**on_map, z=ratio, mark=mark, title="no bound"),
+        Panel(**on_map, z="sigma_psi_resolved/results.sigma", title="proven"),
+        Panel(**on_map, z="sigma_pk/results.sigma", title="proven"),
+    ]
+    return PlotEntry(panels=[histogram] * bool(labels) + maps)
+
+
+def differences_from_paper(
+    networks: Mapping[str, Description], ensembles: Mapping[str, PlannedRun]
+) -> dict[str, list[str]]:
+    """By the name of each of the paper's networks and ensembles that the config has changed."""
+    found = {name: differences(name, networks[name]) for name in EXAMPLES}
+    for name in ENSEMBLES:
+        run = ensembles.get(name)
+        found[name] = differences(name, run.description, run.rows) if run else ["it is left out"]
+    return {name: lines for name, lines in found.items() if lines}

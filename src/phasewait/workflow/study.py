@@ -1,0 +1,162 @@
+"""The config's `claims` and `plots`, checked against the columns of its runs."""
+
+from collections.abc import Mapping, Sequence
+
+from phasewait.ensembles.claims import Claim
+from phasewait.ensembles.columns import MissingColumn, columns_in, name_of
+from phasewait.model.expression import comparison_sides
+from phasewait.plotting.panel import Panel, PlotEntry, RunStyle
+from phasewait.quantities import CUSTOM
+from phasewait.support.errors import InputError
+from phasewait.support.text import quoted, suggestion
+from phasewait.workflow.config import Config
+from phasewait.workflow.planned import PlannedAudit, PlannedPlot, PlannedRun
+from phasewait.workflow.settings import ClaimEntry
+
+GROUPS = ("ensembles", "sweeps", "atlas")
+_RESOLVED = "sigma_psi_resolved"
+
+Keys = tuple[str | int, ...]
+
+
+def plan_claims(config: Config, runs: Sequence[PlannedRun]) -> dict[Claim, list[PlannedRun]]:
+    """Each claim, with the runs to try it on."""
+    claims = {}
+    for name, entry in config.by_file_name("claims").values():
+        assert isinstance(entry, ClaimEntry)  # plain text has become a mapping
+        if entry.holds is None:
+            raise config.error("the key 'holds' is missing", "claims", name)
+        with config.located("claims", name, "holds"):
+            comparison_sides(entry.holds)
+        claim = Claim(name, entry.holds, entry.proven, name in config.default_claims)
+        claims[claim] = _runs_of(config, claim, entry.runs, runs)
+
+    for atlas in (run for run in runs if run.kind == "atlas"):
+        for function in atlas.custom.sources:
+            result = name_of(CUSTOM + function, atlas.columns)
+            name = result if function in config.settings.claims else function
+            claims[Claim(name, f"results.sigma >= {result}")] = [atlas]
+    return claims
+
+
+def plan_audit(
+    config: Config, run: PlannedRun, claims: Mapping[Claim, list[PlannedRun]]
+) -> PlannedAudit:
+    """Those of the paper's claims that need a σ̂_ψ which the run lacks go to the subsample."""
+    own = [claim for claim, runs in claims.items() if any(other is run for other in runs)]
+    in_full = [claim for claim in own if _has_columns(claim, run.columns)]
+    is_ensemble, settings = run.kind == "ensembles", config.settings.audit
+    return PlannedAudit(
+        title=run.title,
+        is_ensemble=is_ensemble,
+        claims=in_full,
+        subsample_claims=[claim for claim in own if claim not in in_full],
+        subsample=settings.subsample * is_ensemble,
+        verified=settings.verified * is_ensemble,
+    )
+
+
+def _runs_of(
+    config: Config, claim: Claim, names: str | list[str] | None, runs: Sequence[PlannedRun]
+) -> list[PlannedRun]:
+    names = [names] if isinstance(names, str) else names
+    keys = "claims", claim.name, "holds"
+    if claim.is_default:  # it must suit any config, so it passes over what it cannot be tried on
+        named = [run for run in runs if run.kind in ("ensembles", "atlas")]
+        named = [run for run in named if {run.kind, run.title} & set(names or ())]
+        more = {"ensembles": [_RESOLVED], "atlas": []}
+        return [run for run in named if _has_columns(claim, run.columns + more[run.kind])]
+    if names is None:
+        with config.located(*keys):
+            chosen = [run for run in runs if _has_columns(claim, run.columns)]
+        if chosen:
+            return chosen
+        # The run that has the most columns is the likeliest to have the one that was meant.
+        chosen = sorted(runs, key=lambda run: -len(run.columns))[:1]
+    else:
+        with config.located("claims", claim.name, "runs"):
+            chosen = [run for name in names for run in _named(name, runs)]
+    if not chosen:
+        raise config.error("there is no run to try it on", "claims", claim.name)
+    for run in chosen:
+        _check(config, claim.holds, run, keys)
+    return chosen
+
+
+def _has_columns(claim: Claim, columns: list[str]) -> bool:
+    try:
+        claim.columns(columns)
+    except MissingColumn:
+        return False
+    return True
+
+
+def _named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
+    """The runs of a group, or those of one name. `sweeps/NAME` tells apart two of one name."""
+    if name in GROUPS:
+        found = [run for run in runs if run.kind == name]
+        if name == "atlas" and not found:
+            raise InputError("the config has no `atlas`")
+        return found
+    if found := [run for run in runs if name in (run.title, f"{run.kind}/{run.title}")]:
+        return found
+    choices = [*dict.fromkeys([*(run.title for run in runs), *GROUPS])]
+    raise InputError(f"there is no run {quoted(name)}{suggestion(name, choices)}")
+
+
+def _check(config: Config, expression: str, run: PlannedRun, keys: Keys) -> None:
+    try:
+        columns_in(expression, run.columns)
+    except InputError as error:
+        raise config.error(f"in the run {quoted(run.title)}, {error}", *keys) from None
+
+
+def plan_plot(
+    config: Config, title: str, entry: PlotEntry, runs: Sequence[PlannedRun], claims: list[Claim]
+) -> PlannedPlot:
+    """Check each panel, and put the runs of a group in its place."""
+    if entry.panels and (direct := entry.model_fields_set - {"panels"}):
+        cause = "with `panels`, this key belongs into one of them"
+        raise config.error(cause, "plots", title, min(direct))
+    by_name = {claim.name: claim for claim in claims}
+    panels, paths, marked = [], {}, {}
+    for index, panel in enumerate(entry.panels or [entry]):
+        keys: Keys = ("plots", title, "panels", index) if entry.panels else ("plots", title)
+        _check_form(config, panel, keys)
+        expressions = [("x", panel.x), ("z", panel.z), ("where", panel.where)]
+        expressions += [("y", y) for y in panel.series.values()]
+        if panel.mark is not None:
+            if panel.mark not in by_name:
+                cause = f"there is no claim {quoted(panel.mark)}{suggestion(panel.mark, by_name)}"
+                raise config.error(cause, *keys, "mark")
+            marked[panel.mark] = Claim(panel.mark, by_name[panel.mark].holds)
+            expressions.append(("mark", marked[panel.mark].holds))
+
+        styles: dict[str, RunStyle] = {}
+        for name, style in panel.styles.items():
+            with config.located(*keys, "runs", name):
+                found = _named(name, runs)
+            # If an ensemble and a sweep share a name, that name stands for the ensemble.
+            members = {run.title: run for run in found} if name in GROUPS else {name: found[0]}
+            for member, run in members.items():
+                styles[member], paths[member] = style, run.path
+                for key, expression in expressions:
+                    _check(config, expression or "0", run, (*keys, key))
+        if not styles:
+            raise config.error("the panel has no run; name one in `runs`", *keys, "runs")
+        panels.append(panel.model_copy(update={"runs": styles}))
+    return PlannedPlot(panels, paths, marked, config.settings.figures.points)
+
+
+def _check_form(config: Config, panel: Panel, keys: Keys) -> None:
+    if panel.x is None:
+        raise config.error("the key 'x' is missing", *keys)
+    if panel.z and len(panel.series) != 1:
+        raise config.error("colours need one expression in `y`", *keys, "z")
+    for key in ("xlim", "ylim", "magnify"):
+        ends = [end for end in getattr(panel, key) or () if end is not None]
+        if len(ends) > len(set(ends)):
+            raise config.error("its two ends must differ", *keys, key)
+        scale = panel.xscale if key == "xlim" else panel.yscale
+        if scale == "log" and min(ends, default=1) <= 0:
+            raise config.error("must be positive on a logarithmic axis", *keys, key)
