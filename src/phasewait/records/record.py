@@ -16,6 +16,7 @@ from phasewait.support.text import MINUS_SIGNS, counted, listed, quoted
 MAX_EDGES = 500
 LARGEST = 1e100  # of a time or a signal, so that its square and its cube are still finite
 ARROW = "→"
+CIRCULAR = "a fitted model chose these levels, and wrote its own arrow of time into them"
 NO_EVENTS = "holds no change of level within a segment, and so no events"
 
 
@@ -68,6 +69,9 @@ class Record:
         How many rows were left out, by cause.
     guesses : tuple of str
         What the reader took the file to mean, where it did not say.
+    idealised : bool
+        Whether a model that is driven or out of equilibrium chose the levels. They then hold its
+        arrow of time, and say nothing of σ.
 
     Examples
     --------
@@ -93,6 +97,7 @@ class Record:
     files: tuple[str, ...] = ()
     left_out: dict[str, int] = field(default_factory=dict)
     guesses: tuple[str, ...] = ()
+    idealised: bool = False
 
     @property
     def starts(self) -> Floats:

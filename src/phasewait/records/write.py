@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from phasewait.records.read.clock.rounding import tidy
 from phasewait.records.read.columns.names import is_readable, keep_their_spelling
 from phasewait.records.read.rows import TIMES
-from phasewait.records.read.table import VERBATIM, could_be_no_data
+from phasewait.records.read.table import IDEALISED, VERBATIM, could_be_no_data
 from phasewait.records.record import ARROW, Record, transition_pair
 from phasewait.records.traces import Traces
 from phasewait.support.atomic import protect_input, whole_file
@@ -60,7 +60,7 @@ def write_events(record: Record, path: str | PathLike[str]) -> None:
     if odd := [name for name in names if not is_readable(name)]:
         cause = f"the name {quoted(odd[0])} is too long, or has a control character"
         raise InputError(cause, path)
-    statements = []
+    statements = [IDEALISED] if record.idealised else []
     if not keep_their_spelling(names) or any(map(could_be_no_data, names)):
         statements.append(VERBATIM)
     if record.frame_time:

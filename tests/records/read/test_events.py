@@ -198,7 +198,7 @@ def test_doubtful_events_are_kept_and_reported(read):
         (CLEAN.replace("R+", "R"), 4, "no direction"),
         (CLEAN.replace("R+", '"R+'), 4, "quote"),
         (CLEAN.replace("1.25,R+", "R+").replace(",", " "), 4, "missing"),
-        ("run 3\n" + CLEAN.replace("transition", "transtion"), 2, "did you mean 'transition'"),
+        ("run 3\n" + CLEAN.replace("transition", "transtion"), 2, "2 'transtion'"),
         ("0.5,L+\n0.7,L-\n", 1, "no header"),
         ("time,time,transition\n1,2,L+\n", 1, "two columns"),
         ("time,transition,segmnet\n1,L+,1\n", 1, "looks like 'segment'"),

@@ -80,10 +80,10 @@ def test_layouts_that_need_no_option(name, expected, unit, frame_time):
     assert (record.time_unit, record.frame_time) == (unit, frame_time)
 
 
-def test_a_file_with_no_header_is_refused_with_the_option_that_reads_it():
-    with pytest.raises(InputError, match="--columns from=1,to=2,dwell=3") as refusal:
+def test_a_file_with_no_header_needs_its_columns_by_number():
+    with pytest.raises(InputError, match=r"has 3 columns\..*--columns"):
         read_events(LAYOUTS / "hammy_dwell.dat")
-    record = read_events(LAYOUTS / "hammy_dwell.dat", columns=suggested(refusal.value))
+    record = read_events(LAYOUTS / "hammy_dwell.dat", columns="from=1,to=2,dwell=3")
     assert (story(record), record.notes) == ("0 [0.20] 12 [0.80] 17 [0.20] 47 [0.80] 47", ())
 
 
@@ -112,12 +112,10 @@ CASES = {
     "a vague name, borne out": ("id,state,dwell 7,a,1 7,b,2 8,b,2 8,a,4 ", TWO_TRACES),
     "rows of each id in turn": ("id,t,state 7,0,a 8,0,b 7,1,b 8,2,a 7,3, 8,6, ", TWO_TRACES),
     "a vague name that counts rows": ("id,state,dwell 1,a,1 2,b,2 ", "0 [a] 1 [b] 3"),
-    "times for each molecule": ("time1,state1,time2,state2 0,a,0,b 1,b,2,a 3,,6,", TWO_TRACES),
-    "dwells for each": (
-        "state,dwell,state,dwell a,1,b,2 b,2,a,3 ,,,",
-        "0 [a] 1 [b] 3 | 0 [b] 2 [a] 5",
+    "times for each molecule": (
+        "mol1_time,mol1_state,mol2_time,mol2_state 0,a,0,b 1,b,2,a 3,,6,",
+        TWO_TRACES,
     ),
-    "pandas numbers equal names": ("t,state,state.1 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
     "molecules by letter": ("t,Cell~G,Cell~H 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
     "a signal beside its levels": ("t,FRET,FRET~state 0,.1,a 1,.8,b 2,.7,b", "0 [a] 1 [b] 3"),
     "R's row names": ('"state"~"dwell" "1"~a~1 "2"~b~2', "0 [a] 1 [b] 3"),
@@ -136,10 +134,6 @@ CASES = {
     "frames of molecules in turn": (
         "frame,time,particle,state 0,0,1,a 0,0,2,b 1,.5,1,a 1,.5,2,b 2,1,1,b 2,1,2,b",
         "0 [a] 1 [b] 1.5 | 0 [b] 1.5",
-    ),
-    "a column of states for each": (
-        "t,fret1,state1,fret2,state2 0,.1,a,.8,b 1,.2,a,.7,b 2,.9,b,.9,b",
-        "0 [a] 2 [b] 3 | 0 [b] 3",
     ),
     "molecules beside a note": (
         "t,mol1,mol2,note 0,a,b,x 1,b,b, 2,b,b,",
@@ -217,23 +211,38 @@ def test_options(read, text, options, expected):
 
 
 @pytest.mark.parametrize(
-    ("text", "option"),
+    ("text", "columns"),
     [
-        ("Zustand;Dauer~(s) a;1,5 b;0,2 a;2,1 b;0,7", "level=Zustand,dwell=2"),
-        ("Zeit,Ereignis 0.5,L+ 0.7,L- 1.2,L+", "time=Zeit,transition=Ereignis"),
-        ("conformation,duration 1,1.5 2,0.2 1,2.5 2,0.1", "level=conformation,dwell=duration"),
-        ("a,0.0,1.5 b,1.5,1.7 a,1.7,4.2 b,4.2,4.4", "level=1,start=2,end=3"),
-        ("time,A,B,C 0,1,1,2 1,1,1,2 2,2,1,2 3,2,2,1 4,2,2,1", "level=2-4,time=time"),
-        ("time,dx 0.5,8 0.7,8.2 1.2,-7.9 1.3,8 1.9,8.1", "time=time,step=dx"),
-        ("from,to,state 0,1.5,a 1.5,1.7,b 1.7,4.2,a", "level=state,start=from,end=to"),
-        ("x,y,z 1,a,1.5 1,b,0.2 1,a,2.5 2,a,0.4 2,b,0.1", "level=y,dwell=z,molecule=x"),
+        ("Zustand;Dauer~(s) a;1,5 b;0,2 a;2,1", "2 columns: 1 'Zustand', 2 'Dauer (s)'."),
+        ("run~7 Zeit,Ereignis 0.5,L+ 0.7,L- 1.2,L+", "2 columns: 1 'Zeit', 2 'Ereignis'."),
+        ("a,0.0,1.5 b,1.5,1.7 a,1.7,4.2 b,4.2,4.4", "3 columns."),
+        ("Zustand a b a", "1 column: 1 'Zustand'."),
     ],
 )
-def test_a_refusal_shows_the_columns_to_type(read, text, option):
-    with pytest.raises(InputError) as refusal:
+def test_a_refusal_lists_the_columns(read, text, columns):
+    with pytest.raises(InputError, match=re.escape(f"The table has {columns}")):
         read(text)
-    assert suggested(refusal.value) == option and "did you mean" not in str(refusal.value)
-    assert read(text, columns=option).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("time1,state1,time2,state2 0,a,0,b 1,b,2,a 3,,6,", TWO_TRACES),
+        ("state,dwell,state,dwell a,1,b,2 b,2,a,3 ,,,", "0 [a] 1 [b] 3 | 0 [b] 2 [a] 5"),
+        ("t,state,state.1 0,a,b 1,b,b 2,b,", "0 [a] 1 [b] 3 | 0 [b] 2"),
+        (
+            "t,fret1,state1,fret2,state2 0,.1,a,.8,b 1,.2,a,.7,b 2,.9,b,.9,b",
+            "0 [a] 2 [b] 3 | 0 [b] 3",
+        ),
+    ],
+)
+def test_a_wide_table_that_names_no_molecules_opens_with_a_warning(read, text, expected):
+    record = read(text)
+    (note,) = record.notes
+    assert story(record) == expected
+    assert "are read as 2 molecules" in note
+    confirmed = read(text, columns=re.search(r"--columns (\S+)\.", note)[1])
+    assert (story(confirmed), confirmed.notes) == (expected, ())
 
 
 @pytest.mark.parametrize(
@@ -249,7 +258,7 @@ def test_a_refusal_shows_the_columns_to_type(read, text, option):
         ("state1,dwell1~(s),state2,dwell2~(ms) a,1,a,9 b,2,b,9", {}, "line 1: .* in ms and s"),
         ("state1,dwell1,state2,dwell2 ,s,,ms a,1,a,9 b,2,b,9", {}, "in ms and s"),
         ("state 1 1 2 2", {}, "--frame-time"),
-        ("state,Dauer 1,0.5 2,0.3 1,0.9", {"frame_time": 1}, "dwell=Dauer"),
+        ("state,Dauer 1,0.5 2,0.3 1,0.9", {"frame_time": 1}, "2 'Dauer'"),
         ("state,time 1,0.5 2,0.3 1,0.9 2,0.1", {}, "--columns level=state,dwell=time"),
         ("time,state 0,1 1,2 2,1 3,2 0,1 1,2", {}, "--restart-clock"),
         ("time,transition 1,8 2,-8", {}, "--columns time=time,step=transition"),
@@ -274,12 +283,6 @@ def test_a_clock_that_jumps_back_points_to_the_column_of_molecules(read):
     with pytest.raises(InputError, match="out of order") as refusal:
         read(text)
     assert story(read(text, columns=suggested(refusal.value))) == TWO_TRACES
-
-
-def test_no_hint_is_better_than_a_wrong_one(read):
-    with pytest.raises(InputError) as refusal:
-        read(table("t_on,t_off", lambda n: f"{np.sin(n) ** 2:.4f},{np.cos(3 * n) ** 2:.4f}"))
-    assert "suggest" not in str(refusal.value) and "did you mean" not in str(refusal.value)
 
 
 def test_a_file_that_is_a_copy_gets_a_warning(read):

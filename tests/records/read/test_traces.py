@@ -68,11 +68,13 @@ FORMS = {
     "beside its levels": ("time,signal,state 0,1,a 0.5,2,a 1,3,b", {}, ONE),
     "molecules": ("mol,time,signal a,0,1 b,0,4 a,.5,2 b,.5,5 a,1,3", {}, TWO),
     "molecules without times": ("sweep,signal 1,1 1,2 1,3 2,4 2,5", HALF, TWO),
-    "wide": ("time,signal1,signal2 0,1,4 .5,2,5 1,3,", {}, TWO),
     "wide, by molecule": ("time,mol1,mol2 0,1,4 .5,2,5 1,3,", {}, TWO),
-    "wide, with remarks": ("time,signal~(A),signal~(B) 0,1,4 .5,2,5 1,3,", {}, TWO),
+    "wide, each with its times": (
+        "t1,mol1_signal,t2,mol2_signal 0,1,0,4 .5,2,.5,5 1,3,,",
+        {},
+        TWO,
+    ),
     "wide, by number": ("0,1,4 .5,2,5 1,3,", {"columns": "time=1,signal=2-"}, TWO),
-    "wide, each with its times": ("t1,signal1,t2,signal2 0,1,0,4 .5,2,.5,5 1,3,,", {}, TWO),
     "files joined by cat": ("time,signal 0,1 .5,2 1,3 time,signal 0,4 .5,5", {}, TWO),
     "a clock that jumps back": ("t,signal 0,1 .5,2 1,3 0,4 .5,5", {"restart_clock": True}, TWO),
     "sweeps": ("sweep,t,signal 1,1,1 1,1.5,2 1,2,3 2,9,4 2,9.5,5", {"restart_clock": True}, TWO),
@@ -142,12 +144,25 @@ def test_refusals(save, texts, options, cause):
 
 
 @pytest.mark.parametrize("read", [read_traces, read_events])
-def test_a_refusal_shows_the_column_to_name(save, read):
-    paths = save(" ".join(["Zeit,Strom", *(f"{n / 10},{np.sin(n):.3f}" for n in range(40))]))
-    with pytest.raises(InputError, match="no column is called `signal`") as refusal:
+def test_a_refusal_lists_the_columns_and_picks_none(save, read):
+    paths = save("Zeit,Strom,Spannung 0,1,5 0.5,2,6 1,3,7")
+    with pytest.raises(InputError, match=r"1 'Zeit', 2 'Strom', 3 'Spannung'.*`signal`") as refusal:
         read(paths)
-    assert suggested(refusal.value) == "time=Zeit,signal=Strom"
-    assert len(read_traces(paths, columns=suggested(refusal.value)).samples) == 40
+    assert "signal=" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Cy3,Cy5", "ch1,ch2", "I_D,I_A", "signal1,signal2", "signal~(A),signal~(B)", "mol1_D,mol1_A"],
+)
+def test_columns_that_may_be_channels_of_one_molecule_get_a_warning(save, header):
+    paths = save(f"time,{header} 0,1,4 .5,2,5 1,3,")
+    traces = read_traces(paths)
+    (note,) = traces.notes
+    assert story(traces) == TWO
+    assert all(repr(name) in note for name in header.replace("~", " ").split(","))
+    chosen = read_traces(paths, columns=suggested(note))
+    assert (story(chosen), chosen.notes) == (ONE, ())
 
 
 def test_a_signal_beside_its_levels_is_read_as_what_is_wanted(save):
@@ -248,7 +263,7 @@ def abf_file(counts, names, interval_us, starts_us):
         (0, "4sfhi", b"ABF ", 1.83, 5, counts.size),  # 5: in episodes
         (16, "3i", sweeps, 20240301, 0),
         (40, "i", 13),  # the block of the data
-        (92, "2i", 12, sweeps),  # the block and the length of the list of sweeps
+        (92, "2i", 12, len(starts_us)),  # the block and the length of the list of sweeps
         (120, "hf", channels, interval_us / channels),
         (130, "f", 1.0),  # the starts are in µs
         (244, "f", 2.0**14),  # the converter's range
@@ -280,6 +295,21 @@ def test_abf_sweeps_and_channels(tmp_path):
         read_traces(path, columns="signal=1-")
     with pytest.raises(InputError, match="leave out --frame-time"):
         read_traces(path, columns="signal=1", frame_time=1)
+
+
+def test_abf_sweeps_without_a_list_of_their_starts(tmp_path, caplog):
+    path, counts = tmp_path / "patch.abf", np.arange(24).reshape(3, 4, 2)
+    content = bytearray(abf_file(counts, ["Im", "IN 1"], 500_000, []))
+    struct.pack_into("<16h", content, 410, *[0] * 16)  # an order of channels that Neo logs
+    path.write_bytes(content)
+    traces = read_traces(path, columns="signal=1")
+    assert story(traces) == "0: 0 1 2 3 | 2: 4 5 6 7 | 4: 8 9 10 11"
+    assert "taken to adjoin" in traces.describe()
+    assert not caplog.records
+
+    struct.pack_into("<h", content, 8, 3)  # without gaps, whatever the count of sweeps says
+    path.write_bytes(content)
+    assert read_traces(path, columns="signal=1").lengths.tolist() == [12]
 
 
 def test_abf_without_gaps_and_cut_short(tmp_path):

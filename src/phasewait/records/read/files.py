@@ -13,13 +13,14 @@ from phasewait.records.read.columns.header import (
     report_columns,
 )
 from phasewait.records.read.columns.names import Names
-from phasewait.records.read.columns.suggest import no_header
+from phasewait.records.read.columns.refusal import no_header
 from phasewait.records.read.columns.values import TableReader, drop_padding
 from phasewait.records.read.evidence import FEW
 from phasewait.records.read.formats import abf, excel, npy, qub, scan, tac
 from phasewait.records.read.log import Log
 from phasewait.records.read.options import Options
 from phasewait.records.read.rows import NAMES, NO_LEVEL, NoRows, Rows, join_rows
+from phasewait.records.read.table import IDEALISED
 from phasewait.records.record import first_of_runs
 from phasewait.support.errors import InputError
 from phasewait.support.text import counted, listed, quoted, read_blocks
@@ -127,6 +128,7 @@ def _read_text(blocks: Iterator[str], options: Options, names: Names, log: Log) 
         table.add(block, line)
         line += block.count("\n")
     matches = filter(None, map(_STATED.fullmatch, lines[: header.line]))
+    log.idealised |= any(IDEALISED in text for text in lines[: header.line])
     stated = {match[1]: float(match[2]) for match in matches}
     rows = table.rows()
     rows.frame_time = stated.get("frame_time") or None

@@ -36,6 +36,7 @@ class Log:
     columns: Sequence[tuple[str, str]] = ()  # of the last table, as `--columns` would give them
     unused_molecules: str | None = None  # a column of it that seems to name molecules
     loss: str | None = None  # how the largest share of the events was lost
+    idealised: bool = False  # a file says so of its levels
     _guesses: list[str] = field(default_factory=list)
     _faults: dict[str, _Fault] = field(default_factory=dict)
     _warnings: list[str] = field(default_factory=list)

@@ -22,6 +22,7 @@ Cells = dict[int, list[str]]  # the cells of each column
 
 DELIMITERS = "\t;,| "
 VERBATIM = "# names = verbatim"  # above the header, this line turns off all guesses about names
+IDEALISED = "# idealised = by a model with an arrow of time"  # the line for `Record.idealised`
 KEEP_NAMES = (
     f"To keep all names as they are, put the line `{VERBATIM}` above the header, and leave the "
     "level blank in gaps"

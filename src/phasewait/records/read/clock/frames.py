@@ -20,7 +20,7 @@ from phasewait.records.record import first_of_runs, running_times
 from phasewait.records.sampling import OFF_LATTICE
 from phasewait.support.arrays import Flags, Floats
 
-OFTEN = 1 / 4  # if more of the rows repeat the level above them, they may be frames
+_OFTEN = 1 / 4  # if more of the rows repeat the level above them, they may be frames
 
 _SINGLE_STEPS = 0.6  # the least share of steps of one frame; the others may skip frames
 _EQUAL_LENGTHS = 0.99  # the least share, among rows that state their length
@@ -37,7 +37,7 @@ def frames_of_levels(rows: Rows) -> Floats | None:
     """The frame time of each row's trace, if the rows are equally spaced samples of the level."""
     same = rows.same_trace()
     held = np.count_nonzero(same & (rows["level"][1:] == rows["level"][:-1]))
-    is_often_held = held > OFTEN * same.sum()
+    is_often_held = held > _OFTEN * same.sum()
     if not held or same.sum() < (2 if is_often_held else FEW):
         return None
     frames = usual_steps(rows)
@@ -134,7 +134,7 @@ def have_one_length(rows: Rows, log: Log) -> bool:
     is_usual = are_alike(lengths, lower_median(lengths))
     if len(rows) < FEW or is_usual.mean() < _EQUAL_LENGTHS:
         return False
-    if np.mean(rows["level"][1:] == rows["level"][:-1]) <= OFTEN:
+    if np.mean(rows["level"][1:] == rows["level"][:-1]) <= _OFTEN:
         return False
     rows.frame_time = tidy(lengths[is_usual].mean(), digits=10)
     log.warn(f"levels repeat, and all rows last {rows.frame_time:g}, so they are read as frames")

@@ -11,6 +11,7 @@ from phasewait.records.read.columns.roles import (
     Chosen,
     event_roles,
     may_name_molecules,
+    name_different_molecules,
     names_levels,
     signal_roles,
     split_unit,
@@ -36,6 +37,7 @@ from phasewait.records.read.table import (
     without_comment_mark,
 )
 from phasewait.support.errors import InputError
+from phasewait.support.text import listed, quoted
 
 _LONGEST_HEADER = 100_000  # characters
 # Between spaces, a unit and the word "time" belong to the name in front of them.
@@ -101,13 +103,23 @@ def is_verbatim(lines: list[str]) -> bool:
 
 
 def report_columns(header: Header, chosen: Chosen, log: Log) -> None:
-    """Say which columns were taken, if the reader had a choice."""
+    """Say which columns were taken, if the reader had a choice, and warn of a doubtful one."""
     unused = any(cell for place, cell in enumerate(header.cells) if place not in header.used)
     is_vague = any(may_name_molecules(header.cells[n]) for n in header.roles.get("trace", ()))
     had_choice = unused or is_vague or header.molecules > 1 or not any(header.cells)
     if had_choice and not header.roles.keys() <= dict(chosen).keys():
         option = columns_option(typed_columns(header.roles, header.cells))
         log.guess(f"The columns are read as with `{option}`")
+    role = "signal" if "signal" in header.roles else "level"
+    if header.molecules > 1 and role not in dict(chosen):
+        names = [header.cells[place] for place in header.roles[role]]
+        if not name_different_molecules(names):
+            both = columns_option(typed_columns({role: header.roles[role]}, header.cells))
+            log.warn(
+                f"the columns {listed([*map(quoted, names)])} are read as {len(names)} molecules. "
+                f"If that is right, say so with {both}. If they are channels of one molecule, "
+                f"choose one, as with --columns {role}={header.roles[role][0] + 1}"
+            )
 
 
 def split_header(line: str, delimiter: str) -> list[str]:

@@ -44,6 +44,9 @@ _NUMBERING = "(?:id|number|num|no|nr|index|idx|name|label)"
 # What a name may hold besides its role, as in `mol3_state`, `FRET state` and `state_label`.
 _QUALIFIER = f"(?:{'|'.join(sorted(_NAMES['trace'], key=len, reverse=True))}|fret|hmm|charge)"
 _SERIAL = re.compile(r"\d+|(?<=[a-z])[A-Z]$|[\W_][A-Za-z]$")  # as in mol3, molB or mol_b
+_MOLECULE = re.compile(
+    rf"(?:{'|'.join(_NAMES['trace'])}){_NUMBERING}?[\W_]*(\d+|[a-z](?![a-z]))", re.IGNORECASE
+)
 _IN_FRAMES = ("frame", "framenumber", "frameindex", "sample", "frames", "nframes")
 
 # The roles that make a record, best first, each with the roles that it can use besides.
@@ -142,12 +145,12 @@ def event_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> R
         if split_unit(cell)[0] not in _LAST_RESORT
         and not re.search(r"(frames?|samples?)$", cell.casefold())
     }
-    if roles := choose_layout(_by_name(clear) | given, set(given)):
+    if roles := _choose_layout(_by_name(clear) | given, set(given)):
         return _checked(roles, cells)
     found = _by_name(_without_numbering(free)) | _by_name(clear) | given
-    if (roles := choose_layout(found, set(given))) and not _repeated_role(roles):
+    if (roles := _choose_layout(found, set(given))) and not _repeated_role(roles):
         return _checked(roles, cells)
-    if roles := choose_layout(_by_name(free) | given, set(given)):
+    if roles := _choose_layout(_by_name(free) | given, set(given)):
         return _checked(roles, cells)
     # With no column of times, a row is a frame. No column that might hold times may be left over.
     known: Roles = {role: found[role] for role in ("level", "trace") if role in found}
@@ -196,7 +199,7 @@ def _free_columns(cells: Sequence[str], roles: Roles) -> dict[int, str]:
     return free
 
 
-def choose_layout(found: Roles, required: set[str]) -> Roles | None:
+def _choose_layout(found: Roles, required: set[str]) -> Roles | None:
     """The best set of the `found` roles that makes a record, and has all the `required` ones."""
     for needed, optional in _LAYOUTS.items():
         if "from" in found and "level" in needed and "to" not in required:
@@ -275,7 +278,7 @@ def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
         raise InputError("--columns gives one column twice")
     for name in () if "trace" in roles else (split_unit(cell)[0] for cell in cells):
         # Left out as an extra column, a misspelt `segment` would join molecules without a word.
-        if is_misspelt(name, "segment"):
+        if get_close_matches(name, ["segment"], cutoff=_ONE_SLIP):
             cause = "looks like 'segment'; correct it, or name it otherwise"
             raise InputError(f"the column {quoted(name)} {cause}")
     return roles
@@ -322,8 +325,10 @@ def _is_signal(cell: str) -> bool:
     return _core(_stem(cell)) == "signal"
 
 
-def is_misspelt(name: str, word: str) -> bool:
-    return bool(get_close_matches(name, [word], cutoff=_ONE_SLIP))
+def name_different_molecules(cells: Sequence[str]) -> bool:
+    """Whether each column names its own molecule, as `mol2` and `cell_B_state` do."""
+    serials = [match[1] for match in map(_MOLECULE.search, cells) if match]
+    return len(set(serials)) == len(cells)
 
 
 def names_levels(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Axon's binary `.abf` file, which pCLAMP writes, read through Neo."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,10 @@ from phasewait.records.read.rows import NoRows, Rows, check_size
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
+
+_GAP_FREE = 3  # the mode of acquisition that has no sweeps
+# Neo logs how it mends a header, in terms that mean nothing to the user. Real faults it raises.
+_SILENT = logging.Logger("neo", logging.CRITICAL)
 
 
 def is_abf(start: bytes) -> bool:
@@ -29,6 +34,7 @@ def read_abf(path: Path, options: Options, log: Log) -> Rows:
     try:
         with np.errstate(all="raise"):
             file = AxonRawIO(str(path))
+            file.logger = _SILENT
             file.parse_header()
             frame_time = tidy(1 / float(file.get_signal_sampling_rate(0)))
             names = [f"{c['name']} ({c['units']})" for c in file.header["signal_channels"]]
@@ -37,6 +43,12 @@ def read_abf(path: Path, options: Options, log: Log) -> Rows:
             check_size(len(channels) * sum(file.get_signal_size(0, n, 0) for n in sweeps))
             signals = [_signal(file, sweep, channel) for channel in channels for sweep in sweeps]
             starts = [file.get_signal_t_start(0, sweep, 0) for sweep in sweeps] * len(channels)
+            if len(sweeps) == 1 and (count := _unlisted_sweeps(path)) > 1:
+                if count > len(signals[0]):
+                    raise ValueError("it has more sweeps than samples")
+                signals = [sweep for signal in signals for sweep in np.split(signal, count)]
+                starts = [n * len(signals[0]) * frame_time for n in range(count)] * len(channels)
+                log.guess("The file has no times for its sweeps, so they are taken to adjoin")
             if not (frame_time > 0 and np.isfinite(starts).all()):
                 raise ValueError("its clock makes no sense")
     except InputError:
@@ -55,6 +67,18 @@ def read_abf(path: Path, options: Options, log: Log) -> Rows:
         "place": log.places(np.arange(1, sum(sizes) + 1)),
     }
     return Rows(columns, {"time": "s"}, frame_time, signal_names=tuple(names[n] for n in channels))
+
+
+def _unlisted_sweeps(path: Path) -> int:
+    """How many sweeps of equal length the header counts, in a file that has no list of them.
+
+    That list is the "synch array". Without it, Neo takes all samples for one sweep.
+    """
+    from neo.rawio.axonrawio import parse_axon_soup
+
+    header = parse_axon_soup(str(path))
+    mode = header.get("protocol", header)["nOperationMode"]
+    return 1 if mode == _GAP_FREE else int(header["lActualEpisodes"])
 
 
 def _channels(names: list[str], chosen: Chosen) -> list[int]:

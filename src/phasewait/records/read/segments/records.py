@@ -50,6 +50,7 @@ def record_of(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
         molecules=number_runs(rows["trace"][rows["cut"]]),
         frame_time=rows.frame_time,
         resolution=rows.resolution,
+        idealised=log.idealised,
     )
 
 
