@@ -74,6 +74,21 @@ def test_even_a_short_dead_time_warns_of_the_currents():
     record = record_of([dwells(RING, 3000, np.random.default_rng(1))])
     inference = infer(impose_dead_time(record, 0.005), dead_time=0.005)
     assert "currents, rates and occupations are biased" in inference.warnings[-1]
+    assert inference.warnings[-1] in inference.report()
+
+
+def test_a_dead_time_whose_bias_is_lost_in_the_noise_gets_no_warning():
+    record = record_of([dwells(RING, 3000, np.random.default_rng(1))])
+    assert not infer(impose_dead_time(record, 2e-4), dead_time=2e-4).warnings
+
+
+def test_the_limit_of_a_perfect_detector_is_offered_only_if_the_record_may_be_from_one():
+    record = record_of([dwells(RING, 3000, np.random.default_rng(1))])
+    assert "Only if the detector is perfect" in infer(record).report()
+    in_frames = infer(impose_frames(record, 0.02))
+    assert [finding.test for finding in in_frames.findings] == ["frames"]
+    assert in_frames.to_json()["claim"]["if_perfect"] > in_frames.claim.low
+    assert "Only if the detector is perfect" not in in_frames.report()
 
 
 @pytest.mark.parametrize("option", ["dead_time", "period", "symmetric_about"])

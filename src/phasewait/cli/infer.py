@@ -62,6 +62,7 @@ def infer(
     Example: phasewait infer events.csv --period 1 --plot events.png
     """
     from phasewait.inference.recorded import infer as analyse
+    from phasewait.inference.report import as_text
     from phasewait.support.atomic import protect_input
 
     if plot:
@@ -85,7 +86,7 @@ def infer(
         warn(warning)
     if plot:
         save(draw_inference(inference), plot)
-    echo(json.dumps(inference.to_json(), allow_nan=False) if as_json else inference.report())
+    echo(json.dumps(inference.to_json(), allow_nan=False) if as_json else as_text(inference))
 
 
 def _period(text: str | None) -> float | Literal["auto"] | None:

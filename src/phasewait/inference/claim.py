@@ -37,6 +37,8 @@ class Claim:
         The time τ beyond which the claim trusts the instrument; 0 if it trusts all of it.
     if_perfect : float or None
         Where `infer` chose τ: the limit from counting all events, which needs a perfect detector.
+    seems_perfect : bool
+        Whether there is such a limit, and the record passes the tests for that detector.
     """
 
     low: float = 0.0
@@ -44,6 +46,7 @@ class Claim:
     assumes: tuple[str, ...] = ()
     resolution: float = 0.0
     if_perfect: float | None = None
+    seems_perfect: bool = False
 
 
 class HeldOutBounds:
@@ -71,7 +74,8 @@ class HeldOutBounds:
             if_perfect = self._counting.estimate(self._times, RISK).low
         resolution = examination.resolution if name == "sigma_n" else 0.0
         assumes = self._assumptions(name.removesuffix("_partial"), resolution)
-        return Claim(low, name, assumes, resolution, if_perfect)
+        seems_perfect = if_perfect is not None and examination.seems_perfect()
+        return Claim(low, name, assumes, resolution, if_perfect, seems_perfect)
 
     def with_safe_low(self, name: str, estimate: Estimate) -> Estimate:
         """An estimate from the whole record, whose lower end is no higher than the held-out one.

@@ -14,6 +14,7 @@ from phasewait.inference.calibration import (
     FEWEST_WAITS,
     SHORT_LIST,
     SHORT_TRACE,
+    UNRESOLVED_NOISE,
 )
 from phasewait.inference.claim import HeldOutBounds
 from phasewait.inference.contents import explain, explained
@@ -216,7 +217,9 @@ def _warn_of_rates(result: Inference, examination: Examination) -> None:
         )
     )
     share = max(blind * max(rates, default=0), np.max(brief / (resolved + FEWEST_WAITS)))
-    if rates and (examination.dead_time or share > BIASED_SHARE):
+    # The bias of a dead time matters once it outgrows the noise, which in a long record is small.
+    noise = UNRESOLVED_NOISE / len(waits) ** 0.5 if examination.dead_time else np.inf
+    if rates and share > min(BIASED_SHARE, noise):
         result.warnings.append(
             f"The fastest rate times the dead time or half a frame is about {share:.2g}. If events "
             "this close were missed, currents, rates and occupations are biased. `phasewait fit` "

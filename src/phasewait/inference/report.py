@@ -77,7 +77,7 @@ def _claim(inference: Contents) -> ReportSection:
         advice.append(
             [f"The resolution {tau} is a cautious guess. Give --dead-time if you know it."]
         )
-        if claim.if_perfect > claim.low and not inference.dead_time:
+        if claim.if_perfect > claim.low and claim.seems_perfect:
             gain = f"σ ≥ {_rounded_down(claim.if_perfect)}"
             advice.append(
                 [f"Only if the detector is perfect (--dead-time 0), counting gives {gain}."]

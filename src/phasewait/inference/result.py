@@ -61,11 +61,11 @@ class Inference(Contents):
         return _plain({"claim": self.claim, "best_bound": self.best_bound} | vars(self))
 
     def report(self) -> str:
-        """The results as text, without the warnings."""
-        return as_text(self)
+        """The results as text, and then the warnings."""
+        return "\n".join([as_text(self), *(f"\nWarning: {text}" for text in self.warnings)])
 
     def __repr__(self) -> str:
-        return "\n".join([self.report(), *(f"\nWarning: {text}" for text in self.warnings)])
+        return self.report()
 
     def _repr_html_(self) -> str:
         return as_html(self)

@@ -18,6 +18,7 @@ from phasewait.inference.statistics.jackknife import (
     summarise_positive,
 )
 from phasewait.inference.statistics.waits import Waits
+from phasewait.records.record import ARROW
 from phasewait.support.arrays import Floats
 
 
@@ -33,6 +34,12 @@ def add_kinetics(result: Contents, examination: Examination) -> None:
         else:
             explain(result, reason, f"hidden_rates/{boundary.jump_name(key, names)}")
     occupations = boundary.occupations(events, rates)
+    for state in boundary.states:
+        exits = [names[i] for i in boundary.leaving(state)]
+        if cause := _why_impossible(occupations[state], exits[0], examination):
+            paths = [f"occupations/{name}" for name in exits]
+            explain(result, cause, *paths, "interior_probability")
+            occupations[state] = np.full_like(occupations[state], np.nan)
     fluxes = boundary.fluxes(events, occupations, hidden)
 
     centres = phases.wrap(phases.centres)
@@ -44,7 +51,7 @@ def add_kinetics(result: Contents, examination: Examination) -> None:
 
     for name, rate, state in zip(names, rates, boundary.sources, strict=True):
         result.rates[name] = curve(summarise_positive(rate))
-        result.occupations[name] = curve(summarise_positive(occupations[state], most=1))
+        result.occupations[name] = curve(_probability(summarise_positive(occupations[state])))
     for jump, rate in hidden.items():
         result.hidden_rates[boundary.jump_name(jump, names)] = curve(summarise_positive(rate))
     for name, (forward, backward) in zip(boundary.edge_names(names), fluxes, strict=True):
@@ -55,12 +62,40 @@ def add_kinetics(result: Contents, examination: Examination) -> None:
             f"The occupations sum to {total.value:.3g}, which is more than 1. Likely causes: short "
             "dwells were missed or rounded, or a level holds several states."
         )
-    if 0 in doubts:
+        explain(result, "the others sum to more than 1", "interior_probability")
+    elif 0 in doubts:
         explain(result, f"{doubts[0]} may be one state", "interior_probability")
     else:
-        result.interior_probability = curve(summarise(1 - np.sum(occupations, axis=0), 0, 1))
+        result.interior_probability = curve(
+            _probability(summarise(1 - np.sum(occupations, axis=0)))
+        )
     terms = [edge_entropy(phases, *pair) for pair in fluxes]
     _add_sigma_pk(result, waits, terms, doubts.get(0) or doubts.get(1))
+
+
+def _why_impossible(occupation: Floats, exit: str, examination: Examination) -> str | None:
+    """Why the state that the transition `exit` leaves cannot have the occupation of eq. 10."""
+    record, found = examination.record, summarise_positive(occupation)
+    if not record.levels:
+        if not found.low.max() > 1:
+            return None
+        return f"it would be {found.value.max():.3g}, so events were missed or lump several edges"
+    dwells, level = record.dwells(), exit.split(ARROW)[0]
+    is_own = dwells.levels == record.levels.index(level)
+    share = np.average(is_own, weights=dwells.ends - dwells.starts)
+    mean = summarise_positive(examination.phases.mean(occupation))
+    if not (found.low.max() > 1 or mean.low > MOST_OCCUPATION * share):
+        return None
+    return (
+        f"the level {level} is occupied for {share:.2g} of the time, but its shortest dwells give "
+        f"{mean.value:.2g}. So it is no single state, or short dwells were missed"
+    )
+
+
+def _probability(found: Estimate) -> Estimate:
+    """The value within 0 and 1. The interval is not cut, which would make it look more precise."""
+    value = found.value.clip(0, 1)
+    return Estimate(value, np.minimum(found.low, value), np.maximum(found.high, value))
 
 
 def _add_steps(result: Contents, steps: Steps) -> dict[int, str]:

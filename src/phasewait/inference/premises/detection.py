@@ -1,5 +1,7 @@
 """Tests of what the bounds assume: that no event is missed, that edges are single, and no drift."""
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import bdtr, ndtri, stdtrit
@@ -16,24 +18,29 @@ from phasewait.inference.statistics.phases import Phases, even_phases
 from phasewait.inference.statistics.regression import TINY
 from phasewait.inference.statistics.strata import chance_overlap, chance_share
 from phasewait.inference.statistics.waits import Waits, tabulate
+from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
 _SPANS_AN_OCTAVE, _MOST_SPANS = 4, 160
+_SUDDEN = 2 ** (1 / _SPANS_AN_OCTAVE)  # a step rises within this factor in the wait, as t⁴ would
 _CLEAR_STEPS = 10  # steps of the clock, beyond which rounding hardly correlates two waits
 _TESTS_A_KIND = 8  # two traits before an event, two after it, and two signs
 
 
-def find_dead_time(waits: Waits, period: float | None, stated: float = 0.0) -> float:
+def find_dead_time(
+    waits: Waits, period: float | None, stated: float = 0.0, may_be_lumped: bool = False
+) -> float:
     """The wait below which too few events are undone at once; 0 if none beyond the `stated` one.
 
     In a Markov network, the reverse of an event can follow it with no delay (eq. 8). So the
-    returns within a time s are compared with those in the next 2s, for a range of s. Driving may
-    open the way back only later. So returns are compared at the phase at which they happen, given
-    the number of events that came up to s, and up to 3s, before that phase.
+    returns within a time s are compared with those in the next 2s, for a range of s.
+
+    If a level `may_be_lumped`, a path through its states leads back too, and makes later returns
+    more frequent. That rise is smooth, and starts from the plateau of the direct returns. So beyond
+    a plateau, only a sudden step counts as a dead time.
     """
     phases, tests = even_phases(period), []
     known = stated + waits.sampling  # rounding thins out the waits of one more step
-    started = tabulate((waits.first, phases.bins(waits.start)), (waits.transitions, len(phases)))
     for first in range(waits.transitions):
         returns = waits.between(first, reverse_of(first))
         returns = returns[waits.length[returns] > known]
@@ -43,23 +50,42 @@ def find_dead_time(waits: Waits, period: float | None, stated: float = 0.0) -> f
         octaves = np.log2(np.quantile(lengths, SHORTEST_RETURNS) / lengths.min())
         steps = np.arange(int(_SPANS_AN_OCTAVE * octaves) + 1)[-_MOST_SPANS:]
         spans = lengths.min() * 2 ** (steps / _SPANS_AN_OCTAVE)
-        bins = phases.bins(waits.start[returns] + waits.length[returns])
-        early, all_returns = (
-            tabulate(
-                (ends.searchsorted(lengths, "right"), bins), (len(spans) + 1, len(phases))
-            ).cumsum(axis=0)[:-1]
-            for ends in (spans, 3 * spans)
-        )
-        before = [phases.integral(started[[first]].T, known + n * spans)[..., 0] for n in (0, 1, 3)]
-        exposures = np.diff(before, axis=0).clip(TINY)
-        expected = chance_share(all_returns, exposures[0], DEAD_TIME_RISE * exposures[1])[0]
-        # A binomial with the mean chance has the wider tails (Hoeffding, 1956).
-        count = all_returns.sum(axis=1)
-        chances = bdtr(early.sum(axis=1), count.astype(np.int64), expected.sum(axis=1) / count)
-        tests.append((chances.min() * len(spans), spans[chances.argmin()] + known + waits.sampling))
+        compare = partial(_compare_returns, waits, phases, returns, known)
+        too_few, too_many = compare(np.outer([0, 1, 3], spans), DEAD_TIME_RISE)
+        if may_be_lumped:
+            # Brief dwells that noise has invented make no plateau, but a density that falls.
+            falls = compare(np.outer([0, 1, 3], spans), 1 / DEAD_TIME_RISE)[1]
+            plateau, fall = (np.cumsum(p < FALSE_ALARM) > 0 for p in (too_many, falls * len(spans)))
+            sudden = compare(np.outer([1 / _SUDDEN, 1, _SUDDEN], spans), DEAD_TIME_RISE)[0]
+            too_few = np.where(plateau & ~fall, sudden, too_few)
+        tests.append((too_few.min() * len(spans), spans[too_few.argmin()] + known + waits.sampling))
     return max(
         (float(span) for chance, span in tests if chance < FALSE_ALARM / len(tests)), default=0.0
     )
+
+
+def _compare_returns(
+    waits: Waits, phases: Phases, returns: Integers, known: float, ends: Floats, rise: float
+) -> tuple[Floats, Floats]:
+    """The chances of so few and of so many early `returns`, if later ones are `rise` times denser.
+
+    `ends` (3, span) bounds the early and the later waits, beyond the time `known`. Driving may open
+    the way back only later. So returns are compared at the phase at which they happen, given the
+    number of events that came so long before that phase.
+    """
+    lengths, bins = waits.length[returns] - known, phases.bins(waits.end[returns])
+    shape = ends.shape[1] + 1, len(phases)
+    shorter = [tabulate((row.searchsorted(lengths, "right"), bins), shape) for row in ends]
+    early, later = np.diff(np.cumsum(shorter, axis=1)[:, :-1], axis=0)
+    starts = waits.start[waits.first == waits.first[returns[0]]]
+    started = tabulate((phases.bins(starts),), (len(phases),))[:, None]
+    before = [phases.integral(started, known + row)[..., 0] for row in ends]
+    exposures = np.diff(before, axis=0).clip(TINY)
+    expected = chance_share(early + later, exposures[0], rise * exposures[1])[0].sum(axis=1)
+    # A binomial with the mean chance has the wider tails (Hoeffding, 1956).
+    count, total = early.sum(axis=1), (early + later).sum(axis=1).astype(np.int64)
+    share = expected / total.clip(1)
+    return bdtr(count, total, share), bdtr(total - count, total, 1 - share)
 
 
 def successive_correlation(waits: Waits, phases: Phases) -> float:

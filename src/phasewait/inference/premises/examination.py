@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from phasewait.inference.bounds.resolution import cautious_resolution
+from phasewait.inference.bounds.resolution import cautious_resolution, mean_dwell
 from phasewait.inference.calibration import (
     BLOCKS,
     CAUTIOUS_FRAMES,
+    CAUTIOUS_SHARE,
     DISTORTED_DWELLS,
     UNRESOLVED_NOISE,
     UNRESOLVED_SHARE,
@@ -30,7 +31,7 @@ from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
 from phasewait.records.histogram import raw_trace_error
 from phasewait.records.instrument import check_dead_time, least_frames
-from phasewait.records.record import ARROW, LARGEST, Record
+from phasewait.records.record import ARROW, CIRCULAR, LARGEST, Record
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, is_number
 from phasewait.support.errors import InputError
@@ -41,6 +42,7 @@ _MOST_PERIODS = 1e13  # beyond which the 16 digits of a time no longer give its 
 Period = float | Literal["auto"] | None
 
 _CAUSES = {
+    "idealised": CIRCULAR,
     "bleaching": "the record is not stationary",
     "prepared_start": "the record is not stationary",
     "dead_time": "short dwells are missing",
@@ -85,6 +87,8 @@ class Examination:
 
     def why_no_bound(self, name: str) -> str | None:
         """Why an estimator is no bound on this record; None if it is one."""
+        if self.found("idealised"):
+            return CIRCULAR
         quantity = RECORD_ESTIMATORS[name]
         if quantity.is_bound(bool(self.period), self.broken):
             return None
@@ -102,6 +106,13 @@ class Examination:
         """Whether it is a record of levels whose user gave no τ, or one that it refutes."""
         unknown = self.stated_dead_time is None or self.found("dead_time")
         return bool(self.record.levels) and unknown
+
+    def seems_perfect(self) -> bool:
+        """Whether a record of levels shows no missed dwells, and no crowd of invented passages."""
+        if any(map(self.found, ("dead_time", "frames", "one_way"))):
+            return False
+        least = CAUTIOUS_SHARE * mean_dwell(self.record.dwells())
+        return cautious_resolution(self.record, least) == least
 
     @cached_property
     def resolution(self) -> float:
@@ -214,6 +225,12 @@ def _examine_alone(
 ) -> Examination:
     """The tests that need no reversed protocol."""
     examination = Examination(record, list_waits(record), period, dead_time, float(dead_time or 0))
+    if record.idealised:
+        text = (
+            f"The file says that {CIRCULAR}, so any claim would be circular. Rates and currents "
+            "lean towards that model too. Take σ from the fit to the raw trace."
+        )
+        examination.note(Finding("idealised", text, Premise.EXACT_TIMES))
     for finding in findings:
         examination.note(finding)
     if _is_enough(examination.waits):
@@ -256,7 +273,7 @@ def _test_period(examination: Examination) -> None:
 
 def _test_resolution(examination: Examination) -> None:
     waits, stated = examination.waits, examination.dead_time
-    if found := find_dead_time(waits, examination.period, stated):
+    if found := find_dead_time(waits, examination.period, stated, bool(examination.record.levels)):
         examination.dead_time, advice = found, "Give --dead-time if you know it."
         if examination.stated_dead_time is not None:
             advice = f"The stated dead time of {stated:.3g} is too short."

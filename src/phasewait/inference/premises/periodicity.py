@@ -1,10 +1,12 @@
 """Whether a record keeps time with the period that was given for it."""
 
+import math
+
 import numpy as np
 
 from phasewait.inference.calibration import CLEAR_LINE, FAINT_LINE
 from phasewait.inference.premises.findings import Finding
-from phasewait.inference.premises.rhythm import noise_power
+from phasewait.inference.premises.rhythm import find_rhythm, noise_power
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.quantities import Premise
 
@@ -38,6 +40,17 @@ def check_period(waits: Waits, period: float) -> Finding | None:
         spectrum = np.abs(np.fft.fft(lines, _PADDING * len(lines), axis=0)) ** 2
         power = np.maximum(power, spectrum / noise_power(spectrum, own.sum()))
     return _judge(np.asarray(power), period, fold)
+
+
+def other_period(waits: Waits, period: float) -> float | None:
+    """The period that the record shows, if that is not the given one. Its last digit is rough."""
+    finding = check_period(waits, period)
+    if not finding or finding.test == "few_periods" or not (found := find_rhythm(waits)):
+        return None
+    # Over the whole record, this rounding shifts the phase by at most a twentieth of a cycle.
+    cycles = np.ptp(waits.end) / found
+    found = round(found, -math.floor(math.log10(found / cycles / 10)))
+    return found if abs(found / period - 1) * cycles > 1 / 20 else None
 
 
 def _judge(power: np.ndarray, period: float, fold: int) -> Finding | None:

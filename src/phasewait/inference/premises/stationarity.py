@@ -71,7 +71,9 @@ def _recurrent_part(record: Record) -> tuple[Record, list[Finding]]:
         first_levels = part.first_levels[np.unique(part.segments)]
         segments = number_runs(part.segments)
         part = replace(part, spans=None, segments=segments, first_levels=first_levels)
-    part = replace(part, frame_time=record.frame_time, resolution=record.resolution)
+    part = replace(
+        part, frame_time=record.frame_time, resolution=record.resolution, idealised=record.idealised
+    )
     text = f"{found} The traces were cut there. If a level is dark, give it as --ignore-level."
     return part, [Finding("bleaching", text)]
 

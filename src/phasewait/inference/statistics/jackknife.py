@@ -6,7 +6,7 @@ missed. The second holds the result from the whole record, then without each blo
 Arithmetic on replicates thus carries all errors and their correlations along.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -49,14 +49,12 @@ def pseudo_values(replicates: Floats) -> Floats:
     return BLOCKS * replicates[0] - (BLOCKS - 1) * replicates[1:]
 
 
-def summarise(
-    replicates: Floats, least: float = -np.inf, most: float = np.inf, slack: float = 0.0
-) -> Estimate:
+def summarise(replicates: Floats, least: float = -np.inf, slack: float = 0.0) -> Estimate:
     """The selected model's value, and an interval that holds the intervals of both models.
 
     The bias that the jackknife finds is removed. No standard error is taken to be less than half
     of it, or less than `slack`: near equilibrium, the blocks alone would show too small a one.
-    Results are cut to the range `least` to `most`.
+    No result is below `least`.
     """
     whole, parts = replicates[:, 0], replicates[:, 1:]
     bias = (BLOCKS - 1) * (parts.mean(axis=1) - whole)
@@ -64,10 +62,10 @@ def summarise(
     error = np.sqrt((BLOCKS - 1) * parts.var(axis=1))
     reach = TWO_SIDED * np.maximum(error, np.maximum(np.abs(bias) / 2, slack))
     results = centre[0], (centre - reach).min(axis=0), (centre + reach).max(axis=0)
-    return Estimate(*(np.clip(result, least, most) for result in results))
+    return Estimate(*(np.maximum(result, least) for result in results))
 
 
-def summarise_positive(replicates: Floats, most: float = np.inf) -> Estimate:
+def summarise_positive(replicates: Floats) -> Estimate:
     """The same for a rate or a probability, whose errors are relative."""
-    logs = summarise(np.log(replicates), -_LARGEST_LOG, min(np.log(most), _LARGEST_LOG))
-    return Estimate(np.exp(logs.value), np.exp(logs.low), np.exp(logs.high))
+    logs = np.array(astuple(summarise(np.log(replicates), -_LARGEST_LOG)))
+    return Estimate(*np.exp(logs.clip(max=_LARGEST_LOG)))
