@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from phasewait.model.file import parse_family
+from phasewait.model.signal import means_at
 from phasewait.support.errors import InputError
 
 TEXT = """parameters:
@@ -45,7 +47,8 @@ def test_values_follow_the_order_of_the_levels_and_survive_to_yaml(noise, expect
         ("amplitude/4", "{open: 1, shut: -1}", 6, "noise.shut is -1"),
         ("amplitude/4", "sigma", 6, "unknown name 'sigma'"),
         ("amplitude/4", "{fit: {start: 1}}", 6, "under `parameters`"),
-        ("amplitude/4", "1 + t", 6, "only energies and edges"),
+        ("amplitude/4", "1 + t", 6, "only energies, edges and signal.means"),
+        ("shut: 0", "shut: cos(t)", 5, "no `period`"),
         ("0.5", "50", 7, "from 0 to 1"),
         ("poles: 4", "poles: 2.5", 8, "whole number"),
         (", poles: 4", "", 8, "'poles' is missing"),
@@ -57,3 +60,11 @@ def test_faults_name_their_line(old, new, line, cause):
     with pytest.raises(InputError, match=cause) as caught:
         load(TEXT.replace(old, new))
     assert caught.value.line == line
+
+
+def test_a_mean_may_depend_on_t_and_is_reversed_with_the_driving():
+    network = load(TEXT.replace("shut: 0", "shut: t") + "period: 2\n")
+    times = np.array([0.5, 3.25])
+    assert network.signal.means == pytest.approx([1, 2e-12])
+    for own, expected in ((network, [0.5, 1.25]), (network.reversed(), [1.5, 0.75])):
+        assert means_at(own.description, own.parameters, times)[0].tolist() == expected

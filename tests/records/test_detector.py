@@ -3,7 +3,7 @@ import pytest
 from scipy import signal as scipy_signal
 
 from phasewait.model.signal import Signal
-from phasewait.records.detector import sample_in_pieces
+from phasewait.records.detector import Course, sample_in_pieces
 
 MEANS = np.array([0.0, 1.0])
 
@@ -37,3 +37,20 @@ def test_an_amplifier_has_the_step_response_and_the_noise_of_its_filter(poles):
         expected = np.trapezoid(impulse[100 * lag :] * impulse[: 4000 - 100 * lag])
         found = np.mean(noise[lag:] * noise[: len(noise) - lag]) / 0.3**2
         assert found == pytest.approx(expected / np.trapezoid(impulse**2), abs=0.02)
+
+
+@pytest.mark.parametrize("instrument", [{}, {"exposure": 0}, {"cutoff": 2, "poles": 1}])
+def test_a_mean_that_depends_on_t_is_recorded_as_the_closed_form_says(instrument):
+    signal, frame = Signal(np.zeros(1), np.zeros(1), **instrument), 0.13
+    course = Course(lambda t: np.cos(t)[None], 2 * np.pi, np.zeros(0))
+    generator, times = np.random.default_rng(1), np.array([0.0, 2000.0])
+    pieces = list(sample_in_pieces(times, np.zeros(1, int), signal, frame, generator, course))
+    samples = np.concatenate(pieces)
+    starts = frame * np.arange(len(samples))
+    expected = (np.sin(starts + frame) - np.sin(starts)) / frame
+    if "exposure" in instrument:
+        expected = np.cos(starts)
+    if "cutoff" in instrument:
+        expected = (np.exp(1j * (starts + frame)) / (1 + 1j / (4 * np.pi))).real
+    assert len(pieces) > 1
+    assert samples[20:] == pytest.approx(expected[20:], abs=1e-3)

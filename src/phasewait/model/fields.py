@@ -198,7 +198,7 @@ class SignalSection(_Section):
     """What the instrument records, for raw traces."""
 
     means: dict[State, Expression]
-    """The mean signal of each level, in any unit."""
+    """The mean signal of each level, in any unit. It may depend on t."""
     noise: Expression | dict[State, Expression]
     """The standard deviation of a sample: one for all levels, or one for each."""
     exposure: Expression = "1"

@@ -181,7 +181,11 @@ class Description:
             )
             for edge in self.content.edges
         ]
+        if signal := self.content.signal:
+            means = {level: mirror(text) for level, text in signal.means.items()}
+            signal = signal.model_copy(update={"means": means})
         return self._with(
+            signal=signal,
             switches=switches and [f"{period} - ({time})" for time in switches[::-1]],
             energies={state: mirror(text) for state, text in self.content.energies.items()},
             edges=edges,
@@ -371,7 +375,8 @@ def _check_expressions(description: Description) -> None:
     timed = {**content.parameters, "t": ""}
     for keys, text in places:
         with _at(description.document, keys):
-            _check_names(text, timed if keys[0] in ("energies", "edges") else content.parameters)
+            may_vary = keys[0] in ("energies", "edges") or keys[:2] == ("signal", "means")
+            _check_names(text, timed if may_vary else content.parameters)
             if "t" in names_in(text) and not description.driven:
                 raise InputError(f"{quoted(text)} depends on t, but no `period` is given")
 
@@ -381,7 +386,7 @@ def _check_names(text: str, known: Iterable[str], later: Iterable[str] = ()) -> 
         if name in known:
             continue
         if name == "t":
-            raise InputError("only energies and edges may depend on t")
+            raise InputError("only energies, edges and signal.means may depend on t")
         if name in later:
             raise InputError(f"{quoted(name)} is used before it is defined; move it further up")
         hint = suggestion(name, [*known, "pi"])

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasewait.model.program import evaluate
+from phasewait.model.expression import names_in
+from phasewait.model.program import Program, evaluate
 from phasewait.model.schema import Description
 from phasewait.support.arrays import Floats
 
 MOST_POLES = 10
+_PHASES = (np.arange(64) + 0.5) / 64  # at which a mean that depends on t is averaged
 
 
 class Signal(NamedTuple):
@@ -18,7 +20,8 @@ class Signal(NamedTuple):
     `means` and `noise` are (level,), in the order of the file's `levels`; `noise` is the standard
     deviation of a sample. A sample averages over the first share `exposure` of its frame. With a
     `cutoff`, it is the output of a Bessel filter at the end of that share instead. A share
-    `outliers` of the samples lies anywhere in the range of the others.
+    `outliers` of the samples lies anywhere in the range of the others. A mean that depends
+    on t is given by its average over the period; `means_at` has its course.
     """
 
     means: Floats
@@ -43,7 +46,34 @@ def evaluate_signal(description: Description, parameters: Mapping[str, Any]) -> 
 
     lowpass = (value(section.filter.cutoff), value(section.filter.poles)) if section.filter else ()
     shares = value(section.exposure), value(section.outliers)
-    return Signal(by_level(section.means), by_level(section.noise), *shares, *lowpass)
+    if means_vary(description):
+        times = np.multiply.outer(_PHASES, value(description.content.period or "0"))
+        means = means_at(description, parameters, times).mean(axis=1)
+    else:
+        means = by_level(section.means)
+    return Signal(means, by_level(section.noise), *shares, *lowpass)
+
+
+def means_vary(description: Description) -> bool:
+    """Whether a mean of the signal depends on t, as when the driving leaks into the sensor."""
+    section = description.content.signal
+    return section is not None and any("t" in names_in(text) for text in section.means.values())
+
+
+def means_at(description: Description, parameters: Mapping[str, Any], times: Floats) -> Floats:
+    """The mean signal of each level at any times; (level, *times.shape).
+
+    Parameters that are arrays run along the last axis of the times.
+    """
+    content = description.content
+    assert content.signal is not None
+    phases = times % evaluate(content.period, parameters) if content.period else times
+    means, program = np.empty((len(content.levels), *times.shape)), Program()
+    slots = [program.add(content.signal.means[level]) for level in content.levels]
+    with np.errstate(all="ignore"):
+        for level, mean in program.run(program.constants(parameters), phases, slots):
+            means[level] = mean
+    return means
 
 
 def check_signal(description: Description, parameters: Mapping[str, float]) -> None:

@@ -1,9 +1,12 @@
 """The samples that a camera or an amplifier takes of a record of levels, simulated.
 
 The level changes at exact times, so neither instrument needs a grid finer than its frames.
+Only a mean that depends on t is followed by a fine staircase.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +16,17 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
 _PIECE = 1 << 16  # samples at a time, which stay in the processor's cache
+_STAIRS = 256  # in a period, which give the average of a cosine to 3e-5 of its amplitude
+_INSTANT = 1e-6  # of a frame: the length of the stair that an exposure of 0 sees
 _SETTLED = 20  # decay times, after which a filter has forgotten how it started
+
+
+class Course(NamedTuple):
+    """Means that depend on t. `means` takes times to (level, time), and jumps at the `switches`."""
+
+    means: Callable[[Floats], Floats]
+    period: float
+    switches: Floats
 
 
 def sample_in_pieces(
@@ -22,12 +35,14 @@ def sample_in_pieces(
     signal: Signal,
     frame_time: float,
     generator: np.random.Generator,
+    course: Course | None = None,
 ) -> Iterator[Floats]:
     """The samples of all whole frames from `times[0]` to `times[-1]`, a piece at a time.
 
     Dwell d lasts from `times[d]` to `times[d + 1]`, in the level `levels[d]`, which indexes the
     signal's means and noise. The noise is white before the camera or the filter, and has the
-    strength of the current level. Outliers lie evenly in the range of the samples so far.
+    strength of the current level. Outliers lie evenly in the range of the samples so far. A
+    `course` replaces the signal's means.
 
     >>> quiet = Signal(means=np.array([0.0, 1.0]), noise=np.zeros(2))
     >>> times, levels = np.array([0, 1.25, 3]), np.array([0, 1])
@@ -41,8 +56,17 @@ def sample_in_pieces(
     if signal.cutoff is not None:
         amplifier = _Amplifier(Bessel(signal.cutoff * frame_time, signal.poles), generator)
     low, high = np.inf, -np.inf
-    for first in range(0, frames, _PIECE):
-        samples = np.empty(min(_PIECE, frames - first))
+    piece = math.ceil(_PIECE / (1 + _STAIRS * frame_time / course.period)) if course else _PIECE
+    for first in range(0, frames, piece):
+        samples = np.empty(min(piece, frames - first))
+        if course:
+            starts = np.arange(max(first - 1, 0), first + len(samples) + 1)
+            cuts = np.r_[starts, starts + max(exposure, _INSTANT)]
+            cuts = _stairs(course, cuts, edges, times[0], frame_time)
+            middles = (cuts[1:] + cuts[:-1]) / 2
+            own = levels[edges[1:-1].searchsorted(middles)]
+            heights = course.means(times[0] + frame_time * middles)[own, np.arange(len(own))]
+            path = cuts, heights, noise[own] ** 2
         if signal.cutoff is None:
             _expose(generator, *path, exposure, first, samples)
         else:
@@ -52,6 +76,19 @@ def sample_in_pieces(
             low, high = samples.min(initial=low), samples.max(initial=high)
             samples[wild] = generator.uniform(low, high, len(wild))
         yield samples
+
+
+def _stairs(course: Course, cuts: Floats, edges: Floats, origin: float, frame: float) -> Floats:
+    """The ends of the stairs between the `cuts`, on each of which the mean is taken as constant.
+
+    Like the `edges` of the dwells, they are counted in frames from the time `origin`.
+    """
+    begin, end = cuts.min(), cuts.max()
+    first, last = (origin + frame * np.array([begin, end])) // course.period
+    phases = np.r_[np.arange(_STAIRS) * course.period / _STAIRS, course.switches]
+    grid = np.add.outer(course.period * np.arange(first, last + 1), phases).ravel()
+    jumps = edges[slice(*edges.searchsorted([begin, end]))]
+    return np.unique(np.r_[cuts, jumps, (grid - origin) / frame].clip(begin, end))
 
 
 class _Amplifier:

@@ -5,6 +5,7 @@ ones. A proposal stands with probability (true rate at its time) / (proposed rat
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal, overload
 
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.polynomial import chebyshev
 from tqdm import tqdm
 
 from phasewait.model.network import Network
-from phasewait.records.detector import sample_in_pieces
+from phasewait.model.signal import means_at, means_vary
+from phasewait.records.detector import Course, sample_in_pieces
 from phasewait.records.instrument import check_dead_time, impose_dead_time, impose_frames
 from phasewait.records.record import Record, check_frame_time, name_changes
 from phasewait.records.traces import Traces, make_traces
@@ -133,7 +135,12 @@ def _record_signal(
     dwells, in_file = record.dwells(), list(network.levels)
     levels = np.array([in_file.index(name) for name in record.levels])[dwells.levels[:-1]]
     generator = np.random.default_rng([seed, 1])  # independent of the trajectory's numbers
-    pieces = sample_in_pieces(dwells.starts, levels, signal, frame_time, generator)
+    course = None
+    if network.period and means_vary(network.description):
+        means = partial(means_at, network.description, network.parameters)
+        switches = np.zeros(0) if network.switches is None else network.switches
+        course = Course(means, network.period, switches)
+    pieces = sample_in_pieces(dwells.starts, levels, signal, frame_time, generator, course)
     return make_traces(np.concatenate(list(pieces)), frame_time)
 
 

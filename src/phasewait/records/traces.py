@@ -79,10 +79,14 @@ class Traces:
         return self.starts + self.lengths * self.frame_time
 
     @property
+    def places(self) -> Integers:
+        """The number of each sample within its segment, from 0; (sample,)."""
+        return np.arange(len(self.samples)) - self.bounds[:-1].repeat(self.lengths)
+
+    @property
     def times(self) -> Floats:
         """When the frame of each sample starts; (sample,)."""
-        frames = np.arange(len(self.samples)) - self.bounds[:-1].repeat(self.lengths)
-        return self.starts.repeat(self.lengths) + frames * self.frame_time
+        return self.starts.repeat(self.lengths) + self.places * self.frame_time
 
     @property
     def follows_gap(self) -> Flags:

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from phasewait.fitting.likelihoods.unknowns import RateModel, Unknowns
 from phasewait.fitting.raw.inputs import trace_likelihood
 from phasewait.fitting.raw.levels import idealise
-from phasewait.model.file import parse_family
+from phasewait.model.file import parse_family, single_network
 from phasewait.records.traces import make_traces
 from phasewait.support.arrays import numerics
 
@@ -137,6 +137,26 @@ def test_interpolating_over_the_phase_agrees_with_a_table_for_each_phase(driving
         assert (few.tables(x).phases.weights == 1).all()
         assert likelihood.tables(x).phases.weights.shape == (1200, 4)
         assert likelihood.log_densities(x)[:60] == pytest.approx(few.log_densities(x), abs=1e-4)
+
+
+@pytest.mark.parametrize("exposure", [1, 0.6])
+def test_a_leak_into_all_levels_only_shifts_each_sample(exposure):
+    def without_outliers(means):
+        network = make(SMOOTH, (TWO_LEVELS[0], means, TWO_LEVELS[2]), str(exposure))
+        return single_network(network.description.with_parameters({"wild": 0}))
+
+    omega, leak = 2 * np.pi / 1.7, "depth*sin(2*pi*t/1.7)"
+    traces = make_traces(np.random.default_rng(2).uniform(0, 1, 400), 0.1 * np.pi)
+    exposed = omega * np.add.outer([0, exposure * traces.frame_time], traces.times)
+    shifts = -0.8 * np.diff(np.cos(exposed), axis=0)[0] / (exposed[1] - exposed[0])
+    leaking = without_outliers(f"{{a: {leak}, b: top + {leak}}}")
+    with numerics():
+        plain, x = likelihood_of(without_outliers(TWO_LEVELS[1]), traces, 1)
+        shifted = likelihood_of(leaking, replace(traces, samples=traces.samples + shifts), 1)[0]
+        assert shifted.log_densities(x) == pytest.approx(plain.log_densities(x), abs=1e-3)
+        shifted, steps = shifted.refined(x, 0), 1e-5 * np.eye(len(x))
+        slopes = [(shifted.value(x + step) - shifted.value(x - step)) / 2e-5 for step in steps]
+        assert shifted.with_gradient(x)[1] == pytest.approx(slopes, rel=1e-5)
 
 
 def test_instants_give_the_plain_hidden_markov_model_in_any_unit():

@@ -12,7 +12,7 @@ import numpy as np
 from phasewait.model.network import Network
 from phasewait.model.parameters import resolve
 from phasewait.model.rates import Formulas, Kinetics
-from phasewait.model.signal import evaluate_signal
+from phasewait.model.signal import evaluate_signal, means_at
 from phasewait.support.arrays import Floats
 
 _CHANGES = np.logspace(-40, 40, 321)  # those that are tried, four to a decade
@@ -52,6 +52,7 @@ def _effects(network: Network, parameters: dict[str, Floats]) -> Floats:
     effects = [logarithms, logarithms[::2] - logarithms[1::2]]
     if start := network.signal:
         signal = evaluate_signal(description, parameters)
-        effects += [signal.means / start.noise[:, None], np.log(signal.noise)]
+        means = means_at(description, parameters, times)
+        effects += [means / start.noise[:, None, None], np.log(signal.noise)]
         effects += [signal.exposure, signal.outliers / _MANY_OUTLIERS]
     return np.vstack([effect.reshape(-1, count) for effect in effects])

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from phasewait.model.signal import Signal
 from phasewait.records.bessel import Bessel
-from phasewait.records.record import number_runs
+from phasewait.records.record import first_of_runs, number_runs
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Flags, Floats
 from phasewait.support.errors import InputError
@@ -35,7 +35,8 @@ class Blocks:
 
     Each of their samples stands for `size` recorded ones, and has `noise_ratio` times their noise.
     Each segment starts later than the recorded one, by the time `lead`. `follows_gap` is that
-    of the recorded segments, of which the short ones make no blocks.
+    of the recorded segments, of which the short ones make no blocks. Where samples were left out,
+    those that are kept cover only the first share `covered` of their frames.
     """
 
     traces: Traces
@@ -43,31 +44,53 @@ class Blocks:
     size: int = 1
     noise_ratio: float = 1.0
     lead: float = 0.0
+    covered: float = 1.0
 
     def excerpt(self, length: int, share: float) -> "Blocks":
         """Cut the segments into pieces of at most `length`, and keep a `share`, evenly spread."""
-        traces, counts = self.traces, -(-self.traces.lengths // length)
-        segments = np.arange(len(counts)).repeat(counts)
-        offsets = length * (np.arange(len(segments)) - (counts.cumsum() - counts)[segments])
-        lengths = np.minimum(traces.lengths[segments] - offsets, length)
+        cuts = self.traces.places % length == 0
+        pieces = np.cumsum(cuts) - 1
         # Steps of the golden ratio fall in step with no driving.
-        kept = np.arange(len(segments)) * (math.sqrt(5) - 1) / 2 % 1 < share
-        pieces = Traces(
-            traces.samples[kept.repeat(lengths)],
-            traces.frame_time,
-            lengths[kept],
-            (traces.starts[segments] + offsets * traces.frame_time)[kept],
+        return self.part(pieces * (math.sqrt(5) - 1) / 2 % 1 < share, cuts)
+
+    def part(self, kept: Flags, cuts: Flags | bool = False) -> "Blocks":
+        """Only the `kept` samples. A new segment starts after each gap, and at the `cuts`."""
+        traces, starts_segment = self.traces, self.traces.places == 0
+        firsts = np.flatnonzero(kept & (starts_segment | first_of_runs(kept) | cuts))
+        lengths = np.add.reduceat(kept, firsts, dtype=np.int64)
+        pieces = Traces(traces.samples[kept], traces.frame_time, lengths, traces.times[firsts])
+        follows_gap = self.follows_gap.repeat(traces.lengths) | ~starts_segment
+        return replace(self, traces=pieces, follows_gap=follows_gap[firsts])
+
+    def coarser(self, factor: int, average: bool) -> "Blocks":
+        """With frames that are `factor` times as long: the `average` of each, or its first sample.
+
+        The samples at the end of a segment that fill no such frame are left out.
+        """
+        traces = self.traces
+        if traces.lengths.max() < factor:
+            raise InputError("no segment has so many samples")
+        whole = self.part(
+            traces.places < (traces.lengths // factor * factor).repeat(traces.lengths)
         )
-        follows_gap = (self.follows_gap[segments] | (offsets > 0))[kept]
-        return replace(self, traces=pieces, follows_gap=follows_gap)
+        frames = whole.traces.samples.reshape(-1, factor)
+        slower = replace(
+            whole.traces,
+            samples=frames.mean(axis=1) if average else frames[:, 0].copy(),
+            frame_time=factor * traces.frame_time,
+            lengths=whole.traces.lengths // factor,
+        )
+        if average:
+            return replace(whole, traces=slower, noise_ratio=self.noise_ratio / math.sqrt(factor))
+        return replace(whole, traces=slower, covered=self.covered / factor)
 
     def seen(self, signal: Signal) -> Signal:
         """The camera that would have recorded these blocks."""
-        if signal.cutoff is None:
-            return signal
-        outliers = 1 - (1 - signal.outliers) ** self.size
-        whole = np.ones_like(signal.exposure)
-        return Signal(signal.means, self.noise_ratio * signal.noise, whole, outliers)
+        exposure, outliers = signal.exposure, signal.outliers
+        if signal.cutoff is not None:
+            exposure, outliers = np.ones_like(exposure), 1 - (1 - outliers) ** self.size
+        noise = self.noise_ratio * signal.noise
+        return Signal(signal.means, noise, self.covered * exposure, outliers)
 
 
 def undo_filter(traces: Traces, signal: Signal) -> Blocks:

@@ -6,7 +6,7 @@ With the generator K, and the means μ and variances v of the states, F has the 
 
 over an exposure Δ (the Feynman-Kac formula). It is exact for any number of jumps in the frame.
 A frame is a product of such steps: those after the exposure have K alone, and under driving each
-has its own K. One FFT then gives F on a grid of y, as the coefficients of a cubic spline.
+has its own K and μ. One FFT then gives F on a grid of y, as the coefficients of a cubic spline.
 """
 
 import math
@@ -32,13 +32,19 @@ class Frame(NamedTuple):
     """One frame as a sequence of steps, for each of several phases at which it may start.
 
     `generators` is ∫ K dt over each step (phase, step, state, state), and `shares` is each step's
-    share of the exposure (phase, step). `means` and `variances` are (state,).
+    share of the exposure (phase, step). `means` is (phase, step, state), or (1, 1, state) if they
+    are constant, and `variances` is (state,).
     """
 
     generators: Traced
     shares: Traced
     means: Traced
     variances: Traced
+
+    @property
+    def typical_means(self) -> Floats:
+        """Averaged over the phases and steps; (state,)."""
+        return self.means.value.mean(axis=(0, 1))
 
 
 @dataclass(frozen=True)
@@ -81,12 +87,12 @@ class Grid:
         centre = (frame.means.value.min() + frame.means.value.max()) / 2
         common = -1j * omega * (centre - self.origin) / self.spacing
         common -= (omega * self.least_noise / self.spacing) ** 2 / 2
-        means = as_complex((frame.means - centre) * (1 / self.spacing))
+        means = frame.means[:, steps] if frame.means.shape[1] > 1 else frame.means
+        means = as_complex((means.transpose(2, 1, 0) - centre) * (1 / self.spacing))
         variances = as_complex((frame.variances - self.least_noise**2) * self.spacing**-2)
-        signal = means.reshape(size, 1) * (-1j * omega) - variances.reshape(size, 1) * (
-            omega**2 / 2
-        )
-        diagonal = signal.reshape(size, 1, 1, 1, -1) * np.eye(size)[..., None, None, None]
+        signal = means.reshape(size, 1, *means.shape[1:], 1) * (-1j * omega)
+        signal -= variances.reshape(size, 1, 1, 1, 1) * (omega**2 / 2)
+        diagonal = signal * np.eye(size)[..., None, None, None]
         exponents = as_complex(
             generators.transpose(2, 3, 1, 0).reshape(size, size, count, phases, 1)
         )

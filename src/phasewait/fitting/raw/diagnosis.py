@@ -26,7 +26,7 @@ _CAUSES = {
     CORRELATION: "correlated noise: from the sensor, from hum, or from an undeclared filter",
     DRIFT: "a baseline that drifts, or that differs from trace to trace",
     FIRST_LEVELS: "a trigger or a selection of the traces; `--start-in` declares their first state",
-    PICKUP: "driving that leaks into the signal",
+    PICKUP: "driving that leaks into the signal; to declare it, let `signal.means` depend on t",
 }
 _OF_SHAPE = (
     "noise that differs between levels or is not Gaussian, a wrong exposure, outliers, or a "

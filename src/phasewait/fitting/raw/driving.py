@@ -1,6 +1,7 @@
 """Frames under driving: the phases at which they are tabulated, and the steps within each."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -55,6 +56,12 @@ def place_phases(times: Floats, edges: Floats) -> Phases:
     return Phases(nodes, _NODES * panels, polyvander(places, _NODES - 1) @ to_powers)
 
 
+def even_travel(times: Floats, curves: Floats, step: float) -> Floats:
+    """The times between which the fastest of the `curves` (time, curve) moves by one `step`."""
+    travel = np.r_[0, np.abs(np.diff(curves, axis=0)).max(axis=1).cumsum()]
+    return np.interp(np.arange(step, travel[-1], step), travel, times)
+
+
 @dataclass(frozen=True)
 class Steps:
     """Cuts a stretch of time after each of the phases `starts` into steps with constant rates.
@@ -74,10 +81,21 @@ class Steps:
 
         The stretch lasts from `begin` to `end` after each start, both (B,) like the parameters.
         """
+        rates, shares = self.sample(kinetics.rates, begin, end)
+        # One weight is negative, which could make a rate so on steps that are far too long.
+        rates = rates if self.period is None else rates.clip(0)
+        return rates * (shares * (end - begin))[:, :, None], shares
+
+    def sample(
+        self, function: Callable[[Floats], Floats], begin: Floats, end: Floats
+    ) -> tuple[Floats, Floats]:
+        """The constant that stands for a function of t in each step, and the shares as in `over`.
+
+        The function returns (row, *t.shape), and its constants are (phase, step, row, B).
+        """
         length = end - begin
         if self.period is None:
-            rates = kinetics.rates(np.zeros(len(length)))
-            return (rates * length)[None, None], np.ones((1, 1, len(length)))
+            return function(np.zeros(len(length)))[None, None], np.ones((1, 1, len(length)))
         inner = ((self._times_to_switches[..., None] - begin) / length.clip(1e-300)).clip(0, 1)
         ends = np.ones((len(self.starts), 1, len(length)))
         cuts = np.concatenate([0 * ends, inner, ends], axis=1)
@@ -85,12 +103,9 @@ class Steps:
         points = (shares.cumsum(axis=1) - shares)[:, :, None]
         points = points + shares[:, :, None] * _GAUSS_POINTS[:, None]
         times = (self.starts[:, None, None, None] + begin + length * points) % self.period
-        # One weight is negative, which could make a rate so on steps that are far too long.
-        rates = (_MAGNUS_WEIGHTS @ kinetics.rates(times)).clip(0)
-        integrals = (rates * (shares * length)[:, :, None]).reshape(
-            len(rates), len(self.starts), -1, len(length)
-        )
-        return np.moveaxis(integrals, 0, 2), shares.repeat(2, axis=1) / 2
+        constants = 2 * _MAGNUS_WEIGHTS @ function(times)  # each acts for half of a Magnus step
+        constants = constants.reshape(len(constants), len(self.starts), -1, len(length))
+        return np.moveaxis(constants, 0, 2), shares.repeat(2, axis=1) / 2
 
     @cached_property
     def _times_to_switches(self) -> Floats:

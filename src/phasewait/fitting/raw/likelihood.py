@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -18,14 +18,14 @@ from phasewait.fitting.likelihoods.unknowns import OutOfRange
 from phasewait.fitting.raw.blocks import Blocks
 from phasewait.fitting.raw.densities import Frame, Grid
 from phasewait.fitting.raw.diagnosis import diagnose
-from phasewait.fitting.raw.driving import Phases, Steps, place_phases, single_phase
+from phasewait.fitting.raw.driving import Phases, Steps, even_travel, place_phases, single_phase
 from phasewait.fitting.raw.residuals import in_runs, residual_terms
 from phasewait.fitting.raw.starts import periodic_rows, triggered_rows
 from phasewait.fitting.raw.tables import Tables
 from phasewait.fitting.raw.warnings import of_filter, of_range, of_unexplained
 from phasewait.model.network import Network
 from phasewait.model.rates import Kinetics
-from phasewait.model.signal import Signal, evaluate_signal
+from phasewait.model.signal import Signal, evaluate_signal, means_at, means_vary
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, Integers
 
@@ -39,6 +39,9 @@ _NEARLY_ALL = 0.9  # of the density of a sample, for it to count as an outlier
 _FAR_AWAY = 10
 _SEARCH_SAMPLES, _SEARCH_SHARE = 30_000, 0.1  # the larger of the two tells the maxima apart
 _SEARCH_PIECES = 50
+# Between the phases of a table, a mean that depends on t moves by at most this share of the noise.
+_MOST_TRAVEL = 0.5
+_TRAVEL_POINTS = 1025  # in the period, at which that movement is measured
 _STEP = 1e-5  # in x, for the scores
 
 Array = TypeVar("Array", Floats, Traced)
@@ -49,7 +52,7 @@ class _Inputs(NamedTuple, Generic[Array]):
 
     jumps: Array  # ∫ k dt over each step of a frame; (phase, step, jump)
     shares: Array  # of the exposure; (phase, step)
-    means: Array  # (state,)
+    means: Array  # (phase, step, state), or (1, 1, state) if they are constant
     noise: Array  # (state,)
     outliers: Array  # their share of the samples; (1,)
     outlier_density: Array  # (1,)
@@ -96,6 +99,14 @@ class TraceLikelihood(RecordLikelihood):
     def refined(self, x: Floats, refinement: int) -> Self:
         return replace(super().refined(x, refinement), reference=self.model.network(x))
 
+    def needs_finer_cells(self, x: Floats) -> bool:
+        """Also if the means have come to vary so much that they need twice the phases."""
+        if means_vary(self.model.description):
+            phases = self.refined(x, self.refinement)._phases
+            if len(phases.nodes) >= 2 * len(self._phases.nodes):
+                return True
+        return super().needs_finer_cells(x)
+
     def shortened(self) -> Self:
         kept = max(_SEARCH_SAMPLES, int(_SEARCH_SHARE * self.size))
         if kept >= self.size:
@@ -104,6 +115,19 @@ class TraceLikelihood(RecordLikelihood):
         # whole segment is known to start in the state of a trigger.
         length = kept // _SEARCH_PIECES if self.start_state is None else self.size
         return replace(self, blocks=self.blocks.excerpt(length, kept / self.size))
+
+    def halves(self) -> tuple[Self, Self]:
+        is_early = np.arange(self.size) < self.size // 2
+        first, second = self.blocks.part(is_early), self.blocks.part(~is_early)
+        return replace(self, blocks=first), replace(self, blocks=second)
+
+    @property
+    def can_be_averaged(self) -> bool:
+        """Whether the mean of several samples is what a slower camera would have recorded.
+
+        It is not if the exposure leaves gaps between them, or if one of them may be an outlier.
+        """
+        return bool(self._reference_signal.exposure == 1 and not self._reference_signal.outliers)
 
     def other_starts(self, x: Floats) -> list[Floats]:
         """Not x but the user's start, at the speed at which the samples lose their correlation.
@@ -217,15 +241,19 @@ class TraceLikelihood(RecordLikelihood):
         kinetics, signal = Kinetics(self.model.formulas, parameters), self._signal(parameters)
         count, frame_time = 2 * len(self.model.unknowns) + 1, self.traces.frame_time
         exposure, outliers = np.atleast_1d(signal.exposure, signal.outliers)
-        means, noise = signal.means.reshape(-1, count), signal.noise.reshape(-1, count)
+        means, noise = signal.means.reshape(1, 1, -1, count), signal.noise.reshape(-1, count)
         if not 0 <= exposure[0] <= 1:
             raise OutOfRange
         cuts = np.linspace(0, 1, parts + 1)[:, None] * exposure * frame_time
         steps = [self._steps.over(kinetics, begin, end) for begin, end in pairwise(cuts)]
         steps = [(jumps, shares / parts) for jumps, shares in steps]
         if (exposure != 1).any():
-            jumps, shares = self._steps.over(kinetics, cuts[-1], np.full(count, frame_time))
+            cuts = np.vstack([cuts, np.full(count, frame_time)])
+            jumps, shares = self._steps.over(kinetics, *cuts[-2:])
             steps.append((jumps, 0 * shares))
+        if means_vary(self.model.description):
+            course = partial(means_at, self.model.description, parameters)
+            means = np.hstack([self._steps.sample(course, *ends)[0] for ends in pairwise(cuts)])
         jumps, shares = (np.concatenate(arrays, axis=1) for arrays in zip(*steps, strict=True))
         times = np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
         rates = np.moveaxis(kinetics.rates(times[..., None].repeat(count, axis=-1)), 0, -2)
@@ -233,7 +261,7 @@ class TraceLikelihood(RecordLikelihood):
         if self.start_state is not None and self.blocks.lead:
             lead = self._lead.over(kinetics, np.zeros(count), np.full(count, self.blocks.lead))[0]
         density = outliers / (self.span[1] - self.span[0]) + (_LEAST_DENSITY / noise).mean(axis=0)
-        means, noise = means[self.level_of], noise[self.level_of]
+        means, noise = means[:, :, self.level_of], noise[self.level_of]
         return _Inputs(jumps, shares, means, noise, outliers[None], density[None], rates, lead)
 
     def _starts(self, inputs: _Inputs[Traced]) -> Traced:
@@ -262,7 +290,19 @@ class TraceLikelihood(RecordLikelihood):
             exposed = np.linspace(0, self._reference_signal.exposure, (2 << self.refinement) + 1)
             before = np.r_[exposed, 1] * self.traces.frame_time
             cuts.append((np.r_[0, switches][:, None] - before).ravel() % self.edges[-1])
+        if means_vary(self.model.description):
+            cuts.append(self._phases_for_means(self.edges[-1]))
         return place_phases(self.traces.times, np.unique(np.concatenate(cuts)))
+
+    def _phases_for_means(self, period: float) -> Floats:
+        """F shifts with the mean of a sample, and a cubic can follow it only a short way."""
+        signal, starts = self._reference_signal, np.linspace(0, period, _TRAVEL_POINTS)
+        course = partial(means_at, self.model.description, self.reference.parameters)
+        exposed = np.array([signal.exposure * self.traces.frame_time])
+        steps = self._steps_from(starts, self.traces.frame_time)
+        means, shares = steps.sample(course, np.zeros(1), exposed)
+        in_noises = (means[..., 0] * shares).sum(axis=1) / signal.noise
+        return even_travel(starts, in_noises, _MOST_TRAVEL / 2**self.refinement)
 
     @cached_property
     def _steps(self) -> Steps:

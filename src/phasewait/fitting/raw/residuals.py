@@ -62,7 +62,7 @@ def residual_terms(
 
 
 def _of_noise(tables: Tables, densities: Floats, rows: Floats, angles: Floats | None) -> Terms:
-    grid, means = tables.grid, tables.frame.means.value
+    grid, means = tables.grid, tables.frame.typical_means
     slopes = tables.between(rows, grid.derivative(tables.transform.value), np.ones(len(means)))
     noise = -slopes / densities * grid.least_noise / grid.spacing
     # Less the slow part, the recent noise tells correlation from drift.
