@@ -34,6 +34,9 @@ class Parabola(RecordLikelihood):
     def shortened(self):
         return self
 
+    def halves(self):
+        raise NotImplementedError
+
     def residuals(self, x):
         raise NotImplementedError
 

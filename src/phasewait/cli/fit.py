@@ -43,6 +43,10 @@ def fit(
         Option(metavar="NAME=A,B,...", help="Fix a parameter, with one value for each of EVENTS."),
     ] = None,
     starts: Annotated[int, Option(min=1, help="The most starting points to try.")] = 8,
+    sensitivity: Annotated[
+        bool,
+        Option("--sensitivity", help="Refit more coarsely and on each half, to show what stands."),
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print all results as JSON.")] = False,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the fitted network file.")
@@ -90,6 +94,7 @@ def fit(
         t_crit=pause,
         start_in=start_in,
         idealised=idealised,
+        sensitivity=sensitivity,
     )
     for warning in result.warnings:
         warn(warning)

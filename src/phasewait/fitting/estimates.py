@@ -1,6 +1,6 @@
 """From the profile of the likelihood to the estimates of the unknowns and of σ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from sys import float_info
 
@@ -9,9 +9,12 @@ import numpy as np
 from phasewait.fitting.equilibrium import allows_equilibrium, forces_equilibrium
 from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, RecordLikelihood
 from phasewait.fitting.likelihoods.unknowns import Unknowns
-from phasewait.fitting.profile import DROP, Limits, Profile
+from phasewait.fitting.optimisers import Maximum, Point, climb, information_at
+from phasewait.fitting.profile import DROP, BetterFit, Limits, Profile
 from phasewait.fitting.result import sigma_key
+from phasewait.fitting.search import Search
 from phasewait.inference.statistics.jackknife import Estimate
+from phasewait.records.record import CIRCULAR
 from phasewait.solvers.solution import solve
 from phasewait.support.arrays import Floats
 
@@ -19,6 +22,7 @@ _AT_A_LIMIT = 0.05  # the share of its interval within which a best value counts
 _SIGMA_ACCURACY = 1e-6  # relative, of the value that is reported
 _SIGMA_TABLE_ERROR = 1e-3  # relative, of the values that the profile follows
 _MOST_SIGMA_REFINEMENTS = 2
+_MOST_RESTARTS = 8  # from higher points that the search for the intervals comes upon
 
 
 @dataclass
@@ -57,6 +61,10 @@ class Estimates:
         if forces_equilibrium(record, x):
             self.sigmas.append(Estimate(0.0, 0.0, 0.0))
             return
+        if record.is_circular:
+            self.reasons[sigma_key(len(self.sigmas))] = f"{CIRCULAR}. Fit the raw trace instead"
+            self.sigmas.append(None)
+            return
         solution = solve(record.model.network(x), _SIGMA_ACCURACY, resolved=False)
         if not solution.converged:
             self.warnings.append(f"σ of the fitted network has not converged: {solution.message}")
@@ -92,6 +100,29 @@ class Estimates:
             cause = "the record sets no limit to it"
         self.reasons[key] = cause
         return None
+
+
+def estimate_near(
+    search: Search, unknowns: Unknowns, x: Floats, rivals: Sequence[Point] = ()
+) -> tuple[Maximum, Estimates]:
+    """The maximum near x, and the intervals around it. `rivals` are other local maxima."""
+    for _ in range(_MOST_RESTARTS):
+        best, estimates = search.settle(x), Estimates()
+        others = [Point(rival.x, search.height(rival.x)[0]) for rival in rivals]
+        profile = Profile(search.height, best, unknowns.start, others)
+        try:
+            estimates.add_unknowns(unknowns, profile, search.announce)
+            search.announce("Finding the interval of σ")
+            for record in search.likelihood.records:
+                estimates.add_sigma(record, best.x, profile)
+            return best, estimates
+        except BetterFit as better:
+            x = climb(search.height, better.x, better.x).x
+    count = len(search.likelihood.records)
+    cause = "the search found no maximum. Try fewer unknowns, or other starting values"
+    reasons = dict.fromkeys([*unknowns.names, *map(sigma_key, range(count))], cause)
+    undetermined = Estimates(dict.fromkeys(unknowns.names), [None] * count, reasons)
+    return information_at(search.height, x), undetermined
 
 
 def _sigma_limits(record: RecordLikelihood, value: float, profile: Profile) -> Limits:

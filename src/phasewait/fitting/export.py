@@ -34,7 +34,9 @@ def write_idealised(
         records = [idealise(network, own, start_state) for network, own in traces]
     except InputError as error:
         return [f"{path} was not written, as an idealised record {error.cause}"]
-    write_events(_joined(records), path)
+    # Under constant rates and detailed balance, the likeliest levels favour no direction of time.
+    has_arrow = any(part.network.period or not part.detailed_balance for part in fitted)
+    write_events(replace(_joined(records), idealised=has_arrow), path)
     return []
 
 

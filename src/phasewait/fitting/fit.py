@@ -1,31 +1,31 @@
 """`phasewait.fit`: find the maximum, work out the intervals, and test the model."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 
 import numpy as np
 from tqdm import tqdm
 
 from phasewait.fitting.equilibrium import forces_equilibrium
-from phasewait.fitting.estimates import Estimates
+from phasewait.fitting.estimates import Estimates, estimate_near
 from phasewait.fitting.export import check_idealised, write_idealised
 from phasewait.fitting.inputs import PerRecord, Records, set_up
 from phasewait.fitting.labels import order_warnings
 from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, Likelihood
 from phasewait.fitting.likelihoods.goodness import GoodnessOfFit
 from phasewait.fitting.likelihoods.unknowns import Unknowns
-from phasewait.fitting.optimisers import Point, climb
 from phasewait.fitting.pauses import pause_warnings
-from phasewait.fitting.profile import BetterFit, Profile
-from phasewait.fitting.result import Fit, FittedRecord, sigma_key
+from phasewait.fitting.period_check import check_period
+from phasewait.fitting.result import Fit, FittedRecord
 from phasewait.fitting.search import Search
+from phasewait.fitting.sensitivity import Sensitivity
 from phasewait.model.expression import parameter_name
 from phasewait.model.file import FixedParameters, NetworkSource
 from phasewait.model.network import Network
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError
 
-_MOST_RESTARTS = 8  # from higher points that the search for the intervals comes upon
 _PROGRESS = "{desc}: {n} evaluations of the likelihood, {elapsed}"
 
 
@@ -40,6 +40,7 @@ def fit(
     t_crit: Mapping[str, float] | None = None,
     start_in: str | int | None = None,
     idealised: str | PathLike[str] | None = None,
+    sensitivity: bool = False,
 ) -> Fit:
     """Fit the unknown parameters of a network to records, by maximum likelihood.
 
@@ -70,6 +71,9 @@ def fit(
         state, given the first level.
     idealised : path, optional
         For raw traces: write the likeliest level of each sample there, as an event file.
+    sensitivity : bool
+        Fit again at a coarser time resolution and on each half of the record, to show which
+        estimates stand and which move.
 
     Returns
     -------
@@ -87,15 +91,12 @@ def fit(
     if not isinstance(starts, int | np.integer) or starts < 1:
         raise InputError(f"the number of starts must be a positive whole number, not {starts}")
     with numerics(), tqdm(bar_format=_PROGRESS, delay=1, disable=None, leave=False) as progress:
-        problem = set_up(
-            network,
-            records,
-            parameters,
-            dead_time=dead_time,
-            each=each,
-            t_crit=t_crit,
-            start_in=start_in,
+        set_up_for = partial(
+            set_up, network, parameters=parameters, each=each, t_crit=t_crit, start_in=start_in
         )
+        problem = set_up_for(records, dead_time=dead_time)
+        if sensitivity and not len(problem.unknowns):
+            raise InputError("the sensitivity is that of the unknowns, but the network has none")
         if idealised:
             check_idealised(problem.records, idealised)
         search = Search(problem.likelihood, problem.unknowns.start, progress)
@@ -111,11 +112,16 @@ def fit(
             fixed = {name: own.parameters[parameter_name(name)] for name in each or ()}
             fitted.append(FittedRecord(record, fixed, own, sigma, forces_equilibrium(part, x)))
             warnings += part.warnings(x) + order_warnings(part.model, x)
+            of_period, goodness = check_period(fitted[-1], problem.conditions.start_state, goodness)
+            warnings += of_period
         if pause := problem.conditions.pause:
             warnings += pause_warnings(search.likelihood, x, pause)
         if idealised:
             search.announce("Finding the likeliest levels")
             warnings += write_idealised(fitted, problem.conditions.start_state, idealised)
+        refits = None
+        if sensitivity:
+            refits = Sensitivity(problem, set_up_for, search, x, estimates).refits(warnings)
     return Fit(
         log_likelihood=log_likelihood,
         parameters=estimates.parameters,
@@ -126,6 +132,7 @@ def fit(
         dead_time=float(dead_time),
         t_crit=dict([pause]) if pause else None,
         start_in=None if start_in is None else str(start_in),
+        sensitivity=refits,
     )
 
 
@@ -138,22 +145,8 @@ def _estimate(search: Search, unknowns: Unknowns, starts: int) -> tuple[Floats, 
         return unknowns.start, estimates
 
     (x, _), *rivals = search.maxima(starts)
-    for _ in range(_MOST_RESTARTS):
-        best, estimates = search.settle(x), Estimates()
-        others = [Point(rival.x, search.height(rival.x)[0]) for rival in rivals]
-        profile = Profile(search.height, best, unknowns.start, others)
-        try:
-            estimates.add_unknowns(unknowns, profile, search.announce)
-            search.announce("Finding the interval of σ")
-            for record in search.likelihood.records:
-                estimates.add_sigma(record, best.x, profile)
-            return best.x, estimates
-        except BetterFit as better:
-            x = climb(search.height, better.x, better.x).x
-    count = len(search.likelihood.records)
-    cause = "the search found no maximum. Try fewer unknowns, or other starting values"
-    reasons = dict.fromkeys([*unknowns.names, *map(sigma_key, range(count))], cause)
-    return x, Estimates(dict.fromkeys(unknowns.names), [None] * count, reasons)
+    best, estimates = estimate_near(search, unknowns, x, rivals)
+    return best.x, estimates
 
 
 def _test(likelihood: Likelihood, x: Floats, reasons: dict[str, str]) -> GoodnessOfFit | None:

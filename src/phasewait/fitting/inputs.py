@@ -1,7 +1,7 @@
 """From the arguments of `fit` to a likelihood, with an error for what cannot be used."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from phasewait.model.file import FixedParameters, NetworkSource, description_of,
 from phasewait.model.network import Network
 from phasewait.model.schema import Description
 from phasewait.records.instrument import check_dead_time
-from phasewait.records.record import Record
+from phasewait.records.record import CIRCULAR, Record
 from phasewait.records.traces import Traces
 from phasewait.support.errors import InputError
 from phasewait.support.text import counted, listed, quoted, suggestion
@@ -79,6 +79,9 @@ def set_up(
             record = as_seen(record, own, conditions, warnings)
             parts.append(record_likelihood(record, model, conditions))
         seen.append(record)
+    if any(isinstance(record, Record) and record.idealised for record in given):
+        parts = [replace(part, is_circular=True) for part in parts]
+        warnings.append(f"{CIRCULAR}. So they give no σ, and the rates lean towards that model")
     return Problem(unknowns, Likelihood(parts), seen, conditions, warnings)
 
 

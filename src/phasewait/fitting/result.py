@@ -1,10 +1,10 @@
 """What a fit found, as a report and as JSON."""
 
-import math
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 from phasewait.fitting.likelihoods.goodness import GoodnessOfFit
+from phasewait.fitting.refit import Refit, movable, side_by_side, significant_digits
 from phasewait.inference.statistics.jackknife import Estimate
 from phasewait.model.network import Network
 from phasewait.quantities import SYMBOLS
@@ -12,7 +12,6 @@ from phasewait.records.record import Record
 from phasewait.records.traces import Traces
 from phasewait.support.text import counted
 
-_DIGITS, _DIGITS_OF_WIDTH = 4, 2
 _FORCED = f"{0:<12}not measured: this scheme obeys detailed balance at any values"
 
 
@@ -56,6 +55,9 @@ class Fit:
         What else to know before quoting a number.
     dead_time, t_crit, start_in
         As they were given to `fit`.
+    sensitivity : tuple or None
+        If it was asked for, each refit: its `change` in words, its `parameters` and `sigma`, the
+        largest shift of each that `chance` would give, and the names of those that `moved` further.
 
     Examples
     --------
@@ -82,6 +84,7 @@ class Fit:
     dead_time: float
     t_crit: dict[str, float] | None = None
     start_in: str | None = None
+    sensitivity: tuple[Refit, ...] | None = None
 
     @property
     def sigma(self) -> Estimate | None:
@@ -121,6 +124,8 @@ class Fit:
             "dead_time": self.dead_time,
             "t_crit": self.t_crit,
             "start_in": self.start_in,
+            "sensitivity": self.sensitivity
+            and [asdict(refit) | {"moved": list(refit.moved)} for refit in self.sensitivity],
             "reasons": self.reasons,
             "warnings": list(self.warnings),
         }
@@ -149,6 +154,8 @@ class Fit:
         lines += [f"{label:{width}}{cells}" for label, cells in rows]
         unit = self.records[0].record.time_unit or "unit of time"
         lines += ["", f"σ is in k_B per {unit}, and holds for this model only."]
+        if self.sensitivity:
+            lines += ["", *side_by_side(movable(self.parameters, self.sigma), self.sensitivity)]
         return "\n".join(lines)
 
     def _amount(self) -> str:
@@ -163,9 +170,7 @@ class Fit:
             return f"undetermined: {self.reasons[key]}"
         if found.low == found.high:
             return f"{found.value:<12.4g}none, as no unknown changes it"
-        # A narrow interval far from 0, as of a mean with an offset, needs more digits.
-        decades = math.log10(max(abs(found.low), abs(found.high)) / (found.high - found.low))
-        digits = max(_DIGITS, math.ceil(decades) + _DIGITS_OF_WIDTH)
+        digits = significant_digits(found)
         value, low, high = (f"{number:.{digits}g}" for number in astuple(found))
         return f"{value:<11} {low} to {high}"
 
@@ -174,9 +179,10 @@ class Fit:
         if test is None:
             return f"The model is untested: {self.reasons['goodness_of_fit']}."
         if test.fails:
+            advice = "" if self.sensitivity else " `--sensitivity` shows which of them stand."
             return (
                 f"The model FAILS the test of the fit ({test}), most of all in {test.worst}.\n"
-                "The numbers below assume a model that the record contradicts."
+                f"The numbers below assume a model that the record contradicts.{advice}"
             )
         return f"The model passes the test of the fit ({test})."
 

@@ -22,7 +22,7 @@ _AGREEMENTS = 3  # starts that must reach the highest maximum, for the search to
 _RIVAL = 5.0  # a maximum this close in height may enter the 95% region with the whole record
 _STALE_CURVATURE = 1.0  # a gain in height that takes x more than a standard error away
 _MOST_REFINEMENTS = 5
-_NEGLIGIBLE_SHIFT = 0.1  # standard errors
+NEGLIGIBLE_SHIFT = 0.1  # standard errors
 _NEGLIGIBLE_HEIGHT = 0.1  # a tenth of what one more unknown costs in the AIC
 
 
@@ -32,6 +32,10 @@ class Search:
     def __init__(self, likelihood: Likelihood, start: Floats, progress: tqdm) -> None:
         self.likelihood, self._start, self._progress = likelihood, start, progress
         self.warnings: list[str] = []
+
+    def on(self, likelihood: Likelihood) -> "Search":
+        """A new search, with the same start and the same display of progress."""
+        return Search(likelihood, self._start, self._progress)
 
     def height(self, x: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
@@ -80,12 +84,12 @@ class Search:
             finer_height, slope = finer(x)
             # The length of Newton's step to the maximum of the finer one, in standard errors.
             shift = np.linalg.norm((slope - self.height(x)[1]) @ best.axes)
-            if np.isfinite(finer_height) and shift < _NEGLIGIBLE_SHIFT:
+            if np.isfinite(finer_height) and shift < NEGLIGIBLE_SHIFT:
                 return best
             if not np.isfinite(finer_height) or finer.refinement == _MOST_REFINEMENTS:
                 self.warnings.append(
                     "the likelihood did not converge, and its error may move the fit by more than "
-                    f"{_NEGLIGIBLE_SHIFT} standard errors. {self.likelihood.records[0].remedy}"
+                    f"{NEGLIGIBLE_SHIFT} standard errors. {self.likelihood.records[0].remedy}"
                 )
                 return best
             self.likelihood = finer

@@ -16,7 +16,8 @@ from phasewait.fitting.events.bursts import Pause, whole_bursts
 from phasewait.fitting.result import Fit
 from phasewait.model.network import Network
 from phasewait.plotting.raw_fit import draw_raw_fit
-from phasewait.plotting.style import literal, styled_figure
+from phasewait.plotting.refits import figure_of_fit
+from phasewait.plotting.style import literal
 from phasewait.records.instrument import impose_dead_time, impose_frames
 from phasewait.records.record import ARROW, Record
 from phasewait.records.simulation import simulate, simulate_after_trigger
@@ -27,7 +28,7 @@ from phasewait.support.errors import InputError
 _COLUMNS = 3
 _MOST_PANELS = 6  # of waiting times, for each record
 _MOST_RECORDS = 6
-_ROW_HEIGHT, _TITLE_HEIGHT = 2.3, 0.3  # inches
+_ROW_HEIGHT = 2.3  # inches
 _HEADROOM = 1.35  # of an axis over its data, for the legend
 _WAIT_BINS, _PHASE_BINS = 28, 24
 _SHORTEST, _BEYOND_LONGEST = 0.002, 1.3  # the bins run from this quantile to past the longest wait
@@ -59,16 +60,16 @@ def draw_fit(result: Fit) -> Figure:
     counts = [len(own) + bool(part.network.period) for own, part in zip(kinds, parts, strict=True)]
     columns = max(min(max(counts), _COLUMNS), 1) if max(counts) != 4 else 2
     rows = [max(math.ceil(count / columns), 1) for count in counts]
-    with styled_figure(height=_ROW_HEIGHT * sum(rows) + _TITLE_HEIGHT) as figure:
-        grid = figure.add_gridspec(sum(rows), columns)
+    with figure_of_fit(result, _ROW_HEIGHT * sum(rows), "Points") as (figure, top):
+        grid = top.add_gridspec(sum(rows), columns)
         for number, (part, record, own) in enumerate(zip(parts, records, kinds, strict=True)):
             first = columns * sum(rows[:number])
             if (model := _simulate(part.network, record, result)) is None:
-                blank = figure.add_subplot(grid[first : first + columns])
+                blank = top.add_subplot(grid[first : first + columns])
                 blank.text(0.5, 0.5, _TOO_FAST, ha="center", va="center")
                 blank.set_axis_off()
                 continue
-            panels = [figure.add_subplot(grid[first + i]) for i in range(counts[number])]
+            panels = [top.add_subplot(grid[first + i]) for i in range(counts[number])]
             fixed = "".join(f", {name} = {value:g}" for name, value in part.fixed.items())
             weights = _weights(record, model, result)
             for axes, kind in zip(panels, own, strict=False):
@@ -76,10 +77,6 @@ def draw_fit(result: Fit) -> Figure:
                 axes.set_title(literal(kind + fixed), loc="left")
             if part.network.period:
                 _draw_rates(panels[-1], record, model, part.network.period)
-        title = "Points: the record. Lines: the fitted model"
-        if test := result.goodness_of_fit:
-            title += f", which {'FAILS' if test.fails else 'passes'} its test ({test})"
-        figure.suptitle(title, fontsize="medium")
     return figure
 
 

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure, SubFigure
 from phasewait.fitting.raw.levels import NO_UNKNOWNS, fixed_likelihood, likeliest_levels
 from phasewait.fitting.result import Fit, FittedRecord
 from phasewait.model.network import Network
+from phasewait.model.signal import means_at
+from phasewait.plotting.refits import figure_of_fit
 from phasewait.plotting.style import GREY, INDIGO, literal, styled_figure
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, Integers, numerics
@@ -33,15 +35,11 @@ def draw_traces(traces: Traces) -> Figure:
 def draw_raw_fit(result: Fit) -> Figure:
     """Two rows for each record: its samples, and then its baseline and any driving."""
     parts = result.records[:_MOST_RECORDS]
-    with styled_figure(height=sum(_ROW_HEIGHTS) * len(parts) + 0.3) as figure, numerics():
-        rows = figure.add_gridspec(2 * len(parts), 1, height_ratios=_ROW_HEIGHTS * len(parts))
+    with figure_of_fit(result, sum(_ROW_HEIGHTS) * len(parts), "Grey") as (figure, top), numerics():
+        rows = top.add_gridspec(2 * len(parts), 1, height_ratios=_ROW_HEIGHTS * len(parts))
         for number, part in enumerate(parts):
-            upper, lower = (figure.add_subfigure(rows[2 * number + row]) for row in (0, 1))
+            upper, lower = (top.add_subfigure(rows[2 * number + row]) for row in (0, 1))
             _draw_record(upper, lower, part, result.start_in)
-        title = "Grey: the record. Lines: the fitted model"
-        if test := result.goodness_of_fit:
-            title += f", which {'FAILS' if test.fails else 'passes'} its test ({test})"
-        figure.suptitle(title, fontsize="medium")
     return figure
 
 
@@ -54,11 +52,13 @@ def _draw_record(
     likelihood = fixed_likelihood(network, part.record, start_state)
     frames, tables = likelihood.traces, likelihood.tables(NO_UNKNOWNS)
     levels = likeliest_levels(likelihood)
+    middles = frames.times + frames.frame_time / 2
+    means = means_at(network.description, network.parameters, middles)[levels, range(len(levels))]
 
     stretch, histogram = upper.subplots(1, 2, sharey=True, width_ratios=[3, 1])
     shown = _first_dwells(levels)
     edges = _draw_stretch(stretch, frames.beginning(len(shown)))
-    stretch.stairs(signal.means[shown], edges, baseline=None, color=INDIGO, lw=1, zorder=3)
+    stretch.stairs(means[: len(shown)], edges, baseline=None, color=INDIGO, lw=1, zorder=3)
     title = "The likeliest levels"
     if (size := likelihood.blocks.size) > 1:
         title += f" (the filter is undone, and {size} samples are averaged)"
@@ -74,7 +74,7 @@ def _draw_record(
         histogram.annotate(literal(name), (1.02, mean), xycoords=place, va="center", color=INDIGO)
 
     baseline, *driven = lower.subplots(1, 3 if network.period else 1, squeeze=False)[0]
-    _draw_baseline(baseline, frames, signal.means[levels])
+    _draw_baseline(baseline, frames, means)
     if network.period:
         tame = replace(frames, samples=frames.samples.clip(bins[0], bins[-1]))
         _draw_mean_signal(driven[0], tame, tables.mean_samples(), network.period)

@@ -17,7 +17,7 @@ from phasewait.fitting.events.driven import DrivenDensities
 from phasewait.fitting.events.frames import FrameDensities
 from phasewait.fitting.events.observer import Observer
 from phasewait.fitting.events.residuals import event_shares, residual_blocks, wait_polynomials
-from phasewait.fitting.events.sojourns import Sojourns
+from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
 from phasewait.fitting.events.steady import SteadyDensities
 from phasewait.fitting.likelihoods.base import RecordLikelihood
 from phasewait.fitting.likelihoods.goodness import Residuals
@@ -85,6 +85,16 @@ class EventLikelihood(RecordLikelihood):
 
     def shortened(self) -> Self:
         return self._first(_SEARCHED)
+
+    def halves(self) -> tuple[Self, Self]:
+        """The middle event ends the first half, and opens the second."""
+        with_event = np.flatnonzero(self.sojourns.events != NO_EVENT)
+        middle = with_event[len(with_event) // 2]
+        rest = self.sojourns[middle:]
+        is_middle = np.arange(len(rest)) == 0
+        starts = np.where(is_middle & ~rest.opening, rest.ends, rest.starts)
+        second = replace(rest, starts=starts, opening=rest.opening | is_middle)
+        return self._first(middle + 1), replace(self, sojourns=second)
 
     def other_starts(self, x: Floats) -> list[Floats]:
         """A start for the second solution that a dead time allows.

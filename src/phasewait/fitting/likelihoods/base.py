@@ -40,12 +40,15 @@ class RecordLikelihood(ABC):
         How often the steps of all tables have been halved.
     edges : (cell + 1,) array or None
         The cells of the period, on which the rates are polynomials. None for constant rates.
+    is_circular : bool
+        Whether another fit made this record, or one that shares its unknowns. It then gives no σ.
     """
 
     model: RateModel
     start_state: int | None = None
     refinement: int = 0
     edges: Floats | None = None
+    is_circular: bool = False
 
     remedy: ClassVar[str]  # what a user can do if finer tables keep changing the likelihood
     tested: ClassVar[str] = "samples"  # what the test needs enough of
@@ -66,6 +69,10 @@ class RecordLikelihood(ABC):
     @abstractmethod
     def shortened(self) -> Self:
         """Enough of the record to tell its maxima apart; `self` if that is all of it."""
+
+    @abstractmethod
+    def halves(self) -> tuple[Self, Self]:
+        """The first and the second half of the record."""
 
     @abstractmethod
     def residuals(self, x: Floats) -> Residuals:

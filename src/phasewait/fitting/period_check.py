@@ -1,0 +1,55 @@
+"""Whether a record keeps time with the period of the scheme.
+
+A period that is slightly off averages the driving away, and the fit then finds σ near 0.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phasewait.fitting.likelihoods.goodness import GoodnessOfFit
+from phasewait.fitting.raw.levels import idealise
+from phasewait.fitting.result import FittedRecord
+from phasewait.inference.calibration import BLOCKS
+from phasewait.inference.premises.periodicity import other_period
+from phasewait.inference.statistics.waits import Waits, list_waits
+from phasewait.records.traces import Traces
+from phasewait.support.errors import InputError
+
+# In cycles over the whole record. A drift of the rates or of the baseline shifts the phase of the
+# events too, but by less than this, whereas the shift of a wrong period adds up without limit.
+_CLEAR_SLIP = 1 / 4
+
+
+def check_period(
+    fitted: FittedRecord, start_state: int | None, test: GoodnessOfFit | None
+) -> tuple[list[str], GoodnessOfFit | None]:
+    """A warning if the record shows another period, and the `test`, with that as its cause."""
+    waits, period = _waits(fitted, start_state), fitted.network.period
+    if not period or not waits or not (found := other_period(waits, period)):
+        return [], test
+    fault = f"the record shows the period {found:.12g}, but the scheme has {period:.12g}"
+    if abs(1 / found - 1 / period) * np.ptp(waits.end) < _CLEAR_SLIP:
+        return [f"{fault}. Correct the period, unless a drift explains so small a shift"], test
+    if test and test.fails:  # a wrong period spills over into all features, so no other is blamed
+        feature = test.worst.partition(".\n")[0]
+        test = replace(test, worst=f"{feature}.\nThe likely cause is that {fault}")
+    return [f"{fault}. That averages the driving away; correct the period"], test
+
+
+def _waits(fitted: FittedRecord, start_state: int | None) -> Waits | None:
+    """Those of a driven record, if they are enough to be searched.
+
+    Raw traces are searched by their likeliest levels. Those lean towards the network's own period,
+    which can hide another one, but cannot invent it.
+    """
+    record = fitted.record
+    if not fitted.network.period:
+        return None
+    try:
+        if isinstance(record, Traces):
+            record = idealise(fitted.network, record, start_state)
+    except InputError:  # the likeliest level never changes
+        return None
+    waits = list_waits(record)
+    return waits if np.count_nonzero(waits.length) >= BLOCKS else None
