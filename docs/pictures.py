@@ -16,7 +16,7 @@ _WIDTH = 1200  # pixels; with 256 colours, that keeps the repository small
 _SUMMARY_HEADINGS = (
     "# Summary",
     "## The paper's claims",
-    "## Not in the paper",
+    "## In brief",
     "## The atlas",
     "### In brief",
 )

@@ -16,7 +16,7 @@ params, output = snakemake.params.fit, snakemake.output
 with drawing(snakemake) as save:
     scheme, idealised = params.description, output.get("idealised")
     records = records_to_fit(params.settings, scheme)
-    keys = ("dead_time", "each", "starts", "t_crit", "start_in")
+    keys = ("dead_time", "each", "starts", "t_crit", "start_in", "sensitivity")
     options = {key: params.settings[key] for key in keys}
     result = fit(single_network(scheme), records, idealised=idealised, **options)
     notes = notes_on(*records)

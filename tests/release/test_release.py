@@ -13,8 +13,8 @@ import phasewait
 EXPECTED = json.loads((FILES / "expected.json").read_text())
 # A rule can be a target only if it has no wildcards, so the names of the others are not held.
 RULES = """all paper compile_kernels confirm_counterexamples summarise infer_exactly
-simulate_example plot_figure1 plot_figure2 plot_figure3 plot_figure4 plot_waiting_times plot_kinetics
-plot_record_lengths plot_conjecture""".split()  # noqa: SIM905
+simulate_example plot_figure1 plot_figure2 plot_figure3 plot_figure4 plot_waiting_times
+plot_kinetics plot_record_lengths plot_conjecture""".split()  # noqa: SIM905
 FIGURES = [f"figure{n}" for n in "1234"]
 FIGURES += ["waiting_times", "kinetics", "record_lengths", "conjecture"]
 TARGETS = [

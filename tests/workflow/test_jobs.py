@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from phasewait.workflow.jobs import file_fingerprint, logged, undated_copy
-from phasewait.workflow.planned import PlannedRecord
+from phasewait.workflow.params import PlannedRecord
 
 
 @pytest.fixture

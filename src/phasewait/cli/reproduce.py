@@ -21,9 +21,10 @@ def reproduce(
     Example: phasewait reproduce --directory paper --cores 2
     """
     from phasewait.workflow.running.launch import run_workflow
-    from phasewait.workflow.running.watching import watch_workflow
 
     if watch:
+        from phasewait.workflow.running.watching import watch_workflow
+
         watch_workflow(directory, context.args)
     else:
         raise Exit(run_workflow(directory, context.args).status)

@@ -7,12 +7,15 @@ A column goes by the path of its dataset: `parameters/omega`, `sigma`, `currents
 
 import unicodedata
 from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
 
 from phasewait.model.expression import names_in
-from phasewait.model.schema import Description
 from phasewait.quantities import CUSTOM, PER_EDGE, QUANTITIES
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted, suggestion
+
+if TYPE_CHECKING:
+    from phasewait.model.schema import Description
 
 PARAMETER = "parameters/"
 
@@ -22,7 +25,7 @@ class MissingColumn(InputError):
 
 
 def columns_of(
-    description: Description, quantities: Iterable[str], custom: Iterable[str] = ()
+    description: "Description", quantities: Iterable[str], custom: Iterable[str] = ()
 ) -> list[str]:
     """The columns that a run of this network file will have."""
     columns = [*(PARAMETER + name for name in description.content.parameters), "period"]

@@ -8,7 +8,6 @@ import numpy as np
 from phasewait.ensembles.columns import PARAMETER, columns_in, name_of
 from phasewait.model.intervals import INTERVALS, Interval, as_interval
 from phasewait.model.program import evaluate
-from phasewait.model.schema import Description, describe_text
 from phasewait.quantities import CURRENT, CUSTOM, RESPONSE, VARIANCE, named, prefixed
 from phasewait.support.accuracy import CUSTOM_RTOL, SAFETY
 from phasewait.support.arrays import Flags, Floats, Integers
@@ -16,6 +15,8 @@ from phasewait.support.errors import InputError
 
 if TYPE_CHECKING:
     import xarray
+
+    from phasewait.model.schema import Description
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,7 +114,9 @@ class Table:
         return [*(PARAMETER + name for name in self.parameters), "period", *self.all_values]
 
     @property
-    def description(self) -> Description:
+    def description(self) -> "Description":
+        from phasewait.model.schema import describe_text  # slow to import, and seldom needed
+
         return describe_text(self.network)
 
     def column(self, column: str) -> Floats:

@@ -36,6 +36,7 @@ from phasewait.support.csv import safe_cell
 
 _PANEL_HEIGHT, _STRIP_HEIGHT = 2.4, 0.8  # inches
 _BINS = 50
+_LEGEND_LINES = 5  # a longer legend gets two columns
 
 
 @dataclass(frozen=True)
@@ -253,21 +254,23 @@ def _notes(filled: FilledPanel) -> dict[str, Artist]:
 
 def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], columns: int) -> float:
     """Put them below the panels, where they hide no point. Returns the inches that they take."""
-    style: dict[str, Any] = {"handletextpad": 0.4, "labelspacing": 0.25}
+    style: dict[str, Any] = {"handletextpad": 0.4, "labelspacing": 0.25, "columnspacing": 0.8}
     line = 1.35 * mpl.rcParams["font.size"] / 72
-    first, *others = entries = list(legends.values())
+    first, *others = legends.values()
     if others and all(list(other) == list(first) for other in others):
         if first:
             place: dict[str, Any] = {"loc": "outside lower center", "ncols": min(len(first), 3)}
             figure.legend(list(first.values()), list(first), **place, **style)
         return line * math.ceil(len(first) / 3)
+    lines = []
     for axes, keys in legends.items():
+        style["ncols"] = 2 if len(keys) > _LEGEND_LINES and columns < 3 else 1
+        lines.append(math.ceil(len(keys) / style["ncols"]))
         if keys:
-            below = offset_copy(axes.transAxes, figure, y=-3.6 * line)
+            below = offset_copy(axes.transAxes, figure, y=-3.2 * line)
             style |= {"bbox_to_anchor": (0.5, 0), "bbox_transform": below, "borderaxespad": 0}
             axes.legend(list(keys.values()), list(keys), loc="upper center", **style)
-    rows = [entries[start : start + columns] for start in range(0, len(entries), columns)]
-    return line * sum(max(map(len, row)) for row in rows)
+    return line * sum(max(lines[i : i + columns]) for i in range(0, len(lines), columns))
 
 
 def even_scale(values: Floats) -> str:

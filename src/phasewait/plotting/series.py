@@ -96,6 +96,8 @@ def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, An
         if None not in usual and len(set(usual)) == len(values):
             return dict(zip(values, usual, strict=True))
     cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    if len(values) > len(cycle):
+        cycle = list(mpl.color_sequences["tab10"])
     if coloured == "level" or len(values) > len(cycle):
         cycle = list(mpl.colormaps["viridis"](np.linspace(0, 0.85, len(values))))
     return dict(zip(values, cycle, strict=False))

@@ -15,16 +15,16 @@ from phasewait.support.yaml import MAX_BYTES
 from phasewait.workflow.config import Config
 from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.paper import plan as paper
-from phasewait.workflow.planned import (
+from phasewait.workflow.params import (
     PlannedAudit,
     PlannedFit,
     PlannedPlot,
     PlannedRecord,
-    PlannedRun,
     PlannedSummary,
     PlannedSweepPlot,
     Style,
 )
+from phasewait.workflow.planned import PlannedRun
 from phasewait.workflow.running.notes import note
 from phasewait.workflow.runs import plan_atlas, plan_run
 from phasewait.workflow.settings import Events, FitSettings

@@ -14,7 +14,8 @@ from phasewait.support.text import quoted, suggestion
 from phasewait.workflow.config import Config
 from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.layout import BUNDLE
-from phasewait.workflow.planned import Functions, PlannedAtlas, PlannedRun
+from phasewait.workflow.params import Functions
+from phasewait.workflow.planned import PlannedAtlas, PlannedRun
 from phasewait.workflow.running.notes import note
 from phasewait.workflow.settings import ATLAS_TEMPLATE, Atlas, Run
 from phasewait.workflow.shards import equal_shards, growing_shards, row_range

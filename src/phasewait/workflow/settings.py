@@ -158,6 +158,8 @@ class FitSettings(Events):
     """The state in which each trace starts."""
     idealised: bool = False
     """Whether to write the likeliest levels of raw traces, as `NAME_idealised.csv`."""
+    sensitivity: bool = False
+    """Whether to refit more coarsely and on each half of the record, to show what stands."""
 
 
 class Networks(Section):

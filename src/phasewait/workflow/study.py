@@ -10,7 +10,8 @@ from phasewait.quantities import CUSTOM
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted, suggestion
 from phasewait.workflow.config import Config
-from phasewait.workflow.planned import PlannedAudit, PlannedPlot, PlannedRun
+from phasewait.workflow.params import PlannedAudit, PlannedPlot
+from phasewait.workflow.planned import PlannedRun
 from phasewait.workflow.settings import ClaimEntry
 
 GROUPS = ("ensembles", "sweeps", "atlas")

@@ -19,9 +19,9 @@ def small_graphs(most_states: int) -> list[Edges]:
     >>> small_graphs(3)
     [((0, 1), (0, 2)), ((0, 1), (0, 2), (1, 2))]
     """
-    found: list[Edges] = []
+    found, all_graphs = list[Edges](), nx.graph_atlas_g()
     for size in range(3, most_states + 1):
-        graphs = [g for g in nx.graph_atlas_g() if len(g) == size and nx.is_connected(g)]
+        graphs = [g for g in all_graphs if len(g) == size and nx.is_connected(g)]
         views = {edges for graph in graphs for edges in _with_each_edge_observed(graph)}
         found += sorted(views, key=lambda edges: (len(edges), edges))
     return found

@@ -6,8 +6,10 @@ read them from the paper. `make schemas` writes it.
 
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from phasewait.model.schema import Description
+if TYPE_CHECKING:
+    from phasewait.model.schema import Description
 
 DIAMONDS = ("diamond_indigo", "diamond_blue")
 TRIANGLES = ("triangle_weak", "triangle_strong")
@@ -20,7 +22,7 @@ NETWORKS = Path(__file__).with_name("networks.json")
 _LINES_SHOWN = 4
 
 
-def differences(name: str, description: Description, rows: int = SAMPLES) -> list[str]:
+def differences(name: str, description: "Description", rows: int = SAMPLES) -> list[str]:
     """How the run's ensemble or example of this name differs from the paper's."""
     papers, ours = json.loads(NETWORKS.read_bytes())[name], lines_of(description)
     found = [f"it has {rows:,} networks, and the paper's {SAMPLES:,}"] * (rows < SAMPLES)
@@ -31,6 +33,6 @@ def differences(name: str, description: Description, rows: int = SAMPLES) -> lis
     return found
 
 
-def lines_of(description: Description) -> list[str]:
+def lines_of(description: "Description") -> list[str]:
     """Each parameter, energy and edge has one line in the resolved file."""
     return [line.strip().removeprefix("- ") for line in description.canonical_yaml().splitlines()]

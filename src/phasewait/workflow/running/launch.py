@@ -18,7 +18,6 @@ import psutil
 
 from phasewait.support.atomic import whole_file
 from phasewait.support.errors import InputError
-from phasewait.support.yaml import read_document
 from phasewait.workflow.layout import BUNDLE, OVERLAYS, is_own_study
 from phasewait.workflow.running import notes
 from phasewait.workflow.running.closing import report_results
@@ -34,7 +33,7 @@ class Outcome(NamedTuple):
 def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = None) -> Outcome:
     """Run Snakemake with further `arguments`, and print what it found, by default on stdout."""
     _, overlays = _take_overlays(arguments, directory)
-    if not any(path.is_file() and is_own_study(read_document(path).data) for path in overlays):
+    if not any(map(_is_own_study, overlays)):
         provide_config(directory)
     arguments, overlays = _take_overlays(arguments, directory)  # one may just have been copied
     command = [sys.executable, "-m", "snakemake", *_defaults(directory, arguments), *arguments]
@@ -46,6 +45,12 @@ def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = Non
         results = [directory / path for path in notes.read_notes(listing, "result")]
         sources = [directory / path for path in notes.read_notes(listing, "source")]
     return Outcome(status or report_results(results, out or sys.stdout), [*overlays, *sources])
+
+
+def _is_own_study(overlay: Path) -> bool:
+    from phasewait.support.yaml import read_document  # slow to import
+
+    return overlay.is_file() and is_own_study(read_document(overlay).data)
 
 
 def provide_config(directory: Path) -> None:
