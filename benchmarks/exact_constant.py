@@ -1,4 +1,4 @@
-"""The five quantities for constant rates, from an eigendecomposition at 100 digits."""
+"""The results for constant rates, from an eigendecomposition at 100 digits."""
 
 from functools import cache
 from itertools import product
@@ -69,7 +69,20 @@ def solve_exactly(network: Network) -> Check:
         "sigma_pk": lumped(graph.inferable_edges),
         "sigma_escape": lumped(graph.inferable_edges) + lumped(graph.escapes),
         "boundary_probability": mp.fsum(state[i] for i in graph.boundary.tolist()),
+        "activity": mp.fsum(fluxes),
+        "sigma_n": lumped([[jump] for jump in jumps[::2]]),
     }
+    for label, jump in zip(filter(None, graph.labels), jumps[::2], strict=True):
+        current = fluxes[jump] - fluxes[jump + 1]
+        generator, excess = absorbing + observed, current * mp.ones(size, 1)
+        excess[sources[jump]] -= rates[jump]
+        excess[targets[jump]] += rates[jump + 1]
+        generator[0, :], excess[0] = mp.eye(size)[0, :], 0
+        phi = mp.lu_solve(generator, excess)
+        increments = np.array([phi[j] - phi[i] for i, j in zip(sources, targets, strict=True)])
+        increments[[jump, jump + 1]] += [1, -1]
+        exact[f"currents/{label}"] = exact[f"responses/{label}"] = current
+        exact[f"variances/{label}"] = mp.fsum(fluxes * increments**2)
     values = {name: float(value) for name, value in exact.items()}
     errors = {
         name: float(2**-52 * abs(value) + noise + change * ("psi" in name))

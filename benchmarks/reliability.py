@@ -126,15 +126,12 @@ class References:
 
     def find(self, text: str, network: Network) -> Check:
         if text not in self._known:
-            if self._further:
-                self._known[text] = solve_by_integration(
-                    network, REFERENCE_RTOL, FURTHER, self._seconds
-                )
-            elif network.period is None and len(network.graph.states) <= 10:
+            if network.period is None and len(network.graph.states) <= 10:
                 self._known[text] = solve_exactly(network)
             else:
+                quantities = FURTHER if self._further else computed(resolved=True)
                 self._known[text] = solve_by_integration(
-                    network, REFERENCE_RTOL, seconds=self._seconds
+                    network, REFERENCE_RTOL, quantities, self._seconds
                 )
             if self._path:
                 with self._path.open("a") as file:
