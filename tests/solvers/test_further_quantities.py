@@ -162,11 +162,11 @@ def test_the_independent_check_has_every_result(driving):
         assert compare(wrong, errors, check).verdict is Verdict.DISAGREES
 
 
-@pytest.mark.parametrize("seed", [82, 115])
-def test_the_independent_check_keeps_slow_rates_beside_fast_ones(seed):
-    network = network_from(random_network("stiff_constant", seed))
+@pytest.mark.parametrize(("kind", "seed"), [("constant", 82), ("constant", 115), ("driven", 80005)])
+def test_the_independent_check_keeps_slow_rates_beside_fast_ones(kind, seed):
+    network = network_from(random_network(f"stiff_{kind}", seed))
     solution = solve(network, quantities=FURTHER)
-    check = solve_by_integration(network, quantities=computed(FURTHER))
+    check = solve_by_integration(network, 1e-9, computed(FURTHER))
     assert compare(solution.all_values, solution.all_errors, check).verdict is Verdict.AGREES
 
 

@@ -76,5 +76,5 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
 
     # Over a period, x becomes x M + b, and a start from 0 shows b.
     gains = one_period(rows)[sums + states :].reshape(-1, states)
-    rows[1:] = periodic_response(reduce(np.matmul, across[-1]), gains, rows[0])
+    rows[1:] = periodic_response(reduce(np.matmul, across[-1]), gains)
     return one_period(rows)[:sums].reshape(2, -1) / period

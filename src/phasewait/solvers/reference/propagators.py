@@ -143,14 +143,19 @@ def _fixed_point(monodromy: Floats) -> Floats:
     raise OutOfReachError("the periodic state does not settle")
 
 
-def periodic_response(monodromy: Floats, gains: Floats, occupations: Floats) -> Floats:
+def periodic_response(monodromy: Floats, gains: Floats) -> Floats:
     """x = x M + b for rows b that sum to 0, as b (1 + M)(1 + M²)(1 + M⁴)…
 
     A linear solver would lose the slow rates beside the fast ones.
     """
     power, total = monodromy[None], gains
     for _ in range(_DOUBLINGS):
-        total = total - total.sum(axis=-1, keepdims=True) * occupations  # against rounding
+        # What rounding adds to a sum is taken from the large entries, where it arose. In a state
+        # that is slow to leave, it would pile up over many periods.
+        sizes = np.abs(total) + np.finfo(float).tiny
+        total = total - total.sum(axis=-1, keepdims=True) * sizes / sizes.sum(
+            axis=-1, keepdims=True
+        )
         if np.allclose(power[0], power[0, 0], rtol=1e-14, atol=0):
             break
         total, power = total + total @ power[0], _normalise(power @ power)
