@@ -26,7 +26,7 @@ atlas: {states: 5, samples: 200, template: config/networks/atlas.yaml}
 sweeps:
   pump: {network: config/networks/pump.yaml}
 
-# The paper's inequalities are claims by default; config/README.md names them. Add your own:
+# The paper's inequalities are claims by default; docs/study.md names them. Add your own:
 # claims:
 #   half: {holds: sigma_psi_averaged >= sigma/2, runs: [ensembles]}
 

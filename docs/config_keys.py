@@ -55,7 +55,7 @@ def tables() -> str:
     holders["PlotEntry"] += holders["Panel"]
     order.remove("Panel")
     return "".join(
-        f"\n## {'In ' + ', '.join(holders[name]) if name else 'Top-level keys'}\n\n"
+        f"\n## {'In ' + ', '.join(dict.fromkeys(holders[name])) if name else 'Top-level keys'}\n\n"
         f"| Key | Default | Meaning |\n| --- | --- | --- |\n{''.join(rows[name])}"
         for name in order
     )

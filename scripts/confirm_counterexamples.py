@@ -24,7 +24,7 @@ with logged(snakemake):
             for row in tallies[claim.name].violators[: params.most]:
                 network = family.draw(int(provenance["seed"]), row, row + 1)[0]
                 found = confirm_violator(network, claim, custom.sources, f"{path}, row {row}")
-                name = f"{prefix}{Path(path).stem}-{row}.yaml"
+                name = f"{prefix}{file_name(planned.title)}-{row}.yaml"
                 write_text(folder / name, found.network_file())
                 entry = {"file": name, "claim": claim.name, "sigma": found.solution.sigma}
                 entry |= {"ratio": found.ratio, "violates": found.violates}

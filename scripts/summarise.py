@@ -21,7 +21,8 @@ with logged(snakemake), setting_aside_damage():
     ]
     sections = {}
     if inputs.paper:
-        sections = paper_sections(runs, *map(read_json, inputs.paper), planned.differences)
+        kinetics, boundaries = map(read_json, inputs.paper)
+        sections = paper_sections(runs, planned.claims, kinetics, boundaries, planned.differences)
     counterexamples = read_json(f"{inputs.counterexamples}/index.json")
     text = summarise(runs, planned.claims, counterexamples, sections)
     audits = [run.audit for run in runs]

@@ -83,6 +83,32 @@ def test_where_may_fix_a_third_axis_and_a_failure_leaves_a_gap():
     assert len(lines(panels)) == 5
 
 
+def test_a_map_has_a_gap_where_rows_are_left_out():
+    grid = "{x: {linspace: [0, 9, 10]}, y: {linspace: [0, 8, 9]}}"
+    panels = filled(run_of(grid, lambda x, y: x + y), x="x", y="y", z="sigma", where="abs(x-4) > 1")
+    (mesh,) = draw_plot(panels).axes[0].collections
+    assert np.flatnonzero(mesh.get_array().mask.all(axis=0)).tolist() == [3, 4, 5]
+
+
+def test_a_subsample_reaches_the_end_of_every_axis():
+    grid = "{x: {linspace: [0, 7, 8]}, y: {linspace: [0, 7, 8]}, w: {linspace: [0, 7, 8]}}"
+    shown = lines(filled(run_of(grid, lambda x, y, w: x + y + w), x="x", y="y", mark="low"))
+    assert {line["x"] for line in shown} >= {"0.0", "2.0", "4.0", "6.0"}
+    assert len(shown) <= 100
+
+
+def test_limits_hide_no_point_without_a_word():
+    table = run_of("{x: {values: [0.5, 2, 3]}}", lambda x: x)
+    figure = draw_plot(filled(table, x="x", y="sigma", ylim=(None, 2.5), mark="low"))
+    assert legend(figure)[-1] == "1 beyond the limits of the axes, 1 of them violators"
+
+
+def test_a_further_run_gets_a_colour_that_no_other_has():
+    runs = {"a": {"color": "#44be70"}, "b": {"color": "#440154"}, "c": "third", "d": "fourth"}
+    figure = draw_plot(filled(run_of(RANDOM, lambda x: x, 2), runs=runs, x="x", y="sigma"))
+    assert len({line.get_color() for line in figure.axes[0].lines}) == 4
+
+
 def test_a_ratio_to_noise_is_left_out_and_an_empty_panel_says_so():
     figure = draw_plot(filled(run_of(RANDOM, lambda x: 1e-13 * x, 5), x="x", y="1/sigma"))
     assert [text.get_text() for text in figure.axes[0].texts] == ["no points to show"]

@@ -100,6 +100,12 @@ class TestPlans:
         assert [run.title for run in plan.runs] == ["p"]
         assert ([x.name for x in plan.claims], plan.plots, plan.paper_figures()) == (["b"], {}, [])
 
+    def test_a_sweep_with_the_name_of_an_ensemble_is_told_apart(self):
+        twin = "sweeps: {pump: null, diamond_blue: {network: config/networks/pump.yaml}}"
+        plan = plan_of(twin, "plots: {a: {runs: [ensembles, sweeps], x: sigma}}")
+        assert {"diamond_blue", "sweeps/diamond_blue"} <= set(plan.plots["a"].runs)
+        assert plan.audits["sweeps/diamond_blue"].title == "sweeps/diamond_blue"
+
     def test_a_fifth_ensemble_gets_into_figure_3(self):
         fifth = "          triangle_weak_std: Narrow\n          triangle_weak:"
         CONFIG.write_text(CONFIG.read_text().replace("          triangle_weak:", fifth))

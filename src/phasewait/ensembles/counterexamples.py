@@ -13,7 +13,8 @@ from phasewait.ensembles.claims import Claim, in_symbols
 from phasewait.ensembles.columns import columns_of, name_of
 from phasewait.ensembles.custom import CustomFunctions, evaluate_functions
 from phasewait.ensembles.table import Table
-from phasewait.ensembles.verdicts import judge
+from phasewait.ensembles.verdicts import LEAST_SEVERITY, judge
+from phasewait.model.expression import names_in
 from phasewait.model.family import Batch, Family
 from phasewait.model.network import Network
 from phasewait.model.schema import Description, describe_text
@@ -62,10 +63,12 @@ class Candidate:
 
     @property
     def ratio(self) -> str:
-        """The side that should be smaller over the other, in words where that may be zero."""
+        """The side that should be smaller over the other, or in words why there is none."""
         (low,), (high,) = self.table.bounds(self.claim.larger)
         larger, smaller = self.sides
-        if not low <= 0 <= high:
+        if smaller <= 0 or high <= 0:
+            return "undefined, as a side is not positive"
+        if low > 0:
             return f"{smaller / larger:.6g}"
         cause = f"as {in_symbols(self.claim.larger)} = 0"
         return f"unbounded, {cause}" if self.violates else f"undefined, {cause}"
@@ -87,6 +90,7 @@ class Candidate:
         numbers = ", ".join(
             f"{in_symbols(side)} = {value:.8g}"
             for side, value in ((claim.larger, larger), (claim.smaller, smaller))
+            if names_in(side)
         )
         scope = "".join(
             f"; it does not compute {name}, whose error we take to be {error[0]:.1e}"
@@ -171,7 +175,7 @@ def search(
         table = solve_batch(networks(points), _SEARCH_RTOL, quantities, custom=custom)
         faults.update(table.custom_faults)
         verdicts = judge(claim, replace(table, network=text))
-        return np.where(verdicts.undecided, 1, -verdicts.severity)  # every severity is above −1
+        return -np.maximum(verdicts.severity, LEAST_SEVERITY)
 
     def is_late(intermediate_result: object) -> bool:
         progress.update()
@@ -193,7 +197,7 @@ def search(
             updating="deferred",
             vectorized=True,
         )
-    if best.fun == 1:
+    if best.fun == -LEAST_SEVERITY:  # all were undecided
         cause = "".join(f": {fault}" for fault in faults.values())
         tried = f"none of the networks that were tried gave both sides of {claim.in_symbols}"
         raise InputError(tried + cause, family.name)

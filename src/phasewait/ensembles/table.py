@@ -180,7 +180,7 @@ class Table:
 
     def _spelt(self, text: str) -> str:
         """Those two methods also take the path of a dataset, such as `currents/A`."""
-        return name_of(text, self.columns) if text in self.all_values else text
+        return name_of(text, self.columns) if text in self.columns else text
 
     def to_xarray(self) -> "xarray.Dataset":
         """Every column under its name in expressions, with `status` and `errors.NAME`.

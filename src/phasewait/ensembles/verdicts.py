@@ -15,6 +15,7 @@ from phasewait.ensembles.table import Table
 from phasewait.support.arrays import Flags, Floats, Integers
 
 WORST_KEPT = 20  # rows; as many as the config may ask to have saved
+LEAST_SEVERITY = -1.0  # below that of any row that is decided
 
 
 class Verdicts(NamedTuple):
@@ -51,7 +52,7 @@ def judge(claim: Claim, table: Table) -> Verdicts:
     # A row without a ratio ranks by the gap between its sides: in (−1, 0] if it holds, which is
     # below every ratio, and in (2, 3) if it does not.
     gap = (least - most) / (1 + np.abs(least - most))
-    severity = np.where(np.isnan(ratio), gap + 2 * violated, ratio)
+    severity = np.where(np.isnan(ratio), np.where(violated, 2 + gap, gap), ratio)
     return Verdicts(violated, ~decided, ratio, np.where(decided, severity, -np.inf))
 
 

@@ -221,6 +221,10 @@ class _Parser:
             raise self.error(f"a '{wanted}' is missing")
         if token == ",":
             raise self.error("a comma is out of place; write decimals with a point")
+        if token == "=":
+            raise self.error("a comparison is written as ==, <= or >=")
+        if token in ("and", "or", "&", "|"):
+            raise self.error("conditions are joined as (a > 0)*(b < 1) for and, and by + for or")
         if re.match(r"[\w(]", token):
             raise self.error(f"an operator, such as *, is missing before {quoted(token)}")
         raise self.error(f"{quoted(token)} is not allowed here")

@@ -28,7 +28,7 @@ class Panel(Section):
     """One panel of a plot."""
 
     runs: str | list[str] | dict[str, str | RunStyle | None] = []
-    """Ensembles or sweeps: a list, or a mapping to a label or to `{label, color}`."""
+    """Runs or groups: a list, or a mapping to a label or to `{label, color}`. `null` drops one."""
     x: Expression | None = None
     """An expression. A grid axis gives lines, one for each value of a second, short axis."""
     y: Expression | list[Expression] | dict[str, Expression | None] = []

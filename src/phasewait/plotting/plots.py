@@ -18,7 +18,7 @@ from matplotlib.transforms import offset_copy
 from phasewait.ensembles.claims import Claim
 from phasewait.ensembles.table import Table
 from phasewait.plotting import symbols
-from phasewait.plotting.panel import Panel
+from phasewait.plotting.panel import Limits, Panel
 from phasewait.plotting.points import Points, choose_points
 from phasewait.plotting.series import Series, all_series
 from phasewait.plotting.style import (
@@ -34,7 +34,7 @@ from phasewait.plotting.style import (
 from phasewait.support.arrays import Floats
 from phasewait.support.csv import safe_cell
 
-_PANEL_HEIGHT, _STRIP_HEIGHT = 2.4, 0.8  # inches
+_PANEL_HEIGHT, _STRIP_HEIGHT, _LEAST_WIDTH = 2.4, 0.8, 2.2  # inches
 _BINS = 50
 _LEGEND_LINES = 5  # a longer legend gets two columns
 
@@ -81,6 +81,8 @@ def points_as_csv(panels: Sequence[FilledPanel]) -> Iterator[str]:
 def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
     """Up to three panels stand side by side. If all have the same legend, it is shown once."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    width, own_height = own_size() or (min(PAGE_WIDTH, 3.5 * columns), None)
+    columns = min(columns, max(1, int(width / _LEAST_WIDTH)))
     rows = math.ceil(len(panels) / columns)
     strip = _STRIP_HEIGHT * any(filled.panel.magnify for filled in panels)
     with styled_figure(1) as figure:
@@ -107,7 +109,7 @@ def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
                 top.set_title(heading)
         legend_height = _add_legends(figure, legends, columns)
         height = 0.3 * bool(title) + (_PANEL_HEIGHT + strip) * rows + legend_height
-        figure.set_size_inches(own_size() or (min(PAGE_WIDTH, 3.5 * columns), height))
+        figure.set_size_inches(width, own_height if own_height and len(panels) == 1 else height)
         if title:
             figure.suptitle(literal(title))
     return figure
@@ -118,19 +120,23 @@ def _draw_panel(axes: Axes, filled: FilledPanel, with_colour_bar: bool = True) -
     panel, series = filled.panel, all_series(filled.panel, filled.runs)
     is_heat_map = _is_heat_map(filled)
     x, y = np.concatenate([one.data["x"] for one in series]), series[0].y
-    axes.set_xscale(panel.xscale or even_scale(x))
-    axes.set_yscale(panel.yscale or (even_scale(y) if is_heat_map else "linear"))
+    axes.set_xscale(panel.xscale or _even_scale(x, panel.xlim))
+    axes.set_yscale(panel.yscale or (_even_scale(y, panel.ylim) if is_heat_map else "linear"))
 
     if not any(one.is_drawn(panel).any() for one in series):
         axes.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
         axes.text(0.5, 0.5, "no points to show", ha="center", transform=axes.transAxes)
     elif panel.z:
-        drawn = _draw_heat_map(axes, series[0]) if is_heat_map else _draw_coloured(axes, series)
+        first = filled.runs[series[0].run]
+        drawn = _draw_heat_map(axes, first) if is_heat_map else _draw_coloured(axes, series)
         if with_colour_bar:
             axes.figure.colorbar(drawn, ax=axes, pad=0.02, label=symbols.expression(panel.z))
     elif panel.series:
         for one in series:
-            (_draw_line if one.is_line else _draw_cloud)(axes, one)
+            if one.is_line:
+                _draw_line(axes, one, filled.runs[one.run])
+            else:
+                _draw_cloud(axes, one)
     else:
         _draw_histograms(axes, series)
     if filled.claim:
@@ -153,11 +159,18 @@ def _ylabel(panel: Panel) -> str:
     return symbols.expression(label) if label == expression else literal(label)
 
 
-def _draw_line(axes: Axes, series: Series) -> None:
-    order = np.argsort(series.data["x"])
-    marker = series.marker if len(order) < 20 else ""
-    style = {"color": series.colour, "ls": series.dashes, "marker": marker, "ms": 3}
-    axes.plot(series.data["x"][order], series.y[order], **style)
+def _draw_line(axes: Axes, series: Series, points: Points) -> None:
+    """A short line shows its points, and any line those that stand alone between two gaps."""
+    on_line = ~series.data["added"] & np.isfinite(series.data["x"])
+    if points.x_axis is None or not on_line.any():
+        return
+    x = points.values_along(points.x_axis, series.data["x"][on_line])
+    y = np.full(len(x), np.nan)
+    y[np.searchsorted(x, series.data["x"][on_line])] = series.y[on_line]
+    is_gap = np.pad(np.isnan(y), 1, constant_values=True)
+    shown = (is_gap[:-2] & is_gap[2:]) | (len(x) < 20)
+    style = {"color": series.colour, "ls": series.dashes, "ms": 3, "markevery": shown}
+    axes.plot(x, y, marker=series.marker if shown.any() else "", **style)
 
 
 def _draw_cloud(axes: Axes, series: Series) -> None:
@@ -189,12 +202,14 @@ def _is_heat_map(filled: FilledPanel) -> bool:
     return has_area and len(np.unique(places, axis=0)) == len(places)
 
 
-def _draw_heat_map(axes: Axes, series: Series) -> Any:
-    data = series.data[~series.data["added"] & np.isfinite(series.data["x"] + series.y)]
-    xs, columns = np.unique(data["x"], return_inverse=True)
-    ys, rows = np.unique(data["y"][:, 0], return_inverse=True)
+def _draw_heat_map(axes: Axes, points: Points) -> Any:
+    assert points.x_axis is not None and points.y_axis is not None
+    data = points.data[~points.data["added"]]
+    data = data[np.isfinite(data["x"] + data["y"][:, 0])]
+    x, y = data["x"], data["y"][:, 0]
+    xs, ys = points.values_along(points.x_axis, x), points.values_along(points.y_axis, y)
     cells = np.full((len(ys), len(xs)), np.nan)
-    cells[rows, columns] = data["z"]
+    cells[np.searchsorted(ys, y), np.searchsorted(xs, x)] = data["z"]
     edges = _cell_edges(xs, axes.xaxis), _cell_edges(ys, axes.yaxis)
     return axes.pcolormesh(*edges, cells, rasterized=True)
 
@@ -249,7 +264,21 @@ def _notes(filled: FilledPanel) -> dict[str, Artist]:
         notes[f"a subsample: {kept:,} of {selected:,} networks"] = Line2D([], [], ls="")
     if undefined := sum(run.undefined for run in runs):
         notes[f"{undefined:,} not converged, undefined or off the scale"] = Line2D([], [], ls="")
+    outside = np.concatenate([_outside_limits(filled.panel, run.data) for run in runs])
+    if len(outside):
+        violators = f", {outside.sum():,} of them violators" if filled.claim else ""
+        notes[f"{len(outside):,} beyond the limits of the axes{violators}"] = Line2D([], [], ls="")
     return notes
+
+
+def _outside_limits(panel: Panel, data: np.ndarray) -> np.ndarray:
+    """For each network that `xlim` or `ylim` cuts off, whether it violates the marked claim."""
+    is_outside = np.zeros(len(data), bool)
+    for values, limits in ((data["x"][:, None], panel.xlim), (data["y"], panel.ylim)):
+        low, high = limits or (None, None)
+        low, high = sorted([-np.inf if low is None else low, np.inf if high is None else high])
+        is_outside |= ((values < low) | (values > high)).any(axis=1)
+    return data["violates"][is_outside]
 
 
 def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], columns: int) -> float:
@@ -259,9 +288,9 @@ def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], colu
     first, *others = legends.values()
     if others and all(list(other) == list(first) for other in others):
         if first:
-            place: dict[str, Any] = {"loc": "outside lower center", "ncols": min(len(first), 3)}
+            place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
             figure.legend(list(first.values()), list(first), **place, **style)
-        return line * math.ceil(len(first) / 3)
+        return line * math.ceil(len(first) / columns)
     lines = []
     for axes, keys in legends.items():
         style["ncols"] = 2 if len(keys) > _LEGEND_LINES and columns < 3 else 1
@@ -273,8 +302,10 @@ def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], colu
     return line * sum(max(lines[i : i + columns]) for i in range(0, len(lines), columns))
 
 
-def even_scale(values: Floats) -> str:
-    """Logarithmic if the values are spread more evenly that way."""
+def _even_scale(values: Floats, limits: Limits | None) -> str:
+    """Logarithmic if the values are spread more evenly that way, and the limits allow it."""
+    if any(end is not None and end <= 0 for end in limits or ()):
+        return "linear"
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 20 * distinct[0]:
         return "linear"

@@ -10,6 +10,7 @@ from phasewait.ensembles.columns import PARAMETER, columns_in
 from phasewait.ensembles.table import Table
 from phasewait.ensembles.verdicts import judge
 from phasewait.model.expression import parse
+from phasewait.model.parameters import resolve
 from phasewait.model.schema import Description
 from phasewait.plotting.panel import Panel
 from phasewait.support.arrays import Flags, Floats, Integers
@@ -30,9 +31,26 @@ class Points:
     description: Description
     x_axis: int | None  # which grid axis `x` is, if it is one
     y_axis: int | None
+    strides: Integers  # of each grid axis: 1 if all its values are kept, 2 for every other, …
     selected: int = 0  # by `where`
     undefined: int = 0
     violations: int = 0
+
+    def values_along(self, axis: int, shown: Floats) -> Floats:
+        """The values of a thinned grid axis from the least to the most of those `shown`, in order.
+
+        They include those that `where` has left out, so that a line or a map has a gap there.
+        """
+        shape, first = self.description.grid_shape, self.data["row"][0] % self.description.grid_size
+        place = list(np.unravel_index(first, shape))
+        stride = self.strides[axis]
+        place[axis] = np.arange(place[axis] % stride, shape[axis], stride)
+        medians = np.full(len(self.description.random), 0.5)
+        parameters = resolve(self.description, {}, medians, np.ravel_multi_index(place, shape))
+        values = parameters[self.description.axes[axis]]
+        if not np.isin(shown, values).all():  # the axis depends on other parameters
+            return np.unique(shown)
+        return np.unique(values[(shown.min() <= values) & (values <= shown.max())])
 
 
 def choose_points(panel: Panel, tables: Iterable[Table], most: int, claim: Claim | None) -> Points:
@@ -41,24 +59,25 @@ def choose_points(panel: Panel, tables: Iterable[Table], most: int, claim: Claim
     The draws are independent, so the first stand for all. But the rows run through the whole grid
     before the second draw starts, so a grid that is too large is thinned evenly.
     """
-    points, stride = None, 1
+    points, most_violators = None, max(1, most // 10) if claim else 0
     for table in tables:
         found = _evaluate(panel, table, claim)
         if points is None:
             only_y = next(iter(panel.series.values())) if len(panel.series) == 1 else None
             axes = _grid_axis(panel.x, table), _grid_axis(only_y, table)
-            points, worst = Points(found[:0], table.description, *axes), found[:0]
+            strides = np.ones(len(table.description.axes), int)
+            points, worst = Points(found[:0], table.description, *axes, strides), found[:0]
         is_drawn = _can_be_drawn(panel, found)
         points.selected += len(found)
         points.undefined += int(np.sum(~is_drawn))
         points.violations += int(found["violates"].sum())
 
-        kept = np.concatenate([points.data, found])
-        kept, stride = _thinned(kept, points.description.grid_shape, stride, most)
-        points.data = kept[:most]
+        points.data = np.concatenate([points.data, found])
+        _thin(points, most if points.selected <= most else max(1, most - most_violators))
+        points.data = points.data[:most]
         worst = np.concatenate([worst, found[found["violates"] & is_drawn]])
         # Violators may take a tenth of the places, so that the subsample still shows the rest.
-        worst = worst[np.argsort(-worst["severity"], kind="stable")[: max(1, most // 10)]]
+        worst = worst[np.argsort(-worst["severity"], kind="stable")[:most_violators]]
 
     assert points is not None  # a run has at least one row
     is_worst = np.isin(points.data["row"], worst["row"])
@@ -82,7 +101,8 @@ def _evaluate(panel: Panel, table: Table, claim: Claim | None) -> np.ndarray:
         found["y"][:, series] = _values(table, expression, panel.yscale)
     found["z"] = _values(table, panel.z, None)
     # A network that did not converge keeps its place on a grid, so that it leaves a gap there.
-    found["z" if panel.z else "y" if panel.series else "x"][table.status != 0] = np.nan
+    dependent = "z" if panel.z else "y"
+    found[dependent if panel.series else "x"][table.status != 0] = np.nan
     for index, axis in enumerate(axes):
         found["grid"][:, index] = table.parameters[axis]
     if claim:
@@ -115,16 +135,13 @@ def _grid_axis(expression: str | None, table: Table) -> int | None:
     return axes.index(columns) if columns in axes else None
 
 
-def _thinned(
-    kept: np.ndarray, shape: tuple[int, ...], stride: int, most: int
-) -> tuple[np.ndarray, int]:
-    """Keep each `stride`-th value of every long axis, and double it until one grid fits."""
-    size = int(np.prod(shape))
-    while size > most and len(kept):
-        indices: Integers = np.array(np.unravel_index(kept["row"] % size, shape))
-        long_axes = indices[np.array(shape) > SHORT_AXIS]
-        kept = kept[((long_axes - long_axes[:, :1]) % stride == 0).all(axis=0)]
-        if np.sum(kept["row"] < size) <= most or stride >= max(shape):
+def _thin(points: Points, most: int) -> None:
+    """Halve the number of values on the longest axis, until one draw has `most` points or fewer."""
+    shape, size = np.array(points.description.grid_shape), points.description.grid_size
+    while size > most and len(points.data):
+        indices = np.array(np.unravel_index(points.data["row"] % size, shape))  # (axis, network)
+        is_kept = (indices - indices[:, :1]) % points.strides[:, None] == 0
+        points.data = points.data[is_kept.all(axis=0)]
+        if np.sum(points.data["row"] < size) <= most:
             break
-        stride *= 2
-    return kept, stride
+        points.strides[np.argmax(shape / points.strides)] *= 2

@@ -1,17 +1,18 @@
 """The points of a panel, sorted into what is drawn in one style: a line, a cloud or a histogram."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.colors import to_rgba_array
 
 from phasewait.plotting import symbols
 from phasewait.plotting.panel import Panel
 from phasewait.plotting.points import SHORT_AXIS, Points
-from phasewait.plotting.style import literal
+from phasewait.plotting.style import ORANGE, literal
 from phasewait.support.arrays import Flags, Floats
 
 _DASHES, _MARKERS = ("-", "--", ":", "-."), ("o", "^", "s", "D", "v", "P")
@@ -32,8 +33,9 @@ class Series:
     marker: str = "o"
 
     def is_drawn(self, panel: Panel) -> Flags:
-        needed = [self.data["x"], *[self.y] * bool(panel.series), *[self.data["z"]] * bool(panel.z)]
-        return np.logical_and.reduce(np.isfinite(needed))
+        has_y = np.isfinite(self.y) | (not panel.series)
+        has_z = np.isfinite(self.data["z"]) | (not panel.z)
+        return np.isfinite(self.data["x"]) & has_y & has_z
 
 
 def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
@@ -44,7 +46,7 @@ def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
     """
     names = list(panel.series) or [""]
     found, keys = [], []
-    for (run, points), (column, name) in product(runs.items(), enumerate(names)):
+    for (run, points), (column, name) in itertools.product(runs.items(), enumerate(names)):
         for level, rows, is_line in _lines(panel, points):
             data = points.data[rows]
             y = data["y"][:, column] if panel.series else np.full(len(data), np.nan)
@@ -98,6 +100,13 @@ def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, An
     cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
     if len(values) > len(cycle):
         cycle = list(mpl.color_sequences["tab10"])
+    if own := [style.color for style in panel.styles.values() if style.color]:
+        # The runs without a colour of their own get those that are least like the others'.
+        taken = to_rgba_array(own)
+        choices = [*cycle, ORANGE]
+        choices.sort(key=lambda x: -np.linalg.norm(taken - to_rgba_array(x), axis=1).min())
+        uncoloured = [run for run, style in panel.styles.items() if not style.color]
+        return dict(zip(uncoloured, itertools.cycle(choices)))
     if coloured == "level" or len(values) > len(cycle):
         cycle = list(mpl.colormaps["viridis"](np.linspace(0, 0.85, len(values))))
     return dict(zip(values, cycle, strict=False))

@@ -82,12 +82,15 @@ def read_style(text: str, file: str) -> dict[str, Any]:
             cause = f"Matplotlib has no setting {quoted(key)}{suggestion(key, mpl.rcParams)}"
             raise InputError(cause, file, number) from None
         except ValueError as error:
-            raise InputError(str(error), file, number) from None
+            hint = '. A # starts a comment, unless it is in "quotes"' if "#" in line else ""
+            raise InputError(f"{error}{hint}", file, number) from None
     return dict(settings)
 
 
 def use_style(settings: Mapping[str, Any]) -> None:
     """Put a user's settings over ours, for all figures that this process draws."""
+    growth = settings.get("font.size", _SETTINGS["font.size"]) / _SETTINGS["font.size"]
+    _SETTINGS.update({key: growth * _SETTINGS[key] for key in ("axes.titlesize", "axes.labelsize")})
     _SETTINGS.update(settings)
 
 

@@ -99,7 +99,7 @@ class Config:
         """A fault under `keys`, at its line in the last of the files that come closest to it."""
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
         if closest.name == str(DEFAULTS):
-            cause += f". To change this default, give `{keys[1]}` in your config, or set it to null"
+            cause += f" (to change this default, give all of `{keys[1]}` in your config, or null)"
         path = ".".join(key for key in keys if isinstance(key, str))
         return closest.error(f"{path}: {cause}", keys)
 

@@ -209,7 +209,7 @@ class Figures(Section):
     formats: Format | Annotated[list[Format], Field(min_length=1)] = ["pdf", "png"]
     """Any of `pdf`, `png` and `svg`. Default: the first two."""
     style: str | None = None
-    """A Matplotlib style sheet, which goes over our style. Its `figure.figsize` sizes `plots`."""
+    """A Matplotlib style sheet, laid over ours. `figure.figsize` sets the plots' width."""
     distributions: str = "triangle_weak"
     """The ensemble whose first stored network the figure of ψ and Ψ shows."""
 

@@ -1,6 +1,7 @@
 """The config's `claims` and `plots`, checked against the columns of its runs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from phasewait.ensembles.claims import Claim
 from phasewait.ensembles.columns import MissingColumn, columns_in, name_of
@@ -15,7 +16,6 @@ from phasewait.workflow.planned import PlannedRun
 from phasewait.workflow.settings import ClaimEntry
 
 GROUPS = ("ensembles", "sweeps", "atlas")
-_RESOLVED = "sigma_psi_resolved"
 
 Keys = tuple[str | int, ...]
 
@@ -48,13 +48,26 @@ def plan_audit(
     in_full = [claim for claim in own if _has_columns(claim, run.columns)]
     is_ensemble, settings = run.kind == "ensembles", config.settings.audit
     return PlannedAudit(
-        title=run.title,
+        title=_unique_name(config, run),
         is_ensemble=is_ensemble,
         claims=in_full,
         subsample_claims=[claim for claim in own if claim not in in_full],
         subsample=settings.subsample * is_ensemble,
         verified=settings.verified * is_ensemble,
     )
+
+
+def _unique_name(config: Config, run: PlannedRun) -> str:
+    is_taken = run.kind != "ensembles" and config.settings.ensembles.get(run.title)
+    return f"{run.kind}/{run.title}" if is_taken else run.title
+
+
+def _columns_for(claim: Claim, run: PlannedRun) -> list[str]:
+    """For the paper's claim that σ ≥ σ̂_ψ, the audit of an ensemble computes σ̂_ψ itself."""
+    has_subsample = run.kind == "ensembles" and claim.name == "resolved"
+    if has_subsample and claim.in_symbols == "σ ≥ σ̂_ψ":
+        return [*run.columns, "sigma_psi_resolved"]
+    return run.columns
 
 
 def _runs_of(
@@ -65,11 +78,10 @@ def _runs_of(
     if claim.is_default:  # it must suit any config, so it passes over what it cannot be tried on
         named = [run for run in runs if run.kind in ("ensembles", "atlas")]
         named = [run for run in named if {run.kind, run.title} & set(names or ())]
-        more = {"ensembles": [_RESOLVED], "atlas": []}
-        return [run for run in named if _has_columns(claim, run.columns + more[run.kind])]
+        return [run for run in named if _has_columns(claim, _columns_for(claim, run))]
     if names is None:
         with config.located(*keys):
-            chosen = [run for run in runs if _has_columns(claim, run.columns)]
+            chosen = [run for run in runs if _has_columns(claim, _columns_for(claim, run))]
         if chosen:
             return chosen
         # The run that has the most columns is the likeliest to have the one that was meant.
@@ -80,7 +92,7 @@ def _runs_of(
     if not chosen:
         raise config.error("there is no run to try it on", "claims", claim.name)
     for run in chosen:
-        _check(config, claim.holds, run, keys)
+        _check(config, claim.holds, replace(run, columns=_columns_for(claim, run)), keys)
     return chosen
 
 
@@ -128,7 +140,9 @@ def plan_plot(
         expressions += [("y", y) for y in panel.series.values()]
         if panel.mark is not None:
             if panel.mark not in by_name:
-                cause = f"there is no claim {quoted(panel.mark)}{suggestion(panel.mark, by_name)}"
+                is_removed = panel.mark in config.settings.claims
+                hint = "; remove this `mark` too" if is_removed else suggestion(panel.mark, by_name)
+                cause = f"there is no claim {quoted(panel.mark)}{hint}"
                 raise config.error(cause, *keys, "mark")
             marked[panel.mark] = Claim(panel.mark, by_name[panel.mark].holds)
             expressions.append(("mark", marked[panel.mark].holds))
@@ -138,7 +152,8 @@ def plan_plot(
             with config.located(*keys, "runs", name):
                 found = _named(name, runs)
             # If an ensemble and a sweep share a name, that name stands for the ensemble.
-            members = {run.title: run for run in found} if name in GROUPS else {name: found[0]}
+            members = {_unique_name(config, run): run for run in found}
+            members = members if name in GROUPS else {name: found[0]}
             for member, run in members.items():
                 styles[member], paths[member] = style, run.path
                 for key, expression in expressions:

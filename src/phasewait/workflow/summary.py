@@ -58,7 +58,7 @@ def summarise(
         "Networks that did not converge": "\n".join(warnings),
         **on_the_paper,
         "Claims": _claims(tallies),
-        "Counterexamples": _counterexamples(counterexamples),
+        "Counterexamples": _counterexamples(counterexamples) if tallies else "",
         "Ensembles": _ensembles([run for run in runs if run.is_ensemble]),
     }
     lead = (

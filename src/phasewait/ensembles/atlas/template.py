@@ -30,8 +30,11 @@ def edges_as_text(edges: Edges) -> str:
     return " ".join(f"{i}-{j}" for i, j in edges)
 
 
-def on_graph(template: Description, edges: Edges) -> Description:
-    """The random networks on one graph. `E_i` becomes `E_0`, `E_1`, …, and `f_ij` `f_01`, …."""
+def on_graph(template: Description, edges: Edges, number: int | None = None) -> Description:
+    """The random networks on one graph. `E_i` becomes `E_0`, `E_1`, …, and `f_ij` `f_01`, ….
+
+    Its `number`, if one is given, becomes a parameter, which a claim may name.
+    """
     content = template.content.model_dump(exclude_defaults=True, warnings=False)
     states = sorted({state for edge in edges for state in edge})
     copies = {None: [(0, 0)], "state": [(i, i) for i in states], "edge": edges}
@@ -40,6 +43,8 @@ def on_graph(template: Description, edges: Edges) -> Description:
         for name, entry in content.get("parameters", {}).items()
         for i, j in copies[_owner(name)]
     }
+    if number is not None:
+        content["parameters"].setdefault(GRAPH, number)
     if energy := template.content.energies.get("i"):
         content["energies"] = {i: _numbered(energy, i, i) for i in states}
     (edge,) = content["edges"]

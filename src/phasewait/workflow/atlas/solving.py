@@ -29,9 +29,10 @@ class WorstCase:
 
     @property
     def file(self) -> str:
-        """Those of the conjecture are named after its estimator."""
-        name = self.candidate.claim.name
-        stem = "sigma_psi_averaged" if name == CONJECTURE else file_name(name)
+        """Those of the paper's conjecture are named after its estimator."""
+        claim = self.candidate.claim
+        is_the_papers = (claim.name, claim.in_symbols) == (CONJECTURE, "σ ≥ σ̂_Ψ")
+        stem = "sigma_psi_averaged" if is_the_papers else file_name(claim.name)
         return f"{stem}-{self.graph.number}.yaml"
 
 
@@ -73,6 +74,8 @@ def worst_cases(
         failing.sort(key=lambda graph: -graph.claims[claim.name].worst[0].severity)
         for graph in failing[:most]:
             row = graph.claims[claim.name].violators[0]
-            network = Family(on_graph(template, graph.edges)).draw(seed, row, row + 1)[0]
+            network = Family(on_graph(template, graph.edges, graph.number)).draw(
+                seed, row, row + 1
+            )[0]
             place = f"graph {graph.number}, row {row}"
             yield WorstCase(graph, confirm_violator(network, claim, custom, place))

@@ -14,6 +14,16 @@ from phasewait.workflow.planned import PlannedRun
 
 # The figures that have a rule of their own, since they are no plots of the rows of a run.
 FIGURES = ("figure1", "figure2", "figure4", "kinetics", "record_lengths", "estimators", "scheme")
+_LABELS = {
+    "diamond_indigo": "Diamond, weak",
+    "diamond_blue": "Diamond, strong",
+    "triangle_weak": "Triangle, weak",
+    "triangle_strong": "Triangle, strong",
+    "triangle_weak_std": "Triangle, weak (s.d.)",
+    "triangle_strong_std": "Triangle, strong (s.d.)",
+    "six_state_random": "Six states",
+    "seven_state_random": "Seven states",
+}
 
 
 def example_networks(config: Config) -> dict[str, Description]:
@@ -50,7 +60,7 @@ def conjecture_plot(
     """σ̂_Ψ/σ in every ensemble, and three estimators over the two axes of the map."""
     mark = CONJECTURE if CONJECTURE in config.default_claims else None
     labels = {
-        run.title: run.title.replace("_", " ")
+        run.title: _LABELS.get(run.title, run.title)
         for run in ensembles.values()
         if "sigma_psi_averaged" in run.columns
     }
@@ -59,9 +69,9 @@ def conjecture_plot(
     x, y = (name_of(PARAMETER + axis, grid.columns) for axis in grid.description.axes)
     on_map: dict[str, Any] = {"runs": grid.path, "x": x, "y": y}
     maps = [
-        Panel(**on_map, z=ratio, mark=mark, title="no bound"),
-        Panel(**on_map, z="sigma_psi_resolved/results.sigma", title="proven"),
-        Panel(**on_map, z="sigma_pk/results.sigma", title="proven"),
+        Panel(**on_map, z=ratio, mark=mark, title=r"$\hat\sigma_\Psi$ is no bound"),
+        Panel(**on_map, z="sigma_psi_resolved/results.sigma", title=r"$\hat\sigma_\psi$ is one"),
+        Panel(**on_map, z="sigma_pk/results.sigma", title=r"$\hat\sigma_{pk}$ is one"),
     ]
     return PlotEntry(panels=[histogram] * bool(labels) + maps)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasewait.ensembles.claims import CONJECTURE
+from phasewait.ensembles.claims import Claim
 from phasewait.workflow.findings import worst_ratio
 from phasewait.workflow.markdown import literal, markdown_table
 from phasewait.workflow.paper.reference import DIAMONDS, ENSEMBLES, TRIANGLES
@@ -25,6 +25,7 @@ class Statement(NamedTuple):
 
 def paper_sections(
     runs: Sequence[AuditedRun],
+    claims: Sequence[Claim],
     kinetics: Mapping[str, Results],
     boundaries: Mapping[str, Results],
     differences: Mapping[str, Sequence[str]],
@@ -34,7 +35,7 @@ def paper_sections(
     A run can neither confirm nor refute what the paper says of other networks than the run's.
     """
     ensembles = {run.title: run for run in runs if run.is_ensemble}
-    statements = [*_on_kinetics(kinetics, boundaries), *_on_entropy(ensembles)]
+    statements = [*_on_kinetics(kinetics, boundaries), *_on_entropy(ensembles, claims)]
     rows = [
         [text, found, "this run differs" if differences.keys() & set(subjects) else holds]
         for text, found, holds, subjects in statements
@@ -86,9 +87,13 @@ def _on_kinetics(
     ]
 
 
-def _on_entropy(ensembles: Mapping[str, AuditedRun]) -> list[Statement]:
-    def tried(claim: str, text: str, names: Sequence[str]) -> list[Statement]:
-        """The statement that a claim holds in these ensembles; none if it was not tried."""
+def _on_entropy(ensembles: Mapping[str, AuditedRun], claims: Sequence[Claim]) -> list[Statement]:
+    # A config may give one of our names to another inequality, so only what a claim says counts.
+    name_of = {claim.in_symbols: claim.name for claim in reversed(claims)}
+
+    def tried(inequality: str, remark: str, names: Sequence[str]) -> list[Statement]:
+        """The statement that it holds in these ensembles; none if it was not tried."""
+        claim, text = name_of.get(inequality), f"{inequality}{remark}"
         audits = [ensembles[name].audit for name in names if name in ensembles]
         tallies = [audit.claims[claim] for audit in audits if claim in audit.claims]
         violations = sum(tally.violations for tally in tallies)
@@ -96,23 +101,23 @@ def _on_entropy(ensembles: Mapping[str, AuditedRun]) -> list[Statement]:
         found = f"in all {decided:,} that were checked"
         if violations:
             found = f"violated by {violations:,} of {decided:,}, up to {worst_ratio(tallies)} times"
-        return [Statement(text, found, not violations, names)] * (decided > 0)
+        return [Statement(text, found, not violations, names)] if decided else []
 
     converged = sum(run.audit.networks - run.audit.unconverged for run in ensembles.values())
     triangles = [ensembles[name].first_rows() for name in TRIANGLES if name in ensembles]
     triangles = [table for table in triangles if "sigma_psi_averaged" in table.values]
     above = sum(int(table.exceeds("sigma_pk", "sigma_psi_averaged").sum()) for table in triangles)
     compared = sum(int(np.sum(table.status == 0)) for table in triangles)
-    conjecture = "Conjecture: σ ≥ σ̂_Ψ for the {} of Figure {} (eq. 15)"
+    conjecture = ", conjectured for the {} of Figure {} (eq. 15)"
     return [
         Statement(
             "10^5 random networks", f"{converged:,} converged", converged >= 10**5, ENSEMBLES
         ),
-        *tried("resolved", "σ ≥ σ̂_ψ (eq. 13)", ENSEMBLES),
-        *tried("pk", "σ ≥ σ̂_pk (eq. 16)", ENSEMBLES),
-        *tried("averaged_positive", "σ̂_Ψ ≥ 0 (eq. 15)", ENSEMBLES),
-        *tried(CONJECTURE, conjecture.format("diamonds", "3a"), DIAMONDS),
-        *tried(CONJECTURE, conjecture.format("three-state networks", "3b"), TRIANGLES),
+        *tried("σ ≥ σ̂_ψ", " (eq. 13)", ENSEMBLES),
+        *tried("σ ≥ σ̂_pk", " (eq. 16)", ENSEMBLES),
+        *tried("σ̂_Ψ ≥ 0", " (eq. 15)", ENSEMBLES),
+        *tried("σ ≥ σ̂_Ψ", conjecture.format("diamonds", "3a"), DIAMONDS),
+        *tried("σ ≥ σ̂_Ψ", conjecture.format("three-state networks", "3b"), TRIANGLES),
         Statement(
             "σ̂_pk is often below σ̂_Ψ, but not always (Figure 3b)",
             f"above it in {above:,} of {compared:,}",
