@@ -59,8 +59,6 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
 
 
 def kinsoft(folder: Path) -> None:
-    from hmmlearn.hmm import GaussianHMM
-
     traces = phasewait.read_traces(sorted(folder.glob("*.txt")), columns={"signal": "FRET E"})
     means, noise = starting_values(traces.samples, 3)
     scheme, column = ring(means, noise, 1.0), traces.samples[:, None]
@@ -69,10 +67,12 @@ def kinsoft(folder: Path) -> None:
     likelihood(start)  # which compiles, if this is the first run
     value, gradient = (timed(lambda f=f: f(start), 20)[1] for f in (likelihood.value, likelihood))
     result, seconds = timed(lambda: phasewait.fit(scheme, traces))
-    print(traces.describe(), result, sep="\n")
+    print(traces.describe(), phasewait.fit(scheme, traces, sensitivity=True), sep="\n")
     print(
         f"phasewait: likelihood {value:.2g} s, with gradient {gradient:.2g} s, fit {seconds:.2g} s"
     )
+
+    from hmmlearn.hmm import GaussianHMM
 
     for implementation in ("log", "scaling"):
         peer = GaussianHMM(3, n_iter=200, init_params="s", implementation=implementation)
@@ -92,7 +92,7 @@ def double_dot(*paths: Path) -> None:
     for path in paths:
         traces = phasewait.read_traces(path)
         scheme = ring(*starting_values(traces.samples, 3), 1.0, exposure=0.8, outliers=1e-3)
-        result, seconds = timed(lambda s=scheme, t=traces: phasewait.fit(s, t))
+        result, seconds = timed(lambda s=scheme, t=traces: phasewait.fit(s, t, sensitivity=True))
         print(f"{path.name}, fitted in {seconds:.1f} s", traces.describe(), result, "", sep="\n")
 
 
