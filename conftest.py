@@ -6,6 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from phasewait.support.errors import print_warnings
+
+collect_ignore_glob = ["tests/release/*files/*"]  # users' files, which only Snakemake can run
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -17,6 +21,12 @@ def user_directory(tmp_path, monkeypatch):
         shutil.copytree(Path(__file__).parent / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def _warnings_are_printed():
+    """As under a command, so that a test finds them on standard error."""
+    print_warnings()
 
 
 @pytest.fixture(autouse=True)

@@ -7,6 +7,6 @@ editors find them in `__init__.pyi`, which is also the list that the lazy loader
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -26,5 +26,6 @@ from .storage.sweep import sweep as sweep
 from .storage.tables import read_results as read_results
 from .support.accuracy import Status as Status
 from .support.errors import InputError as InputError
+from .support.errors import PhasewaitWarning as PhasewaitWarning
 
 __version__: str

@@ -68,6 +68,9 @@ def test_under_switches_psi_needs_phases_that_move_with_the_wait(capsys):
     moving, fixed = (phasewait.solve(network) for _ in range(2))
     assert eq_13(moving) == pytest.approx(moving.sigma_psi_resolved, rel=1e-7)
     fixed.psi(0.5, 0.1)
+    phases = moving.phase_quadrature(np.array([0.5]))[0]
+    moving.wait_quadrature()
+    moving.psi(0.5, phases)
     assert not capsys.readouterr().err
     # The functions of a sweep share one solution, so an earlier right use must hide no wrong one.
     for solution, name in ((fixed, "psi"), (moving, "psi_reversed")):

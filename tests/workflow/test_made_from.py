@@ -89,7 +89,7 @@ def test_an_input_that_was_made_anew_and_then_deleted(project):
 
 def test_results_outlast_a_change_of_code_if_asked_to(project):
     table, keep = "results/ensembles/diamond_blue.h5", ["--rerun-triggers", "mtime", "params"]
-    project.edit("src/phasewait/storage/sweep.py", "must be at least 1", "must be positive")
+    project.edit("src/phasewait/storage/sweep.py", "are more than the limit", "pass the limit")
     assert "shards/ensembles/diamond_blue/0-19.h5" in project.stale(table)
     assert project.stale(*keep) == set()
 
@@ -103,7 +103,7 @@ def test_results_outlast_a_change_of_code_if_asked_to(project):
 
 
 def test_a_change_of_code_that_costs_much_is_announced(project):
-    project.edit("src/phasewait/storage/sweep.py", "must be at least 1", "must be positive")
+    project.edit("src/phasewait/storage/sweep.py", "are more than the limit", "pass the limit")
     assert "--rerun-triggers" not in project.run(WEAK, "--dry-run")
     project.edit("src/phasewait/workflow/costs.py", "(2e-4, 1.5e-3)", "(20, 1.5e-3)")
     assert "about 20 CPU minutes of solving are done again" in project.run(WEAK, "--dry-run")

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from phasewait.support.errors import exit_on_error, warn
+from phasewait.support.errors import exit_on_error, print_warnings, warn
 from phasewait.support.fingerprint import script_fingerprint
 from phasewait.workflow.jobs import undated_copy
 from phasewait.workflow.leftovers import leftovers, leftovers_message
@@ -67,6 +67,7 @@ def check_before_first_job():
         check_inputs(plan, staleness.outdated)
 
 
+print_warnings()
 is_module = not workflow.modifier.is_main_snakefile()
 submission = Submission(workflow.is_main_process)
 with exit_on_error():

@@ -14,7 +14,7 @@ from phasewait.cli.reproduce import reproduce
 from phasewait.cli.search import search
 from phasewait.cli.simulate import simulate
 from phasewait.cli.sweep import sweep
-from phasewait.support.errors import exit_on_error
+from phasewait.support.errors import exit_on_error, print_warnings
 
 app = Typer(
     add_completion=False,
@@ -48,5 +48,6 @@ def phasewait(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without Greek must not end a run
         sys.stdout.reconfigure(errors="backslashreplace")
+    print_warnings()
     with exit_on_error():
         app(prog_name="phasewait")

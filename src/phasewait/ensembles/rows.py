@@ -4,6 +4,7 @@ import pickle
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import lru_cache, partial
 
 import numpy as np
@@ -57,6 +58,12 @@ def solve_rows(
             if len(waiting) > 4 * jobs:  # `map` would hold all results at once
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)
+    except (BrokenProcessPool, ConnectionError, EOFError):
+        raise InputError(
+            "a process of the sweep ended early. Unless memory ran out, your script lacks a guard: "
+            "where Python starts its processes afresh, each runs the script again, so call `sweep` "
+            'under `if __name__ == "__main__":`'
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

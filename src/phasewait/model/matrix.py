@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phasewait.model.expression import names_in, parse, tidy
-from phasewait.model.fields import MAX_EDGES, MAX_NAME_LENGTH, is_name
+from phasewait.model.fields import MAX_EDGES, MAX_NAME_LENGTH, MAX_STATES, is_name
 from phasewait.model.file import single_network
 from phasewait.model.network import Network
 from phasewait.model.program import evaluate
@@ -106,6 +106,8 @@ def _square(rates: Any) -> np.ndarray:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         found = f"the shape {matrix.shape}" if matrix.ndim else type(rates).__name__
         raise InputError(f"rates: expected a square matrix, as an array or lists, not {found}")
+    if len(matrix) > MAX_STATES:
+        raise InputError(f"rates: {len(matrix):,} states are more than the limit of {MAX_STATES}")
     return matrix
 
 

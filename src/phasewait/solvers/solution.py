@@ -111,7 +111,7 @@ class Solution:
             waits if network.period is None or np.isfinite(self.sigma_psi_averaged) else None
         )
         self._fitted: FittedRule | None = None
-        self._sums_on_fixed_phases = False  # going by the rule that was last asked for
+        self._sums_on_fixed_phases: bool | None = None  # going by the last rule for the phases
 
     @cached_property
     def activity(self) -> float:
@@ -222,7 +222,8 @@ class Solution:
         >>> (weights @ solution.psi_averaged(waits).sum(axis=-1)).round(5)
         array([1., 1., 1., 1.])
         """
-        self._sums_on_fixed_phases = True
+        if self._sums_on_fixed_phases is None:  # the phases will be the user's own
+            self._sums_on_fixed_phases = True
         self._fitted = self._fitted or self._fit_wait_rule()
         return self._fitted.waits.copy(), self._fitted.weights.copy()
 

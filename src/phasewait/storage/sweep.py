@@ -25,6 +25,7 @@ from phasewait.storage.distributions import write_distributions
 from phasewait.storage.files import create, read_provenance
 from phasewait.storage.tables import failures, write_tables
 from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
+from phasewait.support.arguments import MOST_SEED, whole_number
 from phasewait.support.atomic import protect_input
 from phasewait.support.errors import InputError, warn
 
@@ -87,8 +88,8 @@ def sweep(
     chosen = computed(quantities, resolved)
     if isinstance(network, str | PathLike):
         protect_input(network, output)
-    if samples < 1 or jobs < 1:
-        raise InputError("the numbers of samples and of jobs must be at least 1")
+    samples, jobs = whole_number("samples", samples), whole_number("jobs", jobs)
+    seed = whole_number("seed", seed, 0, MOST_SEED)
     family = load_family(network, parameters)
     rows = range(family.description.rows(samples))
     if rows.stop > MOST_ROWS:
@@ -153,7 +154,5 @@ def write_solution(
 
 
 def provenance(family: Family, seed: int, rtol: float, first_row: int) -> dict[str, Any]:
-    if not 0 <= seed < 2**63:
-        raise InputError(f"the seed is {seed}, but must lie between 0 and 2^63")
     network = family.description.canonical_yaml()
     return {"network": network, "seed": seed, "rtol": rtol, "first_row": first_row}

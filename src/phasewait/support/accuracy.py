@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from numbers import Real
 from typing import Any
 
 from phasewait.support.errors import InputError
@@ -75,5 +76,5 @@ def exceeds(values: Mapping[str, Any], errors: Mapping[str, Any], larger: str, s
 
 
 def check_rtol(rtol: float) -> None:
-    if not 0 < rtol < 1:
-        raise InputError(f"rtol is {rtol}, but must lie between 0 and 1")
+    if not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
+        raise InputError(f"rtol is {rtol!r}, but must lie between 0 and 1")

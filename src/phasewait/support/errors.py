@@ -1,9 +1,14 @@
 """The errors and warnings that reach users."""
 
+import inspect
 import sys
+import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 BAD_INPUT, NOT_ACCURATE = 2, 3  # exit statuses
 
@@ -45,8 +50,44 @@ class Contradiction(Exception):
         return f"{self.args[0]}. This is a fault in phasewait, not in your input; please report it"
 
 
+class PhasewaitWarning(UserWarning):
+    """Something about the input or a result that you should know, but that stops nothing.
+
+    Attributes
+    ----------
+    args : tuple
+        Holds the message.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=PhasewaitWarning):
+    ...     warn("this is not shown")
+    """
+
+
 def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    """Issue a `PhasewaitWarning`, at the line of the user's code that led to it."""
+    package, level = str(Path(__file__).parents[1]), 1
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if not frame.f_code.co_filename.startswith(package):
+            break
+        level += 1
+    warnings.warn(message, PhasewaitWarning, stacklevel=level)
+
+
+def print_warnings() -> None:
+    """From now on, print each of our warnings as a plain line, as the commands do."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, PhasewaitWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            show_others(message, category, *place, **more)
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", PhasewaitWarning)
 
 
 @contextmanager

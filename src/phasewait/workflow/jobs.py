@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from phasewait.support.atomic import whole_file, write_text
-from phasewait.support.errors import InputError, exit_on_error
+from phasewait.support.errors import InputError, exit_on_error, print_warnings
 from phasewait.support.fingerprint import code_fingerprint, source_fingerprint
 from phasewait.workflow.layout import LOGS_ARE_SHOWN, SCRATCH
 from phasewait.workflow.made_from import fields_named
@@ -50,6 +50,7 @@ def logged(snakemake: Any) -> Iterator[None]:
     records cannot, so the job stops if they have changed since: its parameters would be a lie.
     """
     gc.freeze()  # or the garbage collector searches all imported modules, again and again
+    print_warnings()
     messages = io.StringIO()
     try:
         with redirect_stderr(messages), _exit_on_any_error():
@@ -58,10 +59,10 @@ def logged(snakemake: Any) -> Iterator[None]:
             yield
             _check_files(snakemake.params)
     except BaseException:
-        _hand_in(snakemake.log[0], messages.getvalue())
+        _write_log(snakemake.log[0], messages.getvalue())
         raise
     cost = f"finished in {time.process_time():.2f} s of CPU time{_peak_memory()}\n"
-    _hand_in(snakemake.log[0], messages.getvalue(), cost)
+    _write_log(snakemake.log[0], messages.getvalue(), cost)
     gc.freeze()  # and again at exit, which would take a tenth of a short job's time
 
 
@@ -78,7 +79,7 @@ def _exit_on_any_error() -> Iterator[None]:
         sys.exit(1)
 
 
-def _hand_in(log: str, messages: str, cost: str = "") -> None:
+def _write_log(log: str, messages: str, cost: str = "") -> None:
     is_shown = LOGS_ARE_SHOWN in os.environ
     try:
         Path(log).write_text(messages + cost, encoding="utf-8", errors="backslashreplace")

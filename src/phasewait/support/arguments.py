@@ -1,0 +1,22 @@
+"""Checks on the arguments of public functions, which the commands get from their options' types."""
+
+from numbers import Integral, Real
+from typing import Any
+
+from phasewait.support.errors import InputError
+
+MOST_SEED = 2**63 - 1  # HDF5 stores it as a signed integer of 64 bits
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """The value as an integer. As on the command line, 1e6 counts as one.
+
+    >>> whole_number("samples", 1e6)
+    1000000
+    """
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_whole = is_number and (isinstance(value, Integral) or float(value).is_integer())
+    if not is_whole or value < least or (most is not None and value > most):
+        allowed = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number, {allowed}, but is {value!r}")
+    return int(value)
