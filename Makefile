@@ -36,6 +36,7 @@ docs: install
 		--conf-dir docs --doctree-dir site/.doctrees . site
 
 pictures: paper
+	$(REPRODUCE) --directory examples/uncertainty
 	$(BIN)/python docs/pictures.py
 
 lint: install

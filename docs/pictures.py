@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from page_examples import PAGES, ROOT, run_examples
 from PIL import Image
 
+_RESULTS = ROOT / "results", ROOT / "examples/uncertainty/results"
 _WIDTH = 1200  # pixels; with 256 colours, that keeps the repository small
 _SUMMARY_HEADINGS = (
     "# Summary",
@@ -35,7 +36,7 @@ def renew(page: Path, folder: Path) -> None:
             shutil.copytree(ROOT / part, folder / part)
         run_examples(page, folder)
     for name in names:
-        made = [*folder.rglob(name), *(ROOT / "results").rglob(name)]
+        made = [path for place in (folder, *_RESULTS) for path in place.rglob(name)]
         if not made:
             raise SystemExit(f"{page.name} shows {name}, which no example and no run makes")
         shrink(made[0], name)

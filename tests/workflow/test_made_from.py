@@ -111,4 +111,4 @@ def test_a_change_of_code_that_costs_much_is_announced(project):
 
 def test_a_job_that_fails_before_its_log_shows_no_older_one(project):
     project.edit("scripts/plot_figure4.py", "from phasewait", "raise SystemExit(1)\nfrom phasewait")
-    assert "finished in" not in project.run(FIGURE, program=REPRODUCE, status=1)
+    assert "finished in" not in project.run(FIGURE, "--logger", "phasewait", status=1)

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 from projects import REPRODUCE, Project
+from references import ROOT
 
 import phasewait
 from phasewait import InputError
+from phasewait.ensembles.counterexamples import confirm
 from phasewait.support.document import Document
 from phasewait.workflow.config import CONFIG
 from phasewait.workflow.plan import Plan
@@ -155,3 +157,15 @@ class TestPlans:
     def test_a_fault_is_named_at_its_line(self, text, message):
         with pytest.raises(InputError, match=f"1.yaml, line 2: .*{message}"):
             plan_of(text)
+
+
+@pytest.mark.parametrize("name", ["tur", "symmetric"])
+def test_the_saved_violators_of_the_second_study_violate_just_what_is_unproven(name, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples/uncertainty")
+    claims = {claim.name: claim for claim in Plan({}).claims}
+    network = phasewait.load_network(f"counterexamples/{name}.yaml")
+    found = confirm(network, claims[name])
+    assert found.violates and found.confirmed
+    solution = phasewait.solve(network, quantities="responses,variances,activity")
+    precision = solution.responses["A"] ** 2 / solution.variances["A"]
+    assert solution.sigma >= 2 * precision and solution.activity >= precision

@@ -2,6 +2,7 @@
 
 RESULTS = expand("results/{run}.h5", run=plan.summary.audits)
 AUDITS = expand("results/audit/{run}.json", run=plan.summary.audits)
+EXAMPLES = ["results/inference/kinetics.json", "results/inference/boundaries.json"]
 
 
 rule audit_run:
@@ -57,8 +58,7 @@ rule summarise:
         results=RESULTS,
         audits=AUDITS,
         counterexamples="results/counterexamples",
-        paper=["results/inference/kinetics.json", "results/inference/boundaries.json"]
-        * settings.paper,
+        paper=EXAMPLES if settings.paper else [],
         atlas=["results/atlas/summary.md", "results/audit/atlas/atlas.json"] if plan.atlas else [],
     output:
         summary=report("results/summary.md", caption="../report/summary.rst", category="summary"),

@@ -24,7 +24,7 @@ def our_script(name):
     """A file of `scripts/`, in a way that reruns nothing when phasewait is installed again."""
     with exit_on_error():
         copy = submission.keep(name, lambda: undated_copy(workflow.source_path(SCRIPTS + name)))
-    return str(copy).replace("{", "{{").replace("}", "}}")  # Snakemake fills in wildcards here
+    return without_wildcards(copy)
 
 
 def figure_files(stem, caption):
@@ -40,6 +40,11 @@ def code(script):
     path = Path(workflow.current_basedir.get_path_or_uri(secret_free=True), script)
     with exit_on_error():
         return submission.keep(str(path), lambda: script_fingerprint(path))
+
+
+def without_wildcards(path):
+    """Snakemake would take the braces in a folder's name for wildcards."""
+    return str(path).replace("{", "{{").replace("}", "}}")
 
 
 # The plan is made once, and the jobs on a cluster look it up.
@@ -78,7 +83,8 @@ settings = plan.settings
 if not is_module:
     config.update(settings.model_dump())  # for the user's own rules
 
-ENVIRONMENT, SCRIPTS, FORMATS = "../../envs/phasewait.yaml", "../../scripts/", plan.formats
+ENVIRONMENT = without_wildcards(workflow.source_path("../../envs/phasewait.yaml"))
+SCRIPTS, FORMATS = "../../scripts/", plan.formats
 LEFTOVERS = leftovers(plan) if workflow.is_main_process and not is_module else []
 if LEFTOVERS:
     warn(leftovers_message(LEFTOVERS))

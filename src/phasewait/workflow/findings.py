@@ -31,7 +31,9 @@ def proven_findings(tallies: Mapping[Claim, Sequence[Tally]]) -> list[str]:
     proven = [claim for claim in tallies if claim.proven]
     tried = [claim for claim in proven if any(tally.worst for tally in tallies[claim])]
     listed = "; ".join(literal(claim.in_symbols) for claim in tried)
-    lines = [f"No network violates a proven claim: {listed}."] * bool(tried)
+    undecided = max((sum(x.undecided for x in tallies[claim]) for claim in tried), default=0)
+    remark = f" Up to {counted(undecided, 'network')} leave one undecided." if undecided else ""
+    lines = [f"No network violates a proven claim: {listed}.{remark}"] if tried else []
     return lines + [finding(claim, tallies[claim]) for claim in proven if claim not in tried]
 
 
