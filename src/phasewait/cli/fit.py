@@ -98,7 +98,7 @@ def fit(
     )
     for warning in result.warnings:
         warn(warning)
-    echo(json.dumps(result.to_json(), allow_nan=False) if as_json else result.report())
+    echo(json.dumps(result.to_json(), allow_nan=False) if as_json else result.results_as_text())
     if output:
         write_text(output, result.to_yaml())
     if plot:

@@ -96,7 +96,7 @@ def fit(
         )
         problem = set_up_for(records, dead_time=dead_time)
         if sensitivity and not len(problem.unknowns):
-            raise InputError("the sensitivity is that of the unknowns, but the network has none")
+            raise InputError("--sensitivity refits the unknowns, but the network has none")
         if idealised:
             check_idealised(problem.records, idealised)
         search = Search(problem.likelihood, problem.unknowns.start, progress)

@@ -61,7 +61,6 @@ def climb(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None = No
 
     A climb that comes near the `best` maximum so far returns that, and spares the last steps.
     """
-    likelihood = remembering(likelihood)
     point = Point(x, likelihood(x)[0])
     if not np.isfinite(point.height):
         return point

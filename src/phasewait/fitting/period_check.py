@@ -25,8 +25,11 @@ def check_period(
     fitted: FittedRecord, start_state: int | None, test: GoodnessOfFit | None
 ) -> tuple[list[str], GoodnessOfFit | None]:
     """A warning if the record shows another period, and the `test`, with that as its cause."""
-    waits, period = _waits(fitted, start_state), fitted.network.period
-    if not period or not waits or not (found := other_period(waits, period)):
+    period = fitted.network.period
+    if not period:
+        return [], test
+    waits = _waits(fitted, start_state)
+    if not waits or not (found := other_period(waits, period)):
         return [], test
     fault = f"the record shows the period {found:.12g}, but the scheme has {period:.12g}"
     if abs(1 / found - 1 / period) * np.ptp(waits.end) < _CLEAR_SLIP:
@@ -38,14 +41,12 @@ def check_period(
 
 
 def _waits(fitted: FittedRecord, start_state: int | None) -> Waits | None:
-    """Those of a driven record, if they are enough to be searched.
+    """The waits of the record, if there are enough of them to show a period.
 
-    Raw traces are searched by their likeliest levels. Those lean towards the network's own period,
-    which can hide another one, but cannot invent it.
+    Raw traces are searched by their likeliest levels. Those are biased towards the scheme's period.
+    The bias can hide another period, but cannot produce one.
     """
     record = fitted.record
-    if not fitted.network.period:
-        return None
     try:
         if isinstance(record, Traces):
             record = idealise(fitted.network, record, start_state)

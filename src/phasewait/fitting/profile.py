@@ -70,7 +70,7 @@ class Profile:
     def __init__(
         self, likelihood: Smooth, best: Maximum, start: Floats, others: list[Point]
     ) -> None:
-        self.likelihood, self.best = remembering(likelihood), best
+        self.likelihood, self.best = likelihood, best
         self.box = box_around(best.x, start)
         # A tie is a maximum of the same height. It is on a ridge, which the profile follows anyway,
         # or is the same fit with states or signs exchanged, which should not widen the parameters.

@@ -47,7 +47,7 @@ def movable(parameters: dict[str, Estimate | None], sigma: Estimate | None) -> d
 def side_by_side(fitted: dict[str, Estimate], refits: Sequence[Refit]) -> list[str]:
     """The lines of a table that has a row for each of the `fitted` estimates."""
     numbers = range(1, len(refits) + 1)
-    rows = [["", "fit", *(f"refit {n}" for n in numbers), "largest shift"]]
+    rows = [["", "fit", *(f"refit {n}" for n in numbers), "verdict"]]
     for name, estimate in fitted.items():
         form = f".{significant_digits(estimate)}g"
         cells = [_cell(name, refit, form) for refit in refits]
@@ -72,7 +72,10 @@ def significant_digits(found: Estimate) -> int:
 
 def _cell(name: str, refit: Refit, form: str) -> str:
     found = refit.estimates[name]
-    return f"{found.value:{form}}{'*' * (name in refit.moved)}" if found else "–"
+    if not found:
+        return "–"
+    mark = "*" if name in refit.moved else ""
+    return f"{found.value:{form}}{mark}"
 
 
 def _verdict(name: str, fitted: Estimate, refits: Sequence[Refit]) -> str:
@@ -86,7 +89,7 @@ def _verdict(name: str, fitted: Estimate, refits: Sequence[Refit]) -> str:
         return "untested"
     moved, shift, chance = max(shifts, key=lambda entry: (entry[0], abs(entry[1])))
     word = "MOVES" if moved else "stands" if len(shifts) == len(refits) else "stands in part"
-    # A share of a value that may be 0 says nothing.
+    # A percentage of a value that may be 0 says nothing, so that shift is given as it is.
     unit, sign = (1, "") if fitted.low <= 0 <= fitted.high else (abs(fitted.value) / 100, "%")
     shift, chance = (float(f"{size / unit:.2g}") for size in (shift, chance))
-    return f"{word}: {shift:+g}{sign}, chance {chance:g}{sign}"
+    return f"{word}: {shift:+g}{sign}, where chance allows ±{chance:g}{sign}"

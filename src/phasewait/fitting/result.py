@@ -132,11 +132,15 @@ class Fit:
 
     def to_yaml(self) -> str:
         """The fitted network as a file that `evaluate` reads, under the report as a comment."""
-        comment = "".join(f"# {line}".rstrip() + "\n" for line in repr(self).splitlines())
+        comment = "".join(f"# {line}".rstrip() + "\n" for line in self.report().splitlines())
         return comment + self.network.to_yaml()
 
     def report(self) -> str:
-        """The results in words, with the test of the model first."""
+        """Any warnings, and then the results in words."""
+        return "\n".join([*(f"Warning: {text}" for text in self.warnings), self.results_as_text()])
+
+    def results_as_text(self) -> str:
+        """The report without the warnings, which the command prints on its own."""
         lines = [
             f"{counted(len(self.parameters), 'unknown')}, {self._amount()}: "
             f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}",
@@ -187,7 +191,7 @@ class Fit:
         return f"The model passes the test of the fit ({test})."
 
     def __repr__(self) -> str:
-        return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), self.report()])
+        return self.report()
 
 
 def sigma_key(record: int) -> str:

@@ -1,5 +1,7 @@
 """Finding the highest maximum of the likelihood, on tables that are fine enough."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from tqdm import tqdm
 
@@ -32,15 +34,19 @@ class Search:
     def __init__(self, likelihood: Likelihood, start: Floats, progress: tqdm) -> None:
         self.likelihood, self._start, self._progress = likelihood, start, progress
         self.warnings: list[str] = []
+        self._evaluated = WeakKeyDictionary[Likelihood, dict[bytes, tuple[float, Floats]]]()
 
     def on(self, likelihood: Likelihood) -> "Search":
         """A new search, with the same start and the same display of progress."""
         return Search(likelihood, self._start, self._progress)
 
     def height(self, x: Floats) -> tuple[float, Floats]:
-        """The log-likelihood and its gradient."""
-        self._progress.update()
-        return self.likelihood(x)
+        """The log-likelihood and its gradient. Each step starts at a point that is known."""
+        known = self._evaluated.setdefault(self.likelihood, {})
+        if (key := x.tobytes()) not in known:
+            self._progress.update()
+            known[key] = self.likelihood(x)
+        return known[key]
 
     def announce(self, step: str) -> None:
         self._progress.set_description_str(step, refresh=False)

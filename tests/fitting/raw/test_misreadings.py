@@ -40,6 +40,7 @@ def test_levels_that_a_driven_model_chose_give_no_claim_and_no_sigma(tmp_path):
     assert inference.report().startswith("No claim: a fitted model chose these levels")
     second = phasewait.fit(scheme(), record, starts=1)
     assert second.sigma is None and "arrow of time" in second.reasons["sigma"]
+    assert second.warnings and all(text in second.report() for text in second.warnings)
 
 
 def test_a_model_in_equilibrium_has_no_arrow_of_time_to_write(tmp_path):

@@ -27,14 +27,17 @@ def no_header(lines: list[str], options: Options) -> InputError:
     if options.wanted == "signal" or "signal" in dict(options.columns):
         cause, needs = "no column is called `signal`", _TRACES_NEED
     else:
-        cause, needs = "no header names the columns", f"{_EVENTS_NEED}. {_TRACES_NEED}"
+        cause = "the names of the columns make no record" if any(names) else "there is no header"
+        needs = f"{_EVENTS_NEED}. {_TRACES_NEED}"
     if options.columns:
         absent = [column for _, column in options.columns if not find_column(column, names)]
         cause = f"there is no column {quoted(absent[0])}" if absent else "--columns makes no record"
     has = counted(len(names), "column")
     if any(names):
         numbered = [f"{n} {quoted(name)}" for n, name in enumerate(names[:_MOST_LISTED], 1)]
-        has += f": {', '.join(numbered)}{', …' * (len(names) > _MOST_LISTED)}"
+        if len(names) > _MOST_LISTED:
+            numbered.append("…")
+        has += f": {', '.join(numbered)}"
     advice = "Give each role its column, by name or by number, with --columns ROLE=COLUMN,…"
     return InputError(f"{cause}. The table has {has}. {needs}. {advice}", line=line)
 
