@@ -49,7 +49,7 @@ def batch_of(driving, c=1, fast=1):
 def both_solvers(batch, quantities=FURTHER, rtol=1e-8):
     """The values of the general solver, and those of the compiled one."""
     solution = solve(batch[0], rtol, quantities=quantities)
-    compiled = solve_compiled(batch, rtol, quantities=quantities).take(0)
+    compiled = solve_compiled(batch, rtol, computed(quantities)).take(0)
     assert solution.converged
     assert compiled.status == Status.CONVERGED
     return solution.all_values, compiled.values
@@ -168,6 +168,14 @@ def test_the_independent_check_keeps_slow_rates_beside_fast_ones(kind, seed):
     solution = solve(network, quantities=FURTHER)
     check = solve_by_integration(network, 1e-9, computed(FURTHER))
     assert compare(solution.all_values, solution.all_errors, check).verdict is Verdict.AGREES
+
+
+def test_the_independent_check_states_its_error_under_a_fast_edge():
+    network = network_from(random_network("fast_edge", 91002))
+    exact = solve(network, 1e-12, quantities=FURTHER).all_values
+    check = solve_by_integration(network, 1e-9, computed(FURTHER))
+    for name in ("variances/A", "responses/A"):
+        assert abs(check.values[name] - exact[name]) <= check.errors[name] < 1e-11
 
 
 def test_the_choice_replaces_the_waits_and_overrides_resolved():

@@ -53,11 +53,13 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
     def one_period(rows: Floats) -> Floats:
         y = np.append(np.zeros(sums), rows)
         for start, end in zip(starts, ends, strict=True):
+            # A tolerance holds for one step. Over a period, LSODA's errors add up to several times
+            # that, while Radau's stay below it, as its estimate of them is of a lower order.
             solution = solve_ivp(
                 derivative,
                 (start, end),
                 y,
-                method="LSODA" if resolution.stiff else "DOP853",
+                method="Radau" if resolution.stiff else "DOP853",
                 t_eval=[end],
                 max_step=(end - start) / resolution.phases,
                 rtol=resolution.rtol,
