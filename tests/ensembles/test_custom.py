@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import phasewait
 from phasewait.cli.main import app
+from phasewait.ensembles.claims import Claim
 from phasewait.ensembles.counterexamples import confirm, ratio_claim, search
 from phasewait.ensembles.custom import evaluate_functions, load_functions
 from phasewait.model.file import load_family, parse_family
@@ -50,7 +51,7 @@ def test_the_example_has_the_closed_form_of_a_uniform_ring():
     edges = [{"between": [i, (i + 1) % 4], "rates": [3, 1], "observed": i == 0} for i in range(4)]
     current, variance = (3 - 1) / 4, (3 + 1) / 4**2
     found = tur(network_from(json.dumps({"edges": edges})))
-    assert found == pytest.approx(2 * current**2 / variance, rel=1e-5)
+    assert found == pytest.approx(2 * current**2 / variance, rel=1e-9)
 
 
 def test_the_example_agrees_with_a_simulation_under_driving():
@@ -63,7 +64,8 @@ def test_the_example_agrees_with_a_simulation_under_driving():
 
 
 def test_the_uncertainty_relation_fails_under_driving_and_only_then():
-    worst = search(load_family(RATCHET), ratio_claim("tur", TUR), 1, 0, TUR)
+    claim = Claim("tur", "sigma >= 2*currents.A^2/variances.A")
+    worst = search(load_family(RATCHET), claim, 1, 0)
     assert worst.violates
     assert worst.confirmed
     again = network_from(worst.network_file())
