@@ -54,7 +54,7 @@ def by_solve(batch: Batch, rtol: float) -> Check:
 
 def by_kernel(batch: Batch, rtol: float) -> Check | None:
     """None if the compiled solver passes the network on to `solve`, as it would in a sweep."""
-    found = solve_compiled(batch, rtol, resolved=True).take(0)
+    found = solve_compiled(batch, rtol, computed(resolved=True)).take(0)
     values, errors = (
         {name: float(d[name]) for name in NAMES} for d in (found.values, found.errors)
     )

@@ -14,6 +14,7 @@ from phasewait.solvers.general.periodic_state import PeriodicState
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.solvers.reference.comparison import Verdict, compare
 from phasewait.solvers.reference.ivp import solve_by_integration
+from phasewait.support.accuracy import Status
 
 
 def by_the_paper(solution):
@@ -64,10 +65,12 @@ CONSTANT = LUMPED[LUMPED.index("edges") :]
 @pytest.mark.parametrize("text", [LUMPED, CONSTANT], ids=["driven", "constant"])
 def test_every_solver_gives_the_sums_of_the_paper(text):
     solution = solve(network_from(text), quantities=["all"])
-    table = solve_batch(parse_family(text).draw(0, 0, 1), quantities=computed("all"))
+    # Not `solve_batch`, where the general solver would answer if the compiled one gave up.
+    compiled = solve_compiled(parse_family(text).draw(0, 0, 1), 1e-8, computed("all")).take(0)
+    assert compiled.status == Status.CONVERGED
     for name, expected in by_the_paper(solution).items():
         assert solution.all_values[name] == pytest.approx(expected, rel=1e-7), name
-        assert table.all_values[name][0] == pytest.approx(expected, rel=1e-7), name
+        assert compiled.values[name] == pytest.approx(expected, rel=1e-7), name
     check = solve_by_integration(solution.network, quantities=computed("all"))
     assert check.values.keys() == solution.all_values.keys()
     assert compare(solution.all_values, solution.all_errors, check).verdict is Verdict.AGREES
@@ -76,7 +79,7 @@ def test_every_solver_gives_the_sums_of_the_paper(text):
 def test_the_kernels_for_stiff_driving_give_the_sums_of_the_paper():
     batch = parse_family(LUMPED.replace("[3, 4], kappa: 2", "[3, 4], kappa: 300")).draw(0, 0, 1)
     _, halvings = plan(batch, 1e-8)
-    found = solve_compiled(batch, 1e-8, quantities="all").take(0)
+    found = solve_compiled(batch, 1e-8, computed("all")).take(0)
     assert halvings > 0
     for name, expected in by_the_paper(solve(batch[0])).items():
         assert found.values[name] == pytest.approx(expected, rel=1e-7), name
@@ -85,7 +88,7 @@ def test_the_kernels_for_stiff_driving_give_the_sums_of_the_paper():
 def test_the_kernels_for_square_waves_give_the_sums_of_the_paper():
     driving = "period: 1\nswitches: [0.5]\nenergies: {1: 'where(t < 0.5, 0.6, -0.6)'}\n"
     batch = parse_family(driving + CONSTANT).draw(0, 0, 1)
-    solution, found = solve(batch[0]), solve_compiled(batch, 1e-8, resolved=True).take(0)
+    solution, found = solve(batch[0]), solve_compiled(batch, 1e-8, computed(resolved=True)).take(0)
 
     # Each wait has its own rule in the phase, with an edge where it starts or ends on a switch.
     waits, wait_weights = map(np.ravel, gauss_panels(np.r_[0, 0.1, np.arange(0.5, 25, 0.5)], 8))

@@ -89,10 +89,13 @@ def evaluate(
 
         with working("Sampling ψ and Ψ"):
             write_solution(output, solution, rtol, own)
-    if plot and not any(map(math.isnan, solution.all_values.values())):
-        save(draw_solution(solution), plot)
 
+    # The figure needs the waits, even if no result did. They may fail, so it comes last.
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
+    if plot and any(map(math.isnan, solution.all_values.values())):
+        warn(f"{plot} is not drawn, as some results are missing")
+    elif plot:
+        save(draw_solution(solution), plot)
     for name, fault in own.faults.items():
         warn(f"there is no {CUSTOM}{name}: {fault}")
     if not accurate:

@@ -10,7 +10,7 @@ from phasewait.ensembles.table import Table
 from phasewait.model.family import Batch
 from phasewait.model.file import parse_family
 from phasewait.model.schema import Description
-from phasewait.quantities import DEFAULT_QUANTITIES, computed
+from phasewait.quantities import DEFAULT_QUANTITIES
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.general.steady import WaitIntegral, solve_steady
 from phasewait.solvers.solution import solve_network
@@ -39,19 +39,15 @@ def solve_batch(
     batch: Batch,
     rtol: float = DEFAULT_RTOL,
     quantities: tuple[str, ...] = DEFAULT_QUANTITIES,
-    one_by_one: bool = False,
     custom: CustomFunctions | None = None,
 ) -> Table:
     """Solve every network. One that fails gets a status, and never stops the others.
 
-    The compiled solver goes first, unless `one_by_one`. What it leaves, such as a rate that
-    touches zero, goes to `solve`. `quantities` is from `quantities.computed`.
+    The compiled solver goes first. What it leaves, such as a rate that touches zero, goes to the
+    general solver of `solve`. `quantities` is from `quantities.computed`.
     """
     check_rtol(rtol)
-    if one_by_one:
-        results = _wanted(batch, quantities).select(unsolved((len(batch),), Status.UNRESOLVED))
-    else:
-        results = solve_compiled(batch, rtol, quantities=quantities)
+    results = solve_compiled(batch, rtol, quantities)
     if batch.driven:  # the general solver has sharper bounds on rounding, so it gets its turn
         results.status[results.status != Status.CONVERGED] = Status.UNRESOLVED
     for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
@@ -64,13 +60,13 @@ def solve_batch(
 
 
 def solve_compiled(
-    batch: Batch, rtol: float, resolved: bool = False, quantities: Iterable[str] | None = None
+    batch: Batch, rtol: float, quantities: tuple[str, ...] = DEFAULT_QUANTITIES
 ) -> Results:
     """The results of the compiled solver alone. What it cannot take is `UNRESOLVED`."""
     # Numba is slow to load, so the kernels are imported only once they are needed.
     from phasewait.support.compilation import JIT_DISABLED
 
-    wanted = _wanted(batch, computed(quantities, resolved))
+    wanted = _wanted(batch, quantities)
     results = unsolved((len(batch),), Status.UNRESOLVED)
     with numerics():
         if not batch.driven:

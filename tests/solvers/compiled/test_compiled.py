@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from references import ROOT
 
+from phasewait import solve
 from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import load_family, parse_family
 from phasewait.quantities import computed
@@ -126,12 +127,12 @@ def test_the_order_of_convergence_is_six():
 @pytest.mark.parametrize("name", [*PAPER_ENSEMBLES, "six_state_random", *SWEEPS, *WRITTEN_HERE])
 def test_the_compiled_solver_agrees_with_the_general_one(name):
     batch = family(name).draw(7, 0, 3)
-    compiled = solve_compiled(batch, 1e-8, quantities="all")
-    general = solve_batch(batch, 1e-9, quantities=computed("all"), one_by_one=True)
+    compiled = solve_compiled(batch, 1e-8, computed("all"))
     assert not compiled.status.any()
-    for quantity, values in general.all_values.items():
-        difference = np.abs(compiled.values[quantity] - values)
-        assert np.all(difference <= compiled.errors[quantity] + general.all_errors[quantity])
+    for row in range(len(batch)):
+        general, ours = solve(batch[row], 1e-9, quantities=["all"]), compiled.take(row)
+        for key, value in general.all_values.items():
+            assert abs(ours.values[key] - value) <= ours.errors[key] + general.all_errors[key]
     for key in general.values:
         assert np.all(compiled.errors[key] <= 1e-8 * compiled.values[key] + 1e-18)
 
@@ -140,7 +141,7 @@ def test_the_compiled_solver_agrees_with_the_general_one(name):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 def test_stated_errors_cover_the_true_ones(name, rtol):
     batch = family(name).draw(3, 0, 200 if name in PAPER_ENSEMBLES else 64)
-    rough, exact = (solve_compiled(batch, asked, quantities="all") for asked in (rtol, 1e-10))
+    rough, exact = (solve_compiled(batch, asked, computed("all")) for asked in (rtol, 1e-10))
     assert np.mean(rough.status == Status.CONVERGED) >= 0.99
     for quantity, values in rough.values.items():
         errors = rough.errors[quantity] + exact.errors[quantity]
@@ -196,5 +197,5 @@ def test_only_sound_networks_are_taken_for_plateaus_or_ramps(switch, rates, expe
 def test_what_the_compiled_solver_leaves_is_still_solved():
     touches_zero = "period: 2*pi\nedges: [{between: [1, 2], kappa: 1 + sin(t), observed: A},"
     batch = parse_family(touches_zero + "{between: [1, 2], force: 1}]").draw(0, 0, 1)
-    assert solve_compiled(batch, 1e-6, resolved=False).status == Status.UNRESOLVED
+    assert solve_compiled(batch, 1e-6).status == Status.UNRESOLVED
     assert solve_batch(batch, 1e-6).status == Status.CONVERGED

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from random_networks import random_network
 
+from phasewait import solve
 from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import parse_family
 from phasewait.solvers.compiled.sharpness import samples_needed
@@ -36,20 +37,20 @@ def needed(rate):
 @pytest.mark.parametrize(("base", "switches"), [("2", ""), ("2 + t", "switches: []")])
 def test_a_pulse_too_short_for_all_grids_is_left_to_the_general_solver(pulse, base, switches):
     batch = with_rate(f"{base} + 100*{pulse}", switches)
-    assert np.all(solve_compiled(batch, 1e-4, resolved=False).status == Status.UNRESOLVED)
+    assert np.all(solve_compiled(batch, 1e-4).status == Status.UNRESOLVED)
 
 
 def test_a_low_pulse_is_resolved_by_the_phases_and_not_only_by_the_fine_steps():
     batch = parse_family(random_network("pulse", 242)).draw(0, 0, 1)
-    rough, fine = (solve_compiled(batch, rtol, resolved=False) for rtol in (1e-4, 1e-8))
+    rough, fine = (solve_compiled(batch, rtol) for rtol in (1e-4, 1e-8))
     name = "sigma_psi_averaged"
     assert abs(rough.values[name] - fine.values[name]) <= rough.errors[name]
 
 
 def test_a_sweep_finds_a_pulse_on_a_sawtooth():
     batch = with_rate(f"2 + t + 100*{PULSES[0]}", "switches: []").take([0])
-    swept, alone = (solve_batch(batch, 1e-4, one_by_one=x).values["sigma"] for x in (False, True))
-    assert swept == pytest.approx(alone, rel=1e-4)
+    alone = solve(batch[0], 1e-4, quantities=["sigma"]).sigma
+    assert solve_batch(batch, 1e-4).values["sigma"] == pytest.approx(alone, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -73,4 +74,4 @@ def test_the_samples_follow_the_fastest_argument(rate, ranges):
 
 @pytest.mark.parametrize("rate", [f"1 + exp(-({X}/0.2)**2)", "1 + 1/(1 + exp(-10*sin(2*pi*t)))"])
 def test_wide_pulses_and_rounded_steps_stay_with_the_compiled_solver(rate):
-    assert not solve_compiled(with_rate(rate), 1e-6, resolved=False).status.any()
+    assert not solve_compiled(with_rate(rate), 1e-6).status.any()

@@ -39,7 +39,11 @@ def solve_driven(
     Also returns the periodic state and the waiting times behind the results, if there are any.
     """
     state, waits = _StatePart(wanted, rtol), _WaitsPart(wanted, rtol)
-    parts = [state, *[_CountsPart(wanted, rtol)] * wanted.counts, *[waits] * wanted.waits]
+    parts: list[_Part] = [state]
+    if wanted.counts:
+        parts.append(_CountsPart(wanted, rtol))
+    if wanted.waits:
+        parts.append(waits)
     try:
         for coarse, fine in pairwise(refinements(network, period, rtol)):
             finished = [part.refine(fine, coarse) for part in parts]
