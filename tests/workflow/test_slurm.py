@@ -132,7 +132,16 @@ def test_an_edit_while_shards_are_queued_changes_no_bit(checkout, remote, tmp_pa
     assert len(nodes) == 5  # three shards, one job for the three stages, and the merge
 
 
-def test_a_failed_job_is_tried_again_with_more(remote):
+def test_job_arrays_are_refused(remote):
+    output = remote.run(WEAK, *PROFILE, "--slurm-array-jobs=all", prefix=ON_CLUSTER, status=2)
+    assert "Leave out --slurm-array-jobs" in output
+    assert not slurm("squeue --noheader")
+
+
+def test_a_failed_job_is_tried_again_with_more_and_needs_no_home(remote, cluster, monkeypatch):
+    monkeypatch.setenv("HOME", str(cluster / "home"))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert slurm(f"srun find {cluster}/home -maxdepth 0 -writable") == []
     # The first attempt fails, as if it had run out of memory.
     failing = "assert snakemake.resources.mem_mb == 4000 and snakemake.resources.runtime == 60\n"
     remote.edit("scripts/infer_exactly.py", "with logged", f"{failing}with logged")
