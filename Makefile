@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 FLOORS := .venv/floors
 REPRODUCE := $(BIN)/phasewait reproduce
 
-.PHONY: paper watch report test test-slurm test-floors docs pictures lint format install pins schemas
+.PHONY: paper watch report test test-slurm test-conda test-floors docs pictures lint format install pins schemas
 
 paper: install
 	$(REPRODUCE) $(ARGS)
@@ -17,11 +17,15 @@ report: paper
 	$(REPRODUCE) $(ARGS) --report results/report.html
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --dist loadgroup -m "not slurm"
+	$(BIN)/pytest --numprocesses auto --dist loadgroup -m "not slurm and not conda"
 
 # Needs root, and Debian's Slurm: tests/workflow/local-slurm install
 test-slurm: install
 	$(BIN)/pytest -m slurm tests/workflow
+
+# Needs conda, and downloads an environment, so CI leaves it out.
+test-conda: install
+	$(BIN)/pytest -m conda tests/workflow
 
 # The oldest version of each dependency that pyproject.toml allows, under a user's whole program.
 test-floors: install
