@@ -23,7 +23,8 @@ def imported_packages():
 
 
 def test_every_import_is_declared_with_a_floor():
-    requirements = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = project["dependencies"] + project["optional-dependencies"]["xarray"]
     assert all(">=" in requirement for requirement in requirements)
     providers = packages_distributions()
     foreign = set(imported_packages()) - sys.stdlib_module_names - {"phasewait"}
@@ -33,6 +34,7 @@ def test_every_import_is_declared_with_a_floor():
     conda = re.findall(r"- ([\w-]+?)(?:-base)? =", (ROOT / "envs/phasewait.yaml").read_text())
     come_with_others = {"llvmlite", "pydantic-core"}
     outside_of_jobs = {"snakemake", "snakemake-interface-logger-plugins", "typer", "watchfiles"}
+    outside_of_jobs |= {"xarray"}
     assert needed - set(conda) - come_with_others - outside_of_jobs == set()
 
 
