@@ -70,7 +70,9 @@ def warn(message: str) -> None:
     """Issue a `PhasewaitWarning`, at the line of the user's code that led to it."""
     package, level = str(Path(__file__).parents[1]), 1
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
-        if not frame.f_code.co_filename.startswith(package):
+        # Python would drop a warning at a line whose `__name__` is None, as in a Snakefile.
+        is_nameless = frame.f_globals.get("__name__", "") is None
+        if not (frame.f_code.co_filename.startswith(package) or is_nameless):
             break
         level += 1
     warnings.warn(message, PhasewaitWarning, stacklevel=level)
