@@ -84,7 +84,8 @@ def _defaults(directory: Path, arguments: list[str]) -> Iterator[str]:
     yield f"--directory={directory}"
     yield "--rerun-incomplete"
     yield "--scheduler=greedy"  # the default starts a linear solver for every job
-    if not any(argument.startswith("--logger") for argument in arguments):
+    # Our logger would report the files that `--touch` dates as built.
+    if not any(argument.startswith(("--logger", "--touch")) for argument in arguments):
         yield "--logger=phasewait"
     if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
         yield "--cores=all"

@@ -25,7 +25,8 @@ _LAST_LINES = 8  # of the log of a failed job
 _NAMES_IN_A_LINE = 4
 _INTERRUPTED = "Terminating processes"
 _WORTH_SHOWING = ("Nothing to be done", "Trying to restart", "Will exit", _INTERRUPTED)
-_SAID_ALREADY = ("Exiting because a job execution failed", "At least one job did not complete")
+_RUN_FAILED = "Exiting because a job execution failed"
+_SAID_ALREADY = (_RUN_FAILED, "At least one job did not complete")
 _FAILED_COMMAND = re.compile(r"returned non-zero exit status (\d+)|died with <Signals\.(\w+)")
 
 
@@ -39,7 +40,7 @@ class Progress(LogHandlerBase):
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
 
     def __post_init__(self) -> None:
-        self._is_running = self._is_interrupted = False
+        self._is_running = self._is_interrupted = self._has_failed = False
         self._started = time.monotonic()
         self._bar: Any = None
         self._lines_shown = 0
@@ -114,6 +115,9 @@ class Progress(LogHandlerBase):
 
     def _show_error(self, record: Any, event: LogEvent | None) -> None:
         message = record.getMessage()
+        self._has_failed |= _RUN_FAILED in message
+        if self._has_failed and event == LogEvent.JOB_ERROR:  # before 9.26, Snakemake repeats them
+            return
         if self._is_interrupted or any(words in message for words in _SAID_ALREADY):
             return
         if event == LogEvent.JOB_ERROR:
