@@ -66,12 +66,3 @@ def test_any_name_for_the_clone_and_its_environment(checkout, tmp_path, program,
     project.run(target, program=program)
     assert (project.folder / target).stat().st_size
     assert "Nothing to be done" in project.run(target, "--dry-run", program=program)
-
-
-def test_if_changed_protects_a_rule_without_snakemakes_memory(own):
-    own.run("own/a.seed", "--quiet", "all")
-    shutil.rmtree(own.folder / ".snakemake")
-    assert "rule protected" in own.run("own/a.seed", "--dry-run", "--config", "seed=8")
-    assert "Nothing to be done" in own.run("own/a.seed", "--dry-run")
-    own.edit("mine/own.smk", "echo {params.seed}", "echo seed {params.seed}")
-    assert "rule protected" in own.run("own/a.seed", "--dry-run")

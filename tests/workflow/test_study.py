@@ -66,9 +66,13 @@ def test_a_study_in_an_empty_folder_builds_just_its_own_and_names_what_it_leaves
 
     study.write("study.yaml", STUDY.replace("  =far:", "  # =far:").replace(", =far]", "]"))
     study.write("results/sweeps/notes.csv", "mine")
-    assert "4 files that an earlier one left over" in study.run("remove_leftovers", **OVERLAY)
-    assert {path.stem for path in results.glob("sweeps/*")} == {"near", "notes"}
-    assert [path.parent.name for path in results.glob("shards/*/*/*")] == ["near"]
+    study.write("results/sweeps/far.csv", "mine too, by now")
+    study.write("results/shards/sweeps/far/7-8.h5", "and this")
+    assert "3 files that an earlier one left over" in study.run("remove_leftovers", **OVERLAY)
+    kept = {path.name for path in results.glob("sweeps/*") if path.stem != "near"}
+    assert kept == {"notes.csv", "far.csv"}
+    assert [path.name for path in results.glob("shards/*/far/*")] == ["7-8.h5"]
+    assert list(results.glob("shards/*/near/*"))
 
 
 def plan_of(*overlays):

@@ -11,13 +11,18 @@ from phasewait.workflow.overlays import as_typed
 from phasewait.workflow.plan import Plan
 from phasewait.workflow.running.interpreter import one_word_for
 from phasewait.workflow.running.slurm import refuse_job_arrays
-from phasewait.workflow.running.staleness import Staleness
+from phasewait.workflow.running.staleness import Staleness, check_rule_names
 from phasewait.workflow.running.submission import Submission
 
 
 def if_changed(rule_name):
     """As an input of that rule, this reruns a job whose params, inputs or code have changed."""
-    return lambda wildcards: staleness.extra_input(rule_name, getattr(rules, rule_name), wildcards)
+
+    def extra_input(wildcards):
+        return staleness.extra_input(rule_name, getattr(rules, rule_name), wildcards)
+
+    extra_input.rule_name = rule_name  # for `check_rule_names`
+    return extra_input
 
 
 def our_script(name):

@@ -7,12 +7,14 @@ small file in `results/made_from/`, which `running/staleness.py` writes, and rea
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 _ENDS = 2**16  # bytes
+_KEYS = {"is_ours", "params", "code", "inputs", "signature"}
 
 
 def record_path(output: str) -> Path:
@@ -33,21 +35,33 @@ def read_record(output: str) -> dict[str, Any] | None:
         record = json.loads(record_path(output).read_bytes())
     except (OSError, ValueError):
         return None
-    return record if isinstance(record, dict) and "signature" in record else None
+    return record if isinstance(record, dict) and record.keys() == _KEYS else None
 
 
 def signature(path: str) -> str | None:
-    """A file's size, and a hash of its two ends; None for a folder or a missing file.
+    """A file's size, and a hash of its two ends; None for a missing file or a pipe.
 
     Tables have gigabytes, too much to read at every start. Their settings stand at the front.
+    Of a folder, only the names and sizes of its files count.
     """
     try:
+        if Path(path).is_dir():
+            return _folder_signature(Path(path))
+        if not Path(path).is_file():
+            return None
         with Path(path).open("rb") as file:
             front, size = file.read(_ENDS), file.seek(0, 2)
             file.seek(max(0, size - _ENDS))
             return f"{size} {hashlib.sha256(front + file.read()).hexdigest()[:16]}"
     except OSError:
         return None
+
+
+def _folder_signature(folder: Path) -> str:
+    """Hidden files are left out, since Snakemake and file managers write some."""
+    entries = sorted(folder.glob("[!.]*"))
+    listing = [(x.name, x.stat().st_size if x.is_file() else None) for x in entries]
+    return f"folder {hashlib.sha256(json.dumps(listing).encode()).hexdigest()[:16]}"
 
 
 def as_json(value: Any) -> Any:
@@ -59,13 +73,19 @@ def as_json(value: Any) -> Any:
         return {name: as_json(getattr(value, name)) for name in counted}
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json", exclude_defaults=True)
+    if hasattr(value, "to_dict"):  # a table of pandas
+        return as_json(value.to_dict())
+    if hasattr(value, "tolist"):  # an array, whose `repr` would leave out digits and entries
+        return as_json(value.tolist())
     if isinstance(value, dict):
         return {str(key): as_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(entry) for entry in value]
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
-    return value if isinstance(value, str | int | float | None) else repr(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return re.sub(r" at 0x\w+", "", repr(value))  # an address in memory differs from run to run
 
 
 def fields_named(name: str, value: Any) -> Iterator[Any]:

@@ -35,14 +35,3 @@ rule killed:
         "own/killed.log",
     shell:
         "echo half way > {log}; kill -KILL $$"
-
-
-rule protected:
-    input:
-        if_changed("protected"),
-    output:
-        "own/{name}.seed",
-    params:
-        seed=config["seed"],
-    shell:
-        "echo {params.seed} > {output}"

@@ -13,7 +13,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -42,7 +42,7 @@ class Job:
     code: list[str]
     inputs: list[str]
     outputs: list[str]
-    dates: list[int | None] = field(default_factory=list)  # of the outputs, when it started
+    dates: list[int | None] | None = None  # of the outputs at its start, for as long as it runs
 
     def changes(self) -> set[str]:
         """Which of "settings" and "code" differ from the records. An unknown origin is a change."""
@@ -50,12 +50,31 @@ class Job:
         for record in map(read_record, self.outputs):
             if record is None or json.dumps(record["params"]) != json.dumps(self.params):
                 return {"settings"}
-            if list(record["inputs"].items()) != [(x, _last_signature(x)) for x in self.inputs]:
+            if list(record["inputs"]) != self.inputs:
                 return {"settings"}
-            found |= {"code"} if record["code"] != self.code else set()
+            if any(_has_changed(path, before) for path, before in record["inputs"].items()):
+                return {"settings"}
+            if record["code"] != self.code:
+                found.add("code")
         return found
 
-    def write_records(self) -> None:
+    def start(self, logs: Iterable[str]) -> None:
+        self.dates = list(map(_date, self.outputs))
+        # If the job fails before it writes its log, an older one must not stand in for it.
+        for path in (*map(record_path, self.outputs), *map(Path, logs)):
+            with suppress(OSError):
+                path.unlink()
+
+    def finish_if_outputs_are_new(self) -> None:
+        """Under `--quiet`, Snakemake does not say when a job has ended. Its new outputs do."""
+        if self.dates is not None:
+            dates = zip(map(_date, self.outputs), self.dates, strict=True)
+            if all(date not in (None, before) for date, before in dates):
+                self.finish()
+
+    def finish(self) -> None:
+        """Write the record of each output."""
+        self.dates = None
         record = {"is_ours": self.is_ours, "params": self.params, "code": self.code}
         record["inputs"] = {path: _last_signature(path) for path in self.inputs}
         for output in self.outputs:
@@ -76,8 +95,10 @@ class Staleness(logging.Handler):
         super().__init__()
         self.outdated: set[str] = set()  # the outputs of the stale jobs
         self._workflow, self._seconds_of = workflow, seconds_of
-        self._jobs: dict[str, Job] = {}  # by their first output
-        self._running: dict[int, Job] = {}
+        # By rule and wildcards. Snakemake may consider several rules for one output.
+        self._jobs: dict[tuple[str, frozenset[Any]], Job] = {}
+        self._producers: dict[str, Job] = {}  # the job that was started for each output
+        self._running: dict[int, Job] = {}  # by Snakemake's number
         self._seconds_for_code: dict[str, float] = {}
         self._is_checking = False
         if workflow.is_main_process:
@@ -117,11 +138,7 @@ class Staleness(logging.Handler):
         self._is_checking = True
         try:
             inputs = list(dict.fromkeys(_file_names(rule.input, wildcards)))
-            names = {id(value): key for key, value in rule.params.items()}
-            params = {
-                names.get(id(value), str(place)): _value_of(value, wildcards)
-                for place, value in enumerate(rule.params)
-            }
+            params = _params_of(rule, wildcards)
             code = [_code_of(rule.rule, wildcards), *fields_named("code", list(params.values()))]
         except InputError:
             # The config has no such entry. Unless a user's rule makes the file, that is the end.
@@ -134,7 +151,7 @@ class Staleness(logging.Handler):
             self._is_checking = False
         is_ours = str(SCRATCH) in str(rule.rule.script)
         job = Job(is_ours, as_json(params), code, inputs, outputs)
-        self._jobs |= dict.fromkeys(outputs[:1], job)
+        self._jobs[rule.rule.name, frozenset(wildcards.items())] = job
         return job
 
     def _builds_its_targets(self) -> bool:
@@ -152,24 +169,24 @@ class Staleness(logging.Handler):
         if event == LogEvent.RUN_INFO:
             self._warn_of_long_work()
         elif event == LogEvent.JOB_INFO and self._runs_jobs():
-            if job := self._jobs.get(next(iter(record.output), "")):
-                self._running[record.jobid] = job
-                job.dates = list(map(_date, job.outputs))
-                # If the job fails before it writes its log, an older one must not stand in for it.
-                for path in (*map(record_path, job.outputs), *map(Path, record.log)):
-                    with suppress(OSError):
-                        path.unlink()
-        elif event == LogEvent.JOB_ERROR:
-            self._running.pop(record.jobid, None)
+            self._start(record)
+        elif event == LogEvent.JOB_ERROR and record.jobid in self._running:
+            self._running.pop(record.jobid).dates = None
         elif event == LogEvent.JOB_FINISHED and record.job_id in self._running:
-            self._running.pop(record.job_id).write_records()
+            self._running.pop(record.job_id).finish()
+
+    def _start(self, record: Any) -> None:
+        # A `temp` input is deleted after this job, so the job that made it must be recorded now.
+        for producer in filter(None, map(self._producers.get, record.input)):
+            producer.finish_if_outputs_are_new()
+        if job := self._jobs.get((record.rule_name, frozenset(record.wildcards.items()))):
+            self._running[record.jobid] = job
+            self._producers |= dict.fromkeys(job.outputs, job)
+            job.start(record.log)
 
     def _record_the_rest(self) -> None:
-        """Under `--quiet`, Snakemake does not say when a job has ended. Its new outputs do."""
         for job in self._running.values():
-            dates = zip(map(_date, job.outputs), job.dates, strict=True)
-            if all(date not in (None, before) for date, before in dates):
-                job.write_records()
+            job.finish_if_outputs_are_new()
 
     def _warn_of_long_work(self) -> None:
         seconds, self._seconds_for_code = sum(self._seconds_for_code.values()), {}
@@ -179,6 +196,15 @@ class Staleness(logging.Handler):
                 "solving are done again. To keep those results, stop now, and run with "
                 "`--rerun-triggers mtime input params software-env`"
             )
+
+
+def check_rule_names(rules: Iterable[Any]) -> None:
+    """With another rule's name, as in a copied rule, `if_changed` would watch the wrong job."""
+    for rule in rules:
+        for entry in rule.input:
+            if (name := getattr(entry, "rule_name", rule.name)) != rule.name:
+                cause = f'rule {rule.name} needs if_changed("{rule.name}") in place of "{name}"'
+                raise InputError(cause, rule.snakefile)
 
 
 def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
@@ -193,11 +219,21 @@ def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
             yield from _file_names([lambda _, part=part: part for part in parts], wildcards)
 
 
+def _params_of(rule: Any, wildcards: Any) -> dict[int | str, Any]:
+    """The `params` of a job by name. Those without a name come first in a rule, and get numbers."""
+    named = dict(rule.params.items())
+    unnamed = list(rule.params)[: len(rule.params) - len(named)]
+    entries = [*enumerate(unnamed), *named.items()]
+    return {key: _value_of(param, wildcards) for key, param in entries}
+
+
 def _value_of(param: Any, wildcards: Any) -> Any:
-    """A function of more than the wildcards follows from the job's files, as for Snakemake."""
+    """Like Snakemake, we leave out a function that asks for the job's files or resources."""
     if not callable(param):
         return param
-    return param(wildcards) if len(inspect.signature(param).parameters) == 1 else None
+    if inspect.signature(param).parameters.keys() & {"input", "output", "threads", "resources"}:
+        return None
+    return param(wildcards)
 
 
 def _code_of(rule: Any, wildcards: Any) -> str:
@@ -213,6 +249,12 @@ def _code_of(rule: Any, wildcards: Any) -> str:
 def _script_hash(path: Path) -> str:
     note("source", [path])
     return script_fingerprint(path)
+
+
+def _has_changed(path: str, signature_before: str | None) -> bool:
+    """Nothing is known of a deleted input without a record, such as a plain rule's `temp` file."""
+    is_known = Path(path).exists() or read_record(path) is not None
+    return is_known and _last_signature(path) != signature_before
 
 
 def _last_signature(path: str) -> str | None:
