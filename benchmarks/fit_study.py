@@ -77,7 +77,7 @@ def sigma_study(name: str, records: int, seed: int) -> str:
             problem = set_up(SCHEMES[name].model(), record, dead_time=dead_time)
             x, estimates = true_x(problem, truth), Estimates()
             search = Search(problem.likelihood, x, tqdm(disable=True))
-            profile = Profile(search.height, best := search.settle(x), x, [])
+            profile = Profile(search.evaluate, best := search.converged_maximum(x), x, [])
             estimates.add_sigma(search.likelihood.records[0], best.x, profile)
         found, sigma = estimates.sigmas[0], round(phasewait.solve(truth, resolved=False).sigma, 12)
         undetermined += found is None

@@ -8,7 +8,12 @@ from scipy.stats import kstest, norm
 from two_states import TWO, fixed
 
 import phasewait
-from phasewait.fitting.likelihoods.goodness import Block, GoodnessOfFit, Residuals, smooth_test
+from phasewait.fitting.likelihoods.goodness import (
+    GoodnessOfFit,
+    Residuals,
+    ResidualSums,
+    smooth_test,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,7 +27,9 @@ def test_p_is_uniform_although_the_fit_has_made_a_sum_small():
 
     def p_value(samples):
         errors = samples - samples.mean()
-        block = Block(np.ones(len(errors), bool), ["", ""], np.array([errors, errors**2 - 1]))
+        block = ResidualSums(
+            np.ones(len(errors), bool), ["", ""], np.array([errors, errors**2 - 1])
+        )
         return smooth_test([Residuals(errors[None], [block])]).p_value
 
     p_values = [*map(p_value, np.random.default_rng(0).normal(size=(400, 1000)))]

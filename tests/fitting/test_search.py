@@ -52,13 +52,13 @@ def search_of(bias=0.0, factor=1.0, screen=None):
 
 def test_tables_are_refined_until_they_no_longer_move_the_maximum():
     search = search_of(bias=3, factor=0.1)
-    assert search.settle(np.ones(2)).x == pytest.approx(1, abs=0.1 * ERROR)
+    assert search.converged_maximum(np.ones(2)).x == pytest.approx(1, abs=0.1 * ERROR)
     assert not search.warnings
 
 
 def test_a_likelihood_that_does_not_converge_is_flagged_with_its_remedy():
     search = search_of(bias=3, factor=0.9)
-    search.converged_height(search.settle(np.ones(2)).x)
+    search.converged_log_likelihood(search.converged_maximum(np.ones(2)).x)
     assert "did not converge" in search.warnings[0]
     assert search.warnings[0].endswith("Try this")
 

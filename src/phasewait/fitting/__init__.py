@@ -3,6 +3,7 @@
 `likelihoods/` says what a fit needs from a record. `events/` provides that for a record of events,
 and `raw/` for raw traces. The search and the intervals, in this folder, serve both alike.
 
-The unknowns are the coordinates x, over which the log-likelihood is a landscape. So its value is
-called a height, and the search climbs to a maximum.
+Throughout, x is the vector of the unknown parameters, transformed so that each may take any real
+value (`likelihoods/unknowns.py`). The likelihood is computed from tables of propagators, whose
+steps are halved by each `refinement`.
 """

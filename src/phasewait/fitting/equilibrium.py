@@ -5,20 +5,22 @@ from scipy.special import chdtrc
 
 from phasewait.fitting.likelihoods.base import RecordLikelihood
 from phasewait.fitting.likelihoods.goodness import RISK
-from phasewait.fitting.optimisers import Maximum, Point, polish
+from phasewait.fitting.optimisers import Maximum, Point, maximise_nearby
 from phasewait.fitting.profile import Profile
 from phasewait.support.arrays import Floats
 
 _NO_FORCE, _NO_SLOPE = 1e-12, 1e-7  # the rounding of ln k, and of its differences in x
-# Equilibrium is imposed by a penalty on the forces, of this much for each wait or sample. Each
-# holds an information of about 1 on a force, so the penalty leaves under 1% of any force.
-_STIFFNESS = 100.0
+# Equilibrium is imposed by a quadratic penalty on the forces, with this weight for each wait or
+# sample. Each of those has a Fisher information of about 1 on a force, so the penalty shrinks any
+# force to under 1%.
+_PENALTY = 100.0
 _PASSES = 2  # the second has the curvature of the penalty at equilibrium, not at the best fit
-_HOPELESS = 1e-12  # a p-value from a parabola, below which the real test is not worth its time
+# If Wald's approximate p-value is below this, the slow exact test is skipped.
+_SURELY_REJECTED = 1e-12
 
 
 def driving_forces(record: RecordLikelihood, x: Floats) -> tuple[Floats, Floats]:
-    """What no constant energies explain of ln(k_ij/k_ji). σ = 0 exactly if all of it vanishes.
+    """ln(k_ij/k_ji), less its best fit by constant energies. σ = 0 exactly if this vanishes.
 
     The forces are (time × edge,), scaled so that their norm is their root mean square, and their
     derivatives are (time × edge, unknown).
@@ -59,21 +61,21 @@ def allows_equilibrium(profile: Profile, record: RecordLikelihood, distance: flo
     degrees of freedom, and with the profile's single one would reject equilibrium too often.
     `distance` is roughly how many standard errors the best fit lies from equilibrium.
     """
-    best, weight = profile.best, _STIFFNESS * record.size
+    best, weight = profile.best, _PENALTY * record.size
     freedom = max(int(np.linalg.matrix_rank(driving_forces(record, best.x)[1], _NO_SLOPE)), 1)
-    if chdtrc(freedom, distance**2) < _HOPELESS:
+    if chdtrc(freedom, distance**2) < _SURELY_REJECTED:
         return False
 
     def held_at_equilibrium(x: Floats) -> tuple[float, Floats]:
-        height, slope = profile.likelihood(x)
-        if not np.isfinite(height):
-            return height, slope
+        value, slope = profile.likelihood(x)
+        if not np.isfinite(value):
+            return value, slope
         forces, slopes = driving_forces(record, x)
-        return height - weight * float(forces @ forces), slope - 2 * weight * forces @ slopes
+        return value - weight * float(forces @ forces), slope - 2 * weight * forces @ slopes
 
     point = Point(best.x, held_at_equilibrium(best.x)[0])
     for _ in range(_PASSES):
         slopes = driving_forces(record, point.x)[1]
         near = Maximum(*point, best.information + 2 * weight * slopes.T @ slopes)
-        point = polish(held_at_equilibrium, near, profile.box)
-    return bool(chdtrc(freedom, 2 * max(best.height - point.height, 0)) > RISK)
+        point = maximise_nearby(held_at_equilibrium, near, profile.box)
+    return bool(chdtrc(freedom, 2 * max(best.log_likelihood - point.log_likelihood, 0)) > RISK)

@@ -9,7 +9,7 @@ import numpy as np
 from phasewait.fitting.equilibrium import allows_equilibrium, forces_equilibrium
 from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, RecordLikelihood
 from phasewait.fitting.likelihoods.unknowns import Unknowns
-from phasewait.fitting.optimisers import Maximum, Point, climb, information_at
+from phasewait.fitting.optimisers import Maximum, Point, information_at, maximise
 from phasewait.fitting.profile import DROP, BetterFit, Limits, Profile
 from phasewait.fitting.result import sigma_key
 from phasewait.fitting.search import Search
@@ -37,7 +37,7 @@ class Estimates:
     def add_unknowns(
         self, unknowns: Unknowns, profile: Profile, announce: Callable[[str], None]
     ) -> None:
-        """Estimate each unknown. `announce` is told which has its turn."""
+        """Estimate each unknown. `announce` shows the progress."""
         found = profile.of_unknowns(
             unknowns.values, lambda i: announce(f"Finding interval {i + 1} of {len(unknowns)}")
         )
@@ -73,7 +73,10 @@ class Estimates:
         self.sigmas.append(self._estimate(sigma_key(len(self.sigmas)), value, limits))
 
     def _warn_of_limits(self, unknowns: Unknowns) -> None:
-        """A limit of 0, or of 1 for a share, is nature's. Any other may narrow the intervals."""
+        """Warn of a best value at a limit that the user set, which may narrow all intervals.
+
+        A limit of 0, or of 1 for a share, is physical, and gets no warning.
+        """
         for name, *limits in zip(unknowns.names, unknowns.lows, unknowns.highs, strict=True):
             if not (found := self.parameters[name]):
                 continue
@@ -103,13 +106,13 @@ class Estimates:
 
 
 def estimate_near(
-    search: Search, unknowns: Unknowns, x: Floats, rivals: Sequence[Point] = ()
+    search: Search, unknowns: Unknowns, x: Floats, other_maxima: Sequence[Point] = ()
 ) -> tuple[Maximum, Estimates]:
-    """The maximum near x, and the intervals around it. `rivals` are other local maxima."""
+    """The maximum near x, and the intervals around it. `other_maxima` are other local maxima."""
     for _ in range(_MOST_RESTARTS):
-        best, estimates = search.settle(x), Estimates()
-        others = [Point(rival.x, search.height(rival.x)[0]) for rival in rivals]
-        profile = Profile(search.height, best, unknowns.start, others)
+        best, estimates = search.converged_maximum(x), Estimates()
+        others = [Point(other.x, search.evaluate(other.x)[0]) for other in other_maxima]
+        profile = Profile(search.evaluate, best, unknowns.start, others)
         try:
             estimates.add_unknowns(unknowns, profile, search.announce)
             search.announce("Finding the interval of σ")
@@ -117,12 +120,12 @@ def estimate_near(
                 estimates.add_sigma(record, best.x, profile)
             return best, estimates
         except BetterFit as better:
-            x = climb(search.height, better.x, better.x).x
+            x = maximise(search.evaluate, better.x, better.x).x
     count = len(search.likelihood.records)
     cause = "the search found no maximum. Try fewer unknowns, or other starting values"
     reasons = dict.fromkeys([*unknowns.names, *map(sigma_key, range(count))], cause)
     undetermined = Estimates(dict.fromkeys(unknowns.names), [None] * count, reasons)
-    return information_at(search.height, x), undetermined
+    return information_at(search.evaluate, x), undetermined
 
 
 def _sigma_limits(record: RecordLikelihood, value: float, profile: Profile) -> Limits:
@@ -135,7 +138,7 @@ def _sigma_limits(record: RecordLikelihood, value: float, profile: Profile) -> L
         record = record.refined(x, record.refinement + 1)
 
     def root(x: Floats) -> tuple[float, Floats]:
-        """σ is quadratic near equilibrium, so its root is the more nearly linear."""
+        """√σ and its gradient. Near equilibrium it is linear in x, where σ is quadratic."""
         try:
             sigma, slope = record.sigma(x)
         except OUT_OF_RANGE:

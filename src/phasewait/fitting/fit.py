@@ -16,7 +16,7 @@ from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, Likelihood
 from phasewait.fitting.likelihoods.goodness import GoodnessOfFit
 from phasewait.fitting.likelihoods.unknowns import Unknowns
 from phasewait.fitting.pauses import pause_warnings
-from phasewait.fitting.period_check import check_period
+from phasewait.fitting.period_check import period_warnings
 from phasewait.fitting.result import Fit, FittedRecord
 from phasewait.fitting.search import Search
 from phasewait.fitting.sensitivity import Sensitivity
@@ -102,7 +102,7 @@ def fit(
         search = Search(problem.likelihood, problem.unknowns.start, progress)
         x, estimates = _estimate(search, problem.unknowns, starts)
         search.announce("Testing the fit")
-        log_likelihood = search.converged_height(x)
+        log_likelihood = search.converged_log_likelihood(x)
         goodness = _test(search.likelihood, x, estimates.reasons)
         fitted, warnings = [], problem.warnings + search.warnings + estimates.warnings
         for record, part, sigma in zip(
@@ -112,7 +112,9 @@ def fit(
             fixed = {name: own.parameters[parameter_name(name)] for name in each or ()}
             fitted.append(FittedRecord(record, fixed, own, sigma, forces_equilibrium(part, x)))
             warnings += part.warnings(x) + order_warnings(part.model, x)
-            of_period, goodness = check_period(fitted[-1], problem.conditions.start_state, goodness)
+            of_period, goodness = period_warnings(
+                fitted[-1], problem.conditions.start_state, goodness
+            )
             warnings += of_period
         if pause := problem.conditions.pause:
             warnings += pause_warnings(search.likelihood, x, pause)
@@ -144,8 +146,8 @@ def _estimate(search: Search, unknowns: Unknowns, starts: int) -> tuple[Floats, 
             estimates.add_sigma(record, unknowns.start, None)
         return unknowns.start, estimates
 
-    (x, _), *rivals = search.maxima(starts)
-    best, estimates = estimate_near(search, unknowns, x, rivals)
+    (x, _), *other_maxima = search.maxima(starts)
+    best, estimates = estimate_near(search, unknowns, x, other_maxima)
     return best.x, estimates
 
 

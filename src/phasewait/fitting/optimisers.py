@@ -1,4 +1,4 @@
-"""SciPy's optimisers, set up for a log-likelihood, whose value is called a height."""
+"""SciPy's optimisers, set up to maximise a log-likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,25 +11,30 @@ from phasewait.support.arrays import Floats
 
 Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its gradient
 
-SAME_HEIGHT = 0.02  # a parabola falls by this within 0.2 standard errors of its top
-SAME_PLACE = 0.3  # points that differ by less in each x, or 35% in a rate, are on the same hill
+# Values this close count as equal; it is the drop at 0.2 standard errors.
+SAME_LOG_LIKELIHOOD = 0.02
+# Points that differ by less in each x (35% in a rate) belong to one local maximum.
+SAME_MAXIMUM = 0.3
 _REACH = 20.0  # how far x may move from its start: a factor of 5e8 in a rate
-_NEAR_THE_TOP = 10.0  # in height: within about four standard errors
-_ROUNDS = 12  # of a climb; the curvature is measured anew for each
+_NEAR_MAXIMUM = 10.0  # in log-likelihood: within about four standard errors
+_ROUNDS = 12  # runs of L-BFGS-B; the Hessian is computed anew for each
 _ITERATIONS = 15  # in a round, and one more for each unknown
-_PATIENCE, _LEAST_GAIN = 3, SAME_HEIGHT / 4  # a climb ends if so many iterations gain less
-_POLISHED = 1e-5  # in height: within 0.005 standard errors
+# A maximisation ends once `_PATIENCE` iterations together gain less than `_LEAST_GAIN`.
+_PATIENCE, _LEAST_GAIN = 3, SAME_LOG_LIKELIHOOD / 4
+_FINAL_TOLERANCE = 1e-5  # in log-likelihood: within 0.005 standard errors
 _HESSIAN_STEP = 1e-6  # in x, for differences of a gradient that has about ten digits
 _CURVATURE_ERROR = 1e-6  # of such differences, relative to the largest curvature
-# A line search cannot step back from an infinity, only from a number that is worse than any other.
-_DEEP, _BAD_OBJECTIVE, _BAD_CONSTRAINT = 1e3, 1e12, -1e6
-# L-BFGS-B keeps all steps of a round, and leaves it to us to say when a climb has ended.
+# SciPy's line searches fail on an infinity. So an x with no valid network gets these finite values,
+# which are worse than any real one.
+_BAD_DROP, _BAD_OBJECTIVE, _BAD_CONSTRAINT = 1e3, 1e12, -1e6
+# L-BFGS-B remembers all steps of a round. Its own test of convergence is all but off, since
+# `stop_early` decides that.
 _LBFGS_OPTIONS = {"maxcor": 50, "ftol": 1e-13}
 
 
 class Point(NamedTuple):
     x: Floats
-    height: float
+    log_likelihood: float
 
 
 @dataclass(frozen=True)
@@ -37,14 +42,15 @@ class Maximum:
     """A maximum. Its `information` is minus the Hessian there; (unknown, unknown)."""
 
     x: Floats
-    height: float
+    log_likelihood: float
     information: Floats
 
     @property
     def axes(self) -> Floats:
         """Columns that are one standard error long each, along the principal axes.
 
-        In their coordinates the maximum is round, which optimisers like. A flat axis has length 1.
+        In these coordinates the Hessian is minus the identity, which preconditions the optimisers.
+        An axis along which the likelihood is flat gets the length 1.
         """
         curvatures, directions = np.linalg.eigh(self.information)
         return directions / np.sqrt(np.maximum(np.abs(curvatures), 1))
@@ -56,46 +62,47 @@ class Maximum:
         return bool(curvatures[0] < max(1, _CURVATURE_ERROR * curvatures[-1]))
 
 
-def climb(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None = None) -> Point:
-    """Climb from x to a local maximum within reach of `centre`, by L-BFGS-B.
+def maximise(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None = None) -> Point:
+    """Go from x to a local maximum within `_REACH` of `centre`, by L-BFGS-B.
 
-    A climb that comes near the `best` maximum so far returns that, and spares the last steps.
+    If it comes near the `best` maximum so far, it returns that one, which saves the last steps.
     """
     point = Point(x, likelihood(x)[0])
-    if not np.isfinite(point.height):
+    if not np.isfinite(point.log_likelihood):
         return point
-    floor = point.height - abs(point.height) - _DEEP
-    axes, has_joined = np.eye(len(x)), False
+    floor = point.log_likelihood - abs(point.log_likelihood) - _BAD_DROP
+    axes, is_near_best = np.eye(len(x)), False
 
     def to_x(z: Floats) -> Floats:
         return np.clip(point.x + axes @ z, centre - _REACH, centre + _REACH)
 
-    def descent(z: Floats) -> tuple[float, Floats]:
+    def objective(z: Floats) -> tuple[float, Floats]:
         value, slope = likelihood(x := to_x(z))
         return -max(value, floor), -(slope * (np.abs(x - centre) < _REACH)) @ axes
 
     def stop_early(intermediate_result: OptimizeResult) -> None:
-        nonlocal has_joined
-        heights.append(-intermediate_result.fun)
-        if best and 0 < best.height - heights[-1] < _NEAR_THE_TOP:
-            has_joined = np.abs(to_x(intermediate_result.x) - best.x).max() < SAME_PLACE
-        gain = heights[-1] - heights[-1 - _PATIENCE] if len(heights) > _PATIENCE else np.inf
-        if has_joined or gain < _LEAST_GAIN:
+        nonlocal is_near_best
+        history.append(-intermediate_result.fun)
+        if best and 0 < best.log_likelihood - history[-1] < _NEAR_MAXIMUM:
+            is_near_best = np.abs(to_x(intermediate_result.x) - best.x).max() < SAME_MAXIMUM
+        gain = history[-1] - history[-1 - _PATIENCE] if len(history) > _PATIENCE else np.inf
+        if is_near_best or gain < _LEAST_GAIN:
             raise StopIteration
 
-    # L-BFGS learns the curvature slowly. Where it needs long, measuring that anew pays.
+    # L-BFGS approximates the Hessian slowly. If a round does not converge, it is cheaper to compute
+    # the Hessian, and to start again along its principal axes.
     options = _LBFGS_OPTIONS | {"maxiter": _ITERATIONS + len(x)}
     for _ in range(_ROUNDS):
-        heights = [point.height]
+        history = [point.log_likelihood]
         result = minimize(
-            descent,
+            objective,
             np.zeros(len(x)),
             method="L-BFGS-B",
             jac=True,
             callback=stop_early,
             options=options,
         )
-        if best and has_joined:
+        if best and is_near_best:
             return best
         point = Point(to_x(result.x), -result.fun)
         if result.status != 1:  # it did not run out of iterations
@@ -106,25 +113,27 @@ def climb(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None = No
 
 def information_at(likelihood: Smooth, x: Floats) -> Maximum:
     """Minus the Hessian, from differences of the gradient."""
-    height, slope = likelihood(x)
+    value, slope = likelihood(x)
     rows = (
         np.array([slope - likelihood(x + _HESSIAN_STEP * unit)[1] for unit in np.eye(len(x))])
         / _HESSIAN_STEP
     )
-    return Maximum(x, height, (rows + rows.T) / 2)
+    return Maximum(x, value, (rows + rows.T) / 2)
 
 
-def polish(likelihood: Smooth, near: Maximum, box: Floats) -> Point:
-    """Reach the maximum from nearby. With the curvature known, the first step is Newton's."""
+def maximise_nearby(likelihood: Smooth, near: Maximum, box: Floats) -> Point:
+    """Converge from a point `near` the maximum. Its Hessian makes the first step Newton's."""
     likelihood = remembering(likelihood)
 
-    def descent(x: Floats) -> tuple[float, Floats]:
-        height, slope = likelihood(x)
-        return -height, -slope
+    def objective(x: Floats) -> tuple[float, Floats]:
+        value, slope = likelihood(x)
+        return -value, -slope
 
-    found = minimise_in_box(descent, near, near.x, box, _POLISHED)
-    height = likelihood(found.x)[0]
-    return Point(found.x, height) if height > near.height else Point(near.x, near.height)
+    found = minimise_in_box(objective, near, near.x, box, _FINAL_TOLERANCE)
+    value = likelihood(found.x)[0]
+    if value > near.log_likelihood:
+        return Point(found.x, value)
+    return Point(near.x, near.log_likelihood)
 
 
 def minimise_in_box(
@@ -152,8 +161,10 @@ def minimise_in_box(
 
         return {"fun": value, "jac": lambda z: function(to_x(z))[1] @ axes}
 
-    walls, distances = np.vstack([axes, -axes]), np.r_[near.x - box[0], box[1] - near.x]
-    constraints = [{"type": "ineq", "fun": lambda z: distances + walls @ z, "jac": lambda z: walls}]
+    inwards, distances = np.vstack([axes, -axes]), np.r_[near.x - box[0], box[1] - near.x]
+    constraints = [
+        {"type": "ineq", "fun": lambda z: distances + inwards @ z, "jac": lambda z: inwards}
+    ]
     if not_negative:
         constraints.append({"type": "ineq", **along_axes(not_negative, _BAD_CONSTRAINT)})
     result = minimize(

@@ -12,11 +12,11 @@ from typing import cast
 
 import numpy as np
 
-from phasewait.fitting.events.bursts import FALSE_HINTS, Pause
+from phasewait.fitting.events.bursts import FALSE_WARNINGS, Pause
 from phasewait.fitting.events.likelihood import EventLikelihood
 from phasewait.fitting.events.sojourns import Sojourns
 from phasewait.fitting.likelihoods.base import Likelihood
-from phasewait.fitting.optimisers import climb
+from phasewait.fitting.optimisers import maximise
 from phasewait.support.arrays import Floats
 
 
@@ -27,10 +27,13 @@ def pause_warnings(likelihood: Likelihood, x: Floats, pause: Pause) -> list[str]
     if not 0 < gap < math.inf:
         return []
     shorter = Likelihood([replace(r, sojourns=_shortened(r.sojourns, gap)) for r in records])
-    # At x, the rate that would end the missing dwells may have run to 0, where no climb moves it.
+    # At x, the rate that would end the missing dwells may be near 0, where the gradient vanishes.
+    # So the user's start is tried too.
     starts = (x, records[0].model.unknowns.start) if len(x) else ()
-    height = max([shorter.value(x), *(climb(shorter, start, start).height for start in starts)])
-    if not height - likelihood.value(x) > -math.log(FALSE_HINTS):
+    value = max(
+        [shorter.value(x), *(maximise(shorter, start, start).log_likelihood for start in starts)]
+    )
+    if not value - likelihood.value(x) > -math.log(FALSE_WARNINGS):
         return []
     longest = pause.t_crit - gap
     return [

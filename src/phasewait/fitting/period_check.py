@@ -1,4 +1,4 @@
-"""Whether a record keeps time with the period of the scheme.
+"""Whether the record has the period that the scheme states.
 
 A period that is slightly off averages the driving away, and the fit then finds σ near 0.
 """
@@ -16,12 +16,12 @@ from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.records.traces import Traces
 from phasewait.support.errors import InputError
 
-# In cycles over the whole record. A drift of the rates or of the baseline shifts the phase of the
-# events too, but by less than this, whereas the shift of a wrong period adds up without limit.
-_CLEAR_SLIP = 1 / 4
+# The shift of the phase over the whole record, in cycles, from which the period is surely wrong. A
+# drift of the rates or of the baseline shifts the phase of the events too, but by less.
+_CLEAR_SHIFT = 1 / 4
 
 
-def check_period(
+def period_warnings(
     fitted: FittedRecord, start_state: int | None, test: GoodnessOfFit | None
 ) -> tuple[list[str], GoodnessOfFit | None]:
     """A warning if the record shows another period, and the `test`, with that as its cause."""
@@ -32,9 +32,10 @@ def check_period(
     if not waits or not (found := other_period(waits, period)):
         return [], test
     fault = f"the record shows the period {found:.12g}, but the scheme has {period:.12g}"
-    if abs(1 / found - 1 / period) * np.ptp(waits.end) < _CLEAR_SLIP:
+    if abs(1 / found - 1 / period) * np.ptp(waits.end) < _CLEAR_SHIFT:
         return [f"{fault}. Correct the period, unless a drift explains so small a shift"], test
-    if test and test.fails:  # a wrong period spills over into all features, so no other is blamed
+    # A wrong period distorts every residual, so it replaces the other causes.
+    if test and test.fails:
         feature = test.worst.partition(".\n")[0]
         test = replace(test, worst=f"{feature}.\nThe likely cause is that {fault}")
     return [f"{fault}. That averages the driving away; correct the period"], test

@@ -5,7 +5,8 @@ maximum, which is half the 95% point of χ² with one degree of freedom. Each en
 extreme of the quantity under that constraint. Unlike the inverse Hessian, this follows a curved
 ridge of equally good fits as far as it goes.
 
-x stays in a box around the best fit. An end that the box stops, and not the record, is open.
+x stays in a box around the best fit. If an end of an interval is set by the box and not by the
+record, it is called open, and is reported as infinite.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from scipy.special import chdtri
 
 from phasewait.fitting.likelihoods.goodness import RISK
 from phasewait.fitting.optimisers import (
-    SAME_HEIGHT,
+    SAME_LOG_LIKELIHOOD,
     Maximum,
     Point,
     Smooth,
@@ -30,11 +31,14 @@ DROP = chdtri(1, RISK) / 2
 # An end that lies this far beyond both the start and the best fit is open: a rate of 1/1000 or
 # 1000 times either cannot be told from none, or from an instantaneous step.
 _OPEN_BEYOND = 7.0
-_AT_THE_WALL = 0.01  # in x, from the edge of that range
+_AT_THE_BOX = 0.01  # in x, from the edge of that range
 _STILL_GROWING = 0.05  # the share that a range twice as wide may add to an end that counts as found
 _SAME_END = 0.02  # the share of its width within which the ends of an interval are found
-_CLEARLY_HIGHER = 2 * SAME_HEIGHT  # than the maximum, which may itself be the lower of two ties
-_MISSED_DROP = 5 * SAME_HEIGHT  # an end whose height is off by more has not been found
+# A point must exceed the maximum by this to replace it; twice the tolerance, since the maximum may
+# be the lower of two that count as equal.
+_CLEARLY_HIGHER = 2 * SAME_LOG_LIKELIHOOD
+# An end whose log-likelihood misses the 95% level by more has not been found.
+_MISSED_DROP = 5 * SAME_LOG_LIKELIHOOD
 _FLAT_DROP = DROP / 36  # under a parabola, this gives an interval that is a sixth as wide
 
 
@@ -72,10 +76,12 @@ class Profile:
     ) -> None:
         self.likelihood, self.best = likelihood, best
         self.box = box_around(best.x, start)
-        # A tie is a maximum of the same height. It is on a ridge, which the profile follows anyway,
-        # or is the same fit with states or signs exchanged, which should not widen the parameters.
-        self.ties = [point for point in others if point.height > best.height - SAME_HEIGHT]
-        self._known = [point for point in others if point.height <= best.height - SAME_HEIGHT]
+        # A tie is a maximum of the same log-likelihood. It is on a ridge, which the profile follows
+        # anyway, or is the same fit with states or signs exchanged, which should not widen the
+        # parameters.
+        least = best.log_likelihood - SAME_LOG_LIKELIHOOD
+        self.ties = [point for point in others if point.log_likelihood > least]
+        self._known = [point for point in others if point.log_likelihood <= least]
 
     def of_unknowns(
         self, parameters: Callable[[Floats], Floats], announce: Callable[[int], None]
@@ -93,7 +99,7 @@ class Profile:
         limits = []
         for index, quantity in enumerate(quantities):
             # The search for one parameter may have passed beyond the ends found for another.
-            if self._is_passed(quantity, *ends[index]):
+            if self._has_points_outside(quantity, *ends[index]):
                 ends[index] = self._ends(quantity, DROP)
             is_flat = self._is_flat(
                 quantity, ends[index], lambda end, i=index: parameters(np.full(count, end))[i]
@@ -110,10 +116,11 @@ class Profile:
 
     def _within(self, drop: float) -> list[Floats]:
         """The maximum, and then the points found so far that are less than `drop` below it."""
-        return [self.best.x, *(x for x, height in self._known if height > self.best.height - drop)]
+        least = self.best.log_likelihood - drop
+        return [self.best.x, *(x for x, value in self._known if value > least)]
 
     def _ends(self, quantity: Smooth, drop: float) -> tuple[float, float]:
-        known = [_Sample(x, *quantity(x)) for x in self._within(drop + SAME_HEIGHT / 2)]
+        known = [_Sample(x, *quantity(x)) for x in self._within(drop + SAME_LOG_LIKELIHOOD / 2)]
         return self._end(quantity, -1, drop, known), self._end(quantity, 1, drop, known)
 
     def _end(self, quantity: Smooth, sign: int, drop: float, known: list[_Sample]) -> float:
@@ -135,38 +142,38 @@ class Profile:
             return -sign * radius * (value - centre) / error, -sign * radius * slope / error
 
         def margin(x: Floats) -> tuple[float, Floats]:
-            height, slope = self.likelihood(x)
-            if height > best.height + _CLEARLY_HIGHER:
+            value, slope = self.likelihood(x)
+            if value > best.log_likelihood + _CLEARLY_HIGHER:
                 raise BetterFit(x)
-            return height - best.height + drop, slope
+            return value - best.log_likelihood + drop, slope
 
-        tolerance = min(SAME_HEIGHT, drop / 4)
+        tolerance = min(SAME_LOG_LIKELIHOOD, drop / 4)
         result = minimise_in_box(objective, best, start, self.box, tolerance, margin)
         left_over = margin(result.x)[0]
-        if left_over > -SAME_HEIGHT:
-            self._known.append(Point(result.x, best.height - drop + left_over))
+        if left_over > -SAME_LOG_LIKELIHOOD:
+            self._known.append(Point(result.x, best.log_likelihood - drop + left_over))
             known = [*known, _Sample(result.x, *quantity(result.x))]
         reached = sign * max(sign * sample.value for sample in known)
         is_open = (
             not result.success
             or abs(left_over) > _MISSED_DROP
-            or any(self._is_held_back(sample, sign, abs(reached - centre)) for sample in known)
+            or any(self._is_stopped_by_box(sample, sign, abs(reached - centre)) for sample in known)
         )
         return sign * np.inf if is_open else reached
 
-    def _is_held_back(self, sample: _Sample, sign: int, reached: float) -> bool:
-        """Whether a wall of the box has stopped a point while the quantity was still changing."""
-        at_low, at_high = np.abs(sample.x - self.box) < _AT_THE_WALL
+    def _is_stopped_by_box(self, sample: _Sample, sign: int, reached: float) -> bool:
+        """Whether a limit of the box has stopped a point while the quantity was still changing."""
+        at_low, at_high = np.abs(sample.x - self.box) < _AT_THE_BOX
         outwards = at_high.astype(float) - at_low
         return bool(_OPEN_BEYOND * sign * sample.slope @ outwards > _STILL_GROWING * reached)
 
-    def _is_passed(self, quantity: Smooth, low: float, high: float) -> bool:
+    def _has_points_outside(self, quantity: Smooth, low: float, high: float) -> bool:
         values = [quantity(x)[0] for x in self._within(DROP)]
         slack = _SAME_END * (high - low) if np.isfinite(high - low) else 0
         return min(values) < low - slack or max(values) > high + slack
 
     def _is_flat(self, quantity: Smooth, ends: Floats, shown: Callable) -> bool:
-        """`shown` takes the quantity to the scale on which the user sees it."""
+        """Whether the profile is flat over half the interval, in the units that `shown` gives."""
         if not self.best.may_be_flat or not np.isfinite(width := np.ptp([*map(shown, ends)])):
             return False
         return bool(np.ptp([*map(shown, self._ends(quantity, _FLAT_DROP))]) > width / 2)

@@ -152,7 +152,8 @@ class Fit:
         for number, part in enumerate(self.records if self.records[0].fixed else self.records[:1]):
             where = ", ".join(f"{name} = {value:g}" for name, value in part.fixed.items())
             cells = _FORCED if part.detailed_balance else self._cells(sigma_key(number), part.sigma)
-            rows.append((SYMBOLS["sigma"] + f" at {where}" * bool(where), cells))
+            label = f"{SYMBOLS['sigma']} at {where}" if where else SYMBOLS["sigma"]
+            rows.append((label, cells))
         width = max(len(label) for label, _ in rows) + 2
         lines.append(f"{'':{width}}{'value':<12}95% interval")
         lines += [f"{label:{width}}{cells}" for label, cells in rows]

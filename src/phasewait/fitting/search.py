@@ -8,24 +8,29 @@ from tqdm import tqdm
 from phasewait.fitting.labels import keeps_order
 from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, Likelihood
 from phasewait.fitting.optimisers import (
-    SAME_HEIGHT,
-    SAME_PLACE,
+    SAME_LOG_LIKELIHOOD,
+    SAME_MAXIMUM,
     Maximum,
     Point,
-    climb,
     information_at,
-    polish,
+    maximise,
+    maximise_nearby,
 )
 from phasewait.fitting.profile import DROP, box_around
 from phasewait.support.arrays import Floats
 
-_AGREEING = 0.2  # climbs stop a little short, so those that end this close in height agree
+# `maximise` stops a little short, so log-likelihoods this close count as one maximum.
+_AGREEING = 0.2
 _AGREEMENTS = 3  # starts that must reach the highest maximum, for the search to end early
-_RIVAL = 5.0  # a maximum this close in height may enter the 95% region with the whole record
-_STALE_CURVATURE = 1.0  # a gain in height that takes x more than a standard error away
+# A local maximum that is lower by less than this may enter the 95% region once the whole record is
+# used.
+_NEARLY_AS_HIGH = 5.0
+# After this gain in log-likelihood, x has moved by over a standard error, and the Hessian is
+# computed anew.
+_NEW_HESSIAN_GAIN = 1.0
 _MOST_REFINEMENTS = 5
 NEGLIGIBLE_SHIFT = 0.1  # standard errors
-_NEGLIGIBLE_HEIGHT = 0.1  # a tenth of what one more unknown costs in the AIC
+_NEGLIGIBLE_ERROR = 0.1  # a tenth of what one more unknown costs in the AIC
 
 
 class Search:
@@ -40,8 +45,8 @@ class Search:
         """A new search, with the same start and the same display of progress."""
         return Search(likelihood, self._start, self._progress)
 
-    def height(self, x: Floats) -> tuple[float, Floats]:
-        """The log-likelihood and its gradient. Each step starts at a point that is known."""
+    def evaluate(self, x: Floats) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient. Both are cached, as steps often repeat a point."""
         known = self._evaluated.setdefault(self.likelihood, {})
         if (key := x.tobytes()) not in known:
             self._progress.update()
@@ -53,46 +58,49 @@ class Search:
         self._progress.update(0)
 
     def maxima(self, starts: int) -> list[Point]:
-        """The highest maximum that up to `starts` climbs find, followed by its rivals."""
+        """The highest maximum from up to `starts` starting points, and then any nearly as high."""
         whole, self.likelihood = self.likelihood, self.likelihood.shortened()
         is_long = self.likelihood is not whole
-        ends = self._climb_from_several_starts(starts)
-        close = [point for point in ends if point.height > ends[0].height - _RIVAL]
+        maxima = self._maximise_from_several_starts(starts)
+        least = maxima[0].log_likelihood - _NEARLY_AS_HIGH
+        close = [point for point in maxima if point.log_likelihood > least]
         distinct = [
             point
             for index, point in enumerate(close)
-            if all(np.abs(point.x - higher.x).max() > SAME_PLACE for higher in close[:index])
+            if all(np.abs(point.x - higher.x).max() > SAME_MAXIMUM for higher in close[:index])
         ]
         if is_long:
-            self.likelihood = whole.refined(ends[0].x, 0)
+            self.likelihood = whole.refined(maxima[0].x, 0)
             if len(distinct) > 1:
-                distinct = [climb(self.height, point.x, self._start) for point in distinct]
+                distinct = [maximise(self.evaluate, point.x, self._start) for point in distinct]
         # Unless the record tells against it, the levels keep the order that the user gave them.
-        highest = max(point.height for point in distinct)
+        highest = max(point.log_likelihood for point in distinct)
         in_order = [point for point in distinct if self._keeps_order(point)]
-        if any(point.height > highest - DROP for point in in_order):
+        if any(point.log_likelihood > highest - DROP for point in in_order):
             distinct = in_order
-        # Of equally good fits, the user's start says which is meant.
-        top = max(point.height for point in distinct) - SAME_HEIGHT
-        return sorted(distinct, key=lambda p: (p.height < top, np.linalg.norm(p.x - self._start)))
+        # Among equally good fits, the one nearest to the user's start comes first.
+        top = max(point.log_likelihood for point in distinct) - SAME_LOG_LIKELIHOOD
+        return sorted(
+            distinct, key=lambda p: (p.log_likelihood < top, np.linalg.norm(p.x - self._start))
+        )
 
-    def settle(self, x: Floats) -> Maximum:
+    def converged_maximum(self, x: Floats) -> Maximum:
         """The maximum near x, on tables so fine that finer ones would not move it."""
-        self.announce("Settling on the maximum")
+        self.announce("Converging on the maximum")
         self.likelihood = self.likelihood.refined(x, self.likelihood.refinement)
         while True:
-            near = information_at(self.height, x)
-            x, height = polish(self.height, near, box_around(x, self._start))
-            best = Maximum(x, height, near.information)
-            if height > near.height + _STALE_CURVATURE:
-                best = information_at(self.height, x)
+            near = information_at(self.evaluate, x)
+            x, value = maximise_nearby(self.evaluate, near, box_around(x, self._start))
+            best = Maximum(x, value, near.information)
+            if value > near.log_likelihood + _NEW_HESSIAN_GAIN:
+                best = information_at(self.evaluate, x)
             finer = self.likelihood.refined(x, self.likelihood.refinement + 1)
-            finer_height, slope = finer(x)
+            finer_value, slope = finer(x)
             # The length of Newton's step to the maximum of the finer one, in standard errors.
-            shift = np.linalg.norm((slope - self.height(x)[1]) @ best.axes)
-            if np.isfinite(finer_height) and shift < NEGLIGIBLE_SHIFT:
+            shift = np.linalg.norm((slope - self.evaluate(x)[1]) @ best.axes)
+            if np.isfinite(finer_value) and shift < NEGLIGIBLE_SHIFT:
                 return best
-            if not np.isfinite(finer_height) or finer.refinement == _MOST_REFINEMENTS:
+            if not np.isfinite(finer_value) or finer.refinement == _MOST_REFINEMENTS:
                 self.warnings.append(
                     "the likelihood did not converge, and its error may move the fit by more than "
                     f"{NEGLIGIBLE_SHIFT} standard errors. {self.likelihood.records[0].remedy}"
@@ -100,58 +108,63 @@ class Search:
                 return best
             self.likelihood = finer
 
-    def converged_height(self, x: Floats) -> float:
+    def converged_log_likelihood(self, x: Floats) -> float:
         """The log-likelihood, refined until it stops changing."""
-        height, error = self.likelihood.value(x), np.inf
+        value, error = self.likelihood.value(x), np.inf
         tolerance = sum(record.tolerance for record in self.likelihood.records)
         for refinement in range(self.likelihood.refinement + 1, _MOST_REFINEMENTS + 1):
             try:
                 finer = self.likelihood.refined(x, refinement).value(x)
             except OUT_OF_RANGE:
                 break
-            height, error = finer, abs(finer - height)
+            value, error = finer, abs(finer - value)
             if error < tolerance:
-                return height
-        if not error < _NEGLIGIBLE_HEIGHT:
+                return value
+        if not error < _NEGLIGIBLE_ERROR:
             amount = f"by {error:.2g}" if np.isfinite(error) else "by an unknown amount"
             self.warnings.append(
                 f"the log-likelihood is uncertain {amount}, so compare no AIC more finely. "
                 + self.likelihood.records[0].remedy
             )
-        return height
+        return value
 
-    def _climb_from_several_starts(self, starts: int) -> list[Point]:
-        """Where each climb ends, highest first.
+    def _maximise_from_several_starts(self, starts: int) -> list[Point]:
+        """The local maximum that each start leads to, highest first.
 
         The user's start comes first, and then any that the kind of record suggests. The rest are
         random, by turns around the user's start and around the best fit so far.
         """
-        self.announce("Climbing from the first start")
-        ends, generator = [self._first_climb()], np.random.default_rng(0)
-        suggested, foreseen = self.likelihood.records[0].other_starts(ends[0].x), []
-        while _count_agreeing(ends) < _AGREEMENTS and len(ends) < starts:
-            self.announce(f"Climbing from start {len(ends) + 1} of at most {starts}")
+        self.announce("Maximising from the first start")
+        maxima, generator = [self._maximise_from_user_start()], np.random.default_rng(0)
+        suggested, from_suggested = self.likelihood.records[0].other_starts(maxima[0].x), []
+        while _count_agreeing(maxima) < _AGREEMENTS and len(maxima) < starts:
+            self.announce(f"Maximising from start {len(maxima) + 1} of at most {starts}")
             if suggested:
-                foreseen.append(end := climb(self.height, suggested.pop(), self._start, ends[0]))
+                end = maximise(self.evaluate, suggested.pop(), self._start, maxima[0])
+                from_suggested.append(end)
             else:
-                centre = self._start if len(ends) % 2 else ends[0].x
+                centre = self._start if len(maxima) % 2 else maxima[0].x
                 x = centre + generator.normal(size=len(centre))
-                end = climb(self.height, x, self._start, ends[0])
-            ends = sorted([*ends, end], key=lambda point: -point.height)
-        self._warn_of_other_maxima(ends, foreseen)
-        return ends
+                end = maximise(self.evaluate, x, self._start, maxima[0])
+            maxima = sorted([*maxima, end], key=lambda point: -point.log_likelihood)
+        self._warn_of_other_maxima(maxima, from_suggested)
+        return maxima
 
-    def _warn_of_other_maxima(self, ends: list[Point], foreseen: list[Point]) -> None:
-        """A maximum that was sought on purpose, or has levels mixed up, is no sign of others."""
-        agreeing = _count_agreeing(ends)
+    def _warn_of_other_maxima(self, maxima: list[Point], from_suggested: list[Point]) -> None:
+        """Warn if the starts disagree, since a still higher maximum may then have been missed.
+
+        Two kinds of lower maximum are expected, and do not count: those from the `suggested` starts
+        of `other_starts`, and those in which two levels have exchanged their means.
+        """
+        agreeing = _count_agreeing(maxima)
         gaps = [
-            ends[0].height - end.height
-            for end in ends[agreeing:]
-            if np.isfinite(end.height)
+            maxima[0].log_likelihood - end.log_likelihood
+            for end in maxima[agreeing:]
+            if np.isfinite(end.log_likelihood)
             and self._keeps_order(end)
-            and not any(end is other for other in foreseen)
+            and not any(end is other for other in from_suggested)
         ]
-        if not gaps and agreeing >= min(len(ends), 2):
+        if not gaps and agreeing >= min(len(maxima), 2):
             return
         lower = f", and the next is lower by {gaps[0]:.3g} in log-likelihood" if gaps else ""
         advice = (
@@ -160,24 +173,24 @@ class Search:
             else "It is probably the highest, if the fit passes its test"
         )
         self.warnings.append(
-            f"the starts ended at different maxima: {agreeing} of {len(ends)} reached this "
+            f"the starts ended at different maxima: {agreeing} of {len(maxima)} reached this "
             f"one{lower}. {advice}"
         )
 
     def _keeps_order(self, point: Point) -> bool:
         return keeps_order(self.likelihood.records[0].model, point.x)
 
-    def _first_climb(self) -> Point:
-        """Climb from the user's start, and cut finer cells whenever the driving outgrows them."""
-        point = climb(self.height, self._start, self._start)
+    def _maximise_from_user_start(self) -> Point:
+        """Maximise from the user's start, on finer cells whenever the rates vary too much."""
+        point = maximise(self.evaluate, self._start, self._start)
         for _ in range(_MOST_REFINEMENTS):
             if not any(record.needs_finer_cells(point.x) for record in self.likelihood.records):
                 break
             self.likelihood = self.likelihood.refined(point.x, 0)
-            point = climb(self.height, point.x, self._start)
+            point = maximise(self.evaluate, point.x, self._start)
         return point
 
 
-def _count_agreeing(ends: list[Point]) -> int:
-    """How many climbs have reached the height of the first."""
-    return sum(point.height > ends[0].height - _AGREEING for point in ends)
+def _count_agreeing(maxima: list[Point]) -> int:
+    """How many of the maxima have the log-likelihood of the first."""
+    return sum(point.log_likelihood > maxima[0].log_likelihood - _AGREEING for point in maxima)

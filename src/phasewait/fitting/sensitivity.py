@@ -20,7 +20,7 @@ from phasewait.fitting.estimates import Estimates, estimate_near
 from phasewait.fitting.inputs import Problem
 from phasewait.fitting.likelihoods.base import OUT_OF_RANGE, Likelihood
 from phasewait.fitting.likelihoods.goodness import RISK
-from phasewait.fitting.optimisers import Maximum, information_at, polish
+from phasewait.fitting.optimisers import Maximum, information_at, maximise_nearby
 from phasewait.fitting.profile import DROP, box_around
 from phasewait.fitting.raw.likelihood import TraceLikelihood
 from phasewait.fitting.refit import Refit, sigma_name
@@ -32,7 +32,9 @@ from phasewait.support.errors import InputError
 
 _FACTORS = 2, 4  # by which the time resolution is made coarser
 _LEAST_DEAD_TIME = 1 / 20  # of the mean dwell, before those factors
-_SIMULATED = 4  # times the length of the record, so that the bias has half the refit's error
+# A simulated record is this many times as long as the real one, so that the bias that it gives has
+# half the standard error of the refit.
+_SIMULATED_LENGTH = 4
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,10 @@ class Sensitivity:
         return _Change(words, likelihood)
 
     def _longer_dead_time(self, factor: int) -> _Change:
-        """A dead time on top of another is not quite the one that the likelihood describes.
+        """Impose a longer dead time. If the record has one already, this biases the refit.
 
-        Two dwells that the first has joined may outlast the second, although neither would alone.
+        The likelihood describes a single dead time. But two dwells that the first has joined may
+        outlast the second, although neither would alone.
         """
         records = cast(list[Record], self.problem.records)
         stated = self.problem.conditions.dead_time
@@ -123,7 +126,9 @@ class Sensitivity:
         networks = [part.model.network(self.x) for part in self.search.likelihood.records]
         record_of = partial(simulate, dead_time=self.problem.conditions.dead_time)
         return [
-            record_of(network, _SIMULATED * len(record.times), seed, frame_time=record.frame_time)
+            record_of(
+                network, _SIMULATED_LENGTH * len(record.times), seed, frame_time=record.frame_time
+            )
             for seed, (network, record) in enumerate(zip(networks, records, strict=True))
         ]
 
@@ -131,18 +136,18 @@ class Sensitivity:
         """An estimate has moved if it shifts by more than `critical` standard errors."""
         unknowns, likelihood = self.problem.unknowns, change.likelihood()
         search = self.search.on(likelihood.refined(self.x, likelihood.refinement))
-        at_fit = information_at(search.height, self.x)
-        if not np.isfinite(at_fit.height):
+        at_fit = information_at(search.evaluate, self.x)
+        if not np.isfinite(at_fit.log_likelihood):
             raise InputError("the fitted network cannot explain that record")
-        nearer = polish(search.height, at_fit, box_around(self.x, unknowns.start))
+        nearer = maximise_nearby(search.evaluate, at_fit, box_around(self.x, unknowns.start))
         best, estimates = estimate_near(search, unknowns, nearer.x)
         warnings += [f"with {change.words}, {warning}" for warning in search.warnings]
 
-        shift = _table(estimates)[0] - _table(self.estimates)[0]
+        shift = _as_array(estimates)[0] - _as_array(self.estimates)[0]
         error, share = self._error_and_share(estimates, at_fit)
         bias = np.zeros(len(shift))
         if change.simulated:
-            bias, share = self._bias(change.simulated(), best), share + 1 / _SIMULATED
+            bias, share = self._bias(change.simulated(), best), share + 1 / _SIMULATED_LENGTH
         chance = np.abs(bias) + critical * error * np.sqrt(share)
 
         names = [*unknowns.names, sigma_name(unknowns.names)]
@@ -158,31 +163,35 @@ class Sensitivity:
     def _error_and_share(self, refit: Estimates, at_fit: Maximum) -> tuple[Floats, Floats]:
         """The standard errors of a refit, and 1 − var(fit)/var(refit).
 
-        That share is estimated twice: by the intervals, and by the curvatures at the fit. The first
-        is too low where the variance depends on the estimate, as for rare events, and the second
-        where the refit is far from a parabola. So the larger one counts.
+        That share is estimated twice: from the widths of the intervals, and from the two Hessians
+        at the fit. The first is too low where the variance depends on the estimate, as for rare
+        events. The second is too low where the refit's log-likelihood is far from quadratic. So the
+        larger one is taken.
         """
-        (fitted, fit_low, fit_high), (value, low, high) = _table(self.estimates), _table(refit)
+        (fitted, fit_low, fit_high), (value, low, high) = (
+            _as_array(self.estimates),
+            _as_array(refit),
+        )
         by_intervals = 1 - ((fit_high - fit_low) / (high - low)) ** 2
         by_curvatures = 1 - self._variances(self._maximum) / self._variances(at_fit)
-        # Neither maximum is known more finely than the search settles it.
+        # The numerical error of the two maxima adds to the variance of their difference.
         share = np.fmax(by_intervals, by_curvatures).clip(0) + NEGLIGIBLE_SHIFT**2
         # An interval may be skewed, and the side that counts is that towards the fit.
-        reach = np.where(value > fitted, value - low, high - value)
+        half_width = np.where(value > fitted, value - low, high - value)
         # At a limit, as for a rate that may be 0, only the bound var(refit) on the variance holds.
         least, most = (
             np.r_[self.problem.unknowns.lows, 0],
             np.r_[self.problem.unknowns.highs, np.inf],
         )
         is_cut = (np.minimum(low, fit_low) <= least) | (np.maximum(high, fit_high) >= most)
-        reach = np.where(is_cut, np.maximum(value - low, high - value), reach)
-        return reach / np.sqrt(2 * DROP), np.where(is_cut, 1, share)
+        half_width = np.where(is_cut, np.maximum(value - low, high - value), half_width)
+        return half_width / np.sqrt(2 * DROP), np.where(is_cut, 1, share)
 
     def _bias(self, simulated: Likelihood, refit: Maximum) -> Floats:
         """How far the same refit of a simulated record lies from its truth, which is the fit."""
         simulated = simulated.refined(refit.x, 0)
-        near = Maximum(refit.x, simulated(refit.x)[0], _SIMULATED * refit.information)
-        found = polish(simulated, near, box_around(refit.x, self.x)).x
+        near = Maximum(refit.x, simulated(refit.x)[0], _SIMULATED_LENGTH * refit.information)
+        found = maximise_nearby(simulated, near, box_around(refit.x, self.x)).x
 
         def values(x: Floats) -> Floats:
             return np.r_[self.problem.unknowns.values(x), simulated.records[0].sigma(x)[0]]
@@ -191,17 +200,17 @@ class Sensitivity:
 
     @cached_property
     def _maximum(self) -> Maximum:
-        return information_at(self.search.height, self.x)
+        return information_at(self.search.evaluate, self.x)
 
     def _variances(self, maximum: Maximum) -> Floats:
-        """The variances of each x and of σ, under a parabola of this curvature."""
+        """The variances of each x and of σ, from the inverse Hessian by the delta method."""
         slopes = np.vstack(
             [np.eye(len(self.x)), self.search.likelihood.records[0].sigma(self.x)[1]]
         )
         return np.square(slopes @ maximum.axes).sum(axis=1)
 
 
-def _table(estimates: Estimates) -> Floats:
+def _as_array(estimates: Estimates) -> Floats:
     """The values, lower ends and upper ends, or NaN where undetermined; (3, unknown + 1)."""
     found = [*estimates.parameters.values(), estimates.sigmas[0]]
     return np.array([astuple(one) if one else [np.nan] * 3 for one in found]).T

@@ -27,8 +27,10 @@ from phasewait.support.arrays import is_number
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted, suggestion
 
-FALSE_HINTS = 1e-3  # the share of ordinary records that may get a hint by chance
-_STRAYS = 0.1  # where a recording stops, a burst ends early: allow this share of the usual count
+FALSE_WARNINGS = 1e-3  # the share of records without bursts that may get a warning about them
+# A record of bursts may still have this share of the usual segment ends within short dwells, since
+# the recording itself cuts some bursts short.
+_CUT_SHORT = 0.1
 _ROUNDING = 1e-9  # relative, of a dwell that is the difference of two times
 
 
@@ -135,6 +137,9 @@ def likely_pause(record: Record) -> Pause | None:
             is_inside = is_own & (lengths <= longest)
             share = lengths[is_inside].sum() / lengths[is_inside | ~is_own].sum()
         inside = np.count_nonzero(is_inside & first) + np.count_nonzero(is_inside & last)
-        if inside < _STRAYS * share * ends and (chance := bdtr(inside, ends, share)) < FALSE_HINTS:
+        if (
+            inside < _CUT_SHORT * share * ends
+            and (chance := bdtr(inside, ends, share)) < FALSE_WARNINGS
+        ):
             found.append((chance, -share, Pause(name, float(longest))))
     return min(found)[-1] if found else None

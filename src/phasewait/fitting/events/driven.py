@@ -13,7 +13,7 @@ from phasewait.fitting.events.observer import Observer
 from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
 from phasewait.fitting.likelihoods.gradients import Traced
 from phasewait.fitting.likelihoods.period import find_cells, periodic_state
-from phasewait.fitting.likelihoods.products import Factors, Matrices, constant_table
+from phasewait.fitting.likelihoods.products import Factors, MatrixTable, constant_table
 from phasewait.fitting.likelihoods.propagators import (
     Propagators,
     doubled_spans,
@@ -26,7 +26,8 @@ from phasewait.support.arrays import Floats, Integers
 # A list of transitions opens with an event, which may follow missed dwells. This many dead times
 # before it, the network is taken to be in the level that is shown.
 _LEAD_IN = 2
-_LARGEST_SMALL = 12  # states; up to here one product with a Kronecker matrix beats many small ones
+# Up to so many states, one product with a Kronecker matrix is faster than many small ones.
+_MOST_KRONECKER_STATES = 12
 
 
 class DrivenDensities:
@@ -58,7 +59,7 @@ class DrivenDensities:
         for group in groups:
             chosen = np.flatnonzero((sojourns.groups == group) & (has_event | sojourns.cut))
             name = "waiting", group
-            self._waiting.append(_Passages(factors, name, edges, chosen, starts, ends))
+            self._waiting.append(_WaitPropagators(factors, name, edges, chosen, starts, ends))
             factors.add(("cut", group), chosen[sojourns.cut[chosen]])
         cells, places = find_cells(edges, ends)
         for number in range(len(observer.events)):
@@ -72,10 +73,10 @@ class DrivenDensities:
                 chosen = np.flatnonzero(has_event & (entered == group))
                 name = "staying", group
                 self._staying.append(
-                    _Passages(factors, name, edges, chosen, ends, ends + dead_time)
+                    _WaitPropagators(factors, name, edges, chosen, ends, ends + dead_time)
                 )
 
-    def tables(self, rates: Traced) -> dict[Hashable, Matrices]:
+    def tables(self, rates: Traced) -> dict[Hashable, MatrixTable]:
         """The matrices of all factors, from the rates (cell, node, jump)."""
         observer, graph = self.observer, self.observer.graph
         generator = observer.generator(rates)
@@ -120,9 +121,9 @@ def opening_tables(
     edges: Floats,
     refinement: int,
     state: tuple[Propagators, Traced] | None = None,
-) -> dict[Hashable, Matrices]:
+) -> dict[Hashable, MatrixTable]:
     """The tables for `add_openings`. `state` is the periodic state, if it is at hand."""
-    tables: dict[Hashable, Matrices] = {}
+    tables: dict[Hashable, MatrixTable] = {}
     for group, entries in enumerate(observer.entries):
         if ("opening", group) not in factors.names:
             continue
@@ -137,7 +138,7 @@ def opening_tables(
     return tables
 
 
-class _Passages:
+class _WaitPropagators:
     """U(s, t) for some sojourns: inside one cell, or else leaving one and entering another.
 
     The whole cells between those two take one factor for each binary digit of their number.
@@ -170,7 +171,7 @@ class _Passages:
 
     def tables(
         self, generator: Traced, refinement: int, rows: Floats, columns: Floats
-    ) -> dict[Hashable, Matrices]:
+    ) -> dict[Hashable, MatrixTable]:
         """The tables of `rows` U `columns`."""
         if not self._used:
             return {}
@@ -203,7 +204,7 @@ def add_spans(
 def _between(rows: Floats, matrices: Traced, columns: Floats) -> Traced:
     """`rows` M `columns` for a stack of matrices M."""
     *stack, size, _ = matrices.shape
-    if size > _LARGEST_SMALL:
+    if size > _MOST_KRONECKER_STATES:
         return rows @ matrices @ columns
     product = matrices.reshape(-1, size**2) @ np.kron(rows.T, columns)
     return product.reshape(*stack, len(rows), -1)

@@ -14,7 +14,7 @@ from phasewait.fitting.events.observer import Observer
 from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
 from phasewait.fitting.likelihoods.gradients import Traced, matrix_exponential, stationary_row
 from phasewait.fitting.likelihoods.period import find_cells, node_times, periodic_state
-from phasewait.fitting.likelihoods.products import Factors, Matrices, constant_table
+from phasewait.fitting.likelihoods.products import Factors, MatrixTable, constant_table
 from phasewait.fitting.likelihoods.propagators import (
     Propagators,
     doubled_spans,
@@ -81,10 +81,10 @@ class FrameDensities:
             chosen = np.flatnonzero(sojourns.events == number)
             factors.add(("event", number), chosen, *self._place((starts + frame * steps)[chosen]))
 
-    def tables(self, rates: Traced) -> dict[Hashable, Matrices]:
+    def tables(self, rates: Traced) -> dict[Hashable, MatrixTable]:
         """The matrices of all factors, from the rates (cell, node, jump)."""
         observer, generator = self.observer, self.observer.generator(rates)
-        tables: dict[Hashable, Matrices] = {}
+        tables: dict[Hashable, MatrixTable] = {}
         if self.edges is None:
             step = matrix_exponential(generator[0, 0] * self._frame_time)[None]
             occupations = stationary_row(generator[0, 0])

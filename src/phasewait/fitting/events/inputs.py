@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasewait.fitting.events.bursts import (
-    FALSE_HINTS,
+    FALSE_WARNINGS,
     Pause,
     likely_pause,
     whole_bursts,
@@ -27,7 +27,7 @@ from phasewait.support.text import counted, quoted
 # Each frame of a dead time takes a copy of the network. With more, times are as good as exact.
 _MOST_DEAD_FRAMES = 50
 _HARMLESS_STEP = 0.01  # rounding to this share of the median wait biases no rate by more
-_RECORDING_ENDS = 2  # so many bursts are cut short in any one recording
+_RECORDING_ENDS = 2  # the start and the end of a recording may each cut one burst short
 
 
 class Conditions(NamedTuple):
@@ -63,7 +63,7 @@ def as_seen(
         return record  # which `list_sojourns` refuses
     if pause:
         return _bursts(_resolved(with_pauses(record, pause), dead_time, warnings), pause, warnings)
-    if start_state is None and (hint := _hint(record, network)):
+    if start_state is None and (hint := _warning_about_segments(record, network)):
         warnings.append(hint)
     return _resolved(record, dead_time, warnings)
 
@@ -98,7 +98,7 @@ def _bursts(record: Record, pause: Pause, warnings: list[str]) -> Record:
     return bursts
 
 
-def _hint(record: Record, network: Network) -> str | None:
+def _warning_about_segments(record: Record, network: Network) -> str | None:
     """What to say if the segments do not seem to start and end at random."""
     if pause := likely_pause(record):
         return (
@@ -113,8 +113,8 @@ def _hint(record: Record, network: Network) -> str | None:
     level = record.levels[firsts[0]]
     share = np.average(dwells.levels == firsts[0], weights=dwells.ends - dwells.starts)
     # With one state in that level, the likelihood is the same with and without a trigger.
-    has_choice = len(network.levels.get(level, ())) > 1
-    if has_choice and (firsts == firsts[0]).all() and share ** len(firsts) < FALSE_HINTS:
+    has_several_states = len(network.levels.get(level, ())) > 1
+    if has_several_states and (firsts == firsts[0]).all() and share ** len(firsts) < FALSE_WARNINGS:
         return (
             f"all {len(firsts):,} traces start in {level}, and are taken to be in the periodic "
             "state within that level. If they follow a trigger, name its state with `--start-in`"

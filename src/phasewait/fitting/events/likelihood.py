@@ -16,7 +16,7 @@ import numpy as np
 from phasewait.fitting.events.driven import DrivenDensities
 from phasewait.fitting.events.frames import FrameDensities
 from phasewait.fitting.events.observer import Observer
-from phasewait.fitting.events.residuals import event_shares, residual_blocks, wait_polynomials
+from phasewait.fitting.events.residuals import event_shares, residual_sums, wait_polynomials
 from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
 from phasewait.fitting.events.steady import SteadyDensities
 from phasewait.fitting.likelihoods.base import RecordLikelihood
@@ -26,20 +26,26 @@ from phasewait.fitting.likelihoods.products import Factors, constant_table
 from phasewait.fitting.likelihoods.speed import escape_rate, sped_up
 from phasewait.support.arrays import Floats
 
-_SEARCHED = 20_000  # sojourns, which fix most rates to a few percent
-_TESTED = 200_000  # sojourns, which bounds the memory of the test
+# The first search uses so many sojourns, which fix most rates to a few percent.
+_SEARCH_SOJOURNS = 20_000
+_TEST_SOJOURNS = 200_000  # the test uses at most so many sojourns, which bounds its memory
 _SCORE_STEP = 1e-4  # in x
 # Driving with a dead time converges slowly. Comparing two schemes needs the log-likelihood to
 # about 0.5, and to a like share of a record that is longer than 10,000 waits.
 _SLOW_TOLERANCE, _SLOW_ERROR_OF_ONE_WAIT = 0.5, 5e-5
 _FEW_MISSED = 0.01  # a dead time below this share of the mean wait allows no second solution
-# Jumps in a dead time, well on either side of 1: then 86% or 26% of the dwells are missed.
+# Escape rate × dead time at the start for the second solution. 86% or 26% of the dwells are then
+# missed.
 _FAST, _SLOW = 2.0, 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
 class EventLikelihood(RecordLikelihood):
-    """`least_terms` is the length of the series for a dead time under driving, if unrefined."""
+    """The `sojourns` of one record, as the `observer` sees the network.
+
+    `least_terms` is the number of Legendre polynomials that describe a dead time under driving,
+    before any refinement.
+    """
 
     observer: Observer
     sojourns: Sojourns
@@ -69,22 +75,22 @@ class EventLikelihood(RecordLikelihood):
 
         `vectors` (sojourn, state) replaces what the earlier ones say of the state at each start.
         """
-        return self._carry(Traced(self.rates(x)[0]), vectors)
+        return self._forward(Traced(self.rates(x)[0]), vectors)
 
     def vectors(self, x: Floats) -> Floats:
         """Where each sojourn starts, given the earlier ones; probabilities (sojourn, state)."""
-        self.log_densities(x)  # which leaves them behind
+        self.log_densities(x)  # its forward pass stores the vectors
         return self._densities.factors.vectors()
 
     def with_gradient(self, x: Floats) -> tuple[float, Floats]:
         values, slopes = self.rates(x)
         rates = Traced(values)
-        total = float(self._carry(rates).sum())
+        total = float(self._forward(rates).sum())
         by_rate = gradient(self._densities.factors.derivatives(), rates)
         return total, np.tensordot(by_rate, slopes, by_rate.ndim)
 
     def shortened(self) -> Self:
-        return self._first(_SEARCHED)
+        return self._first(_SEARCH_SOJOURNS)
 
     def halves(self) -> tuple[Self, Self]:
         """The middle event ends the first half, and opens the second."""
@@ -109,7 +115,7 @@ class EventLikelihood(RecordLikelihood):
         return [sped_up(self, x, (_FAST if jumps < 1 else _SLOW) / jumps)]
 
     def residuals(self, x: Floats) -> Residuals:
-        record = self._first(_TESTED)
+        record = self._first(_TEST_SOJOURNS)
         observer, sojourns = record.observer, record.sojourns
         scores = np.zeros((len(x), record.size))
         for row, step in zip(scores, _SCORE_STEP * np.eye(len(x)), strict=True):
@@ -127,18 +133,18 @@ class EventLikelihood(RecordLikelihood):
         shapes = wait_polynomials(observer, sojourns, lambda others: densities(others, terms))
         shares = event_shares(observer, sojourns, densities)
         period = None if self.edges is None else self.edges[-1]
-        return Residuals(scores, residual_blocks(observer, sojourns, period, shapes, shares))
+        return Residuals(scores, residual_sums(observer, sojourns, period, shapes, shares))
 
     def _first(self, count: int) -> Self:
         return replace(self, sojourns=self.sojourns[:count]) if self.size > count else self
 
-    def _carry(self, rates: Traced, vectors: Floats | None = None) -> Floats:
+    def _forward(self, rates: Traced, vectors: Floats | None = None) -> Floats:
         tables = self._densities.tables(rates)
         if (state := self.start_state) is not None:
             states = self.observer.groups[self.observer.group_of[state]]
             tables["trigger"] = constant_table(Traced(1.0 * (states == state)[None]))
-        logarithms = self._densities.factors.carry(tables, vectors)
-        logarithms[self.sojourns.opening] *= 0  # which leaves an impossible opening not finite
+        logarithms = self._densities.factors.forward(tables, vectors)
+        logarithms[self.sojourns.opening] *= 0  # an impossible opening, with −inf, becomes NaN
         return logarithms
 
     @cached_property

@@ -25,7 +25,7 @@ class Event(NamedTuple):
 
 
 class _Copies(NamedTuple):
-    """What happens among the copies of a state in a level that is not yet seen."""
+    """The dynamics of the copies in an `ApparentDwell`, which encode the time in a new level."""
 
     staying: Floats  # (copy, copy): where a move within that level leads
     ageing: Floats  # (copy, copy): the rates at which time alone moves from copy to copy
@@ -143,7 +143,7 @@ class Observer:
         states = np.r_[own, np.tile(others, len(mass))]
         copies = np.r_[np.full(len(own), -1), np.repeat(np.arange(len(mass)), len(others))]
         # The level's own states have the copy −1, which NumPy reads as the last. So append their
-        # values: they are entered whole, count whole, stay among themselves, and do not age.
+        # values: `entering`, `mass` and `staying` are 1, and `ageing` is 0.
         entering, mass = np.append(entering, 1.0)[copies], np.append(mass, 1.0)[copies]
         staying, ageing = np.pad(staying, (0, 1)), np.pad(ageing, (0, 1))
         staying[-1, -1] = 1

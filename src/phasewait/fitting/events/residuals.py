@@ -1,9 +1,9 @@
 """The residuals of a record of events, for the test of the fit.
 
-Under the right model, the chance u of a wait shorter than the one seen, given all earlier ones, is
-uniform and independent of the past. So Legendre polynomials of u have the mean 0, also when each is
-weighted by the phase or by earlier waits. So has the excess of each kind of event over its
-predicted share.
+Under the right model, the probability u of a wait shorter than the one seen, given all earlier
+ones, is uniform and independent of the past. So Legendre polynomials of u have the mean 0, also
+when each is weighted by the phase or by earlier waits. So has the excess of each kind of event over
+its predicted share.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 
 from phasewait.fitting.events.observer import Observer
 from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
-from phasewait.fitting.likelihoods.goodness import Block
+from phasewait.fitting.likelihoods.goodness import ResidualSums
 from phasewait.support.arrays import Flags, Floats
 
 # The log-densities that other sojourns would have had, after the same past as the real ones.
@@ -26,10 +26,10 @@ _LEAST_WAITS = 50  # of one kind, for their sums to be nearly normal
 _LEAST_VARIANCE = 10  # likewise for the count of a rare event
 
 
-def residual_blocks(
+def residual_sums(
     observer: Observer, sojourns: Sojourns, period: float | None, shapes: Floats, shares: Floats
-) -> Iterator[Block]:
-    """One block for each kind of wait, from `wait_polynomials` and `event_shares`."""
+) -> Iterator[ResidualSums]:
+    """One set of sums for each kind of wait, from `wait_polynomials` and `event_shares`."""
     excess = (sojourns.events == np.arange(len(shares))[:, None]) - shares
     # An opening has no residual, so nothing is carried over from one segment to the next.
     last = np.roll(shapes[0], 1)
@@ -65,7 +65,7 @@ def residual_blocks(
             for feature, terms in tested.items()
             for factor in factors
         ]
-        yield Block(chosen, [name for name, _ in rows], np.array([row for _, row in rows]))
+        yield ResidualSums(chosen, [name for name, _ in rows], np.array([row for _, row in rows]))
 
 
 def _kinds_of_wait(observer: Observer, sojourns: Sojourns) -> dict[str, Flags]:
@@ -88,14 +88,14 @@ def wait_polynomials(observer: Observer, sojourns: Sojourns, densities: Densitie
     """
     opening, cut = sojourns.opening, sojourns.cut
 
-    def chance_to_end_by(times: Floats) -> Floats:
+    def probability_to_end_by(times: Floats) -> Floats:
         events = np.where(opening, sojourns.events, NO_EVENT)
         survivors = replace(sojourns, events=events, ends=np.where(opening, sojourns.ends, times))
         return -np.expm1(densities(survivors).clip(max=0))
 
-    low = high = chance_to_end_by(sojourns.ends)
+    low = high = probability_to_end_by(sojourns.ends)
     if observer.frame_time:
-        low = np.where(cut, high, chance_to_end_by(sojourns.ends - observer.frame_time))
+        low = np.where(cut, high, probability_to_end_by(sojourns.ends - observer.frame_time))
     high = np.where(cut, 1, high)
     points, weights = legendre.leggauss(_DEGREE // 2 + 1)  # exact for these polynomials
     inside = (low + high - 1)[:, None] + (high - low)[:, None] * points  # 2u − 1

@@ -15,7 +15,7 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 
 NO_EVENT = -1
-_SHORT = 0.1  # the largest share of the median wait that may stand in for a wait of 0
+_SHORT = 0.1  # a wait that was rounded to 0 is lengthened to at most this share of the median wait
 
 
 @dataclass(frozen=True)

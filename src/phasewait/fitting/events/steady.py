@@ -25,14 +25,16 @@ from phasewait.fitting.likelihoods.gradients import (
     matrix_exponential,
     stationary_row,
 )
-from phasewait.fitting.likelihoods.products import Factors, Matrices, constant_table
+from phasewait.fitting.likelihoods.products import Factors, MatrixTable, constant_table
 from phasewait.fitting.likelihoods.propagators import Propagators, propagate
 from phasewait.support.arrays import Floats
 
 # u has a kink at each multiple of τ, and is solved from kink to kink for this many. Later ones
 # are so slight that `Observer.in_continuous_time` converges fast.
 _STEPS = 3
-_LEAST_TERMS, _MORE_TERMS = 5, 4  # of that series, and for each refinement; their sum must be odd
+# Legendre polynomials in `in_continuous_time`, and those that each refinement adds; the total must
+# be odd.
+_LEAST_TERMS, _MORE_TERMS = 5, 4
 
 
 class SteadyDensities:
@@ -66,7 +68,7 @@ class SteadyDensities:
             factors.add(("long", group, event), long, 0, lengths[long] / self._longest[group])
         self._names = [name for name in factors.names if isinstance(name, tuple)]
 
-    def tables(self, rates: Traced) -> dict[Hashable, Matrices]:
+    def tables(self, rates: Traced) -> dict[Hashable, MatrixTable]:
         """The matrices of all factors, from the rates (1, 1, jump)."""
         observer, rates = self.observer, rates[0, 0]
         generator = observer.generator(rates)
@@ -89,7 +91,7 @@ class SteadyDensities:
                 return self._short(generator, seen, group)
             return self._long(*self._dwell(rates, generator, group), group)
 
-        tables: dict[Hashable, Matrices] = {}
+        tables: dict[Hashable, MatrixTable] = {}
         for kind, group, number in self._names:
             ending = self._ending(rates, seen, number)
             if kind == "opening" and number == NO_EVENT:
@@ -136,7 +138,8 @@ class SteadyDensities:
     def _short(self, generator: Traced, seen: Traced, level: int) -> tuple[Propagators, Traced]:
         """u(w), u(w + τ), … for w below τ; (step, wait, 1, entry, state).
 
-        Side by side they obey one linear equation, and each starts where the one before it ends.
+        This is the method of steps for a delay equation. Joined into one vector, they obey an
+        ordinary linear equation, and each starts where the one before it ends.
         """
         observer, size = self.observer, self.observer.size
         loss = seen * (observer.group_of != level)

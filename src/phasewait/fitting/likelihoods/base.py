@@ -22,7 +22,8 @@ from phasewait.support.arrays import Floats
 OUT_OF_RANGE = OutOfRange, np.linalg.LinAlgError
 # Beyond this the likelihood is mostly numerical error, in which a search would find false maxima.
 _MOST_INTERPOLATION_ERROR = 0.01
-_SAFE_INTERPOLATION_ERROR = _MOST_INTERPOLATION_ERROR / 4  # a search has room to go on from here
+# Beyond this, the cells are refined before a search runs into the limit above.
+_SAFE_INTERPOLATION_ERROR = _MOST_INTERPOLATION_ERROR / 4
 _ERROR_OF_ONE_FACTOR = 1e-7  # in its logarithm, which is about the accuracy of the solvers
 
 
@@ -56,7 +57,7 @@ class RecordLikelihood(ABC):
     @property
     @abstractmethod
     def size(self) -> int:
-        """The number of factors in the likelihood, such as waits or samples."""
+        """The number of observations, such as waits or samples. Each is a factor of L."""
 
     @abstractmethod
     def value(self, x: Floats) -> float:
@@ -68,7 +69,7 @@ class RecordLikelihood(ABC):
 
     @abstractmethod
     def shortened(self) -> Self:
-        """Enough of the record to tell its maxima apart; `self` if that is all of it."""
+        """A part of the record that suffices to rank the local maxima; `self` if it is short."""
 
     @abstractmethod
     def halves(self) -> tuple[Self, Self]:
@@ -76,7 +77,7 @@ class RecordLikelihood(ABC):
 
     @abstractmethod
     def residuals(self, x: Floats) -> Residuals:
-        """What the test of the fit sums up."""
+        """The residuals for the goodness-of-fit test."""
 
     @classmethod
     def test(cls, records: Sequence[Self], x: Floats) -> GoodnessOfFit | None:
@@ -114,7 +115,7 @@ class RecordLikelihood(ABC):
         return values, slopes
 
     def needs_finer_cells(self, x: Floats) -> bool:
-        """Whether x is so near the end of the range of these cells that a search may stop there."""
+        """Whether the rates at x vary almost too much for polynomials on these cells."""
         if self.edges is None:
             return False
         return interpolation_error(self.rates(x)[0]) > _SAFE_INTERPOLATION_ERROR
@@ -151,7 +152,7 @@ class Likelihood:
         return Likelihood([record.refined(x, refinement) for record in self.records])
 
     def shortened(self) -> "Likelihood":
-        """The beginning of each long record; `self` if none is long."""
+        """A part of each long record; `self` if none is long."""
         parts = [record.shortened() for record in self.records]
         is_whole = all(part is record for part, record in zip(parts, self.records, strict=True))
         return self if is_whole else Likelihood(parts)

@@ -4,9 +4,9 @@ Each kind of record offers residuals: one term for each observation, whose mean 
 model is 0, given all earlier observations. A sum of such terms is then nearly normal. As in
 Neyman's smooth test, the statistic adds the squares of several sums, each divided by its variance.
 
-The fit has already made some of the sums small. Their regression on the scores of the single
-observations says by how much, and what is left of their covariance gives the statistic's
-distribution: a weighted sum of χ² variables.
+Fitting the unknowns has already made some of the sums small. To allow for that, the sums are
+regressed on the scores, the gradients of the log-density of each observation. The covariance that
+is left gives the distribution of the statistic: a weighted sum of χ² variables.
 """
 
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ from phasewait.support.arrays import Flags, Floats
 RISK = 0.05  # of every test and interval of a fit
 _LEAST_P_SHOWN = 1e-6  # the far tail of the distribution is only approximate
 _NO_TERMS = 1e-6  # terms are of order 1, so a sum whose terms have a smaller norm has none
-_LEAST_INFORMATION = 0.01  # that of a standard error of 10 in x
+_LEAST_INFORMATION = 0.01  # the Fisher information that gives a standard error of 10 in x
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class GoodnessOfFit:
         return f"p = {self.p_value:.2g}" if self.p_value > _LEAST_P_SHOWN else "p < 1e-6"
 
 
-class Block(NamedTuple):
-    """The terms of some sums, over observations that no other block has.
+class ResidualSums(NamedTuple):
+    """The terms of some sums, over observations that no other such set has.
 
     `chosen` is (observation,), and `terms` is (sum, chosen observation). `names` says for each sum
     which feature of the record it tests.
@@ -68,16 +68,16 @@ class Residuals(NamedTuple):
     """
 
     scores: Floats
-    blocks: Iterable[Block]
+    sums: Iterable[ResidualSums]
 
 
 def smooth_test(records: Iterable[Residuals]) -> GoodnessOfFit | None:
     """Test the residuals of independent records at the best fit. None if they have no sums."""
     features, sums, covariances, with_scores, score_sums, informations = [], [], [], [], [], []
-    for scores, blocks in records:
+    for scores, sets in records:
         score_sums.append(scores.sum(axis=1))
         informations.append(scores @ scores.T)
-        for chosen, names, terms in blocks:
+        for chosen, names, terms in sets:
             sizes = np.linalg.norm(terms, axis=1)
             kept = sizes > _NO_TERMS
             terms = terms[kept] / sizes[kept, None]  # so that each sum has the variance 1
@@ -94,7 +94,7 @@ def smooth_test(records: Iterable[Residuals]) -> GoodnessOfFit | None:
     unit_scores = directions[:, is_fitted] / np.sqrt(information[is_fitted])
     regression = np.vstack(with_scores) @ unit_scores
     residuals = np.concatenate(sums) - regression @ (np.sum(score_sums, axis=0) @ unit_scores)
-    # Terms of different observations are uncorrelated, and so are different blocks.
+    # Terms of different observations are uncorrelated, so the covariance is block-diagonal.
     covariance = block_diag(*covariances) - regression @ regression.T
     p_value = _tail(residuals @ residuals, np.linalg.eigvalsh(covariance).clip(0))
     return GoodnessOfFit(p_value, features[np.abs(residuals).argmax()])

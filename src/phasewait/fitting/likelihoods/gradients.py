@@ -1,4 +1,4 @@
-"""Arrays that remember how they were computed, so that the chain rule can run backwards.
+"""Reverse-mode automatic differentiation: arrays that record how they were computed.
 
 One backward pass gives the derivative by every rate, however many unknowns there are. The tables
 take a few hundred operations on tiny arrays, so the time for each has to stay at microseconds.
@@ -18,13 +18,14 @@ from phasewait.support.arrays import Floats
 
 # From the derivative by a result to the derivative by one of its arguments.
 ChainRule = Callable[[NDArray], NDArray]
-_CLOCK = itertools.count()
+_SERIALS = itertools.count()
 
 
 class Traced:
     """A value, with the chain rule back to each traced argument of the operation that made it.
 
     In each rule, `g` is the derivative of the final number by this value, and has its shape.
+    `serial` numbers the arrays in the order in which they were made.
 
     >>> x = Traced(np.array([[1.0, 2.0]]))
     >>> gradient([(3 * x * x, np.ones((1, 2)))], x)
@@ -34,7 +35,7 @@ class Traced:
     __array_ufunc__ = None  # NumPy then leaves `array @ traced` to this class
 
     def __init__(self, value: NDArray, *arguments: tuple[Any, ChainRule]) -> None:
-        self.value, self.shape, self.age = value, value.shape, next(_CLOCK)
+        self.value, self.shape, self.serial = value, value.shape, next(_SERIALS)
         self.arguments = arguments
 
     def __add__(self, other: Any) -> "Traced":
@@ -127,25 +128,26 @@ def stationary_row(generator: Traced) -> Traced:
 def gradient(results: Iterable[tuple[Traced, Floats]], argument: Traced) -> Floats:
     """The derivative of a number by `argument`, from its derivative by each of the `results`.
 
-    Going from the youngest array back, each has all its contributions when its turn comes.
+    The arrays are visited in reverse order of their creation. So the derivative by each is complete
+    before it is passed on to its arguments.
     """
     pending: dict[int, Floats] = {}
-    youngest_first: list[tuple[int, Traced]] = []
+    latest_first: list[tuple[int, Traced]] = []
 
     def add(array: Traced, derivative: Floats) -> None:
         if derivative.shape != array.shape:
             derivative = _undo_broadcasting(derivative, array.shape)
-        if array.age in pending:
-            pending[array.age] = pending[array.age] + derivative
+        if array.serial in pending:
+            pending[array.serial] = pending[array.serial] + derivative
         else:
-            pending[array.age] = derivative
-            heapq.heappush(youngest_first, (-array.age, array))
+            pending[array.serial] = derivative
+            heapq.heappush(latest_first, (-array.serial, array))
 
     for result in results:
         add(*result)
-    while youngest_first:
-        array = heapq.heappop(youngest_first)[1]
-        derivative = pending.pop(array.age)
+    while latest_first:
+        array = heapq.heappop(latest_first)[1]
+        derivative = pending.pop(array.serial)
         if array is argument:
             return derivative
         for earlier, rule in array.arguments:

@@ -21,13 +21,13 @@ from phasewait.support.errors import InputError
 _TO_HIGHEST_TERMS = np.linalg.inv(legvander(2 * NODES - 1, ORDER - 1))[-2:]
 _LEAST_CELLS = 4
 _VARIATION = 4.0  # the most that the logarithm of a fast rate may vary on one cell
-_SLACK = 1e-9  # so that rounding cuts no quarter in two
+_SLACK = 1e-9  # keeps rounding from splitting a cell of exactly a quarter period
 
 
 def cell_edges(network: Network, refinement: int) -> Floats | None:
     """The solvers' cells, cut to at most a quarter of the period, and halved for each refinement.
 
-    The quarters leave scope for driving that the starting values do not have yet.
+    Quarters are used even for constant starting rates, since the fit may find driving.
     """
     if network.period is None:
         return None

@@ -1,4 +1,4 @@
-"""The inner loop: a row vector of probabilities, carried from event to event.
+"""The forward-backward algorithm for events: a row of probabilities times a chain of matrices.
 
 Each sojourn multiplies the vector by a few matrices, its factors. The sum of the vector is then the
 density of that sojourn given all earlier ones, and is divided out. A second pass, backwards, gives
@@ -22,7 +22,7 @@ ORDER = 8  # the coefficients of each polynomial, as `_polynomial` writes them o
 
 
 @dataclass(frozen=True)
-class Matrices:
+class MatrixTable:
     """A table of numbered matrices, which may be polynomials in a wait and a phase.
 
     `coefficients` is (number, piece, row, column, power of the phase, power of the wait). Waits
@@ -37,9 +37,9 @@ class Matrices:
     split: int = 1
 
 
-def constant_table(matrices: Traced, decays: Floats | float = 0.0) -> Matrices:
+def constant_table(matrices: Traced, decays: Floats | float = 0.0) -> MatrixTable:
     """The table of one matrix, or of a stack (number, row, column)."""
-    return Matrices(matrices.reshape(-1, 1, *matrices.shape[-2:], 1, 1), decays)
+    return MatrixTable(matrices.reshape(-1, 1, *matrices.shape[-2:], 1, 1), decays)
 
 
 class _Layout(NamedTuple):
@@ -56,7 +56,7 @@ class _Layout(NamedTuple):
 
 
 class _Chain(NamedTuple):
-    """All factors in order of time. Its integers are unsigned; see `_ONE`."""
+    """All factors in order of time. Integers are unsigned, which Numba indexes faster."""
 
     shapes: Any  # (table, 3): the rows and columns of a matrix, and the coefficients of one entry
     tables: Any  # (factor,)
@@ -69,12 +69,12 @@ class _Chain(NamedTuple):
     opening: Flags  # (sojourn,)
 
 
-class _Trail(NamedTuple):
-    """What the forward pass leaves behind."""
+class _ForwardResults(NamedTuple):
+    """The results of the forward pass, which the backward pass needs."""
 
     vectors: Floats  # the vector before each factor, one after the other, and then the last
-    sums: Floats  # (sojourn,): the density, but for its decay
-    decays: Floats  # (sojourn,): minus the logarithm of that
+    sums: Floats  # (sojourn,): the density, without its factor exp(−decay)
+    decays: Floats  # (sojourn,): the decay in that factor
 
 
 class Factors:
@@ -85,11 +85,11 @@ class Factors:
         self.names: dict[Any, int] = {}
         self._added: list[Any] = []
         self._layout: _Layout | None = None
-        # `carry` makes the rest, as it depends on the shapes of the tables.
+        # `forward` makes the rest, as it depends on the shapes of the tables.
         self._chain: _Chain
-        self._trail: _Trail
+        self._results: _ForwardResults
         self._longest: int  # of all vectors
-        self._tables: list[Matrices]
+        self._tables: list[MatrixTable]
         self._values: Floats  # their coefficients, one table after the other
 
     def add(
@@ -103,7 +103,7 @@ class Factors:
             table = self.names.setdefault(name, len(self.names))
             self._added.append(np.broadcast_arrays(chosen, table, number, wait, phase))
 
-    def carry(self, tables: Mapping[Any, Matrices], vectors: Floats | None = None) -> Floats:
+    def forward(self, tables: Mapping[Any, MatrixTable], vectors: Floats | None = None) -> Floats:
         """The log-density of each sojourn, given the earlier ones or its row of `vectors`."""
         self._tables = used = [tables[name] for name in self.names]
         shapes = [(*table.coefficients.shape, table.octaves, table.split) for table in used]
@@ -118,27 +118,27 @@ class Factors:
         self._values = np.concatenate([table.coefficients.value.ravel() for table in used])
         decays = np.concatenate([np.full(t.coefficients.shape[0], t.decays) for t in used])
         given = np.zeros((0, 0)) if vectors is None else vectors
-        _forward(self._chain, self._values, decays, given, self._trail)
+        _forward(self._chain, self._values, decays, given, self._results)
         # Far from the best fit, a density may be so small that its error makes it negative. Its
         # size still leads the search the right way, and at the end finer tables check the result.
-        logarithms = np.abs(self._trail.sums)
+        logarithms = np.abs(self._results.sums)
         np.log(logarithms, out=logarithms)
-        logarithms -= self._trail.decays
+        logarithms -= self._results.decays
         return logarithms
 
     def derivatives(self) -> list[tuple[Traced, Floats]]:
-        """After `carry`: the derivative of the log-likelihood by each table."""
+        """After `forward`: the derivative of the log-likelihood by each table."""
         by_value, work = np.zeros(len(self._values)), np.zeros((2, self._longest))
-        _backward(self._chain, self._values, self._trail, work, by_value)
+        _backward(self._chain, self._values, self._results, work, by_value)
         arrays = [table.coefficients for table in self._tables]
         parts = np.split(by_value, np.cumsum([array.value.size for array in arrays])[:-1])
         return [(a, part.reshape(a.shape)) for a, part in zip(arrays, parts, strict=True)]
 
     def vectors(self) -> Floats:
-        """After `carry`: the vector before each sojourn, padded with anything; (sojourn, state)."""
+        """After `forward`: the vector before each sojourn, padded; (sojourn, state)."""
         assert self._layout is not None
         starts = np.r_[0, np.cumsum(self._layout.rows[self._chain.tables])][self._chain.firsts[:-1]]
-        return self._trail.vectors[starts[:, None] + np.arange(self._longest)]
+        return self._results.vectors[starts[:, None] + np.arange(self._longest)]
 
     def _sort(self, layout: _Layout) -> None:
         """Put the factors in order of time, and make the arrays that every pass fills anew."""
@@ -158,7 +158,7 @@ class Factors:
         )
         self._longest = max(layout.rows.max(), layout.columns.max())
         vectors = np.zeros(layout.rows[tables].sum() + self._longest)
-        self._trail = _Trail(vectors, *np.empty((2, len(self.opening))))
+        self._results = _ForwardResults(vectors, *np.empty((2, len(self.opening))))
 
 
 @kernel
@@ -220,14 +220,16 @@ def _add_powers(c: Floats, at: Any, weight: float, x: float) -> None:
 
 
 @kernel
-def _forward(chain: _Chain, values: Floats, decays: Floats, given: Floats, trail: _Trail) -> None:
-    """Carry the vector through the chain, and fill in the trail.
+def _forward(
+    chain: _Chain, values: Floats, decays: Floats, given: Floats, results: _ForwardResults
+) -> None:
+    """Multiply the vector by each factor in turn, and fill in the `results`.
 
     `values` are the coefficients of all tables, and `decays` those of all matrices. If there are
     `given` vectors (sojourn, state), each sojourn starts from its own.
     """
     shapes, tables, numbers, waits, places, xs, ys, firsts, opening = chain
-    vectors, sums, decayed = trail
+    vectors, sums, decayed = results
     start = uint64(0)  # of the vector in `vectors`
     for sojourn in range(len(opening)):
         if opening[sojourn]:
@@ -257,20 +259,23 @@ def _forward(chain: _Chain, values: Floats, decays: Floats, given: Floats, trail
 
 
 @kernel
-def _backward(chain: _Chain, values: Floats, trail: _Trail, work: Floats, by_value: Floats) -> None:
-    """Go back along the trail, and add up the derivative by each of the `values` in `by_value`.
+def _backward(
+    chain: _Chain, values: Floats, results: _ForwardResults, work: Floats, by_value: Floats
+) -> None:
+    """The backward pass, which adds the derivative by each of the `values` to `by_value`.
 
     The two rows of `work` hold by turns the derivative by the vector after a factor, and before it.
     """
     shapes, tables, _, _, places, xs, ys, firsts, opening = chain
-    vectors, sums, _ = trail
+    vectors, sums, _ = results
     start, later = uint64(len(vectors) - work.shape[1]), uint64(0)
     for sojourn in range(len(opening) - 1, -1, -1):
         ends_segment = sojourn == len(opening) - 1 or opening[sojourn + 1]
         scale = 1 / sums[sojourn]
         for column in range(shapes[tables[firsts[sojourn + 1] - _ONE], 1]):
             # The vector has the sum 1, so the logarithm of that sum has the slope 1 in each entry.
-            # It is added at the end of a segment, and taken off at the opening, which is given.
+            # It is added at the end of a segment. It is subtracted at the opening, since the
+            # likelihood is conditional on that.
             slope = (1.0 if ends_segment else work[later, column]) - opening[sojourn]
             work[later, column] = slope * scale
         for back in range(firsts[sojourn + 1] - firsts[sojourn]):

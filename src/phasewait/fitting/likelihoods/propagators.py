@@ -17,18 +17,19 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from phasewait.fitting.likelihoods.gradients import Traced, concatenate
-from phasewait.fitting.likelihoods.products import ORDER, Matrices
+from phasewait.fitting.likelihoods.products import ORDER, MatrixTable
 from phasewait.fitting.likelihoods.unknowns import OutOfRange
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.support.arrays import Floats, Integers
 
-# The Gauss points on [0, 1], at which every polynomial is fixed, and their weights.
-NODES, WEIGHTS = (array[0] for array in gauss_panels(np.array([0.0, 1.0]), ORDER))
+# The Gauss points on [0, 1], at which every polynomial is interpolated.
+NODES = gauss_panels(np.array([0.0, 1.0]), ORDER)[0][0]
 _TO_POWERS = np.linalg.inv(polyvander(2 * NODES - 1, ORDER - 1))
 _MOST_OCTAVES = 46  # beyond which rounding in the fast rates hides the slow ones
 _MOST_ENTRIES = 3e7  # in a table, which then takes 240 MB
-_SPARE_OCTAVES = 3  # the first piece is at most 1/8 of the fastest rate's time
-_LEAST_EXPONENT = 0.5  # slower rates get the same pieces, which must still follow the driving
+_SPARE_OCTAVES = 3  # the first piece of the waits is at most 1/8 of 1/(fastest rate)
+# Rates below this/(cell width) get no longer pieces, which must still resolve the driving.
+_LEAST_EXPONENT = 0.5
 
 
 def interpolation(points: Floats) -> Floats:
@@ -41,18 +42,18 @@ def phase_in_cell(start: Floats, wait: Floats) -> Floats:
     return start / np.maximum(1 - wait, float_info.epsilon)
 
 
-def over_phase(matrices: Traced) -> Matrices:
+def over_phase(matrices: Traced) -> MatrixTable:
     """The table of matrices that are given at the nodes of each cell; (cell, node, row, column)."""
     cells, _, rows, columns = matrices.shape
     powers = matrices.transpose(0, 2, 3, 1).reshape(-1, ORDER) @ _TO_POWERS.T
-    return Matrices(powers.reshape(cells, 1, rows, columns, ORDER, 1))
+    return MatrixTable(powers.reshape(cells, 1, rows, columns, ORDER, 1))
 
 
 @dataclass(frozen=True)
 class Propagators:
     """`values` is U × exp(`decays` × u) at the nodes; (cell, wait, phase, row, column).
 
-    `decays` is (cell,). `octaves` and `split` cut the waits into pieces, as in `Matrices`.
+    `decays` is (cell,). `octaves` and `split` cut the waits into pieces, as in `MatrixTable`.
     """
 
     values: Traced
@@ -91,12 +92,12 @@ class Propagators:
         nodes = self.values.reshape(self.values.shape[0], -1, ORDER**2, size**2)[cells, pieces]
         return (weights.reshape(-1, 1, ORDER**2) @ nodes).reshape(-1, size, size)
 
-    def table(self, values: Traced) -> Matrices:
+    def table(self, values: Traced) -> MatrixTable:
         """The table of anything that was computed from `values`, and has their axes."""
         cells, _, phases, rows, columns = values.shape
         nodes = values.reshape(cells, -1, ORDER, phases, rows, columns).transpose(0, 1, 4, 5, 3, 2)
         powers = nodes.reshape(-1, phases * ORDER) @ _to_powers(phases)
-        return Matrices(powers.reshape(*nodes.shape), self.decays, self.octaves, self.split)
+        return MatrixTable(powers.reshape(*nodes.shape), self.decays, self.octaves, self.split)
 
     def _at_phase(self, phase: float) -> Traced:
         cells, waits, _, size, _ = self.values.shape
@@ -162,7 +163,7 @@ def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Tra
 
 
 def _doubled(shortest: Traced, halves: list[tuple[Floats, Floats]]) -> Traced:
-    """Append an octave for each of `halves`: the product of two halves from the one below it."""
+    """Double the range of waits once for each of `halves`, as products of two half waits."""
     parts, factors, octave = [shortest.value], [], shortest.value[:, ORDER:]
     for first, second in halves:
         factors.append((_moved(first, octave), _moved(second, octave)))

@@ -18,7 +18,7 @@ from phasewait.support.arrays import Floats
 _CHANGES = np.logspace(-40, 40, 321)  # those that are tried, four to a decade
 # At these phases, no low harmonic of the period is near 0 throughout, as it is on a regular grid.
 _PHASES = np.arange(8) * (np.sqrt(5) - 1) / 2 % 1
-_MANY_OUTLIERS = 0.01  # a share at which wild samples are no longer rare
+_MANY_OUTLIERS = 0.01  # the change in the share of outliers that counts as large
 
 
 def natural_scales(networks: Sequence[Network]) -> Floats:
@@ -45,7 +45,7 @@ def _scale(network: Network, name: str) -> float:
 
 
 def _effects(network: Network, parameters: dict[str, Floats]) -> Floats:
-    """The numbers without a unit that define a model, for B sets of parameters; (effect, B)."""
+    """The dimensionless numbers that define a model, for B sets of parameters; (effect, B)."""
     description, count = network.description, len(next(iter(parameters.values())))
     times = np.outer(_PHASES * network.period if network.period else [0.0], np.ones(count))
     logarithms = np.log(Kinetics(Formulas(description), parameters).rates(times))

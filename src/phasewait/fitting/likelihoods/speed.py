@@ -1,4 +1,4 @@
-"""The overall speed of a network, by which a search may start elsewhere."""
+"""Multiplying all rates by one factor, which gives the search a further starting point."""
 
 from sys import float_info
 

@@ -50,7 +50,7 @@ class Blocks:
         """Cut the segments into pieces of at most `length`, and keep a `share`, evenly spread."""
         cuts = self.traces.places % length == 0
         pieces = np.cumsum(cuts) - 1
-        # Steps of the golden ratio fall in step with no driving.
+        # Multiples of the golden ratio spread the pieces evenly, and resonate with no period.
         return self.part(pieces * (math.sqrt(5) - 1) / 2 % 1 < share, cuts)
 
     def part(self, kept: Flags, cuts: Flags | bool = False) -> "Blocks":

@@ -48,7 +48,7 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class SignalGrid:
     """The signals `origin` + j × `spacing`, for j up to `points`. At both ends, F is 0."""
 
     origin: float
@@ -57,8 +57,8 @@ class Grid:
     least_noise: float
 
     @classmethod
-    def around(cls, means: Floats, noise: Floats, spacing: float) -> "Grid":
-        """The points are multiples of the spacing, so they stay put while the means change."""
+    def around(cls, means: Floats, noise: Floats, spacing: float) -> "SignalGrid":
+        """The points are multiples of the spacing, so they do not move with the means."""
         first = math.floor((means - _REACH * noise).min() / spacing)
         points = (means + _REACH * noise).max() / spacing - first
         if not points * spacing < _WIDEST * noise.min():

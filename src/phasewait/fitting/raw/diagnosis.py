@@ -11,14 +11,14 @@ from phasewait.fitting.raw.residuals import (
     CORRELATION,
     DRIFT,
     FIRST_LEVELS,
-    PICKUP,
+    LEAK,
     SHAPE,
     SLOW_JUMPS,
 )
 
-# A fault spills over into other sums than its own. This share of the largest sum only chooses
-# which causes are named, and has no part in the p-value.
-_SPILL = 1 / 3
+# A fault also raises sums that test other features. So a cause is named only if its sum reaches
+# this share of the largest. This has no part in the p-value.
+_LEAST_NAMED = 1 / 3
 
 _UNDECLARED_FILTER = "a filter that `signal` does not declare, for the jumps are rounded too"
 _OTHER_FILTER = "a filter that differs from the declared one, or noise that is not white"
@@ -26,7 +26,7 @@ _CAUSES = {
     CORRELATION: "correlated noise: from the sensor, from hum, or from an undeclared filter",
     DRIFT: "a baseline that drifts, or that differs from trace to trace",
     FIRST_LEVELS: "a trigger or a selection of the traces; `--start-in` declares their first state",
-    PICKUP: "driving that leaks into the signal; to declare it, let `signal.means` depend on t",
+    LEAK: "driving that leaks into the signal; to declare it, let `signal.means` depend on t",
 }
 _OF_SHAPE = (
     "noise that differs between levels or is not Gaussian, a wrong exposure, outliers, or a "
@@ -43,12 +43,12 @@ def diagnose(records: Sequence[Residuals], has_filter: bool) -> GoodnessOfFit | 
     sums = [
         (name, terms.sum() / np.linalg.norm(terms))
         for record in records
-        for block in record.blocks
-        for name, terms in zip(block.names, block.terms, strict=True)
+        for own in record.sums
+        for name, terms in zip(own.names, own.terms, strict=True)
         if terms.any()
     ]
     by_chance = -ndtri(RISK / (2 * len(sums)))  # in standard deviations, by Bonferroni's bound
-    least = max(by_chance, _SPILL * max(abs(size) for _, size in sums))
+    least = max(by_chance, _LEAST_NAMED * max(abs(size) for _, size in sums))
     ranked = sorted(sums, key=lambda pair: -abs(pair[1]))
     features = [test.worst, *(name for name, size in ranked if abs(size) > least)]
 

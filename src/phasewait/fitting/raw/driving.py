@@ -22,10 +22,11 @@ _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAGNUS_WEIGHTS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 
 
-class Phases(NamedTuple):
-    """The frame of sample n is a sum over those that start at `nodes[firsts[n]]` and after.
+class PhaseNodes(NamedTuple):
+    """The phases at which frames are tabulated, and how each sample interpolates between them.
 
-    `weights` is (sample, term of that sum).
+    Sample n takes the frames that start at `nodes[firsts[n]]` and the following nodes, with its row
+    of `weights` (sample, node).
     """
 
     nodes: Floats
@@ -33,12 +34,12 @@ class Phases(NamedTuple):
     weights: Floats
 
 
-def single_phase(samples: int) -> Phases:
+def single_phase(samples: int) -> PhaseNodes:
     """With constant rates, all frames are alike."""
-    return Phases(np.zeros(1), np.zeros(samples, np.int64), np.ones((samples, 1)))
+    return PhaseNodes(np.zeros(1), np.zeros(samples, np.int64), np.ones((samples, 1)))
 
 
-def place_phases(times: Floats, edges: Floats) -> Phases:
+def place_phases(times: Floats, edges: Floats) -> PhaseNodes:
     """Interpolate over the phase with a cubic between each two `edges`, which span the period.
 
     Frames that are in step with the driving have few phases, and then those are the nodes.
@@ -49,21 +50,21 @@ def place_phases(times: Floats, edges: Floats) -> Phases:
     ticks = np.rint(phases / (_SAME_PHASE * period)) % round(1 / _SAME_PHASE)
     if len(distinct := np.unique(ticks)) <= 2 * len(nodes):  # a cubic takes four times the work
         firsts = np.searchsorted(distinct, ticks)
-        return Phases(distinct * _SAME_PHASE * period, firsts, np.ones((len(times), 1)))
+        return PhaseNodes(distinct * _SAME_PHASE * period, firsts, np.ones((len(times), 1)))
     panels = np.searchsorted(edges[1:-1], phases, side="right")
     places = (phases - edges[panels]) / np.diff(edges)[panels]
     to_powers = np.linalg.inv(polyvander(nodes[:_NODES] / edges[1], _NODES - 1))
-    return Phases(nodes, _NODES * panels, polyvander(places, _NODES - 1) @ to_powers)
+    return PhaseNodes(nodes, _NODES * panels, polyvander(places, _NODES - 1) @ to_powers)
 
 
-def even_travel(times: Floats, curves: Floats, step: float) -> Floats:
+def times_of_equal_change(times: Floats, curves: Floats, step: float) -> Floats:
     """The times between which the fastest of the `curves` (time, curve) moves by one `step`."""
-    travel = np.r_[0, np.abs(np.diff(curves, axis=0)).max(axis=1).cumsum()]
-    return np.interp(np.arange(step, travel[-1], step), travel, times)
+    change = np.r_[0, np.abs(np.diff(curves, axis=0)).max(axis=1).cumsum()]
+    return np.interp(np.arange(step, change[-1], step), change, times)
 
 
 @dataclass(frozen=True)
-class Steps:
+class MagnusSteps:
     """Cuts a stretch of time after each of the phases `starts` into steps with constant rates.
 
     `period` is None for constant rates, which need one step. Otherwise the stretch is cut at the

@@ -16,7 +16,9 @@ from phasewait.support.compilation import kernel
 # come near it, and the noise damps those to nothing.
 _DEGREE, _SMALL_NORM = 8, 0.25
 _LARGEST_NORM = 1e12  # beyond which rounding in the fast rates hides the slow ones
-_BATCH, _LEAST_WIDTH = 1 << 14, 16  # entries that fit the cache; matrices that fill a vector loop
+# A batch has about so many entries, which fit the processor's cache, but at least so many matrices,
+# which fill its vector instructions.
+_BATCH, _LEAST_WIDTH = 1 << 14, 16
 
 
 def as_complex(real: Traced) -> Traced:

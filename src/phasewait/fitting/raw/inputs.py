@@ -11,7 +11,7 @@ from phasewait.records.traces import Traces
 from phasewait.support.errors import InputError
 from phasewait.support.text import counted
 
-_ORDINARY = [0.01, 0.99]  # the quantiles between which samples are taken not to be wild
+_RANGE_QUANTILES = [0.01, 0.99]  # the quantiles that give the range of the samples without outliers
 _FAR_TOO_NOISY = 10  # a starting noise, in ranges of the samples, that must be in another unit
 _NOTABLE_LOSS = 0.05  # of the samples
 
@@ -41,7 +41,7 @@ def trace_likelihood(
         model=model, start_state=start_state, blocks=blocks, span=span, reference=network
     ).refined(start, 0)
     if fault := _fault_of_start(likelihood, signal.noise.min()):
-        low, high = np.quantile(samples, _ORDINARY)
+        low, high = np.quantile(samples, _RANGE_QUANTILES)
         raise model.description.error(
             f"at the starting values, {fault}. The samples run from {low:.3g} to {high:.3g}, so "
             f"start the means there, and the noise near {(high - low) / 10:.1g}",
@@ -51,7 +51,7 @@ def trace_likelihood(
 
 
 def _fault_of_start(likelihood: TraceLikelihood, noise: float) -> str | None:
-    """Why no search could find its way from the user's start."""
+    """Why no search could converge from the user's start; None if one can."""
     if noise > _FAR_TOO_NOISY * np.ptp(likelihood.span):
         return "the noise is far larger than the signal"
     try:

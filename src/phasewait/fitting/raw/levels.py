@@ -66,5 +66,5 @@ def likeliest_levels(likelihood: TraceLikelihood) -> Integers:
         states = likelihood.level_of == level
         transform = np.einsum("ij...,jk...->ik...", first[:, states], second[states])
         table = tables.spline_with_outliers(Traced(transform)).value
-        probabilities.append(tables.between(rows, table, columns))
+        probabilities.append(tables.bilinear_form(rows, table, columns))
     return np.argmax(probabilities, axis=0)

@@ -16,13 +16,19 @@ from phasewait.fitting.likelihoods.period import node_times
 from phasewait.fitting.likelihoods.speed import escape_rate, sped_up
 from phasewait.fitting.likelihoods.unknowns import OutOfRange
 from phasewait.fitting.raw.blocks import Blocks
-from phasewait.fitting.raw.densities import Frame, Grid
+from phasewait.fitting.raw.densities import Frame, SignalGrid
 from phasewait.fitting.raw.diagnosis import diagnose
-from phasewait.fitting.raw.driving import Phases, Steps, even_travel, place_phases, single_phase
-from phasewait.fitting.raw.residuals import in_runs, residual_terms
+from phasewait.fitting.raw.driving import (
+    MagnusSteps,
+    PhaseNodes,
+    place_phases,
+    single_phase,
+    times_of_equal_change,
+)
+from phasewait.fitting.raw.residuals import residual_terms, sum_in_runs
 from phasewait.fitting.raw.starts import periodic_rows, triggered_rows
-from phasewait.fitting.raw.tables import Tables
-from phasewait.fitting.raw.warnings import of_filter, of_range, of_unexplained
+from phasewait.fitting.raw.tables import DensityTables
+from phasewait.fitting.raw.warnings import filter_warnings, outlier_warnings, range_warnings
 from phasewait.model.network import Network
 from phasewait.model.rates import Kinetics
 from phasewait.model.signal import Signal, evaluate_signal, means_at, means_vary
@@ -33,15 +39,17 @@ _POINTS_PER_NOISE = 8  # in the table, where a cubic then follows a Gaussian to 
 # An FFT knows a density only to 1e-16 of its peak. So there is always this much per standard
 # deviation of the noise, as if of outliers. It counts only 6 to 7 s.d. from every level.
 _LEAST_DENSITY = 1e-12
-_NEARLY_ALL = 0.9  # of the density of a sample, for it to count as an outlier
-# A search may push an idle level ever further away, and the tables would grow with it. It ends at
-# this multiple of the range of the samples, or of the starting means.
-_FAR_AWAY = 10
-_SEARCH_SAMPLES, _SEARCH_SHARE = 30_000, 0.1  # the larger of the two tells the maxima apart
+_NEARLY_ALL = 0.9  # a sample counts as an outlier if the outliers supply this share of its density
+# A search may push the mean of a level that is never visited ever further away, and the tables
+# would grow with it. So the means may span at most this multiple of the range of the samples, or of
+# the starting means.
+_WIDEST_MEANS = 10
+# The first search uses so many samples, or this share of them if that is more.
+_SEARCH_SAMPLES, _SEARCH_SHARE = 30_000, 0.1
 _SEARCH_PIECES = 50
 # Between the phases of a table, a mean that depends on t moves by at most this share of the noise.
-_MOST_TRAVEL = 0.5
-_TRAVEL_POINTS = 1025  # in the period, at which that movement is measured
+_MOST_MEAN_CHANGE = 0.5
+_MEAN_POINTS = 1025  # in the period, at which that movement is measured
 _STEP = 1e-5  # in x, for the scores
 
 Array = TypeVar("Array", Floats, Traced)
@@ -130,9 +138,9 @@ class TraceLikelihood(RecordLikelihood):
         return bool(self._reference_signal.exposure == 1 and not self._reference_signal.outliers)
 
     def other_starts(self, x: Floats) -> list[Floats]:
-        """Not x but the user's start, at the speed at which the samples lose their correlation.
+        """The user's start, with all rates scaled to the correlation time of the samples.
 
-        From rates that are far too slow, a climb may end with one broad level for all samples.
+        From rates that are far too slow, a search may end with one broad level for all samples.
         """
         deviations = self.traces.samples - self.traces.samples.mean()
         # White noise adds only to the lag 0, which is left out.
@@ -158,15 +166,15 @@ class TraceLikelihood(RecordLikelihood):
         total = np.log(densities, out=densities).sum() - self.size * math.log(tables.grid.spacing)
         return float(total), by_inputs @ slopes
 
-    def tables(self, x: Floats, parts: int = 1) -> Tables:
+    def tables(self, x: Floats, parts: int = 1) -> DensityTables:
         """The densities at x, with the exposure cut into equal `parts` of equally many steps."""
         return self._tabulate(x, parts)[0]
 
     def residuals(self, x: Floats) -> Residuals:
-        here = in_runs(self.log_densities(x))
+        here = sum_in_runs(self.log_densities(x))
         scores = np.zeros((len(x), len(here)))
         for row, step in zip(scores, _STEP * np.eye(len(x)), strict=True):
-            row[:] = (in_runs(self.log_densities(x + step)) - here) / _STEP
+            row[:] = (sum_in_runs(self.log_densities(x + step)) - here) / _STEP
         names = list(self.model.description.content.levels)
         levels = {name: self.level_of == level for level, name in enumerate(names)}
         period = None if self.edges is None else self.edges[-1]
@@ -186,15 +194,15 @@ class TraceLikelihood(RecordLikelihood):
     def warnings(self, x: Floats) -> list[str]:
         outliers, found = self._signal(self.model.network(x).parameters).outliers, list[str]()
         if self.blocks.size > 1:
-            found += of_filter(self.blocks, escape_rate(self, x), outliers)
+            found += filter_warnings(self.blocks, escape_rate(self, x), outliers)
         if outliers:
-            return [*found, *of_range(self.traces, outliers)]
-        return [*found, *of_unexplained(self.traces, self.unexplained(x))]
+            return [*found, *range_warnings(self.traces, outliers)]
+        return [*found, *outlier_warnings(self.traces, self.unexplained(x))]
 
     def _signal(self, parameters: dict[str, Floats] | dict[str, float]) -> Signal:
         return self.blocks.seen(evaluate_signal(self.model.description, parameters))
 
-    def _tabulate(self, x: Floats, parts: int) -> tuple[Tables, Traced, Floats]:
+    def _tabulate(self, x: Floats, parts: int) -> tuple[DensityTables, Traced, Floats]:
         """The tables; all that they are made from, as one vector; and its derivatives by x."""
         shapes: list[tuple[int, ...]] = []
 
@@ -209,15 +217,16 @@ class TraceLikelihood(RecordLikelihood):
         inputs = _Inputs(*(vector[first:stop].reshape(*shape) for (first, stop), shape in pieces))
         self._check_range(x, inputs)
         means, noise = inputs.means, inputs.noise
-        # The spacing follows the noise in octaves, so that it stays put near the maximum.
+        # The spacing changes with the noise only by factors of 2. So the grid is fixed near the
+        # maximum, and the likelihood is smooth there.
         least = self._reference_signal.noise.min()
         octaves = round(math.log2(noise.value.min() / least)) - self.refinement
         spacing = least / _POINTS_PER_NOISE * 2.0**octaves
-        tables = Tables(
+        tables = DensityTables(
             self.traces,
             self._phases,
             Frame(self.model.generator(inputs.jumps), inputs.shares, means, noise * noise),
-            Grid.around(means.value, noise.value, spacing),
+            SignalGrid.around(means.value, noise.value, spacing),
             inputs.outliers,
             inputs.outlier_density,
             self._starts(inputs),
@@ -232,7 +241,7 @@ class TraceLikelihood(RecordLikelihood):
             inputs.jumps.value.min() >= 0
             and inputs.noise.value.min() > 0
             and 0 <= inputs.outliers.value[0] < 1
-            and np.ptp(inputs.means.value) <= _FAR_AWAY * widest
+            and np.ptp(inputs.means.value) <= _WIDEST_MEANS * widest
         ):
             raise OutOfRange
 
@@ -252,8 +261,10 @@ class TraceLikelihood(RecordLikelihood):
             jumps, shares = self._steps.over(kinetics, *cuts[-2:])
             steps.append((jumps, 0 * shares))
         if means_vary(self.model.description):
-            course = partial(means_at, self.model.description, parameters)
-            means = np.hstack([self._steps.sample(course, *ends)[0] for ends in pairwise(cuts)])
+            means_of_time = partial(means_at, self.model.description, parameters)
+            means = np.hstack(
+                [self._steps.sample(means_of_time, *ends)[0] for ends in pairwise(cuts)]
+            )
         jumps, shares = (np.concatenate(arrays, axis=1) for arrays in zip(*steps, strict=True))
         times = np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
         rates = np.moveaxis(kinetics.rates(times[..., None].repeat(count, axis=-1)), 0, -2)
@@ -281,7 +292,7 @@ class TraceLikelihood(RecordLikelihood):
         return self._signal(self.reference.parameters)
 
     @cached_property
-    def _phases(self) -> Phases:
+    def _phases(self) -> PhaseNodes:
         if self.edges is None:
             return single_phase(self.size)
         cuts = [self.edges, self.edges[:-1] + np.diff(self.edges) / 2]
@@ -295,27 +306,30 @@ class TraceLikelihood(RecordLikelihood):
         return place_phases(self.traces.times, np.unique(np.concatenate(cuts)))
 
     def _phases_for_means(self, period: float) -> Floats:
-        """F shifts with the mean of a sample, and a cubic can follow it only a short way."""
-        signal, starts = self._reference_signal, np.linspace(0, period, _TRAVEL_POINTS)
-        course = partial(means_at, self.model.description, self.reference.parameters)
+        """Further phases for the table, so that between two no mean moves far beside the noise.
+
+        The density F(y) shifts with the mean, and is interpolated over the phase by a cubic.
+        """
+        signal, starts = self._reference_signal, np.linspace(0, period, _MEAN_POINTS)
+        means_of_time = partial(means_at, self.model.description, self.reference.parameters)
         exposed = np.array([signal.exposure * self.traces.frame_time])
         steps = self._steps_from(starts, self.traces.frame_time)
-        means, shares = steps.sample(course, np.zeros(1), exposed)
+        means, shares = steps.sample(means_of_time, np.zeros(1), exposed)
         in_noises = (means[..., 0] * shares).sum(axis=1) / signal.noise
-        return even_travel(starts, in_noises, _MOST_TRAVEL / 2**self.refinement)
+        return times_of_equal_change(starts, in_noises, _MOST_MEAN_CHANGE / 2**self.refinement)
 
     @cached_property
-    def _steps(self) -> Steps:
+    def _steps(self) -> MagnusSteps:
         return self._steps_from(self._phases.nodes, self.traces.frame_time)
 
     @cached_property
-    def _lead(self) -> Steps:
+    def _lead(self) -> MagnusSteps:
         return self._steps_from(self.traces.starts - self.blocks.lead, self.blocks.lead)
 
-    def _steps_from(self, starts: Floats, duration: float) -> Steps:
+    def _steps_from(self, starts: Floats, duration: float) -> MagnusSteps:
         """Steps of at most half a typical cell, which each refinement halves with the cells."""
         if self.edges is None:
-            return Steps(starts, duration)
+            return MagnusSteps(starts, duration)
         cell = np.median(np.diff(self.edges)) * 2**self.refinement
         count = math.ceil(2 * duration / cell) << self.refinement
-        return Steps(starts, duration, self.edges[-1], self.reference.switches, count)
+        return MagnusSteps(starts, duration, self.edges[-1], self.reference.switches, count)

@@ -120,7 +120,7 @@ def backward(
 
 
 @kernel
-def between(table: Floats, at: Lookup, rows: Floats, columns: Floats) -> Floats:
+def bilinear_form(table: Floats, at: Lookup, rows: Floats, columns: Floats) -> Floats:
     """row × matrix × column for each sample. Both are (sample, state), or one column serves all."""
     size, points, flat = len(at.states), table.shape[1], table.ravel()
     results = np.zeros(len(rows))

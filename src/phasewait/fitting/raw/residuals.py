@@ -1,10 +1,10 @@
-"""What the model could not foresee of each sample, as terms for the test of the fit.
+"""The prediction errors of the samples, as terms for the test of the fit.
 
 Three residuals have the mean 0 under the right model, whatever the earlier samples were:
 
 - Legendre polynomials of u, the chance of a lower sample, which is uniform (Rosenblatt 1952);
 - the noise of a sample, −∂ ln(density)/∂y, which is the score for a shift of the baseline;
-- the surprise of a level: its probability after the sample, less that before the sample was seen.
+- the innovation of a level: its probability after the sample, less that before the sample was seen.
 
 So each keeps the mean 0 when it is weighted by anything that is known earlier, and every such
 product tests one feature (conditional moment tests: Newey 1985, Tauchen 1985).
@@ -17,8 +17,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import eval_legendre
 
-from phasewait.fitting.likelihoods.goodness import Block
-from phasewait.fitting.raw.tables import Tables
+from phasewait.fitting.likelihoods.goodness import ResidualSums
+from phasewait.fitting.raw.tables import DensityTables
 from phasewait.support.arrays import Flags, Floats, Integers
 
 SLOW_JUMPS = "the samples just after a jump"
@@ -26,27 +26,27 @@ CORRELATION = "the correlation of the noise from sample to sample"
 DRIFT = "the slow changes of the baseline"
 FIRST_LEVELS = "the levels in which the traces start"
 SHAPE = "the distribution of the samples after"
-PICKUP = "the dependence of the baseline on the phase"
+LEAK = "the dependence of the baseline on the phase"
 
 _DEGREE = 4  # of Neyman's smooth test
 _SHORT_LAGS, _LONG_LAGS = (0, 1, 4, 16), (16, 128, 1024, 8192)  # ends of windows, in samples
 _MEMORY_LAGS = (0, 4, 32, 256, 2048)
 _LEAST_SAMPLES = 100  # in a level, for a sum over them to be nearly normal
-_LEAST_VARIANCE = 10  # likewise for a count of jumps
-_LEAST_WINDOWS = 10  # in the record, likewise
+_LEAST_VARIANCE = 10  # of a count of jumps, for it to be nearly normal
+_LEAST_WINDOWS = 10  # a window of lags must fit into the record so many times
 _MOST_RUNS = 20_000  # which bounds the memory, and still gives each variance to about 1%
 
 Terms = Iterator[tuple[str, Floats]]
 
 
-def in_runs(terms: Floats) -> Floats:
+def sum_in_runs(terms: Floats) -> Floats:
     """The sums over runs of successive samples. They too have the mean 0, given earlier runs."""
     return np.add.reduceat(terms, np.arange(0, len(terms), math.ceil(len(terms) / _MOST_RUNS)))
 
 
 def residual_terms(
-    tables: Tables, levels: dict[str, Flags], span: tuple[float, float], period: float | None
-) -> list[Block]:
+    tables: DensityTables, levels: dict[str, Flags], span: tuple[float, float], period: float | None
+) -> list[ResidualSums]:
     """The terms of all sums. `levels` marks the states of each, and outliers lie within `span`."""
     if len(tables.traces.samples) < _LEAST_SAMPLES:
         return []
@@ -57,36 +57,41 @@ def residual_terms(
         _of_shape(tables, rows, levels, span),
         _of_kinetics(tables, densities, rows, levels, angles),
     )
-    names, terms = zip(*((n, in_runs(t)) for kind in features for n, t in kind), strict=True)
-    return [Block(np.ones(len(terms[0]), bool), list(names), np.array(terms))]
+    names, terms = zip(*((n, sum_in_runs(t)) for kind in features for n, t in kind), strict=True)
+    return [ResidualSums(np.ones(len(terms[0]), bool), list(names), np.array(terms))]
 
 
-def _of_noise(tables: Tables, densities: Floats, rows: Floats, angles: Floats | None) -> Terms:
+def _of_noise(
+    tables: DensityTables, densities: Floats, rows: Floats, angles: Floats | None
+) -> Terms:
     grid, means = tables.grid, tables.frame.typical_means
-    slopes = tables.between(rows, grid.derivative(tables.transform.value), np.ones(len(means)))
+    slopes = tables.bilinear_form(
+        rows, grid.derivative(tables.transform.value), np.ones(len(means))
+    )
     noise = -slopes / densities * grid.least_noise / grid.spacing
-    # Less the slow part, the recent noise tells correlation from drift.
+    # Subtracting the mean over long lags keeps a drift from passing for correlation.
     baseline = _earlier_mean(noise, *_LONG_LAGS[:2])
     for lags in pairwise(_SHORT_LAGS):
         yield CORRELATION, noise * (_earlier_mean(noise, *lags) - baseline)
     for lags in _windows(_LONG_LAGS, len(noise)):
         yield DRIFT, noise * _earlier_mean(noise, *lags)
-    # Behind a filter, a sample still lags when the jump is certain. The cube leaves only those.
+    # Behind a filter, the sample after a jump still lags behind its new level. The cube of the
+    # change in the expected signal gives weight only to clear jumps.
     expected = rows @ means
     change = np.r_[0, np.diff(expected)] / (np.ptp(means) or 1)
     change[tables.traces.bounds[:-1]] = 0
     if (change**4).sum() >= _LEAST_VARIANCE:
         yield SLOW_JUMPS, -noise * change**3
     if angles is not None:
-        yield from ((PICKUP, noise * wave(angles)) for wave in (np.cos, np.sin))
+        yield from ((LEAK, noise * wave(angles)) for wave in (np.cos, np.sin))
 
 
 def _of_shape(
-    tables: Tables, rows: Floats, levels: dict[str, Flags], span: tuple[float, float]
+    tables: DensityTables, rows: Floats, levels: dict[str, Flags], span: tuple[float, float]
 ) -> Terms:
     outliers, samples = tables.outliers.value[0], tables.traces.samples
     lower = tables.grid.integral(tables.transform.value)
-    chance = (1 - outliers) * tables.between(rows, lower, np.ones(rows.shape[1]))
+    chance = (1 - outliers) * tables.bilinear_form(rows, lower, np.ones(rows.shape[1]))
     chance += outliers * (samples - span[0]) / (span[1] - span[0])
     for degree in range(1, _DEGREE + 1):
         polynomial = eval_legendre(degree, 2 * chance - 1)
@@ -96,20 +101,24 @@ def _of_shape(
 
 
 def _of_kinetics(
-    tables: Tables, densities: Floats, rows: Floats, levels: dict[str, Flags], angles: Floats | None
+    tables: DensityTables,
+    densities: Floats,
+    rows: Floats,
+    levels: dict[str, Flags],
+    angles: Floats | None,
 ) -> Terms:
     traces = tables.traces
     firsts, starts_trace = traces.bounds[:-1].repeat(traces.lengths), np.zeros(len(rows), bool)
     starts_trace[traces.bounds[:-1]] = ~traces.follows_gap
     for name, states in levels.items():
-        surprise = tables.between(rows, tables.densities.value, states) / densities
-        surprise -= tables.between(rows, tables.propagators, states)
-        at_starts = surprise * starts_trace
+        innovation = tables.bilinear_form(rows, tables.densities.value, states) / densities
+        innovation -= tables.bilinear_form(rows, tables.propagators, states)
+        at_starts = innovation * starts_trace
         if np.square(at_starts).sum() >= _LEAST_VARIANCE:
             yield FIRST_LEVELS, at_starts
         for other, others in levels.items():
             before = rows @ others
-            if np.square(terms := before * surprise).sum() < _LEAST_VARIANCE:
+            if np.square(terms := before * innovation).sum() < _LEAST_VARIANCE:
                 continue
             if other != name:
                 yield f"the number of jumps from {other} to {name}", terms

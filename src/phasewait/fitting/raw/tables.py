@@ -7,14 +7,14 @@ import numpy as np
 
 from phasewait.fitting.likelihoods.gradients import Traced
 from phasewait.fitting.raw import recursions
-from phasewait.fitting.raw.densities import Frame, Grid
-from phasewait.fitting.raw.driving import Phases
+from phasewait.fitting.raw.densities import Frame, SignalGrid
+from phasewait.fitting.raw.driving import PhaseNodes
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
-class Tables:
+class DensityTables:
     """All densities here are per spacing of the grid.
 
     Attributes
@@ -26,9 +26,9 @@ class Tables:
     """
 
     traces: Traces
-    phases: Phases
+    phases: PhaseNodes
     frame: Frame
-    grid: Grid
+    grid: SignalGrid
     outliers: Traced
     outlier_density: Traced
     starts: Traced
@@ -63,10 +63,10 @@ class Tables:
         )
         return [(self.densities, by_table), (self.starts, by_starts)]
 
-    def between(self, rows: Floats, table: Floats, columns: Floats | Flags) -> Floats:
+    def bilinear_form(self, rows: Floats, table: Floats, columns: Floats | Flags) -> Floats:
         """row × table(y) × column for each sample y. One column may serve all samples."""
         right = np.ascontiguousarray(columns, np.float64).reshape(-1, rows.shape[1])
-        return recursions.between(np.ascontiguousarray(table), self._lookup, rows, right)
+        return recursions.bilinear_form(np.ascontiguousarray(table), self._lookup, rows, right)
 
     def mean_density(self) -> tuple[Floats, Floats]:
         """Signals, and the density per unit of signal that a histogram of the samples expects."""
@@ -83,7 +83,9 @@ class Tables:
         grid, occupations = self.grid, self._forward(self.propagators)[1]
         signals = grid.origin + grid.spacing * np.arange(grid.points)
         moments = np.einsum("j,pjab->pab", signals, grid.spline(self.transform).value)
-        return self.between(occupations, _for_any_sample(moments), np.ones(occupations.shape[1]))
+        return self.bilinear_form(
+            occupations, _for_any_sample(moments), np.ones(occupations.shape[1])
+        )
 
     def _forward(self, table: Floats) -> tuple[Floats, Floats]:
         starts = np.ascontiguousarray(self.starts.value)

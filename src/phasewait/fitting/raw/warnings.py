@@ -1,4 +1,4 @@
-"""Where the model of the instrument strains, at the best fit."""
+"""Warnings that the model of the instrument is inaccurate at the best fit."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,14 @@ from phasewait.records.traces import Traces
 from phasewait.support.arrays import Integers
 from phasewait.support.text import counted
 
-_BLURRED = 0.05  # jumps in each sample, from which on undoing a filter shifts the rates notably
+# Jumps in each sample, from which on undoing a filter shifts the rates notably.
+_MOST_JUMPS_PER_SAMPLE = 0.05
 _FEW = 5  # samples at either end of the range
 
 
-def of_filter(blocks: Blocks, escape_rate: float, outliers: float) -> Iterator[str]:
+def filter_warnings(blocks: Blocks, escape_rate: float, outliers: float) -> Iterator[str]:
     """A jump is blurred over one recorded sample, so the error grows with the jumps in each."""
-    if (jumps := escape_rate * blocks.traces.frame_time / blocks.size) > _BLURRED:
+    if (jumps := escape_rate * blocks.traces.frame_time / blocks.size) > _MOST_JUMPS_PER_SAMPLE:
         yield (
             f"a dwell lasts only about {1 / jumps:.2g} samples, so the filter is undone roughly. "
             f"Rates may be off by up to about {min(jumps, 1):.0%}, beyond their intervals, and σ "
@@ -23,25 +24,25 @@ def of_filter(blocks: Blocks, escape_rate: float, outliers: float) -> Iterator[s
         )
     if outliers:
         yield (
-            "undoing a filter spreads a wild sample over its neighbours, so `outliers` counts "
+            "undoing a filter spreads a unexplained sample over its neighbours, so `outliers` counts "
             "them only roughly. It is better to mark such samples as missing"
         )
 
 
-def of_unexplained(traces: Traces, wild: Integers) -> Iterator[str]:
-    """For a model without outliers, in which the `wild` samples have only the least density."""
-    if len(wild):
-        value, time = traces.samples[wild[0]], traces.times[wild[0]]
+def outlier_warnings(traces: Traces, unexplained: Integers) -> Iterator[str]:
+    """For a model without outliers, which cannot account for the `unexplained` samples."""
+    if len(unexplained):
+        value, time = traces.samples[unexplained[0]], traces.times[unexplained[0]]
         yield (
-            f"the model cannot explain {counted(len(wild), 'sample')}, the first of them "
+            f"the model cannot explain {counted(len(unexplained), 'sample')}, the first of them "
             f"{value:.3g} at the time {time:.8g}. The log-likelihood counts each with a density "
             "that is tiny, but still too high. Mark such samples as missing, fit `outliers`, or "
             "add the level that is missing"
         )
 
 
-def of_range(traces: Traces, outliers: float) -> Iterator[str]:
-    """Many outliers cannot lie evenly in a range of which a few samples make over half."""
+def range_warnings(traces: Traces, outliers: float) -> Iterator[str]:
+    """Warn if a few extreme samples set the range over which the outliers are spread."""
     if outliers * len(traces.samples) > 4 * _FEW:
         ordered = np.sort(traces.samples)
         if ordered[-1 - _FEW] - ordered[_FEW] < (ordered[-1] - ordered[0]) / 2:
