@@ -135,7 +135,7 @@ def test_long_triggered_traces_keep_their_stationary_part():
 
 
 def test_short_lists_are_charged_for_the_time_beyond_their_ends():
-    """Steps come at the rates 3/4 and 1/4, and each list holds those within a time of 4."""
+    """HiddenSteps come at the rates 3/4 and 1/4, and each list holds those within a time of 4."""
     generator = np.random.default_rng(2)
     times = generator.exponential(size=60_000).cumsum()
     steps = generator.choice(["L+", "L-"], len(times), p=[3 / 4, 1 / 4])

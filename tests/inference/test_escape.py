@@ -55,7 +55,7 @@ def test_the_fluxes_of_a_ring_with_known_rates():
     network = parse_family(text).draw(0, 0, 1)[0]
     a, b, c = solve(network).occupations(np.zeros(1))[0]
     examination = examine(simulate(network, 500_000, seed=1))
-    totals, links = hidden_fluxes(examination.hazards, examination.steps.boundary)[0]
+    totals, links = hidden_fluxes(examination.hazards, examination.hidden_steps.boundary)[0]
     found = [flux for fluxes in (*totals, links[0, 1]) for flux in (fluxes.out, fluxes.back)]
     for flux, truth in zip(found, [0.7 * a, c, 1.5 * b, 0.5 * c, 0, 0], strict=True):
         assert abs(flux.mean() - truth) < 3.5 * flux.std() / BLOCKS**0.5 < 0.15

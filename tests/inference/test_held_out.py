@@ -59,7 +59,7 @@ def test_a_log_ratio_does_not_see_its_own_fold():
 def test_the_window_of_a_slope_does_not_see_its_own_fold():
     """A spike of short waits in one fold narrows the windows of the others alone."""
     examination = examine(simulate(reference_network("four_state_steady"), 100_000, seed=1))
-    hazards, boundary = examination.hazards, examination.steps.boundary
+    hazards, boundary = examination.hazards, examination.hidden_steps.boundary
     exits = hazards.exits(boundary.entering(0), boundary.leaving(0))
     hits = exits.hits.copy()
     hits[FOLD == 2, : exits.size_for(0.2)] *= 3

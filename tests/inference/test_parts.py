@@ -7,7 +7,7 @@ from references import reference_network
 
 from phasewait.inference.bounds.divergence import per_time
 from phasewait.inference.statistics.jackknife import BLOCKS, leave_out, summarise
-from phasewait.inference.statistics.phases import Phases, binning_loss, find_phases, waves
+from phasewait.inference.statistics.phases import PhaseBins, binning_loss, find_phases, waves
 from phasewait.inference.statistics.regression import CONSTANT, Regression, fit_counts
 from phasewait.inference.statistics.waits import list_waits
 from phasewait.model.file import parse_family
@@ -61,7 +61,7 @@ def test_selection_finds_a_lone_high_harmonic():
 
 
 def test_exposure_is_exact_on_uneven_bins():
-    phases = Phases(np.array([0, 0.5, 2.0]), switches=(0.5,))
+    phases = PhaseBins(np.array([0, 0.5, 2.0]), switches=(0.5,))
     waits = list_waits(make_record([0.25, 1.0, 6.1], ["L+", "L-", "L+"]))
     assert phases.exposure(waits).sum(axis=0) == pytest.approx([0.25 + 1 + 0.1, 4.5])
 

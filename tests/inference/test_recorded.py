@@ -169,7 +169,7 @@ def test_terms_chosen_by_chance_hardly_ever_show_dissipation():
     for seed in range(60):
         examination = examine(simulate(network, 10_000, seed))
         found = averaged_divergence(examination.waits, None, 0).estimate(examination.waits, "abcd")
-        lows.append(HeldOutBounds(examination).with_safe_low("sigma_psi_averaged", found).low)
+        lows.append(HeldOutBounds(examination).with_held_out_low("sigma_psi_averaged", found).low)
     assert np.count_nonzero(lows) <= 1  # one side of a 95% interval
 
 

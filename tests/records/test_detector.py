@@ -3,7 +3,7 @@ import pytest
 from scipy import signal as scipy_signal
 
 from phasewait.model.signal import Signal
-from phasewait.records.detector import Course, sample_in_pieces
+from phasewait.records.detector import VaryingMeans, sample_in_pieces
 
 MEANS = np.array([0.0, 1.0])
 
@@ -42,9 +42,9 @@ def test_an_amplifier_has_the_step_response_and_the_noise_of_its_filter(poles):
 @pytest.mark.parametrize("instrument", [{}, {"exposure": 0}, {"cutoff": 2, "poles": 1}])
 def test_a_mean_that_depends_on_t_is_recorded_as_the_closed_form_says(instrument):
     signal, frame = Signal(np.zeros(1), np.zeros(1), **instrument), 0.13
-    course = Course(lambda t: np.cos(t)[None], 2 * np.pi, np.zeros(0))
+    varying = VaryingMeans(lambda t: np.cos(t)[None], 2 * np.pi, np.zeros(0))
     generator, times = np.random.default_rng(1), np.array([0.0, 2000.0])
-    pieces = list(sample_in_pieces(times, np.zeros(1, int), signal, frame, generator, course))
+    pieces = list(sample_in_pieces(times, np.zeros(1, int), signal, frame, generator, varying))
     samples = np.concatenate(pieces)
     starts = frame * np.arange(len(samples))
     expected = (np.sin(starts + frame) - np.sin(starts)) / frame

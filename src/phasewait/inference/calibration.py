@@ -17,16 +17,18 @@ CAUTIOUS_SHARE = 1 / 5
 # A filter that hides some dwells shortens those up to this many times as long. Under driving that
 # inflates σ̂_n, so τ then lies this far beyond a dead time that the record shows.
 DISTORTED_DWELLS = 2
-CROWDING = 1.5  # τ lies beyond all lengths at which passages are this many times too frequent
+# A passage is a dwell that is entered from one level and left for another. τ lies beyond all
+# lengths at which passages are this many times more frequent than an exponential predicts.
+EXCESS_PASSAGES = 1.5
 # τ is at least this many frames, since one that straddles a jump shows any level.
 CAUTIOUS_FRAMES = 2
 
 # ---- Tests of the premises
 
 FALSE_ALARM = 1e-3  # what each test aims at. An alarm only weakens the claim, but it also misleads.
-# At one phase, the density of quick returns falls with the wait in equilibrium, and can rise only
-# slowly elsewhere.
-# A dead time is a rise by more than this factor, within the shortest returns.
+# A return is a wait that ends with the reverse of the event that began it. At one phase, the
+# density of short returns falls with the wait in equilibrium, and can rise only slowly elsewhere.
+# So a rise by more than this factor, within this share of the shortest returns, shows a dead time.
 DEAD_TIME_RISE, SHORTEST_RETURNS = 2.0, 0.25
 # Frames that hide some share of the dwells move the bounds by about as much. That matters from
 # this share on, or once it is this many times 1/√events, the scale of the noise.
@@ -34,15 +36,17 @@ UNRESOLVED_SHARE, UNRESOLVED_NOISE = 0.01, 3.0
 # A phase bin holds a range of rates, which correlates successive waits by up to about this much.
 BINNED_CORRELATION = 0.02
 DRIFT_DEGREE = 5  # a polynomial that follows two cycles; the periodogram takes over at three
-# The chance that noise gives a line of some height is e^−height. The noise is itself estimated,
-# so a line in a search must be higher by RHYTHM_EXCESS. Near a stated period, one line of
-# CLEAR_LINE is beyond chance, and the lack of any above FAINT_LINE is worth a remark.
+# Powers in the periodogram, in units of the noise, which exceeds a power P with the probability
+# e^−P. The noise is itself estimated, so a peak in a search must pass its threshold by
+# RHYTHM_EXCESS. Near a stated period, one peak above CLEAR_LINE is significant, and the lack of any
+# above FAINT_LINE gets a warning.
 RHYTHM_EXCESS, CLEAR_LINE, FAINT_LINE = 5.0, 30.0, 10.0
 # In periods: the error of the clock that the observed rates are searched for, and the error that
 # is allowed for where they cannot show it.
 CLOCK_SEARCH, CLOCK_TOLERANCE = 0.05, 0.01
 CLOCK_RISK = 0.01  # that the true error lies outside the range that the rates allow
-ONE_WAY = 8  # this many events with no reverse are beyond chance at equilibrium
+# So many events with no reverse are significant: at equilibrium, their probability is 2^−8.
+ONE_WAY = 8
 
 # ---- Warnings
 
@@ -59,14 +63,16 @@ SHORT_LIST, SHORT_TRACE = 50, 10
 # term that rates which vary by a factor of e^3 produce. Narrower ones bias the estimators low.
 PHASE_PRIOR, HAZARD_PRIOR, POWER_PRIOR = 3.0, 4.0, 10.0
 AVERAGED_PRIOR, RESOLVED_PRIOR, HELD_OUT_PRIOR = 1.5, 2.2, 2.0
-# The χ² that a term must gain beyond Akaike's criterion, by family. Large families pay more, as
-# one of their members is more likely to stand out by chance.
+# The χ² that a term must gain beyond Akaike's criterion, by family. Large families have a higher
+# penalty, as one of their members is more likely to stand out by chance.
 ODDS_PENALTIES = {"wait": 1, "start*wait": 2, "end*wait": 2, "sum": 2, "difference": 2, "lag": 3}
 SLOPE_PENALTY = 2.0
-# The same for the terms that show a window of waits to be too wide. Spikes come in many widths.
+# The same for the terms that show a window of waits to be too wide. A "spike" is a fast
+# exponential; many decay times are tried, so its penalty is high.
 MISFIT_PENALTIES = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 18.0}
 JUMP_EVIDENCE = 30.0  # χ² of a jump in the driving: beyond chance in a search of 4,096 phases
-RANKS, RANKS_WITH_PHASES = 64, 12  # bins of the wait; fewer where two phases multiply the cells
+# Quantile bins of the wait; fewer if the table also has the phases at both ends of a wait.
+RANKS, RANKS_WITH_PHASES = 64, 12
 FEWEST_WAITS = 20  # from which anything is fitted
 # A hazard is fitted to at most this share of the waits, and to WINDOW_SCALE n^−1/5 of n waits.
 # With that power, bias shrinks as fast as noise.
@@ -80,18 +86,22 @@ MEMORY_RISK = 0.05  # of taking a level for several states; that only makes its 
 POWER_ERRORS = 3.0  # standard errors that rule out a power
 MISFIT_ERRORS = 3.5  # standard errors of a misfit, of which each window tests several
 SHARED_STATE_ERRORS = 4.5  # the same for the log-rank test, which is repeated at every age
-# The next term of the series may move the power by these shares of what the last one did.
+# The truncation error of a fitted power, upwards and downwards. It is given as a share of the
+# change that the last term of the series made.
 POWER_MAY_RISE, POWER_MAY_FALL = 0.45, 0.2
-# How near a fit may come to the next integer, for powers up to 1 and above. The former shape the
-# graph, and so are held to more.
+# A power M is accepted if its upper limit is below M plus this. The first number is for M ≤ 1, and
+# is stricter because those powers decide the graph.
 NEXT_POWER = 0.7, 0.85
 
 # ---- Pooling of long waits
 
-MEMORY_LEVELS = 15.0, 5.0, 3.5  # three thresholds on the score of association, in s.d.
-# This many more falls from the first to the second leave far less memory than noise.
+# Three thresholds, in standard deviations, for the test that a wait's end depends on its start.
+MEMORY_LEVELS = 15.0, 5.0, 3.5
+# Pooling starts later than the second threshold, by this many times the time from the first to the
+# second. The dependence has then decayed far below the noise.
 MEMORY_MARGIN = 4.0
-LEFTOVER_MEMORY = 0.25  # that pooling may overlook, as a share of Poisson's variance
+# The variance that remaining memory may add to pooled counts, as a share of the Poisson variance.
+LEFTOVER_MEMORY = 0.25
 # Below about these numbers of reversed waits, the slope of the log ratio is undetermined, and so
 # is its change with the phase.
 FEW_FOR_SLOPE, FEW_FOR_PHASE = 15, 50
@@ -108,7 +118,8 @@ UNKNOWN_LOG_RATIO = 2
 
 # ---- The escape bound
 
-ESCAPE_HARMONICS = 3  # higher ones drown in the noise of a slope; leaving them out only lowers it
+# Higher harmonics are below the noise of a slope; leaving them out only lowers the bound.
+ESCAPE_HARMONICS = 3
 ESCAPE_SPAN = 10  # a slope needs waits that span at least this factor
 # A slope is far noisier than a rate, so its fit starts from this share of the waits, and a
 # misfit narrows the window.

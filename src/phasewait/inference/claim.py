@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from phasewait.inference.bounds.counting import counting_scores
-from phasewait.inference.bounds.escape import escape_ceiling, escape_scores, link_scores
+from phasewait.inference.bounds.escape import escape_scores, escape_upper_limit, link_scores
 from phasewait.inference.bounds.extrapolation import extrapolated_scores
 from phasewait.inference.bounds.wait_scores import wait_scores
 from phasewait.inference.calibration import CLOCK_TOLERANCE, RISK
@@ -57,7 +57,7 @@ class HeldOutBounds:
         self._scores = cache(self._compute_scores)
 
     def claim(self, among: Collection[str] = RECORD_ESTIMATORS) -> Claim:
-        """The highest limit. The bounds share the risk equally, so the choice cannot inflate it."""
+        """The highest limit. The bounds share the risk equally (Bonferroni's correction)."""
         candidates = self._candidates()
         if "sigma_pk" not in among:  # the hidden edges that are known still give a part of it
             candidates = [("sigma_pk_partial" if n == "sigma_pk" else n, s) for n, s in candidates]
@@ -77,10 +77,11 @@ class HeldOutBounds:
         seems_perfect = if_perfect is not None and examination.seems_perfect()
         return Claim(low, name, assumes, resolution, if_perfect, seems_perfect)
 
-    def with_safe_low(self, name: str, estimate: Estimate) -> Estimate:
+    def with_held_out_low(self, name: str, estimate: Estimate) -> Estimate:
         """An estimate from the whole record, whose lower end is no higher than the held-out one.
 
-        Terms that chance selected raise such an estimate, and its blocks all agree on them.
+        Terms that were selected by chance bias such an estimate upwards. The jackknife cannot see
+        that, since all its replicates share the selection.
         """
         lows = [scores.estimate(self._times).low for scores in self._scores(name)]
         return replace(estimate, low=min(estimate.low, max(lows, default=np.inf)))
@@ -93,9 +94,9 @@ class HeldOutBounds:
         """
         (scores,) = self._scores("sigma_escape")
         found = scores.estimate(self._times, RISK / 4)
-        hidden = escape_ceiling(*self._hidden_fluxes[0], self._examination.phases)
-        ceiling = Estimate(0.0, 0.0, self._counting.estimate(self._times).high + hidden)
-        parts = [astuple(part) for part in (found, ceiling, sigma_pk) if part]
+        hidden = escape_upper_limit(*self._hidden_fluxes[0], self._examination.phases)
+        upper = Estimate(0.0, 0.0, self._counting.estimate(self._times).high + hidden)
+        parts = [astuple(part) for part in (found, upper, sigma_pk) if part]
         return Estimate(*np.max(parts, axis=0).tolist())
 
     def extrapolated_counting(self) -> Estimate:
@@ -110,7 +111,7 @@ class HeldOutBounds:
         return replace(best, high=max(highs))
 
     def _candidates(self) -> list[tuple[str, Scores]]:
-        """The bounds whose premises stand. Which they are does not depend on their values.
+        """The bounds whose premises hold. Which they are does not depend on their values.
 
         With constant rates, σ̂_ψ is σ̂_Ψ. With no hidden edge on the boundary, σ̂_pk is σ̂_n.
         """
@@ -136,7 +137,7 @@ class HeldOutBounds:
         if name == "sigma_escape":
             return [self._counting + escape_scores(self._hidden_fluxes, phases, self._times)]
         if name == "sigma_pk":
-            if not (links := examination.steps.boundary.links):
+            if not (links := examination.hidden_steps.boundary.links):
                 return []
             return [self._counting + link_scores(self._hidden_fluxes, links, phases, self._times)]
         if name != "sigma_psi_resolved":
@@ -151,26 +152,26 @@ class HeldOutBounds:
     def _counting(self) -> Scores:
         """σ̂_n from all events, as they were recorded."""
         waits, phases = self._waits, self._examination.phases
-        return counting_scores(phases.counts(waits) * phases.evening_out(waits), phases)
+        return counting_scores(phases.counts(waits) * phases.exposure_weights(waits), phases)
 
     @cached_property
     def _hidden_fluxes(self) -> list[HiddenFluxes]:
         examination = self._examination
         if examination.found("correlation"):
             raise Undetermined("an event does not fix the state")
-        if examination.steps.assumed:
+        if examination.hidden_steps.assumed:
             raise Undetermined("the shortest waits do not confirm that each level is one state")
-        if 0 in examination.steps.doubtful_pairs():
+        if 0 in examination.hidden_steps.doubtful_pairs():
             raise Undetermined("it is not certain which transitions share a state")
-        return hidden_fluxes(examination.hazards, examination.steps.boundary)
+        return hidden_fluxes(examination.hazards, examination.hidden_steps.boundary)
 
     @cached_property
     def _times(self) -> Floats:
         """The time for which each block was observed.
 
         A list of transitions does not say how long it was watched before its first event and after
-        its last. A cut at a random time falls into a wait of mean length ⟨t²⟩/⟨t⟩, so each segment
-        is charged for two such waits.
+        its last. A cut at a random time falls into a wait of mean length ⟨t²⟩/⟨t⟩, so two such
+        waits are added to the time of each segment.
         """
         waits, times = self._waits, self._waits.observed_times()
         if waits.cut is None:

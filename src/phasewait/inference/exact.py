@@ -17,7 +17,9 @@ _Curve = Callable[[Floats], Floats]
 
 _DECADES = 10.0 ** -np.arange(31)  # trial waits, in mean waiting times
 _TOLERANCE = 1e-7
-_STEP = 1e-5  # of a slope, in stays or periods: its error of 1e-10 balances rounding
+# Of finite differences, in lifetimes of the state or in periods. Its truncation error of 1e-10 is
+# then as large as the rounding error.
+_STEP = 1e-5
 _SLOPE_NOISE = 1e-9  # of a state's total outflux: smaller fluxes cannot be told from 0
 _SLOPE_TOLERANCE = 1e-5  # of σ̂_esc, which rests on slopes
 

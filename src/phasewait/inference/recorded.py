@@ -97,7 +97,7 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
     steady = [] if period else ["sigma_psi_resolved"]  # constant rates make the two equal
 
     def from_replicates(name: str, divergence: Divergence) -> Estimate:
-        return bounds.with_safe_low(name, divergence.estimate(waits, names))
+        return bounds.with_held_out_low(name, divergence.estimate(waits, names))
 
     with explained(result, *(f"estimates/{name}" for name in ["sigma_psi_averaged", *steady])):
         check_both_ways(waits, names, edges)
@@ -206,7 +206,11 @@ def _warn_of_record(result: Inference, waits: Waits) -> None:
 
 
 def _warn_of_rates(result: Inference, examination: Examination) -> None:
-    """Missed events lower the rates, so the dwells just above the blind time are asked as well."""
+    """Warn if so many events may have been missed that the rates are biased.
+
+    Their share is the fastest rate times the `blind` time. Missed events lower that rate, so the
+    share of the waits between one and two such times serves as a second estimate.
+    """
     waits, rates = examination.waits, [rate.value.mean() for rate in result.rates.values() if rate]
     blind = max(examination.dead_time, waits.sampling / 2)
     resolved, brief = (
@@ -217,7 +221,8 @@ def _warn_of_rates(result: Inference, examination: Examination) -> None:
         )
     )
     share = max(blind * max(rates, default=0), np.max(brief / (resolved + FEWEST_WAITS)))
-    # The bias of a dead time matters once it outgrows the noise, which in a long record is small.
+    # The bias of a dead time matters once it exceeds the statistical error, which in a long record
+    # is small.
     noise = UNRESOLVED_NOISE / len(waits) ** 0.5 if examination.dead_time else np.inf
     if rates and share > min(BIASED_SHARE, noise):
         result.warnings.append(

@@ -21,7 +21,7 @@ class Signal(NamedTuple):
     deviation of a sample. A sample averages over the first share `exposure` of its frame. With a
     `cutoff`, it is the output of a Bessel filter at the end of that share instead. A share
     `outliers` of the samples lies anywhere in the range of the others. A mean that depends
-    on t is given by its average over the period; `means_at` has its course.
+    on t is given by its average over the period; `means_at` gives it at any time.
     """
 
     means: Floats

@@ -32,10 +32,10 @@ _ROW_HEIGHT = 2.3  # inches
 _HEADROOM = 1.35  # of an axis over its data, for the legend
 _WAIT_BINS, _PHASE_BINS = 28, 24
 _SHORTEST, _BEYOND_LONGEST = 0.002, 1.3  # the bins run from this quantile to past the longest wait
-_NUDGE = 1e-6  # of the period
+_NUDGE = 1e-6  # of the period; it moves times off the edges of the bins
 _LEAST_EVENTS, _EVENTS, _MOST_JUMPS = 500, 400_000, 2e8  # in the simulation
 _MOST_TRACES = 20_000
-_ROUGH_ACCURACY, _ROUGH_PHASES = 1e-3, 32  # for its cost
+_ROUGH_ACCURACY, _ROUGH_PHASES = 1e-3, 32  # for estimating the cost of that simulation
 _TOO_FAST = "The fitted network is too fast to be simulated for this plot."
 
 
@@ -84,8 +84,8 @@ def _simulate(network: Network, record: Record, result: Fit) -> Record | None:
     """A long record of the fitted network, taken as the real one was. None if too slow."""
     times = np.linspace(0, network.period or 0, _ROUGH_PHASES, endpoint=False)
     jump_rate = solve(network, _ROUGH_ACCURACY, resolved=False).fluxes(times).sum(axis=-1).mean()
-    jumps_an_event = jump_rate * (record.ends - record.starts).sum() / len(record.times)
-    events = int(min(_MOST_JUMPS / jumps_an_event, _EVENTS))
+    jumps_per_event = jump_rate * (record.ends - record.starts).sum() / len(record.times)
+    events = int(min(_MOST_JUMPS / jumps_per_event, _EVENTS))
     if events < _LEAST_EVENTS:
         return None
     try:

@@ -20,7 +20,7 @@ _ROW_HEIGHTS = 2.2, 1.7  # inches
 _CHANGES, _LEAST_SAMPLES, _MOST_SAMPLES = 30, 100, 20_000  # in the stretch that is shown
 _SAMPLES_ALONE = 500  # where no levels say how long a stretch is worth showing
 _BINS, _BASELINE_POINTS, _PHASE_BINS = 90, 60, 20
-_WILD = 1e-3  # the share of samples at either end that may lie far off the axis
+_TAIL = 1e-3  # the share of samples at either end that may lie far off the axis
 
 
 def draw_traces(traces: Traces) -> Figure:
@@ -76,8 +76,8 @@ def _draw_record(
     baseline, *driven = lower.subplots(1, 3 if network.period else 1, squeeze=False)[0]
     _draw_baseline(baseline, frames, means)
     if network.period:
-        tame = replace(frames, samples=frames.samples.clip(bins[0], bins[-1]))
-        _draw_mean_signal(driven[0], tame, tables.mean_samples(), network.period)
+        clipped = replace(frames, samples=frames.samples.clip(bins[0], bins[-1]))
+        _draw_mean_signal(driven[0], clipped, tables.mean_samples(), network.period)
         _draw_rates(driven[1], network, frames)
 
 
@@ -102,7 +102,7 @@ def _draw_stretch(axes: Axes, traces: Traces) -> Floats:
 
 def _draw_histogram(axes: Axes, samples: Floats) -> Floats:
     """Draw it on its side, and return the edges of its bins."""
-    low, high = np.quantile(samples, [_WILD, 1 - _WILD])
+    low, high = np.quantile(samples, [_TAIL, 1 - _TAIL])
     margin = 0.1 * (high - low) or abs(high) or 1.0
     width = (high - low + 2 * margin) / _BINS
     # Bins that held unequal numbers of a digitiser's steps would show false peaks.

@@ -1,7 +1,7 @@
 """The samples that a camera or an amplifier takes of a record of levels, simulated.
 
 The level changes at exact times, so neither instrument needs a grid finer than its frames.
-Only a mean that depends on t is followed by a fine staircase.
+Only a mean that depends on t is approximated, as constant on short intervals.
 """
 
 import math
@@ -16,12 +16,14 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
 _PIECE = 1 << 16  # samples at a time, which stay in the processor's cache
-_STAIRS = 256  # in a period, which give the average of a cosine to 3e-5 of its amplitude
-_INSTANT = 1e-6  # of a frame: the length of the stair that an exposure of 0 sees
+# A varying mean is constant on so many intervals of a period. They give the average of a cosine to
+# 3e-5 of its amplitude.
+_INTERVALS = 256
+_INSTANT = 1e-6  # of a frame: the interval that stands in for an exposure of 0
 _SETTLED = 20  # decay times, after which a filter has forgotten how it started
 
 
-class Course(NamedTuple):
+class VaryingMeans(NamedTuple):
     """Means that depend on t. `means` takes times to (level, time), and jumps at the `switches`."""
 
     means: Callable[[Floats], Floats]
@@ -35,14 +37,14 @@ def sample_in_pieces(
     signal: Signal,
     frame_time: float,
     generator: np.random.Generator,
-    course: Course | None = None,
+    varying: VaryingMeans | None = None,
 ) -> Iterator[Floats]:
     """The samples of all whole frames from `times[0]` to `times[-1]`, a piece at a time.
 
     Dwell d lasts from `times[d]` to `times[d + 1]`, in the level `levels[d]`, which indexes the
     signal's means and noise. The noise is white before the camera or the filter, and has the
-    strength of the current level. Outliers lie evenly in the range of the samples so far. A
-    `course` replaces the signal's means.
+    strength of the current level. Outliers lie evenly in the range of the samples so far. If given,
+    `varying` replaces the signal's means.
 
     >>> quiet = Signal(means=np.array([0.0, 1.0]), noise=np.zeros(2))
     >>> times, levels = np.array([0, 1.25, 3]), np.array([0, 1])
@@ -56,37 +58,40 @@ def sample_in_pieces(
     if signal.cutoff is not None:
         amplifier = _Amplifier(Bessel(signal.cutoff * frame_time, signal.poles), generator)
     low, high = np.inf, -np.inf
-    piece = math.ceil(_PIECE / (1 + _STAIRS * frame_time / course.period)) if course else _PIECE
+    intervals_per_frame = _INTERVALS * frame_time / varying.period if varying else 0
+    piece = math.ceil(_PIECE / (1 + intervals_per_frame))
     for first in range(0, frames, piece):
         samples = np.empty(min(piece, frames - first))
-        if course:
+        if varying:
             starts = np.arange(max(first - 1, 0), first + len(samples) + 1)
             cuts = np.r_[starts, starts + max(exposure, _INSTANT)]
-            cuts = _stairs(course, cuts, edges, times[0], frame_time)
+            cuts = _constant_intervals(varying, cuts, edges, times[0], frame_time)
             middles = (cuts[1:] + cuts[:-1]) / 2
             own = levels[edges[1:-1].searchsorted(middles)]
-            heights = course.means(times[0] + frame_time * middles)[own, np.arange(len(own))]
-            path = cuts, heights, noise[own] ** 2
+            all_means = varying.means(times[0] + frame_time * middles)
+            path = cuts, all_means[own, np.arange(len(own))], noise[own] ** 2
         if signal.cutoff is None:
             _expose(generator, *path, exposure, first, samples)
         else:
             _amplify(generator, *path, *amplifier.arrays, first + exposure - 1, samples)
         if signal.outliers:
-            wild = np.flatnonzero(generator.random(len(samples)) < signal.outliers)
+            outliers = np.flatnonzero(generator.random(len(samples)) < signal.outliers)
             low, high = samples.min(initial=low), samples.max(initial=high)
-            samples[wild] = generator.uniform(low, high, len(wild))
+            samples[outliers] = generator.uniform(low, high, len(outliers))
         yield samples
 
 
-def _stairs(course: Course, cuts: Floats, edges: Floats, origin: float, frame: float) -> Floats:
-    """The ends of the stairs between the `cuts`, on each of which the mean is taken as constant.
+def _constant_intervals(
+    varying: VaryingMeans, cuts: Floats, edges: Floats, origin: float, frame: float
+) -> Floats:
+    """The `cuts`, and further times between which the mean can be taken as constant.
 
     Like the `edges` of the dwells, they are counted in frames from the time `origin`.
     """
     begin, end = cuts.min(), cuts.max()
-    first, last = (origin + frame * np.array([begin, end])) // course.period
-    phases = np.r_[np.arange(_STAIRS) * course.period / _STAIRS, course.switches]
-    grid = np.add.outer(course.period * np.arange(first, last + 1), phases).ravel()
+    first, last = (origin + frame * np.array([begin, end])) // varying.period
+    phases = np.r_[np.arange(_INTERVALS) * varying.period / _INTERVALS, varying.switches]
+    grid = np.add.outer(varying.period * np.arange(first, last + 1), phases).ravel()
     jumps = edges[slice(*edges.searchsorted([begin, end]))]
     return np.unique(np.r_[cuts, jumps, (grid - origin) / frame].clip(begin, end))
 
@@ -94,8 +99,8 @@ def _stairs(course: Course, cuts: Floats, edges: Floats, origin: float, frame: f
 class _Amplifier:
     """A filter, in frames. Its output is the level's mean, plus one decaying term for each pole.
 
-    A step of the mean adds r/p to each term, so that the output stays continuous. `kicks` turns
-    independent normal numbers into what the noise of one frame adds.
+    A step of the mean adds r/p to each term, so that the output stays continuous. `noise_factor` is
+    a square root of the covariance that the noise of one frame adds to the terms.
     """
 
     def __init__(self, bessel: Bessel, generator: np.random.Generator) -> None:
@@ -103,7 +108,7 @@ class _Amplifier:
         kept = bessel.poles.imag > -1e-9 * np.abs(bessel.poles)
         counts = np.where(bessel.poles.imag > 1e-9 * np.abs(bessel.poles), 2, 1)[kept]
 
-        def kicks(duration: float) -> Complexes:
+        def noise_factor(duration: float) -> Complexes:
             covariance = bessel.noise_covariance(duration) / bessel.noise_gain
             variances, axes = (part[..., -len(kept) :] for part in np.linalg.eigh(covariance))
             real, imaginary = np.split(axes * np.sqrt(variances.clip(0)), 2)
@@ -112,8 +117,8 @@ class _Amplifier:
         self.arrays = (
             bessel.poles[kept],
             counts * (bessel.residues / bessel.poles)[kept],
-            kicks(1.0),
-            kicks(_SETTLED * bessel.decay_time) @ generator.standard_normal(len(kept)),
+            noise_factor(1.0),
+            noise_factor(_SETTLED * bessel.decay_time) @ generator.standard_normal(len(kept)),
         )
 
 
@@ -150,7 +155,7 @@ def _amplify(
     variances: Floats,
     poles: Complexes,
     steps: Complexes,
-    kicks: Complexes,
+    noise_factor: Complexes,
     terms: Complexes,
     start: float,
     samples: Floats,
@@ -173,10 +178,10 @@ def _amplify(
             variance += age * (variances[dwell] - variances[dwell - 1])
             for k in range(len(terms)):
                 terms[k] += (means[dwell] - means[dwell - 1]) * steps[k] * np.exp(poles[k] * age)
-        for j in range(kicks.shape[1]):
-            kick = np.sqrt(max(variance, 0.0)) * generator.standard_normal()
+        for j in range(noise_factor.shape[1]):
+            noise = np.sqrt(max(variance, 0.0)) * generator.standard_normal()
             for k in range(len(terms)):
-                terms[k] += kicks[k, j] * kick
+                terms[k] += noise_factor[k, j] * noise
         samples[n] = means[dwell]
         for k in range(len(terms)):
             samples[n] += terms[k].real

@@ -13,9 +13,9 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import counted
 
 _BINS = 200
-_WILD = 1e-3  # the share of the samples at each end that is left out of the histogram
-_MOST_SAMPLES = 1_000_000  # that are looked at
-_STANDARD_ERRORS = 4  # by which a peak must stand out; chance hardly does that in any of the bins
+_TAIL = 1e-3  # the share of the samples at each end that is left out of the histogram
+_MOST_SAMPLES = 1_000_000  # a longer trace is thinned out to so many
+_STANDARD_ERRORS = 4  # the least prominence of a peak; noise hardly reaches it in any of the bins
 _ITERATIONS = 200
 
 
@@ -66,12 +66,13 @@ def starting_values(samples: Floats, count: int | None = None) -> tuple[Floats, 
     (array([0., 1., 3.]), 0.2)
     """
     samples = samples[:: len(samples) // _MOST_SAMPLES + 1]
-    low, high = np.quantile(samples, [_WILD, 1 - _WILD], method="nearest")
+    low, high = np.quantile(samples, [_TAIL, 1 - _TAIL], method="nearest")
     span = high - low or abs(low) or 1.0
     # From here on, the unit is one bin, so that the unit of the signal does not matter.
     places = (samples - low) / span * _BINS
     counts = np.histogram(places, _BINS, (0, _BINS))[0].astype(float)
-    # A converter has few values, and the smoothing must bridge the empty bins between them.
+    # An analogue-to-digital converter has few values, and the smoothing must bridge the empty bins
+    # between them.
     spacing = np.median(np.diff(np.flatnonzero(np.r_[1, counts, 1])))
     peaks = _peaks(counts, max(spacing, _silverman_width(places.clip(0, _BINS))))
     count = count or max(len(peaks), 2)

@@ -16,7 +16,7 @@ from phasewait.records.record import (
 from phasewait.support.arrays import Flags, is_number
 from phasewait.support.errors import InputError
 
-_TYPING_ERROR = 1e-3  # of a number with three digits
+_TYPING_ERROR = 1e-3  # the relative error of a dead time that was typed with three digits
 # A dwell may fall short of the dead time by the rounding of its ends, within these shares of it.
 _LEAST_SLACK, _MOST_SLACK = 1e-9, 0.05
 

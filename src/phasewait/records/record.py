@@ -70,8 +70,8 @@ class Record:
     guesses : tuple of str
         What the reader took the file to mean, where it did not say.
     idealised : bool
-        Whether a model that is driven or out of equilibrium chose the levels. They then hold its
-        arrow of time, and say nothing of σ.
+        Whether a model that is driven or out of equilibrium chose the levels. They then have that
+        model's irreversibility, and say nothing of σ.
 
     Examples
     --------

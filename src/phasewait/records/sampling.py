@@ -6,13 +6,14 @@ from phasewait.support.arrays import Floats
 
 OFF_LATTICE = 0.25  # of a step; half of all random times are farther than this from the lattice
 
-_MOST_WAITS = 100_000  # that are looked at
-_LEAST_WAITS = 200  # that are looked at, if there are so many
-_LEAP = 8  # a step must be this many times larger than the noise of rounding
+_MOST_WAITS = 100_000  # only the first so many are used
+_LEAST_WAITS = 200  # of those, the shorter half is used, but at least so many
+_LEAST_RATIO = 8  # a step must be this many times larger than the noise of rounding
 _LEAST_TIES = 1 / 20  # the share of the waits that must fall on the lattice point of another
 _TESTED_STEPS = 100  # beyond these, the error of the step would add up to a whole one
 _LEAST_TESTED = 10  # waits
-_COHERENCE = 0.9  # the mean of cos(2π wait / step) is 1 on the lattice, and about 0 off it
+# The least mean of cos(2π wait / step), which is 1 on the lattice, and about 0 off it.
+_COHERENCE = 0.9
 
 
 def sampling_interval(waits: Floats, last_digit: float = 0.0) -> float:
@@ -38,13 +39,13 @@ def _step_between_clusters(waits: Floats) -> float:
     shortest = np.sort(waits[:_MOST_WAITS])
     shortest = shortest[: max(len(shortest) // 2, _LEAST_WAITS)]  # these lie densest
     gaps = np.sort(np.diff(shortest))
-    for leap in np.flatnonzero(gaps[1:] > _LEAP * gaps[:-1])[::-1] + 1:
-        steps = gaps[leap:]
+    for first_step in np.flatnonzero(gaps[1:] > _LEAST_RATIO * gaps[:-1])[::-1] + 1:
+        steps = gaps[first_step:]
         step = steps[steps < 1.5 * steps[0]].mean()  # of those that are nearer to one than to two
         multiples = shortest[shortest < shortest[0] + _TESTED_STEPS * step] / step
         has_evidence = (
             len(multiples) >= _LEAST_TESTED
-            and leap >= _LEAST_TIES * len(gaps)
+            and first_step >= _LEAST_TIES * len(gaps)
             and len(np.unique(np.rint(multiples))) > 2  # any two points lie on a lattice
         )
         if has_evidence and np.cos(2 * np.pi * multiples).mean() > _COHERENCE:

@@ -1,7 +1,7 @@
 """Exact simulation of a network, by thinning.
 
 Jumps are proposed at rates that are constant on each cell of the period and never below the true
-ones. A proposal stands with probability (true rate at its time) / (proposed rate).
+ones. A proposal is accepted with the probability (true rate at its time) / (proposed rate).
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from phasewait.model.network import Network
 from phasewait.model.signal import means_at, means_vary
-from phasewait.records.detector import Course, sample_in_pieces
+from phasewait.records.detector import VaryingMeans, sample_in_pieces
 from phasewait.records.instrument import check_dead_time, impose_dead_time, impose_frames
 from phasewait.records.record import Record, check_frame_time, name_changes
 from phasewait.records.traces import Traces, make_traces
@@ -31,7 +31,9 @@ from phasewait.theory import reverses
 MOST_EVENTS = 10**8
 MOST_SAMPLES = 10**8
 MOST_PROPOSALS = 10**10  # some minutes of work
-_STRIDE = 10**7  # proposals between two looks at the progress bar and the keyboard
+# Proposals in one call of the kernel; between calls, Python shows the progress and can be
+# interrupted.
+_STRIDE = 10**7
 _CHUNK = 1024  # events of a short trace that are made at a time
 _NODES = chebyshev.chebpts1(12)
 
@@ -135,12 +137,12 @@ def _record_signal(
     dwells, in_file = record.dwells(), list(network.levels)
     levels = np.array([in_file.index(name) for name in record.levels])[dwells.levels[:-1]]
     generator = np.random.default_rng([seed, 1])  # independent of the trajectory's numbers
-    course = None
+    varying = None
     if network.period and means_vary(network.description):
         means = partial(means_at, network.description, network.parameters)
         switches = np.zeros(0) if network.switches is None else network.switches
-        course = Course(means, network.period, switches)
-    pieces = sample_in_pieces(dwells.starts, levels, signal, frame_time, generator, course)
+        varying = VaryingMeans(means, network.period, switches)
+    pieces = sample_in_pieces(dwells.starts, levels, signal, frame_time, generator, varying)
     return make_traces(np.concatenate(list(pieces)), frame_time)
 
 
@@ -329,21 +331,21 @@ def _advance(
         for c in range(len(edges) - 1):
             per_period[i] += escape[i, c] * (edges[c + 1] - edges[c])
     for _ in range(_STRIDE):
-        budget = generator.standard_exponential()
-        if budget > per_period[state]:
-            periods += budget // per_period[state]
-            budget %= per_period[state]
-        while budget >= escape[state, cell] * (edges[cell + 1] - phase):
-            budget -= escape[state, cell] * (edges[cell + 1] - phase)
+        hazard_left = generator.standard_exponential()
+        if hazard_left > per_period[state]:
+            periods += hazard_left // per_period[state]
+            hazard_left %= per_period[state]
+        while hazard_left >= escape[state, cell] * (edges[cell + 1] - phase):
+            hazard_left -= escape[state, cell] * (edges[cell + 1] - phase)
             cell += 1
             if cell == len(edges) - 1:
                 cell, periods = 0, periods + 1
             phase = edges[cell]
-        phase = min(phase + budget / escape[state, cell], edges[cell + 1])
+        phase = min(phase + hazard_left / escape[state, cell], edges[cell + 1])
         if periods * edges[-1] + phase >= until:
             break
 
-        # One number picks the jump, and what is left of it decides whether the jump stands.
+        # One random number picks the jump, and its remainder decides whether that is accepted.
         pick, slot = generator.random() * escape[state, cell], firsts[state]
         while slot < firsts[state + 1] - 1 and pick >= bounds[cell, exits[slot]]:
             pick -= bounds[cell, exits[slot]]

@@ -24,7 +24,7 @@ def filter_warnings(blocks: Blocks, escape_rate: float, outliers: float) -> Iter
         )
     if outliers:
         yield (
-            "undoing a filter spreads a unexplained sample over its neighbours, so `outliers` counts "
+            "undoing a filter spreads an outlier over its neighbours, so `outliers` counts "
             "them only roughly. It is better to mark such samples as missing"
         )
 

@@ -41,7 +41,7 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
     for i, j in product(range(waits.transitions), repeat=2):
         reverse = reverse_of(j), reverse_of(i)
         if (i, j) >= reverse:
-            continue  # met before, or its own reverse
+            continue  # this pair was met before, or the wait is its own reverse
         both = forward, backward = pool.between(i, j), pool.between(*reverse)
         seen = np.concatenate([forward.seen, backward.seen])
         if not enough_resolved(seen, dead_time):

@@ -5,8 +5,8 @@ phases.
 """
 
 from phasewait.inference.calibration import ONE_WAY
-from phasewait.inference.statistics.held_out import NOTHING, Scores, fit_log_ratio, score
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.held_out import NO_SCORES, Scores, fit_log_ratio, score
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.waits import Waits
 from phasewait.support.arrays import Floats
 
@@ -22,9 +22,9 @@ def is_two_way(forward: Floats, backward: Floats) -> bool:
     return bool(fewer > 0 or 0 < more < ONE_WAY)
 
 
-def counting_scores(counts: Floats, phases: Phases) -> Scores:
+def counting_scores(counts: Floats, phases: PhaseBins) -> Scores:
     """The held-out scores of σ̂_n, from complete counts (I, BLOCKS, bins)."""
-    total = NOTHING
+    total = NO_SCORES
     for forward, backward in zip(counts[::2], counts[1::2], strict=True):
         if is_two_way(forward, backward):
             x = fit_log_ratio(phases.terms("phase"), forward, backward, correlated=True)

@@ -12,8 +12,10 @@ from phasewait.support.arrays import Floats
 from phasewait.theory import reverse_of
 
 # Waits whose log ratio is unknown spoil a result if, at 1 k_B each, they make up this share of it.
-_SPOILING_SHARE = 0.05
-_RESOLVED_SHARE = 0.2  # of a kind of wait, that must outlast the dead time to speak for the rest
+_MOST_UNKNOWN_SHARE = 0.05
+# This share of a kind of wait must outlast the dead time, for its log ratio to be extrapolated to
+# the shorter ones.
+_RESOLVED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,12 @@ class Divergence:
     def estimate(self, waits: Waits, names: Sequence[str]) -> Estimate:
         """Raises Undetermined if the result rests on waits whose reverse was never seen."""
         duration = waits.length.sum()
-        # A wait with no reverse has an unknown log ratio. So has the next, which was not seen.
+        # A wait with no reverse has an unknown log ratio. The 1 allows for one more such wait,
+        # which happened not to occur.
         unknown = sum(self.one_way.values()) + self.too_short
-        slack = (1 + UNKNOWN_LOG_RATIO * unknown + self.extrapolated / 2) / duration
-        estimate = summarise(self.replicates, least=0, slack=slack)
-        tolerated = max(_SPOILING_SHARE * estimate.value * duration, ONE_WAY)
+        least_error = (1 + UNKNOWN_LOG_RATIO * unknown + self.extrapolated / 2) / duration
+        estimate = summarise(self.replicates, least=0, least_error=least_error)
+        tolerated = max(_MOST_UNKNOWN_SHARE * estimate.value * duration, ONE_WAY)
         if self.too_short >= tolerated:
             raise Undetermined("the dead time leaves out most of the waits that it rests on")
         for (i, j), count in self.one_way.items():
@@ -60,7 +63,7 @@ def check_both_ways(waits: Waits, names: Sequence[str], edges: Collection[int]) 
 
 
 def enough_resolved(length: Floats, dead_time: float) -> bool:
-    """Whether enough of these waits outlast the dead time to speak for the rest."""
+    """Whether enough of these waits outlast the dead time to extrapolate to the shorter ones."""
     return bool(np.count_nonzero(length >= dead_time) > _RESOLVED_SHARE * len(length))
 
 

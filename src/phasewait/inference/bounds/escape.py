@@ -15,30 +15,32 @@ from phasewait.inference.kinetics.hazards import ALL_BLOCKS
 from phasewait.inference.kinetics.hidden_fluxes import Fluxes, HiddenFluxes
 from phasewait.inference.statistics.held_out import SHRINKAGES, TRAINING, Scores
 from phasewait.inference.statistics.jackknife import TWO_SIDED
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.regression import TINY
 from phasewait.support.arrays import Flags, Floats
 from phasewait.theory import entropy_production
 
 
-def escape_scores(folds: Sequence[HiddenFluxes], phases: Phases, times: Floats) -> Scores:
+def escape_scores(folds: Sequence[HiddenFluxes], phases: PhaseBins, times: Floats) -> Scores:
     """The held-out scores, given `hidden_fluxes` and the time that each block lasts."""
     rates = np.zeros(BLOCKS)
     for (totals, links), training in zip(folds, TRAINING, strict=True):
-        shown = _shown(links, training)
-        potentials = [_affinity(fluxes, training) for fluxes in _escapes(totals, shown)]
+        significant = _significant(links, training)
+        potentials = [_affinity(fluxes, training) for fluxes in _escapes(totals, significant)]
         terms = list(zip(_escapes(totals, links), potentials, strict=True))
         for (i, j), link in links.items():
             # A pair with no clear edge gets the affinity of the way through the interior. The
             # noise in its current then cancels against that in the escapes.
-            x = _affinity(link, training) if (i, j) in shown else potentials[i] - potentials[j]
-            terms.append((link, x))
+            if (i, j) in significant:
+                terms.append((link, _affinity(link, training)))
+            else:
+                terms.append((link, potentials[i] - potentials[j]))
         rates[~training] = _held_out_rates(terms, phases, training)
     return _as_scores(rates, times)
 
 
 def link_scores(
-    folds: Sequence[HiddenFluxes], pairs: Collection[Link], phases: Phases, times: Floats
+    folds: Sequence[HiddenFluxes], pairs: Collection[Link], phases: PhaseBins, times: Floats
 ) -> Scores:
     """The held-out scores of the hidden edges between these `pairs` of boundary states alone."""
     rates = np.zeros(BLOCKS)
@@ -49,19 +51,23 @@ def link_scores(
     return _as_scores(rates, times)
 
 
-def escape_ceiling(totals: list[Fluxes], links: Mapping[Link, Fluxes], phases: Phases) -> float:
+def escape_upper_limit(
+    totals: list[Fluxes], links: Mapping[Link, Fluxes], phases: PhaseBins
+) -> float:
     """The hidden terms with large currents and small fluxes, each at the end of its interval."""
-    shown, ceiling = _shown(links, ALL_BLOCKS), 0.0
-    for fluxes in [*_escapes(totals, shown), *shown.values()]:
+    significant, limit = _significant(links, ALL_BLOCKS), 0.0
+    for fluxes in [*_escapes(totals, significant), *significant.values()]:
         current, current_error = _smooth(fluxes.out - fluxes.back)
         total, error = _smooth(fluxes.out + fluxes.back)
         current = np.abs(current) + TWO_SIDED * current_error
         total = _feasible(total - TWO_SIDED * error, current)
-        ceiling += float(phases.mean(entropy_production(total + current, total - current))) / 2
-    return ceiling
+        limit += float(phases.mean(entropy_production(total + current, total - current))) / 2
+    return limit
 
 
-def _held_out_rates(terms: list[tuple[Fluxes, Floats]], phases: Phases, training: Flags) -> Floats:
+def _held_out_rates(
+    terms: list[tuple[Fluxes, Floats]], phases: PhaseBins, training: Flags
+) -> Floats:
     """The score of the other blocks, with all x scaled down as far as raises the training limit."""
     trials = [
         phases.mean(np.sum([_score(fluxes, scale * x) for fluxes, x in terms], axis=0))
@@ -71,7 +77,7 @@ def _held_out_rates(terms: list[tuple[Fluxes, Floats]], phases: Phases, training
 
 
 def _as_scores(rates: Floats, times: Floats) -> Scores:
-    """Pseudo-values all weigh the same, however long their blocks last."""
+    """Scores from the rates of the blocks. These are pseudo-values, so all get equal weight."""
     return Scores(rates.mean() * times + (rates - rates.mean()) * times.mean())
 
 
@@ -87,8 +93,8 @@ def _escapes(totals: list[Fluxes], links: Mapping[Link, Fluxes]) -> list[Fluxes]
     return escapes
 
 
-def _shown(links: Mapping[Link, Fluxes], blocks: Flags) -> dict[Link, Fluxes]:
-    """The links whose flux these blocks tell from 0."""
+def _significant(links: Mapping[Link, Fluxes], blocks: Flags) -> dict[Link, Fluxes]:
+    """The links whose flux is significantly above 0 in these blocks."""
     means = {pair: (link.out + link.back)[blocks].mean(axis=1) for pair, link in links.items()}
     return {pair: links[pair] for pair, mean in means.items() if _lower_limit(mean) > 0}
 
@@ -113,7 +119,8 @@ def _feasible(total: Floats, current: Floats) -> Floats:
 def _smooth(curves: Floats) -> tuple[Floats, Floats]:
     """The mean of curves (block, bins) in its low harmonics, and the standard error of that.
 
-    Each harmonic is shrunk by its share of noise, which is taken twice to be safe from chance.
+    Each harmonic is multiplied by 1 − 2 noise/power, or by 0 if that is negative. This is a Wiener
+    filter, with the noise doubled so that a harmonic of pure noise mostly vanishes.
     """
     bins = curves.shape[1]
     waves = np.fft.rfft(curves, norm="forward")[:, : ESCAPE_HARMONICS + 1]

@@ -1,4 +1,4 @@
-"""σ̂_n from an instrument that tells the truth only about dwells longer than τ.
+"""σ̂_n from an instrument that is reliable only for dwells longer than τ.
 
 The events N(s) are counted as if all dwells shorter than s were missing, at the cutoffs s = τ, 2τ,
 …, and extrapolated to s = 0. With the difference ΔN(s) = N(s + τ) − N(s), Newton's series is
@@ -42,14 +42,14 @@ from phasewait.inference.bounds.resolution import count_beyond, mean_dwell, outl
 from phasewait.inference.calibration import BLOCKS, FEWEST_WAITS
 from phasewait.inference.statistics.held_out import (
     FOLD,
-    NOTHING,
+    NO_SCORES,
     SHRINKAGES,
     TRAINING,
     Scores,
     fit_log_ratio,
     score,
 )
-from phasewait.inference.statistics.phases import HARMONICS, Phases
+from phasewait.inference.statistics.phases import HARMONICS, PhaseBins
 from phasewait.inference.statistics.waits import Waits
 from phasewait.records.record import Record
 from phasewait.support.arrays import Flags, Floats
@@ -63,7 +63,9 @@ _LARGEST_RATIO = 0.8  # phases with a larger ρ are left out, as the bound diver
 _LEVELS_ON_THE_WAY = 3  # of a change: the one that it leaves, one set aside, and the one it enters
 
 
-def extrapolated_scores(record: Record, waits: Waits, phases: Phases, tau: float) -> list[Scores]:
+def extrapolated_scores(
+    record: Record, waits: Waits, phases: PhaseBins, tau: float
+) -> list[Scores]:
     """The held-out scores of σ̂_n with the resolution `tau`. Each gives a limit by itself."""
     driven = len(phases) > 1
     if not record.levels:
@@ -71,11 +73,11 @@ def extrapolated_scores(record: Record, waits: Waits, phases: Phases, tau: float
     else:
         sums = DRIVEN_SUMS if driven else steady_sums(tau / mean_dwell(record.dwells()))
     counts = count_beyond(record, waits.sampling, tau * CUTOFFS[: sums.shape[-1]], phases)
-    counts *= phases.evening_out(waits)
+    counts *= phases.exposure_weights(waits)
     usable = np.ones(1, bool)
     if driven and record.levels:
         usable = slow_phases(outlasting_dwells(record, waits.sampling, tau, phases), phases)
-    totals = [NOTHING] * len(sums)
+    totals = [NO_SCORES] * len(sums)
     for edge in range(counts.shape[2] // 2):
         forward, backward = counts[:, :, 2 * edge], counts[:, :, 2 * edge + 1]
         if is_two_way(forward[:, 0].mean(axis=0), backward[:, 0].mean(axis=0)):
@@ -105,7 +107,7 @@ def edge_scores(
     forward: Floats,
     backward: Floats,
     weights: Floats,
-    phases: Phases,
+    phases: PhaseBins,
     tau: float,
     usable: Flags,
     levels: bool,
@@ -141,7 +143,7 @@ def edge_scores(
             traffic[:, 1], factor = _traffic_bound(forward + backward, loss, ratio)
             x *= factor
     there, back = ((traffic[:, None] + sign * current[:, :, None]) / 2 for sign in (1, -1))
-    for counts in (there, back):  # a count that is negative in all cases proves a failure
+    for counts in (there, back):  # if a count is negative in all cases, the series has failed there
         x *= (TRAINING @ counts).max(axis=(0, 1, 2)) >= 0
     heaviest = weights.cumsum(axis=1).max()  # an event counts at all cutoffs up to some one
     scores = score(x, there, back, heaviest, SHRINKAGES)
@@ -154,7 +156,7 @@ def edge_scores(
     return Scores(blocks, scores.unseen)
 
 
-def _loss(counts: Floats, phases: Phases) -> Floats:
+def _loss(counts: Floats, phases: PhaseBins) -> Floats:
     """y from τ to 2τ, in the reading that loses most; (FOLDS, bins)."""
     at_tau, at_twice = counts[np.argmin(counts[:, 1].sum(axis=(1, 2))), :2]
     return -np.expm1(fit_log_ratio(phases.terms("phase"), at_twice, at_tau))
@@ -171,7 +173,7 @@ def _traffic_bound(traffic: Floats, loss: Floats, ratio: Floats) -> tuple[Floats
     return bound, usable * (1 + loss) / (1 + loss / (1 - ratio))
 
 
-def slow_phases(dwells: Floats, phases: Phases) -> Flags:
+def slow_phases(dwells: Floats, phases: PhaseBins) -> Flags:
     """Where λτ < ln 2, from the dwells (level, τ or 2τ, BLOCKS, bins) that outlast; (FOLDS, bins).
 
     A level has kτ = ln(N(τ)/N(2τ)). A few dwells are added to both, so that one that is hardly

@@ -2,8 +2,9 @@
 
 A connected hidden network forgets where it started. Once its slowest mode is alone,
 ψ_{I→J}(t|t0) = u_I(t0) v_J(t0 + t) exp(−λt). So among long waits that start at one phase, I is
-independent of J and t, and each may be shared out among all I. That changes no expected count,
-but lets common waits speak for the rare ones, whose number limits σ̂_Ψ and σ̂_ψ.
+independent of J and t, and each wait may be counted for every I with a fractional weight. That
+changes no expected count. But it lowers the variance of the counts of rare pairs I → J, which
+dominates the error of σ̂_Ψ and σ̂_ψ.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasewait.inference.calibration import BLOCKS, MEMORY_LEVELS, MEMORY_MARGIN
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.strata import chance_overlap
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats, Integers
@@ -21,14 +22,14 @@ _AGES, _YOUNGEST = 200, 0.01  # the ages that are tried, and the share of the wa
 
 
 class Pool:
-    """The waits of a record, of which those longer than `age` have forgotten their start.
+    """The waits of a record. Those longer than `age` are independent of their first transition.
 
     `share` (I, bins) is the part of the long waits from each phase that began with I, and
     `ending` (J, bins) the part that ended in J. `influence` (I, BLOCKS, bins) is each block's
     effect on `share`.
     """
 
-    def __init__(self, waits: Waits, phases: Phases, dead_time: float) -> None:
+    def __init__(self, waits: Waits, phases: PhaseBins, dead_time: float) -> None:
         self.waits, self.phase = waits, phases.bins(waits.start)
         self.age = max(memory_span(waits, self.phase, len(phases)), dead_time)
         long = self._long = np.flatnonzero(waits.length > self.age)
@@ -96,10 +97,11 @@ class PooledWaits:
 def memory_span(waits: Waits, phase: NDArray, bins: int) -> float:
     """The age beyond which the end of a wait does not depend on its start; inf if there is none.
 
-    Memory that no longer shows can still be as large as the noise. But it decays exponentially,
-    so the time that it took to fall from the first threshold to the second tells when it will be
-    gone. The third only vetoes: an age that followed the noise would add scatter that the
-    jackknife cannot see.
+    A dependence that is no longer significant can still be as large as the noise. But it decays
+    exponentially, so the time that it took to fall from the first threshold to the second tells
+    when it will be gone. The third threshold is only a lower limit on the age. It is not used
+    alone, because an age that depended on the noise would add a variance that the jackknife cannot
+    see.
     """
     short = np.quantile(waits.length[waits.length > 0], _YOUNGEST)
     ages = np.geomspace(short, waits.length.max(), _AGES)

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr, gammainc
 
-from phasewait.inference.calibration import BLOCKS, CAUTIOUS_SHARE, CROWDING, FALSE_ALARM
-from phasewait.inference.statistics.phases import Phases
-from phasewait.inference.statistics.waits import event_blocks, spread_out, tabulate
+from phasewait.inference.calibration import BLOCKS, CAUTIOUS_SHARE, EXCESS_PASSAGES, FALSE_ALARM
+from phasewait.inference.statistics.phases import PhaseBins
+from phasewait.inference.statistics.waits import dithered_times, event_blocks, tabulate
 from phasewait.records.record import Dwells, Record, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags, Floats, Integers
 
@@ -34,22 +34,23 @@ class _Events(NamedTuple):
 def cautious_resolution(record: Record, least: float) -> float:
     """A τ of `least` or more, for a record of levels whose user gave none.
 
-    It is at least a share of the mean dwell. Invented dwells crowd together in length, but only
-    passages can fake a cycle. So τ also lies beyond each band of lengths, from t to 2t, in which
-    the passages through a level are more frequent than its lifetime explains.
+    It is at least a share of the mean dwell. Dwells that the instrument invents have similar
+    lengths. They can fake a cycle only if they are passages, which are entered from one level and
+    left for another. So τ also lies beyond each band of lengths, from t to 2t, in which the
+    passages through a level are more frequent than its lifetime explains.
     """
     dwells = record.dwells()
     lengths, rates, passes = dwells.ends - dwells.starts, _exit_rates(dwells), _passages(dwells)
     tau = max(least, CAUTIOUS_SHARE * mean_dwell(dwells))
-    starts, crowded = tau * _BANDS, np.zeros(len(_BANDS), bool)
+    starts, has_excess = tau * _BANDS, np.zeros(len(_BANDS), bool)
     for level, rate in enumerate(rates):
         own = np.sort(lengths[passes & (dwells.levels == level)])
         reaching, outlasting = len(own) - own.searchsorted([starts, 2 * starts], "right")
         kept = np.exp(-rate * starts)  # the share of an exponential that outlasts the band
-        chances = bdtr(outlasting, reaching, kept / (kept + CROWDING * (1 - kept)))
-        crowded |= chances < FALSE_ALARM / len(rates) / len(starts)
-    # A crowd has a tail, so go on to the end of the next band.
-    return float(max(tau, 2 * np.sqrt(2) * starts[crowded].max(initial=0)))
+        p_values = bdtr(outlasting, reaching, kept / (kept + EXCESS_PASSAGES * (1 - kept)))
+        has_excess |= p_values < FALSE_ALARM / len(rates) / len(starts)
+    # The lengths of invented dwells have a tail, so go on to the end of the next band.
+    return float(max(tau, 2 * np.sqrt(2) * starts[has_excess].max(initial=0)))
 
 
 def mean_dwell(dwells: Dwells) -> float:
@@ -95,13 +96,14 @@ def _filter_current(dwells: Dwells, tau: float) -> float:
     return float(np.maximum(below - above * early / np.maximum(late, _RAREST), 0).sum())
 
 
-def count_beyond(record: Record, sampling: float, cutoffs: Floats, phases: Phases) -> Floats:
+def count_beyond(record: Record, sampling: float, cutoffs: Floats, phases: PhaseBins) -> Floats:
     """The events that remain at each cutoff; (reading, cutoff, I, BLOCKS, bins).
 
-    The first cutoff is the resolution τ. The readings span what an instrument with that resolution
-    may have done. In a record of levels, I runs over the changes between any two levels.
+    The first cutoff is the resolution τ. Each reading counts the events under one extreme error
+    that such an instrument may have made, so that the true count lies between the readings. In a
+    record of levels, I runs over the changes between any two levels.
     """
-    record = replace(record, times=spread_out(record, sampling))
+    record = replace(record, times=dithered_times(record, sampling))
     levels = len(record.levels)
     shape = levels * (levels - 1) or len(record.names), BLOCKS, len(phases)
     readings = (
@@ -121,9 +123,9 @@ def count_beyond(record: Record, sampling: float, cutoffs: Floats, phases: Phase
     return np.concatenate([table - change, table + change])
 
 
-def outlasting_dwells(record: Record, sampling: float, tau: float, phases: Phases) -> Floats:
+def outlasting_dwells(record: Record, sampling: float, tau: float, phases: PhaseBins) -> Floats:
     """The dwells that outlast τ, and 2τ, by their phase in between; (level, 2, BLOCKS, bins)."""
-    dwells = replace(record, times=spread_out(record, sampling)).dwells()
+    dwells = replace(record, times=dithered_times(record, sampling)).dwells()
     cells = dwells.levels, _dwell_blocks(record), phases.bins(dwells.starts + 1.5 * tau)
     shape, lengths = (len(record.levels), BLOCKS, len(phases)), dwells.ends - dwells.starts
     return np.stack([tabulate(cells, shape, 1.0 * (lengths > n * tau)) for n in (1, 2)], axis=1)
@@ -157,7 +159,7 @@ def _changes_of_level(record: Record, cutoffs: Floats, driven: bool) -> Iterator
         before, after = kept[:-1][changes[1:]], kept[changes]
         kinds = kind_of[dwells.levels[before], dwells.levels[after]]
         times = (dwells.ends[before] + dwells.starts[after]) / 2
-        weights = 1 - open_ended[before] / 2 - open_ended[after] / 2  # as in `Phases.counts`
+        weights = 1 - open_ended[before] / 2 - open_ended[after] / 2  # as in `PhaseBins.counts`
         half_shift = np.where(kinds % 2, 1, -1) * cutoffs[0] / 4
         for sign in (-1, 1) if driven else (0,):
             yield _Events(kinds, times + sign * half_shift, blocks[after], weights)

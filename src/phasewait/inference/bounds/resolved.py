@@ -20,7 +20,7 @@ from phasewait.inference.calibration import (
 )
 from phasewait.inference.kinetics.events import fit_phase
 from phasewait.inference.statistics.jackknife import BLOCKS, leave_out
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.regression import TINY
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats
@@ -35,14 +35,14 @@ class _Pair:
 
     total: Floats
     binning_loss: float
-    overlooked: float  # lost for each unit of χ² that the terms miss
+    overlooked: float  # what the sum loses for each unit of χ² in terms that were not selected
     terms: int
     variance: float  # of the log ratio
     seen: list[int]
 
 
 def resolved_divergence(
-    waits: Waits, reverse: Waits, phases: Phases, dead_time: float, same_record: bool
+    waits: Waits, reverse: Waits, phases: PhaseBins, dead_time: float, same_record: bool
 ) -> Divergence:
     """σ̂_ψ. `reverse` holds the waits under the reversed protocol, read backwards in time."""
     # The odds also hold the ratio of the times that the two records spend at each phase.
@@ -86,7 +86,7 @@ def resolved_divergence(
 
 def _fit_pair(
     both: tuple[PooledWaits, PooledWaits],
-    phases: Phases,
+    phases: PhaseBins,
     dead_time: float,
     opening: Floats,
     reversed_rates: list[Floats],

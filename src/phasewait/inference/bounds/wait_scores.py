@@ -12,15 +12,15 @@ import numpy as np
 
 from phasewait.inference.bounds.wait_table import occupied_cells, rank_bins, wait_terms
 from phasewait.inference.calibration import BLOCKS, ODDS_PENALTIES, RANKS, RANKS_WITH_PHASES
-from phasewait.inference.statistics.held_out import NOTHING, Scores, fit_log_ratio, score
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.held_out import NO_SCORES, Scores, fit_log_ratio, score
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.waits import Waits, tabulate
 
 
 def wait_scores(
     waits: Waits,
     reverse: Waits,
-    phases: Phases,
+    phases: PhaseBins,
     shifts: Sequence[float] = (0.0,),
     lumped: bool = False,
 ) -> Scores:
@@ -41,11 +41,11 @@ def wait_scores(
     if lumped:
         weights, comparable = np.ones_like(weights), np.ones_like(comparable)
 
-    middle, total = len(shifts) // 2, NOTHING
+    middle, total = len(shifts) // 2, NO_SCORES
     for i, j in np.ndindex(waits.transitions, waits.transitions):
         chosen = [source.between(i, j) for source in sources]
         chosen = [own[comparable[i, start[own]]] for own, start in zip(chosen, starts, strict=True)]
-        if not len(chosen[0]) + lumped * len(chosen[1]):
+        if not (len(chosen[0]) or (lumped and len(chosen[1]))):
             continue
         lengths = [source.length[own] for source, own in zip(sources, chosen, strict=True)]
         count = RANKS_WITH_PHASES if len(phases) > 1 else RANKS

@@ -13,19 +13,19 @@ from numpy.typing import NDArray
 
 from phasewait.inference.bounds.memory import PooledWaits
 from phasewait.inference.calibration import LEFTOVER_MEMORY, ODDS_PENALTIES
-from phasewait.inference.statistics.phases import Phases, binning_loss, waves
+from phasewait.inference.statistics.phases import PhaseBins, binning_loss, waves
 from phasewait.inference.statistics.regression import Key, Regression, neighbours
 from phasewait.support.arrays import Floats, Integers
 
-# The highest orders on offer, of which the regression selects those that the data call for.
+# The highest orders among which the regression selects its terms.
 _DEGREE, _DEGREE_WITH_PHASES, _HARMONICS = 12, 6, 12
 _MIXED_DEGREE, _MIXED_HARMONICS, _JOINT_HARMONICS = 3, 4, 2  # in products of two coordinates
 _SAMPLE = 100_000  # waits that suffice to place the bins
-_EMPTY = 0.1  # added to the moments of a bin, so that an empty one has Poisson's scatter
+_EMPTY = 0.1  # added to the moments of a bin, so that an empty one has the Poisson variance
 
 
 def rank_bins(lengths: Floats, count: int) -> tuple[Floats, Floats]:
-    """The lengths that part `count` bins of waits, and the rank of each bin, from −1 to 1.
+    """The edges of `count` quantile bins of waits, and the rank of each bin, from −1 to 1.
 
     Ranks spread the waits evenly, over however many decades they lie. Bins narrow towards both
     ends, where the log ratio changes fastest with the rank.
@@ -62,7 +62,9 @@ def rank_polynomials(ranks: Floats, degree: int = _DEGREE) -> dict[Key, Floats]:
     return {("wait", order): columns[:, [order]] for order in range(1, degree + 1)}
 
 
-def wait_terms(ranks: Floats, start: Integers, end: Integers, phases: Phases) -> dict[Key, Floats]:
+def wait_terms(
+    ranks: Floats, start: Integers, end: Integers, phases: PhaseBins
+) -> dict[Key, Floats]:
     """Functions of a wait's rank, of the phase bins at its ends, and their simplest products."""
     if len(phases) == 1:
         return rank_polynomials(ranks)
@@ -115,7 +117,8 @@ class WaitTable:
 
         self.counts = count(0)
         self._fitted = count(dead_time) if dead_time else self.counts
-        # Pooled counts scatter less than Poisson's. The rarer kind sets the scatter of the odds.
+        # Pooled counts have less than the Poisson variance. The variance of the odds comes mostly
+        # from the rarer kind, so that kind has the larger weight.
         moments = [kind.moments(own[0], sizes[0]) for kind, own in zip(kinds, places, strict=True)]
         means, variances = np.stack(moments, axis=1) + _EMPTY
         self._scatter = np.average(variances / means, axis=0, weights=1 / means)[rank]

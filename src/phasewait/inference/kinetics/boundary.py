@@ -1,6 +1,6 @@
 """From M_IJ to the boundary of the hidden network, and from rates to what happens on it.
 
-Exact distributions and records both end here.
+`infer` and `infer_exact` both use this module.
 """
 
 from collections.abc import Mapping, Sequence

@@ -3,13 +3,15 @@
 import numpy as np
 
 from phasewait.inference.calibration import PHASE_PRIOR
-from phasewait.inference.statistics.phases import Phases, binning_loss
+from phasewait.inference.statistics.phases import PhaseBins, binning_loss
 from phasewait.inference.statistics.regression import Regression
 from phasewait.support.arrays import Floats
 from phasewait.theory import entropy_production
 
 
-def fit_phase(phases: Phases, hits: Floats, trials: Floats, offset: Floats | None = None) -> Floats:
+def fit_phase(
+    phases: PhaseBins, hits: Floats, trials: Floats, offset: Floats | None = None
+) -> Floats:
     """Replicates (..., bins) of ln(hits/trials), or, given their `offset`, of the log odds."""
     logistic = offset is not None
     model = Regression(
@@ -22,13 +24,13 @@ def fit_phase(phases: Phases, hits: Floats, trials: Floats, offset: Floats | Non
     )
     selected = set()
     if len(phases) > 1:
-        # Successive events are correlated, so counts need not scatter as Poisson's do.
+        # Successive events are correlated, so counts need not have the Poisson variance.
         selected = model.select(dispersion=model.dispersion())
     extended = selected | phases.likely(selected, "phase")
     return model.replicates(selected, extended) @ model.design.T
 
 
-def fit_event_rates(phases: Phases, counts: Floats, exposure: Floats) -> list[Floats]:
+def fit_event_rates(phases: PhaseBins, counts: Floats, exposure: Floats) -> list[Floats]:
     """Replicates of n_I for each transition, from counts (I, BLOCKS, bins).
 
     The sum of both directions and their ratio are fitted apart. A barrier that moves at equilibrium
@@ -45,13 +47,13 @@ def fit_event_rates(phases: Phases, counts: Floats, exposure: Floats) -> list[Fl
     return rates
 
 
-def edge_entropy(phases: Phases, forward: Floats, backward: Floats) -> Floats:
-    """The period mean of one edge's term in eq. 3, with what the bins take from it restored."""
+def edge_entropy(phases: PhaseBins, forward: Floats, backward: Floats) -> Floats:
+    """The period mean of one edge's term in eq. 3, with Sheppard's correction for the bins."""
     loss = (forward + backward) * binning_loss(np.log(forward / backward))
     return phases.mean(entropy_production(forward, backward) + loss)
 
 
-def observed_entropy(phases: Phases, event_rates: list[Floats], edges: list[int]) -> Floats:
+def observed_entropy(phases: PhaseBins, event_rates: list[Floats], edges: list[int]) -> Floats:
     """Replicates of σ̂_n, the terms of those of the `edges` that were seen."""
     pairs = (event_rates[2 * edge : 2 * edge + 2] for edge in edges)
     return np.nansum([edge_entropy(phases, *pair) for pair in pairs], axis=0)

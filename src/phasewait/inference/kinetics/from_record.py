@@ -9,7 +9,7 @@ from phasewait.inference.bounds.divergence import Divergence, check_both_ways
 from phasewait.inference.calibration import MOST_OCCUPATION
 from phasewait.inference.contents import Contents, explain, explained
 from phasewait.inference.kinetics.events import edge_entropy
-from phasewait.inference.kinetics.steps import Steps
+from phasewait.inference.kinetics.steps import HiddenSteps
 from phasewait.inference.premises.examination import Examination
 from phasewait.inference.statistics.jackknife import (
     Estimate,
@@ -25,8 +25,8 @@ from phasewait.support.arrays import Floats
 def add_kinetics(result: Contents, examination: Examination) -> None:
     """Fill in the boundary, its kinetics and σ̂_pk."""
     names, waits, phases = result.transitions, examination.waits, examination.phases
-    boundary, events = examination.steps.boundary, examination.event_rates
-    doubts = _add_steps(result, examination.steps)
+    boundary, events = examination.hidden_steps.boundary, examination.event_rates
+    doubts = _add_steps(result, examination.hidden_steps)
     rates, hidden, reasons = examination.boundary_rates
     for key, reason in reasons.items():
         if isinstance(key, int):
@@ -55,7 +55,9 @@ def add_kinetics(result: Contents, examination: Examination) -> None:
     for jump, rate in hidden.items():
         result.hidden_rates[boundary.jump_name(jump, names)] = curve(summarise_positive(rate))
     for name, (forward, backward) in zip(boundary.edge_names(names), fluxes, strict=True):
-        result.currents[name] = curve(summarise(forward - backward, slack=1 / waits.length.sum()))
+        result.currents[name] = curve(
+            summarise(forward - backward, least_error=1 / waits.length.sum())
+        )
     total = summarise(phases.mean(np.nansum(occupations, axis=0)))
     if total.low > MOST_OCCUPATION:
         result.warnings.append(
@@ -98,8 +100,11 @@ def _probability(found: Estimate) -> Estimate:
     return Estimate(value, np.minimum(found.low, value), np.maximum(found.high, value))
 
 
-def _add_steps(result: Contents, steps: Steps) -> dict[int, str]:
-    """Returns pairs of states at an undetermined distance, by the least that it can be."""
+def _add_steps(result: Contents, steps: HiddenSteps) -> dict[int, str]:
+    """Fill in M_IJ and the boundary states.
+
+    Returns pairs of states whose distance is undetermined, keyed by the least that it can be.
+    """
     names, boundary = result.transitions, steps.boundary
     states = boundary.state_names(names)
     result.states = {name: [names[i] for i in boundary.leaving(s)] for s, name in enumerate(states)}

@@ -14,16 +14,18 @@ import numpy as np
 
 from phasewait.inference.calibration import BLOCKS, FEWEST_WAITS, HAZARD_PRIOR
 from phasewait.inference.statistics.jackknife import Undetermined
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.regression import CONSTANT, Key, Regression
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Flags, Floats, Integers
 
-_RATIO, _MOST_AGES = 1.3, 120  # of the bins of the age
+_RATIO, _MOST_AGES = 1.3, 120  # the ratio of successive bin edges of the age, and the most bins
 NARROWING = 2  # bins that a window loses at a time
-_FEW_WAITS = 5  # that fill the first bin, and that must show a decay for it to be fitted
-_DECAY_TIMES = 8.0 ** -np.arange(1, 9)  # in windows
-SLOPE_HARMONICS = 8  # on offer for the slope of the hazard, which is noisier than its limit
+# The first bin holds so many waits, and a fast exponential is fitted only if so many fall within
+# its decay.
+_FEW_WAITS = 5
+_DECAY_TIMES = 8.0 ** -np.arange(1, 9)  # of the fast exponentials, as shares of the window
+SLOPE_HARMONICS = 8  # the most for the slope of the hazard, which is noisier than its limit
 _LOG_RANGE = 30  # no record shows a rate that varies by more than e^30
 ALL_BLOCKS = np.ones(BLOCKS, bool)
 
@@ -33,24 +35,24 @@ class Hazards:
     """Waits binned by their age, the time since they began, and by the phase at that age.
 
     `exposure` (I, BLOCKS, ages, bins) is the time spent waiting in each cell, `moment` (I, ages)
-    its integral of the age, and `age` the age bin in which each wait ends, or -1.
+    its integral of the age, and `age_bin` the bin in which each wait ends, or -1.
     """
 
     waits: Waits
-    phases: Phases
+    phases: PhaseBins
     edges: Floats
     exposure: Floats
     moment: Floats
-    age: Integers
+    age_bin: Integers
     blurred: bool  # waits below the first bin were recorded, but not their lengths
 
     def exits(self, firsts: Integers, seconds: Integers) -> "Exits":
         """The part of the table that leads from any of `firsts` to any of `seconds`."""
         waits, exposure = self.waits, self.exposure[firsts].sum(axis=0)
         chosen = np.concatenate([waits.between(i, j) for i in firsts for j in seconds])
-        chosen = chosen[self.age[chosen] >= 0]
+        chosen = chosen[self.age_bin[chosen] >= 0]
         bins = self.phases.bins(waits.start[chosen] + waits.length[chosen])
-        hits = tabulate((waits.block[chosen], self.age[chosen], bins), exposure.shape)
+        hits = tabulate((waits.block[chosen], self.age_bin[chosen], bins), exposure.shape)
         waited, middles = exposure.sum(axis=(0, 2)), (self.edges[:-1] + self.edges[1:]) / 2
         ages = np.divide(self.moment[firsts].sum(axis=0), waited, out=middles, where=waited > 0)
         return Exits(
@@ -73,7 +75,7 @@ class Exits:
     `ages` holds the mean age in each bin, over that time.
     """
 
-    phases: Phases
+    phases: PhaseBins
     edges: Floats
     ages: Floats
     hits: Floats
@@ -137,7 +139,7 @@ class Exits:
 
 
 def phase_curve(
-    model: Regression, coefficients: Floats, phases: Phases, constant: Key, family: str
+    model: Regression, coefficients: Floats, phases: PhaseBins, constant: Key, family: str
 ) -> Floats:
     """A constant plus one family of terms in the phase, for `coefficients` (..., columns)."""
     basis = {constant: np.ones((len(phases), 1)), **phases.terms(family)}
@@ -145,14 +147,14 @@ def phase_curve(
     return np.sum([coefficients[..., model.columns[key]] @ basis[key].T for key in known], axis=0)
 
 
-def limit_at_zero(model: Regression, coefficients: Floats, phases: Phases) -> Floats:
+def limit_at_zero(model: Regression, coefficients: Floats, phases: PhaseBins) -> Floats:
     """The hazard at the age 0; (..., bins). It stays finite at phases with no data."""
     logs = phase_curve(model, coefficients, phases, CONSTANT, "rate")
     typical = coefficients.flat[0]
     return np.exp(logs.clip(typical - _LOG_RANGE, typical + _LOG_RANGE))
 
 
-def bin_hazards(waits: Waits, phases: Phases, dead_time: float) -> Hazards:
+def bin_hazards(waits: Waits, phases: PhaseBins, dead_time: float) -> Hazards:
     """Bin the waits that are resolved, at ages that grow geometrically."""
     blur = 2 * waits.sampling  # rounding moves both ends of a wait
     resolved = waits.length[waits.length > max(dead_time, blur)]

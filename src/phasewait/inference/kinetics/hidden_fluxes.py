@@ -41,7 +41,7 @@ from phasewait.inference.kinetics.hazards import (
 )
 from phasewait.inference.statistics.held_out import TRAINING
 from phasewait.inference.statistics.jackknife import Undetermined, leave_out, pseudo_values
-from phasewait.inference.statistics.phases import Phases
+from phasewait.inference.statistics.phases import PhaseBins
 from phasewait.inference.statistics.regression import Regression
 from phasewait.support.arrays import Flags, Floats
 
@@ -194,7 +194,7 @@ def _direct_rate(exits: Exits, exit_rate: Floats, window: float) -> Floats:
     return slopes / window * exit_rate[0] / exit_rate
 
 
-def _derivative(curves: Floats, phases: Phases) -> Floats:
+def _derivative(curves: Floats, phases: PhaseBins) -> Floats:
     """d/dt of periodic curves (..., bins), by central differences. It is 0 for a single bin."""
     change = np.roll(curves, -1, axis=-1) - np.roll(curves, 1, axis=-1)
     return change / 2 / np.diff(phases.edges)

@@ -49,9 +49,10 @@ class BoundaryRates(NamedTuple):
 
 
 def fit_boundary_rates(hazards: Hazards, boundary: Boundary, levels: bool) -> BoundaryRates:
-    """In a record of `levels`, a dwell may well have no memory. All of it then gives the value.
+    """The rates of eqs. 8 and 9, from the hazards at short waits.
 
-    The interval still holds that of the short waits, which does not depend on this.
+    In a record of `levels`, the hazard may be the same at all ages. The value then comes from whole
+    dwells. The interval still contains that from the short waits, which does not assume this.
     """
     reasons: dict[int | Link, str] = {}
     unknown = np.full((2, 1 + BLOCKS, len(hazards.phases)), np.nan)
@@ -90,7 +91,7 @@ def fit_rate(
         f"it is too fast for times that are rounded to {hazards.waits.sampling:.3g}"
     )
     if (size := _window_size(exits, exit_rate)) is None:
-        if hazards.blurred and np.mean(hazards.age < 0) > BIASED_SHARE:
+        if hazards.blurred and np.mean(hazards.age_bin < 0) > BIASED_SHARE:
             raise too_fast
         raise Undetermined("the hazard still changes at the shortest waits that were resolved")
     model = _regression(exits, size, exit_rate)
@@ -124,7 +125,8 @@ def _window_size(exits: Exits, exit_rate: Floats | None) -> int | None:
     )
     if window is None:
         return None
-    # A misfit too small to detect can still be as large as the noise, so step back once more.
+    # A misfit too small to detect can still be as large as the noise, so narrow the window once
+    # more.
     narrower = window.size - NARROWING
     return narrower if exits.is_usable(narrower, RATE_SPAN) else window.size
 
@@ -169,9 +171,9 @@ def _memoryless_rate(exits: Exits) -> Floats:
 
 
 def _too_many_blurred(hazards: Hazards, firsts: Integers, seconds: Integers, rate: Floats) -> bool:
-    """Whether the waits that are lost in the rounding show the fitted rate to be far too low."""
+    """Whether far more waits are too short to be resolved than the fitted rate predicts."""
     waits = hazards.waits
     started = np.isin(waits.first, firsts)
     expected = rate[0, 0, hazards.phases.bins(waits.start[started])].sum() * hazards.edges[0]
-    found = np.count_nonzero(started & np.isin(waits.second, seconds) & (hazards.age < 0))
+    found = np.count_nonzero(started & np.isin(waits.second, seconds) & (hazards.age_bin < 0))
     return bool(pdtrc(found, BLURRED_EXCESS * expected + 1) < FALSE_ALARM)

@@ -32,14 +32,16 @@ from phasewait.theory import reverse_of, reverses
 # The log-rank test ignores a few stray events, and the variation of the hazard within a cell.
 _STRAY_EVENTS, _WITHIN_CELL = 3, 0.1
 _FEWEST_AGES = 4  # one bin for each coefficient of the fit with a bend
-_TELLS_INTEGERS = 0.5  # the error of a power, below which its window can end the search
+# A misfit ends the search only in a window that gives the power with a smaller error than this.
+_DECISIVE_ERROR = 0.5
 _PRECISE = 0.06  # the error of a power, below which wider windows only add bias
-_INTEGER_SLACK = 0.05  # by which a lower limit may pass an integer that it then still allows
-_DRIVEN_POWER = 2  # the most that waits beyond a quarter of the period can prove
+# A lower limit that exceeds an integer by less than this still allows that integer.
+_INTEGER_SLACK = 0.05
+_DRIVEN_POWER = 2  # waits beyond a quarter of the period can prove no higher power than this
 
 
 @dataclass(frozen=True)
-class Steps:
+class HiddenSteps:
     """M_IJ, NaN where undetermined; the least that it can be; whether any such wait was seen.
 
     `assumed` says that some transitions were taken to share a state since they leave one level.
@@ -55,7 +57,7 @@ class Steps:
         return Boundary.from_steps(self.value)
 
     def doubtful_pairs(self) -> dict[int, Link]:
-        """Pairs of states at an undetermined distance, by the least that it can be."""
+        """Pairs of states whose distance is undetermined, keyed by the least that it can be."""
         doubts = {}
         for a, b in self.boundary.unobserved_pairs:
             pair = self.boundary.entering(a)[0], self.boundary.leaving(b)[0]
@@ -64,16 +66,18 @@ class Steps:
         return doubts
 
 
-def fit_steps(hazards: Hazards, levels: Integers | None = None, resolved: bool = True) -> Steps:
+def fit_hidden_steps(
+    hazards: Hazards, levels: Integers | None = None, resolved: bool = True
+) -> HiddenSteps:
     """Find which transitions share a state, then pool their waits for the other powers.
 
     `levels` holds the level that each transition leaves. A level is one state unless the record
     shows otherwise, which it can only if the shortest dwells are `resolved`.
     """
     waits, count = hazards.waits, hazards.waits.transitions
-    reverse, kept = reverses(count), hazards.age >= 0
+    reverse, kept = reverses(count), hazards.age_bin >= 0
     bins = hazards.phases.bins(waits.start[kept] + waits.length[kept])
-    indices = waits.first[kept], waits.second[kept], hazards.age[kept], bins
+    indices = waits.first[kept], waits.second[kept], hazards.age_bin[kept], bins
     hits = tabulate(indices, (count, count, *hazards.exposure.shape[2:]))[reverse]
     edges, exposure = hazards.edges, hazards.exposure.sum(axis=1)[reverse]
     period = hazards.phases.period if len(hazards.phases) > 1 else np.inf
@@ -108,7 +112,7 @@ def fit_steps(hazards: Hazards, levels: Integers | None = None, resolved: bool =
         power, least, seen = measure(group, other) if pooling else unpooled[group[0], other[0]]
         for a, b in ((group, other), (other, group)):
             table[:, a[:, None], b] = np.reshape([power or np.nan, least, seen], (3, 1, 1))
-    return Steps(table[0, reverse], table[1, reverse], table[2, reverse] > 0, assumed)
+    return HiddenSteps(table[0, reverse], table[1, reverse], table[2, reverse] > 0, assumed)
 
 
 def _differ(hits: Floats, exposure: Floats, group: Integers, other: Integers) -> bool:
@@ -132,8 +136,8 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
 
     The hazard is fitted as t^M exp(c t) in ever wider windows, while that form holds. Each step of
     a hidden path saturates in time, which lowers the power. So the answer is the least integer
-    that no window rules out, provided that some window rules out the next. The fits of rates know
-    the power, and need one window only; so they share no search with this.
+    that no window rules out, provided that some window rules out the next. The fits of rates need
+    no such search, since they know the power.
     """
     ages, hits, exposure = np.sqrt(edges[1:-1] * edges[2:]), hits[1:], exposure[1:]
     seen, fits = hits.cumsum(), []
@@ -149,28 +153,29 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
             _coefficient(design[:, :columns], hits[:size], exposure[:size], which)
             for columns, which in ((2, 1), (3, 1), (4, 3))
         )
-        if abs(bend) > MISFIT_ERRORS * bend_error and error < _TELLS_INTEGERS:
+        if abs(bend) > MISFIT_ERRORS * bend_error and error < _DECISIVE_ERROR:
             break
-        # What c adds to the power hints at what the next term would add.
-        ceiling = (
+        # The change of the power due to the term c t estimates the error from the next term.
+        upper = (
             power + POWER_ERRORS * error + POWER_MAY_RISE * max(1, power / 2) * abs(power - pure)
         )
-        floor = max(
+        lower = max(
             power - POWER_ERRORS * error - POWER_MAY_FALL * abs(power - pure),
             min(pure, power + error) - MISFIT_ERRORS * pure_error,
         )
         if edges[size + 1] > period / 4:  # the driving can open a path as steeply as any power
-            floor = min(floor, _DRIVEN_POWER)
-        fits.append((floor, ceiling, pure, pure_error))
+            lower = min(lower, _DRIVEN_POWER)
+        fits.append((lower, upper, pure, pure_error))
         if error < _PRECISE:
             break
     if len(fits) < 2:
         return np.nan, 0.0
-    floor, ceiling, pure, pure_error = np.transpose(fits)
-    sustained = np.minimum(floor[1:], floor[:-1]).max()  # one window unpooled may err by chance
+    lower, upper, pure, pure_error = np.transpose(fits)
+    # A single window may err by chance, so two in a row must agree.
+    sustained = np.minimum(lower[1:], lower[:-1]).max()
     least = max(0.0, np.ceil(sustained - _INTEGER_SLACK))
-    next_ruled_out = ceiling.min() < least + NEXT_POWER[int(least > 1)]
-    # A power that rises with t betrays a short but slow path beside a long and fast one.
+    next_ruled_out = upper.min() < least + NEXT_POWER[int(least > 1)]
+    # A power that rises with t indicates a short but slow path beside a long and fast one.
     rising = np.any(pure + MISFIT_ERRORS * pure_error < min(pure[-1], least) - POWER_MAY_FALL)
     return (least if next_ruled_out and not rising else np.nan), least
 

@@ -1,8 +1,9 @@
 """Whether the driving is reversed as stated, and how far the clock is off.
 
-The chance that an event is undone at once is the rate of its reverse (eq. 8). Unlike the
-occupations, a rate does not lag behind the driving. So the rates under the reversed protocol must
-mirror those under the forward one, and any shift between the two is an error of the clock.
+The hazard with which an event is followed at once by its reverse is the rate of that reverse (eq.
+8). Unlike the occupations, a rate does not lag behind the driving. So the rates under the reversed
+protocol must mirror those under the forward one, and any shift between the two is an error of the
+clock.
 """
 
 from dataclasses import dataclass

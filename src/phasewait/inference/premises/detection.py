@@ -14,26 +14,27 @@ from phasewait.inference.calibration import (
     FALSE_ALARM,
     SHORTEST_RETURNS,
 )
-from phasewait.inference.statistics.phases import Phases, even_phases
+from phasewait.inference.statistics.phases import PhaseBins, even_phases
 from phasewait.inference.statistics.regression import TINY
 from phasewait.inference.statistics.strata import chance_overlap, chance_share
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
-_SPANS_AN_OCTAVE, _MOST_SPANS = 4, 160
-_SUDDEN = 2 ** (1 / _SPANS_AN_OCTAVE)  # a step rises within this factor in the wait, as t⁴ would
+_SPANS_PER_OCTAVE, _MOST_SPANS = 4, 160
+_SUDDEN = 2 ** (1 / _SPANS_PER_OCTAVE)  # a step rises within this factor in the wait, as t⁴ would
 _CLEAR_STEPS = 10  # steps of the clock, beyond which rounding hardly correlates two waits
-_TESTS_A_KIND = 8  # two traits before an event, two after it, and two signs
+_TESTS_PER_KIND = 8  # two traits before an event, two after it, and two signs
 
 
 def find_dead_time(
     waits: Waits, period: float | None, stated: float = 0.0, may_be_lumped: bool = False
 ) -> float:
-    """The wait below which too few events are undone at once; 0 if none beyond the `stated` one.
+    """The dead time that the record shows; 0 if it shows none beyond the `stated` one.
 
-    In a Markov network, the reverse of an event can follow it with no delay (eq. 8). So the
-    returns within a time s are compared with those in the next 2s, for a range of s.
+    In a Markov network, the reverse of an event can follow it with no delay (eq. 8). Such a wait is
+    called a return. The returns within a time s are compared with those in the next 2s, for a range
+    of s, and too few early ones show a dead time.
 
     If a level `may_be_lumped`, a path through its states leads back too, and makes later returns
     more frequent. That rise is smooth, and starts from the plateau of the direct returns. So beyond
@@ -48,8 +49,8 @@ def find_dead_time(
             continue
         lengths = waits.length[returns] - known
         octaves = np.log2(np.quantile(lengths, SHORTEST_RETURNS) / lengths.min())
-        steps = np.arange(int(_SPANS_AN_OCTAVE * octaves) + 1)[-_MOST_SPANS:]
-        spans = lengths.min() * 2 ** (steps / _SPANS_AN_OCTAVE)
+        steps = np.arange(int(_SPANS_PER_OCTAVE * octaves) + 1)[-_MOST_SPANS:]
+        spans = lengths.min() * 2 ** (steps / _SPANS_PER_OCTAVE)
         compare = partial(_compare_returns, waits, phases, returns, known)
         too_few, too_many = compare(np.outer([0, 1, 3], spans), DEAD_TIME_RISE)
         if may_be_lumped:
@@ -60,14 +61,14 @@ def find_dead_time(
             too_few = np.where(plateau & ~fall, sudden, too_few)
         tests.append((too_few.min() * len(spans), spans[too_few.argmin()] + known + waits.sampling))
     return max(
-        (float(span) for chance, span in tests if chance < FALSE_ALARM / len(tests)), default=0.0
+        (float(span) for p_value, span in tests if p_value < FALSE_ALARM / len(tests)), default=0.0
     )
 
 
 def _compare_returns(
-    waits: Waits, phases: Phases, returns: Integers, known: float, ends: Floats, rise: float
+    waits: Waits, phases: PhaseBins, returns: Integers, known: float, ends: Floats, rise: float
 ) -> tuple[Floats, Floats]:
-    """The chances of so few and of so many early `returns`, if later ones are `rise` times denser.
+    """The p-values of so few and of so many early `returns`, if later ones are `rise` times denser.
 
     `ends` (3, span) bounds the early and the later waits, beyond the time `known`. Driving may open
     the way back only later. So returns are compared at the phase at which they happen, given the
@@ -82,13 +83,14 @@ def _compare_returns(
     before = [phases.integral(started, known + row)[..., 0] for row in ends]
     exposures = np.diff(before, axis=0).clip(TINY)
     expected = chance_share(early + later, exposures[0], rise * exposures[1])[0].sum(axis=1)
-    # A binomial with the mean chance has the wider tails (Hoeffding, 1956).
+    # The probability differs between phases. A binomial with the mean probability has wider tails
+    # than their sum (Hoeffding 1956), so the test is conservative.
     count, total = early.sum(axis=1), (early + later).sum(axis=1).astype(np.int64)
     share = expected / total.clip(1)
     return bdtr(count, total, share), bdtr(total - count, total, 1 - share)
 
 
-def successive_correlation(waits: Waits, phases: Phases) -> float:
+def successive_correlation(waits: Waits, phases: PhaseBins) -> float:
     """The strongest correlation between the waits before and after an event, or 0 if none shows.
 
     If the event is one edge, it fixes the state, so at a given phase the two are independent. Each
@@ -102,7 +104,7 @@ def successive_correlation(waits: Waits, phases: Phases) -> float:
     traits = long, waits.returns
     count = tabulate(cell, shape)
     allowed = BINNED_CORRELATION if len(phases) > 1 else 0.0
-    threshold, strongest = -ndtri(FALSE_ALARM / _TESTS_A_KIND / waits.transitions), 0.0
+    threshold, strongest = -ndtri(FALSE_ALARM / _TESTS_PER_KIND / waits.transitions), 0.0
     root = np.sqrt(count.sum(axis=1) + 1)
     for before in (1.0 * trait[joined] for trait in traits):
         for after in (1.0 * trait[joined + 1] for trait in traits):

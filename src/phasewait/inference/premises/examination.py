@@ -18,15 +18,15 @@ from phasewait.inference.calibration import (
 from phasewait.inference.kinetics.events import fit_event_rates
 from phasewait.inference.kinetics.hazards import Hazards, bin_hazards
 from phasewait.inference.kinetics.rates import BoundaryRates, fit_boundary_rates
-from phasewait.inference.kinetics.steps import Steps, fit_steps
+from phasewait.inference.kinetics.steps import HiddenSteps, fit_hidden_steps
 from phasewait.inference.premises.clock import Clock, check_clock
 from phasewait.inference.premises.detection import drift, find_dead_time, successive_correlation
 from phasewait.inference.premises.findings import Finding
 from phasewait.inference.premises.periodicity import check_period
-from phasewait.inference.premises.rhythm import find_rhythm, rhythm_within_segments
+from phasewait.inference.premises.rhythm import find_period, period_within_segments
 from phasewait.inference.premises.stationarity import stationary_part
 from phasewait.inference.statistics.jackknife import Undetermined
-from phasewait.inference.statistics.phases import Phases, find_phases
+from phasewait.inference.statistics.phases import PhaseBins, find_phases
 from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
 from phasewait.records.histogram import raw_trace_error
@@ -108,7 +108,7 @@ class Examination:
         return bool(self.record.levels) and unknown
 
     def seems_perfect(self) -> bool:
-        """Whether a record of levels shows no missed dwells, and no crowd of invented passages."""
+        """Whether a record of levels shows neither missed dwells nor an excess of brief ones."""
         if any(map(self.found, ("dead_time", "frames", "one_way"))):
             return False
         least = CAUTIOUS_SHARE * mean_dwell(self.record.dwells())
@@ -127,7 +127,7 @@ class Examination:
         return least_frames(resolution, frame) * frame if levels and frame else resolution
 
     @cached_property
-    def phases(self) -> Phases:
+    def phases(self) -> PhaseBins:
         check_size(self.waits, "the record", self.period)
         return find_phases(self.waits, self.period)
 
@@ -136,10 +136,10 @@ class Examination:
         return bin_hazards(self.waits, self.phases, self.dead_time)
 
     @cached_property
-    def steps(self) -> Steps:
+    def hidden_steps(self) -> HiddenSteps:
         levels = self.record.level_changes[:, 0] if self.record.levels else None
         blurred = self.dead_time or self.found("frames")
-        return fit_steps(self.hazards, levels, resolved=not blurred)
+        return fit_hidden_steps(self.hazards, levels, resolved=not blurred)
 
     @cached_property
     def event_rates(self) -> list[Floats]:
@@ -148,7 +148,9 @@ class Examination:
 
     @cached_property
     def boundary_rates(self) -> BoundaryRates:
-        return fit_boundary_rates(self.hazards, self.steps.boundary, bool(self.record.levels))
+        return fit_boundary_rates(
+            self.hazards, self.hidden_steps.boundary, bool(self.record.levels)
+        )
 
 
 def examine(
@@ -165,7 +167,7 @@ def examine(
     searched = period == "auto"
     if isinstance(period, str):
         waits = list_waits(record)
-        period = find_rhythm(waits, thorough=True) if _is_enough(waits) else None
+        period = find_period(waits, thorough=True) if _is_enough(waits) else None
     record, findings = stationary_part(record, period)
     if len(record.names) > 2 * MOST_EDGES:
         raise InputError(f"the record has more observed edges than the limit of {MOST_EDGES}")
@@ -252,10 +254,10 @@ def _test_period(examination: Examination) -> None:
     if not period or (finding and finding.test == "no_rhythm"):
         stated = f"The period {period:.10g} does not fit the record. " if period else ""
         test = "period" if period else "rhythm"
-        if found := find_rhythm(waits):
+        if found := find_period(waits):
             text = f"{stated}The events have a rhythm, with a period of {found:.7g}."
             finding = Finding(test, f"{text} Give it, or --period auto.", Premise.KNOWN_PERIOD)
-        elif segments > 1 and (found := rhythm_within_segments(waits, segments)):
+        elif segments > 1 and (found := period_within_segments(waits, segments)):
             text = (
                 f"{stated}The events have a rhythm of about {found:.3g}, but the segments are out "
                 "of step. Give the period, and put them on one clock or give --restart-clock."
@@ -304,7 +306,11 @@ def _test_resolution(examination: Examination) -> None:
 
 
 def _test_memory(examination: Examination) -> None:
-    """Any other fault correlates the waits too, and has already ruled out the same bounds."""
+    """Test whether successive waits are correlated, as when an event lumps several edges.
+
+    This is skipped after any other fault, which correlates the waits too, and has already ruled out
+    the same bounds.
+    """
     waits, period = examination.waits, examination.period
     if examination.broken or not _is_enough(waits) or waits.length.sum() < 2 * (period or 0):
         return

@@ -1,4 +1,4 @@
-"""Whether a record keeps time with the period that was given for it."""
+"""Whether a record has the period that was given for it."""
 
 import math
 
@@ -6,14 +6,16 @@ import numpy as np
 
 from phasewait.inference.calibration import CLEAR_LINE, FAINT_LINE
 from phasewait.inference.premises.findings import Finding
-from phasewait.inference.premises.rhythm import find_rhythm, noise_power
+from phasewait.inference.premises.rhythm import find_period, noise_power
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.quantities import Premise
 
-_BINS = 32  # a period
-_HARMONICS, _KINDS = 8, 8  # the lowest and the busiest are examined
-_SLICES, _PADDING = 256, 16  # of the record; frequencies tried in the width of a line
-_FEWEST_CYCLES = 20  # from which a line can be told from the noise beside it
+_BINS = 32  # in a period
+# So many of the lowest harmonics, and of the commonest transitions, are examined.
+_HARMONICS, _KINDS = 8, 8
+# The record is cut into so many slices, and their Fourier transform is zero-padded by this factor.
+_SLICES, _PADDING = 256, 16
+_FEWEST_CYCLES = 20  # with fewer periods, a spectral line cannot be told from the noise beside it
 # A peak lies off the stated frequency if it exceeds the power there by so much, and by this share.
 _OFF_POWER, _OFF_SHARE = 12, 0.03
 _SLOWEST = 12  # a record is folded over this many periods, to show lines at fractions of 1/T
@@ -28,24 +30,24 @@ def check_period(waits: Waits, period: float) -> Finding | None:
         text = f"The record covers only {covered:.3g} periods: too few to check the period."
         return Finding("few_periods", text)
     fold = _SLOWEST if covered > 2 * _FEWEST_CYCLES * _SLOWEST else 1
-    folds_a_slice = np.ceil(turns.max() / fold / _SLICES)
-    slices = (turns / (fold * folds_a_slice)).astype(np.int64)
+    folds_per_slice = np.ceil(turns.max() / fold / _SLICES)
+    slices = (turns / (fold * folds_per_slice)).astype(np.int64)
     bins = (turns * _BINS).astype(np.int64) % (fold * _BINS)
-    busiest = np.argsort(-np.bincount(waits.second))[:_KINDS]
+    commonest = np.argsort(-np.bincount(waits.second))[:_KINDS]
     power = 0.0
-    for transition in busiest:
+    for transition in commonest:
         own = waits.second == transition
         table = tabulate((slices[own], bins[own]), (slices.max() + 1, fold * _BINS))
         lines = np.fft.rfft(table)[:, 1 : _HARMONICS * fold + 1]
         spectrum = np.abs(np.fft.fft(lines, _PADDING * len(lines), axis=0)) ** 2
         power = np.maximum(power, spectrum / noise_power(spectrum, own.sum()))
-    return _judge(np.asarray(power), period, fold)
+    return _finding_from_spectrum(np.asarray(power), period, fold)
 
 
 def other_period(waits: Waits, period: float) -> float | None:
-    """The period that the record shows, if that is not the given one. Its last digit is rough."""
+    """The period that the record shows, if it is not the given one. The last digit is rough."""
     finding = check_period(waits, period)
-    if not finding or finding.test == "few_periods" or not (found := find_rhythm(waits)):
+    if not finding or finding.test == "few_periods" or not (found := find_period(waits)):
         return None
     # Over the whole record, this rounding shifts the phase by at most a twentieth of a cycle.
     cycles = np.ptp(waits.end) / found
@@ -53,7 +55,7 @@ def other_period(waits: Waits, period: float) -> float | None:
     return found if abs(found / period - 1) * cycles > 1 / 20 else None
 
 
-def _judge(power: np.ndarray, period: float, fold: int) -> Finding | None:
+def _finding_from_spectrum(power: np.ndarray, period: float, fold: int) -> Finding | None:
     """`power` is in units of the noise, by offset in frequency and by multiple of 1/(fold T)."""
     harmonics = power[:, fold - 1 :: fold]
     offset, line = np.unravel_index(harmonics.argmax(), harmonics.shape)

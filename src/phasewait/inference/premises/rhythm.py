@@ -13,64 +13,70 @@ from phasewait.inference.calibration import FALSE_ALARM, RHYTHM_EXCESS
 from phasewait.inference.statistics.waits import Waits
 from phasewait.support.arrays import Floats
 
-_KINDS = 4  # the busiest transitions are searched
-_BINS_A_WAIT, _THOROUGH_BINS = 16, 256  # in the mean wait; half as many cycles are resolved
+_KINDS = 4  # so many of the commonest transitions are searched
+# Bins of time in the mean wait; they resolve half as many cycles.
+_BINS_PER_WAIT, _THOROUGH_BINS = 16, 256
 _FEWEST_BINS, _MOST_BINS, _MOST_THOROUGH = 2**10, 2**21, 2**23  # in one Fourier transform
 _SLOWEST_LINE = 3  # in cycles over the record; slower changes are drift
 # The noise is measured in bands of at least this many lines, or else of an eighth of the frequency.
 _NARROWEST_BAND, _BAND_SHARE, _BAND_SAMPLE = 128, 1 / 8, 4096
-_LINES_A_SEGMENT = 20  # by which a band widens, so that a broad line fills little of it
+_LINES_PER_SEGMENT = 20  # by which a band widens, so that a broad line fills little of it
 _DIVISORS = 2, 3, 5, 7  # the strongest line may be a multiple of these, times the fundamental
-_FEWEST_CYCLES, _SUBHARMONIC_LINE = 20, 20  # of a line at a fraction; its height over the noise
+# A line at a fraction of the frequency needs so many cycles in the record, and this power in units
+# of the noise.
+_FEWEST_CYCLES, _SUBHARMONIC_LINE = 20, 20
 _SAMPLE = 200_000  # events that suffice to show such a line
-_SLICES, _MOST_HARMONICS = 1024, 8  # of the record and of the period, when that is refined
+# Slices of the record, and harmonics, with which a frequency is refined.
+_SLICES, _MOST_HARMONICS = 1024, 8
 
 
-def find_rhythm(waits: Waits, thorough: bool = False) -> float | None:
+def find_period(waits: Waits, thorough: bool = False) -> float | None:
     """The period of the driving, or None if the events show none.
 
     Frequencies up to 8 times the rate of events are searched or, if `thorough`, up to 128 times.
     """
-    events = _busiest(waits, waits.end)
-    for bins_a_wait in (_BINS_A_WAIT, _THOROUGH_BINS)[: 1 + thorough]:
-        if frequency := _strongest_line(waits, waits.start, bins_a_wait, _NARROWEST_BAND):
+    events = _times_of_commonest(waits, waits.end)
+    resolutions = [_BINS_PER_WAIT, _THOROUGH_BINS] if thorough else [_BINS_PER_WAIT]
+    for bins_per_wait in resolutions:
+        if frequency := _strongest_line(waits, waits.start, bins_per_wait, _NARROWEST_BAND):
             return 1 / _refined(events, _fundamental(events, _refined(events, frequency, 1)))
     return None
 
 
-def rhythm_within_segments(waits: Waits, segments: int) -> float | None:
+def period_within_segments(waits: Waits, segments: int) -> float | None:
     """A rough period of a rhythm whose phase differs from segment to segment, or None.
 
     With the segments laid end to end, its line is as many bins wide as there are segments.
     """
     start = waits.length.cumsum() - waits.length
     frequency = _strongest_line(
-        waits, start, _BINS_A_WAIT, _NARROWEST_BAND + _LINES_A_SEGMENT * segments
+        waits, start, _BINS_PER_WAIT, _NARROWEST_BAND + _LINES_PER_SEGMENT * segments
     )
     return 1 / frequency if frequency * waits.length.sum() > 2 * segments else None
 
 
-def _busiest(waits: Waits, times: Floats) -> list[Floats]:
+def _times_of_commonest(waits: Waits, times: Floats) -> list[Floats]:
     """The times of each of the commonest transitions, from the first of all."""
     counts = np.bincount(waits.second)
     kinds = np.argsort(-counts)[:_KINDS]
     return [times[waits.second == kind] - times.min() for kind in kinds if counts[kind]]
 
 
-def _strongest_line(waits: Waits, start: Floats, bins_a_wait: int, narrowest: int) -> float:
+def _strongest_line(waits: Waits, start: Floats, bins_per_wait: int, narrowest: int) -> float:
     """The frequency that stands out most from those around it, or 0 if chance explains it."""
     start = start - start.min()
     end = start + waits.length
-    span, fine = end.max(), max(waits.length.mean() / bins_a_wait, waits.sampling)
+    span, fine = end.max(), max(waits.length.mean() / bins_per_wait, waits.sampling)
     if not span > _FEWEST_BINS * fine > 0:
         return 0.0
-    most = _MOST_BINS if bins_a_wait == _BINS_A_WAIT else _MOST_THOROUGH
+    most = _MOST_BINS if bins_per_wait == _BINS_PER_WAIT else _MOST_THOROUGH
     size = min(2 ** int(np.ceil(np.log2(span / fine))), most)
     best, found = 0.0, 0.0
     # A long record is searched in full for slow rhythms, and in its first part for fast ones.
     for step in {span / size, min(fine, span / size)}:
         opening, closing = (np.minimum(t / step, size).astype(np.int64) for t in (start, end))
-        # Only waits under way can end, so gaps and the ends of traces make no rhythm.
+        # The counts are compared with the number of waits under way, so that gaps and the ends of
+        # traces do not look periodic.
         changes = np.bincount(opening, minlength=size + 1) - np.bincount(
             closing, minlength=size + 1
         )
@@ -81,14 +87,14 @@ def _strongest_line(waits: Waits, start: Floats, bins_a_wait: int, narrowest: in
                 counts.sum() / max(watched.sum(), 1)
             )
             power = np.abs(rfft(signal)) ** 2
-            line, height = _highest_peak(power, narrowest, counts.sum())
-            if height > best:
+            line, peak = _highest_peak(power, narrowest, counts.sum())
+            if peak > best:
                 own = end[(waits.second == kind) & (closing < size)]
                 # A rhythm that is faster than the bins shows at a lower frequency.
                 aliases = np.abs(line + size * np.arange(-2, 3)) / (size * step)
                 aliases = aliases[aliases * waits.sampling <= 0.5]
-                if height > np.log(size * _KINDS / FALSE_ALARM) + RHYTHM_EXCESS and len(aliases):
-                    best, found = height, max(aliases, key=lambda f: _power(own, f))
+                if peak > np.log(size * _KINDS / FALSE_ALARM) + RHYTHM_EXCESS and len(aliases):
+                    best, found = peak, max(aliases, key=lambda f: _power(own, f))
     return float(found)
 
 
@@ -96,21 +102,21 @@ def noise_power(power: Floats, events: float) -> Floats:
     """The mean power of the noise along the first axis of a periodogram of so many `events`.
 
     That power is exponential, so its mean is the median over ln 2, which a few lines do not move.
-    This holds for bursts of events too, which Poisson's law misses. Regular events are quieter
-    than Poisson's, but are granted no less than half of that.
+    This also holds for events in bursts, whose noise exceeds that of a Poisson process. Regular
+    events have less noise, but it is taken to be at least half that of a Poisson process.
     """
     return np.maximum(np.median(power, axis=0) / np.log(2), events / 2 + 1)
 
 
 def _highest_peak(power: Floats, narrowest: int, events: float) -> tuple[int, float]:
-    """The place of a peak, and its height in units of the noise in the band around it."""
+    """The place of the highest peak, and its power in units of the noise in the band around it."""
     edges = [_SLOWEST_LINE]
     while edges[-1] < len(power):
         edges.append(edges[-1] + max(narrowest, int(_BAND_SHARE * edges[-1])))
     peaks = []
     for low, high in pairwise([*edges[: max(len(edges) - 2, 1)], len(power)]):
         band = power[low:high]
-        # Noise mostly falls with the frequency, so take the louder half of the band.
+        # Noise mostly falls with the frequency, so take the noisier half of the band.
         halves = np.array_split(band[:: 1 + len(band) // _BAND_SAMPLE], 2)
         noise = max(float(noise_power(half, events)) for half in halves)
         peaks.append((low + int(band.argmax()), float(band.max() / noise)))

@@ -37,7 +37,8 @@ def stationary_part(record: Record, period: float | None) -> tuple[Record, list[
     cut = (record.ends - record.starts).sum() / len(record.times)
     while cut and (part := _trimmed(record, cut)):
         cut *= 2
-        # A transient that no longer shows can still be as large as the noise, so go on as far.
+        # A transient that is no longer significant can still be as large as the noise, so twice as
+        # much is cut off.
         if not _start_differs_from_end(part, period) and (part := _trimmed(record, cut)):
             text = (
                 f"{found}. A time of {cut:.3g} was left out at both ends of each, which keeps "

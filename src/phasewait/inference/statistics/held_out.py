@@ -32,9 +32,9 @@ _SMALLEST_CAP = 2**-7  # of the largest cost of a reversed event, or of 1 k_B if
 class Scores:
     """The score of each block; (..., BLOCKS). Leading axes hold cases that enclose the truth.
 
-    The scatter between blocks knows nothing of an event so rare that it did not occur. So each
-    fit is charged for one more event of its costliest kind, as Poisson's upper limit on a count k
-    is close to k + 1 + z √(k + 1). `unseen` holds these costs.
+    The scatter between blocks knows nothing of an event so rare that it did not occur. So each fit
+    allows for one more event of the kind that lowers its score most, as the Poisson upper limit on
+    a count k is close to k + 1 + z √(k + 1). `unseen` holds these losses, called costs below.
     """
 
     blocks: Floats
@@ -55,13 +55,13 @@ class Scores:
         rate = self.blocks.sum(axis=-1) / times.sum()
         variance = BLOCKS * np.var(self.blocks - np.multiply.outer(rate, times), axis=-1, ddof=1)
         error = np.sqrt(variance + np.square(self.unseen).sum()) / times.sum()
-        reach = stdtrit(BLOCKS - 1, 1 - risk) * error
-        low = np.min(rate - reach) - sum(self.unseen) / times.sum()
-        results = np.mean(rate), low, np.max(rate + reach)
+        half_width = stdtrit(BLOCKS - 1, 1 - risk) * error
+        low = np.min(rate - half_width) - sum(self.unseen) / times.sum()
+        results = np.mean(rate), low, np.max(rate + half_width)
         return Estimate(*(float(x) if x * times.sum() > _ROUNDING else 0.0 for x in results))
 
 
-NOTHING = Scores(np.zeros(BLOCKS))
+NO_SCORES = Scores(np.zeros(BLOCKS))
 
 
 def fit_log_ratio(
@@ -74,8 +74,8 @@ def fit_log_ratio(
 ) -> Floats:
     """ln(forward/backward) − offset in each cell, as fitted without each fold; (FOLDS, cells).
 
-    The counts are (BLOCKS, cells). If they are `correlated`, terms are judged by their scatter
-    between blocks, and not by Poisson's.
+    The counts are (BLOCKS, cells). If they are `correlated`, terms are judged by their variance
+    between blocks, and not by the Poisson variance.
     """
     known = None if offset is None else offset[None, None]
     model = Regression(
@@ -100,9 +100,9 @@ def score(
     """Σ forward·x − backward·(e^x − 1), with the x (FOLDS, cells) that has not seen a block.
 
     The counts are (..., BLOCKS, cells), with cases on the leading axes. `weight` is the most that
-    one event adds to `backward`; (cells,). A large x gains little, and hangs on a few reversed
-    events. So x is capped, and shrunk by one of the `shrinkages`, as far as raises the limit of
-    the training blocks.
+    one event adds to `backward`; (cells,). A large x gains little, and its score depends on a few
+    reversed events. So x is capped, and shrunk by one of the `shrinkages`, as far as raises the
+    limit of the training blocks.
     """
     weight = np.maximum(np.broadcast_to(weight, x.shape[1]), TINY)
     blocks = np.zeros(np.broadcast_shapes(forward.shape, backward.shape)[:-1])
@@ -120,7 +120,10 @@ def score(
 
 
 def _capped(xs: Floats, weight: Floats, seen: Floats) -> tuple[Floats, Floats]:
-    """Each row of `xs` under caps that halve the cost of a reversed event in turn; the costs."""
+    """Each row of `xs` under ever lower caps, and the cost of one reversed event under each.
+
+    That cost is weight × (e^x − 1), and each cap halves it.
+    """
     trials, costs = [], []
     for x in xs:
         costliest = np.max(weight * np.expm1(x), where=seen > 0, initial=0.0)

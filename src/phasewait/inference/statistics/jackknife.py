@@ -49,19 +49,19 @@ def pseudo_values(replicates: Floats) -> Floats:
     return BLOCKS * replicates[0] - (BLOCKS - 1) * replicates[1:]
 
 
-def summarise(replicates: Floats, least: float = -np.inf, slack: float = 0.0) -> Estimate:
+def summarise(replicates: Floats, least: float = -np.inf, least_error: float = 0.0) -> Estimate:
     """The selected model's value, and an interval that holds the intervals of both models.
 
-    The bias that the jackknife finds is removed. No standard error is taken to be less than half
-    of it, or less than `slack`: near equilibrium, the blocks alone would show too small a one.
+    The bias that the jackknife finds is removed. No standard error is taken to be less than half of
+    it, or less than `least_error`: near equilibrium, the blocks alone would show too small a one.
     No result is below `least`.
     """
     whole, parts = replicates[:, 0], replicates[:, 1:]
     bias = (BLOCKS - 1) * (parts.mean(axis=1) - whole)
     centre = whole - bias
     error = np.sqrt((BLOCKS - 1) * parts.var(axis=1))
-    reach = TWO_SIDED * np.maximum(error, np.maximum(np.abs(bias) / 2, slack))
-    results = centre[0], (centre - reach).min(axis=0), (centre + reach).max(axis=0)
+    half_width = TWO_SIDED * np.maximum(error, np.maximum(np.abs(bias) / 2, least_error))
+    results = centre[0], (centre - half_width).min(axis=0), (centre + half_width).max(axis=0)
     return Estimate(*(np.maximum(result, least) for result in results))
 
 

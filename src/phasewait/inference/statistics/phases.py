@@ -16,12 +16,12 @@ BINS, HARMONICS = 64, 16
 _FINE_BINS, _MOST_SWITCHES = 4096, 8  # of the search for jumps
 _NEGLIGIBLE = 0.01  # a share of the events, of the period or of the time in a bin
 _MOST_PROMINENT = 3
-_BINS_A_WAVE = 8  # with which Sheppard's correction leaves an error below 1%
-_POOLED_BINS = 16  # fine bins that together hold enough events to show their scatter
+_BINS_PER_WAVE = 8  # with which Sheppard's correction leaves an error below 1%
+_POOLED_BINS = 16  # so many fine bins are summed, to have enough events for a variance
 
 
 @dataclass(frozen=True)
-class Phases:
+class PhaseBins:
     """Bins that span one period. Constant rates have a single bin.
 
     `switches` are the times at which the protocol jumps; each is the edge of a bin.
@@ -43,11 +43,11 @@ class Phases:
     def centres(self) -> Floats:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
-    def coarser(self) -> "Phases":
+    def coarser(self) -> "PhaseBins":
         """Half as many bins, if those resolve the driving. A table by two phases has a quarter."""
-        if len(self) < 2 * _BINS_A_WAVE * max(self.prominent, default=1):
+        if len(self) < 2 * _BINS_PER_WAVE * max(self.prominent, default=1):
             return self
-        return Phases(self.edges[::2], self.switches, self.prominent)
+        return PhaseBins(self.edges[::2], self.switches, self.prominent)
 
     def mean(self, values: Floats) -> Floats:
         """The mean over the period of values (..., bins)."""
@@ -102,7 +102,7 @@ class Phases:
             exposure -= self.elapsed(start, part.block)
         return np.maximum(exposure, 0)
 
-    def evening_out(self, waits: Waits) -> Floats:
+    def exposure_weights(self, waits: Waits) -> Floats:
         """Weights that turn sums over the record into means over the period; (bins,).
 
         They differ from 1 where the segments cover some phases more than others.
@@ -171,7 +171,7 @@ def waves(turns: Floats, order: int) -> Floats:
 
 
 def binning_loss(odds: Floats, axis: int = -1) -> Floats:
-    """What averaging two densities over periodic bins takes from the mean of their log ratio.
+    """By how much binning two periodic densities lowers the mean of their log ratio.
 
     This is Sheppard's correction: log `odds` that change by Δ across a bin lose Δ²/24. The product
     of the changes to both neighbours stands for Δ², so a jump at an edge counts for nothing.
@@ -180,12 +180,12 @@ def binning_loss(odds: Floats, axis: int = -1) -> Floats:
     return change * np.roll(change, -1, axis) / 24
 
 
-def even_phases(period: float | None, bins: int = BINS) -> Phases:
+def even_phases(period: float | None, bins: int = BINS) -> PhaseBins:
     """Bins of equal width, or a single one for constant rates."""
-    return Phases(np.linspace(0, period, bins + 1) if period else np.array([0.0, 1.0]))
+    return PhaseBins(np.linspace(0, period, bins + 1) if period else np.array([0.0, 1.0]))
 
 
-def find_phases(waits: Waits, period: float | None) -> Phases:
+def find_phases(waits: Waits, period: float | None) -> PhaseBins:
     """Choose the bins, after looking for jumps in the event rates."""
     if period is None:
         return even_phases(None)
@@ -220,7 +220,7 @@ def find_phases(waits: Waits, period: float | None) -> Phases:
     strongest = np.argsort(-power)[:_MOST_PROMINENT]
     # Noise alone gives the two columns of a harmonic the power 4, for each transition.
     prominent = strongest[power[strongest] > CLEAR_LINE + 4 * len(counts)] + 1
-    return Phases(edges * period, tuple(period * s for s in switches), tuple(prominent.tolist()))
+    return PhaseBins(edges * period, tuple(period * s for s in switches), tuple(prominent.tolist()))
 
 
 def _jump_evidence(design: Floats, hits: Floats, expected: Floats, information: Floats) -> Floats:
@@ -237,7 +237,7 @@ def _jump_evidence(design: Floats, hits: Floats, expected: Floats, information: 
     score = ramp @ residual + before(residual) - projection @ (residual @ design)
     norm = ramp**2 @ expected + before((2 * ramp + 1) * expected)
     norm -= np.einsum("ck,ck->c", projection, overlap)
-    # Bursts of events make counts scatter more than Poisson's, which is no sign of a jump.
+    # Bursts of events make the counts overdispersed, which is no sign of a jump.
     pooled = [values.reshape(-1, _POOLED_BINS).sum(axis=1) for values in (residual, expected)]
     dispersion = max(np.median(pooled[0] ** 2 / (pooled[1] + 1)) / chdtri(1, 0.5), 1)
     return score**2 / (np.maximum(norm, 0) + 1) / dispersion

@@ -19,8 +19,10 @@ _CONVERGED = 1e-3  # the χ² of a step, which is then a few hundredths of a sta
 _LONGEST_STEP = 3  # in the predictor; beyond it, the quadratic approximation is no guide
 _LARGEST_LOG = 300  # whose exponential can still be squared
 _FLAT_PRIOR = 1e-9  # the precision that keeps the constant finite where there are no counts
-_SIMPLE_ORDER = 4  # terms up to this order show how much the counts scatter
-_LEAST_DISPERSION = 0.2  # counts that alternate scatter so little that any term would be chosen
+_SIMPLE_ORDER = 4  # terms up to this order measure the overdispersion
+# Events that strictly alternate are so underdispersed that any term would be chosen without this
+# limit.
+_LEAST_DISPERSION = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,10 @@ def fit_counts(
         weighted = design * (trials * variance)[:, None]
         information = weighted.T @ design + np.diag(ridge)
         covariance = np.linalg.inv(information)
-        leverage = np.einsum("ck,ck->c", weighted @ covariance, design) * firth
-        residual = hits - trials * mean + leverage * (0.5 - mean * logistic)
+        leverage = np.zeros(len(hits))
+        if firth:
+            leverage = np.einsum("ck,ck->c", weighted @ covariance, design)
+        residual = hits - trials * mean + leverage * (0.5 - mean if logistic else 0.5)
         score = residual @ design - ridge * coefficients
         step = covariance @ score
         if step @ score < _CONVERGED:
@@ -121,10 +125,11 @@ class Regression:
         penalties: Mapping[str, float] = {},
         dispersion: float = 1.0,
     ) -> set[Key]:
-        """Add and drop terms one at a time, while the gain in χ² pays for them.
+        """Add and drop terms one at a time, while the gain in χ² exceeds their cost.
 
         A term costs 2 a column, as in Akaike's criterion, 3 ln(order) for being one of many, and
-        its family's `penalties`. `dispersion` is the variance of the counts over Poisson's.
+        its family's `penalties`. `dispersion` is the variance of the counts, divided by the Poisson
+        variance.
         """
         chosen = fixed = {CONSTANT, *always}
         costs = {
@@ -134,9 +139,8 @@ class Regression:
             if key not in fixed
         }
         hits, trials = self._totals
-        for _ in range(
-            _MOST_ROUNDS
-        ):  # each round searches the quadratic approximation about a new fit
+        # Each round searches the quadratic approximation about a new fit.
+        for _ in range(_MOST_ROUNDS):
             fit = self.fit(chosen)
             weighted = self.design * np.sqrt(trials * fit.variance)[:, None]
             information = weighted.T @ weighted  # in this form, BLAS computes only one half
@@ -152,7 +156,7 @@ class Regression:
         self, chosen: set[Key], costs: Mapping[Key, float], information: Floats, score: Floats
     ) -> set[Key]:
         """Switch the term that gains most, until none gains, in the quadratic approximation."""
-        keys, prices = list(costs), np.array(list(costs.values()))
+        keys, key_costs = list(costs), np.array(list(costs.values()))
         first, last = np.array([self.columns[key][[0, -1]] for key in keys]).T
         for _ in range(2 * len(keys)):
             inside = self._indices(chosen)
@@ -163,7 +167,7 @@ class Regression:
             matrix = information - projection @ information[inside]
             vector[inside], matrix[np.ix_(inside, inside)] = covariance @ score[inside], covariance
             signs = np.array([-1 if key in chosen else 1 for key in keys])
-            gains = signs * (_chi_squares(vector, matrix, first, last) - prices)
+            gains = signs * (_chi_squares(vector, matrix, first, last) - key_costs)
             if not gains.max() > 0:
                 break
             chosen = chosen ^ {keys[gains.argmax()]}
@@ -193,7 +197,7 @@ class Regression:
         return coefficients
 
     def dispersion(self) -> float:
-        """How much more than for Poisson's counts the simple terms scatter from block to block."""
+        """The overdispersion: the low orders' variance between blocks over its Poisson value."""
         keys = {key for key in self.columns if key[1] <= _SIMPLE_ORDER}
         fit, design = self.fit(keys), self.design[:, self._indices(keys)[1:]]
         scores = (self._hits - self._trials * fit.mean) @ design
@@ -211,8 +215,9 @@ class Regression:
             indices, fit = self._indices(keys), self.fit(keys, model)
             design = self.design[:, indices]
             scores = (self._hits - self._trials * fit.mean) @ design
-            # Blocks agree where there are no data. There, the prior and Firth's half counts
-            # set the error, so each block gets a share of their scatter.
+            # Where there are no data, the blocks show no variance. There the prior and Firth's half
+            # counts set the error, so each block gets random scores with its share of that
+            # variance.
             prior = (design.T * fit.leverage / 2) @ design
             prior += np.diag(_ridge(len(indices), self._prior_width))
             scores += generator.normal(size=scores.shape) @ np.linalg.cholesky(prior / BLOCKS).T

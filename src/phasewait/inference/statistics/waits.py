@@ -116,7 +116,7 @@ def list_waits(record: Record) -> Waits:
     """Pair each event with the next of its segment."""
     joined = record.segments[1:] == record.segments[:-1]
     sampling = max(sampling_interval(np.diff(record.times)[joined]), record.resolution)
-    times, block = spread_out(record, sampling), event_blocks(record)
+    times, block = dithered_times(record, sampling), event_blocks(record)
     labels = record.transitions.astype(np.int16)
     return Waits(
         first=labels[:-1][joined],
@@ -168,7 +168,8 @@ def histograms(waits: Waits) -> tuple[Floats, Floats]:
     if np.count_nonzero(kept) < 2:
         return np.empty(0), np.empty((3, waits.transitions, waits.transitions, 0))
     length = waits.length[kept]
-    count = min(int(np.ceil(2 * len(length) ** 0.25)), _MOST_BINS)  # they are for the eye alone
+    # The histograms serve only for plots.
+    count = min(int(np.ceil(2 * len(length) ** 0.25)), _MOST_BINS)
     edges = np.geomspace(np.quantile(length, _RAREST) * 0.999, length.max() * 1.001, count + 1)
     indices = waits.first[kept], waits.second[kept], np.searchsorted(edges, length)
     counts = tabulate(indices, (waits.transitions, waits.transitions, count + 1))[..., 1:]
@@ -177,7 +178,7 @@ def histograms(waits: Waits) -> tuple[Floats, Floats]:
     return edges, limits / started[:, None, None] / np.diff(edges)
 
 
-def spread_out(record: Record, sampling: float) -> Floats:
+def dithered_times(record: Record, sampling: float) -> Floats:
     """Move each rounded time to a random place in its sampling interval, keeping the order.
 
     Otherwise the lattice would beat against the bins in waiting time and in phase.

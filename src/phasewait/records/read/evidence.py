@@ -1,7 +1,7 @@
-"""How much it takes for the reader to believe in a pattern.
+"""How many rows must follow a pattern, such as equal spacing, for the reader to rely on it.
 
-These are conventions and no statistics: a file that a program wrote keeps to its pattern in almost
-every row, or not at all. They only have to allow for the rows at gaps and between traces.
+These are conventions, and not statistical tests: a file that a program wrote keeps to its pattern
+in almost every row, or not at all. They only have to allow for the rows at gaps and between traces.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from phasewait.support.arrays import Flags, Floats
 
 FEW = 10  # fewer rows than these show no pattern
 ENOUGH = 20  # so many values do not agree by chance
-MANY = 100  # so many show a pattern that only one row in ten follows
+MANY = 100  # so many rows suffice to show a pattern that only one in ten follows
 SAMPLE = 2_000  # values from which a property of a whole column is learnt
 
 ALIKE = 0.05  # values that differ by less than this share count as the same value

@@ -27,8 +27,8 @@ class _Fault:
 class Log:
     """Collects the messages about all files of a record.
 
-    A guess is a reading that the file bears out, and goes into the summary. A warning is about
-    something that the user should look into.
+    A guess is an interpretation that the file's content supports, and goes into the summary. A
+    warning is about something that the user should look into.
     """
 
     files: list[str] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Log:
     columns: Sequence[tuple[str, str]] = ()  # of the last table, as `--columns` would give them
     unused_molecules: str | None = None  # a column of it that seems to name molecules
     loss: str | None = None  # how the largest share of the events was lost
-    idealised: bool = False  # a file says so of its levels
+    idealised: bool = False  # a file is marked as written by `fit --idealised`
     _guesses: list[str] = field(default_factory=list)
     _faults: dict[str, _Fault] = field(default_factory=dict)
     _warnings: list[str] = field(default_factory=list)

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from phasewait.records.read.columns.roles import ColumnChoice, parse_choice
+from phasewait.records.read.columns.roles import ColumnsArgument, parse_columns
 from phasewait.records.record import check_frame_time
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
-LevelChoice = str | float | Sequence[str | float]
+LevelsArgument = str | float | Sequence[str | float]
 Wanted = Literal["events", "rather signal", "signal"]
 
 
@@ -21,10 +21,10 @@ class Options:
         self,
         wanted: Wanted,
         decimal: str | None,
-        columns: ColumnChoice | None,
+        columns: ColumnsArgument | None,
         frame_time: float | None,
         restart_clock: bool,
-        ignore_level: LevelChoice | None = None,
+        ignore_level: LevelsArgument | None = None,
         join_repeats: bool = False,
     ) -> None:
         if decimal not in (None, ".", ","):
@@ -32,6 +32,6 @@ class Options:
         check_frame_time(frame_time)
         levels = np.array([] if ignore_level is None else ignore_level, object).ravel()
         self.ignored = [str(level).strip() for level in levels]
-        self.columns = parse_choice(columns)
+        self.columns = parse_columns(columns)
         self.wanted, self.decimal, self.frame_time = wanted, decimal, frame_time
         self.restart_clock, self.join_repeats = restart_clock, join_repeats

@@ -9,10 +9,10 @@ from phasewait.records.read.clock.events import time_events
 from phasewait.records.read.clock.samples import time_samples
 from phasewait.records.read.clock.units import apply_frame_time, settle_unit, share_unit
 from phasewait.records.read.columns.names import Names
-from phasewait.records.read.columns.roles import ColumnChoice
+from phasewait.records.read.columns.roles import ColumnsArgument
 from phasewait.records.read.files import read_files
 from phasewait.records.read.log import Log
-from phasewait.records.read.options import LevelChoice, Options, Wanted
+from phasewait.records.read.options import LevelsArgument, Options, Wanted
 from phasewait.records.read.rows import Rows
 from phasewait.records.read.segments.hints import hints, sweeps_on_one_clock
 from phasewait.records.read.segments.levels import cut_dwells
@@ -30,8 +30,8 @@ def read_events(
     path: Paths,
     decimal: str | None = None,
     *,
-    columns: ColumnChoice | None = None,
-    ignore_level: LevelChoice | None = None,
+    columns: ColumnsArgument | None = None,
+    ignore_level: LevelsArgument | None = None,
     frame_time: float | None = None,
     restart_clock: bool = False,
     join_repeats: bool = False,
@@ -91,7 +91,7 @@ def read_traces(
     path: Paths,
     decimal: str | None = None,
     *,
-    columns: ColumnChoice | None = None,
+    columns: ColumnsArgument | None = None,
     frame_time: float | None = None,
     restart_clock: bool = False,
 ) -> Traces:
@@ -140,8 +140,8 @@ def read_recording(
     path: Paths,
     decimal: str | None = None,
     *,
-    columns: ColumnChoice | None = None,
-    ignore_level: LevelChoice | None = None,
+    columns: ColumnsArgument | None = None,
+    ignore_level: LevelsArgument | None = None,
     frame_time: float | None = None,
     restart_clock: bool = False,
     join_repeats: bool = False,

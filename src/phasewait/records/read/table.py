@@ -73,7 +73,7 @@ class Header:
         return len(self.roles.get("level") or self.roles.get("signal") or (0,))
 
 
-class Table:
+class TableSplitter:
     """Splits the text below a header, block by block."""
 
     def __init__(self, header: Header, log: Log) -> None:
@@ -101,7 +101,7 @@ class Table:
             self._log.warn_at(self._log.places([self._header.line + 1]), text, advice)
 
     def _without_headers(self, text: str, first_line: int) -> str:
-        """Joining files repeats the header, and any title. Make bare comments of them."""
+        """Blank out the headers and titles that recur where several files were joined."""
         if not (heading := self._header.text) or heading not in text:
             return text
         lines = text.split("\n")
@@ -118,7 +118,10 @@ class Table:
         return not re.match(r"\W*\d", line) and width != self._header.width
 
     def _without_totals(self, text: str) -> str:
-        """Cut off a footer: last rows that start with new words, from one such as `Total` on."""
+        """Cut off a footer that starts with a row such as `Total` or `Mean`.
+
+        Its rows are the last of the text, and each starts with a word that starts no row above it.
+        """
         kept, above, rows = text, text, 0
         while rows < _FOOTER_ROWS:
             above, _, last = above.rstrip("\n\t ,;").rpartition("\n")

@@ -78,7 +78,7 @@ def _settle_columns(rows: Rows, log: Log) -> None:
 
 
 def _time_the_gaps(rows: Rows) -> None:
-    """A row with neither a level nor a time takes the time of the row above, or else goes."""
+    """A row with neither level nor time gets the time of the row above, or else is dropped."""
     untimed = np.isnan(rows["start"]) & ~rows.known()
     if untimed.any() and not untimed.all():
         above = np.maximum.accumulate(np.where(untimed, 0, np.arange(len(rows))))

@@ -24,8 +24,10 @@ _MUCH_LESS = 0.1
 _ROUNDINGS = 3  # steps by which two clocks may differ: a start, an end and a length were rounded
 _SIX_DIGITS = 1e-5  # the largest relative step of C's %g, which many programs print with
 _STEADY = 1e-3  # the share by which the frames of an instrument may differ
-_MOST_WITHOUT_GAP = 0.25  # the share of dwells that may meet the next all the same
+# Where dwells end a frame early, this share may still touch the next dwell.
+_MOST_WITHOUT_GAP = 0.25
 # Rounding makes one in eight borders an overlap, and one in eight a gap. Lost data make gaps only.
+# So a table counts as rounded if more than these shares of its rows have small overlaps, or gaps.
 _LEAST_OVERLAPS = 0.01
 _MOST_REAL_GAPS = 0.3
 

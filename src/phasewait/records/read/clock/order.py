@@ -10,7 +10,9 @@ from phasewait.records.record import first_bad_time, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags
 from phasewait.support.text import counted
 
-_FALLING = 0.3  # a list of dwells falls in half of its rows, and a clock of sweeps in very few
+# A column that decreases in more than this share of its rows holds dwells and not times: dwells do
+# so in half of the rows, and the clock of sweeps in very few.
+_FALLING = 0.3
 
 
 def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
@@ -42,9 +44,9 @@ def _at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
     if "level" in rows or "signal" in rows:
         breaks &= rows.known()[1:]
     parts = breaks.sum() + 1
-    is_a_slip = parts == 2 and len(rows) < ENOUGH  # one empty line in a few rows
-    is_the_style = len(rows) <= 2 * parts  # an empty line below every row or two
-    if parts == 1 or is_a_slip or is_the_style:
+    is_stray_line = parts == 2 and len(rows) < ENOUGH  # one empty line in a few rows
+    is_double_spaced = len(rows) <= 2 * parts  # an empty line below every row or two
+    if parts == 1 or is_stray_line or is_double_spaced:
         return nowhere
     place, lines = rows["place"][1:][breaks][:1], counted(breaks.sum(), "empty or comment line")
     if restart_clock:

@@ -13,14 +13,17 @@ SLACK = 1.001  # a difference of one last digit may come out a little larger in 
 ARITHMETIC = 1e-14  # the relative error that a few operations on doubles leave
 
 _ALL_DIGITS = 17  # of a double
-_MOST_DIGITS = 13  # that can be counted, in spite of the error of arithmetic
-_MOVING_THE_POINT = 2e-15  # the relative error that it leaves, about ten last bits
+_MOST_DIGITS = 13  # more digits than these cannot be told from rounding errors
+# The relative error of scaling by a power of ten: about ten units in the last place.
+_SCALING_ERROR = 2e-15
 _LEAST_DIGITS = 3  # a few round numbers, such as 10 and 200, are no sign of rounding
 _SINGLE_DIGITS = 7
 _RANGE = 1e-30, 1e30  # within that of single precision
-_FINE = 0.4  # of a frame: a half would be the limit, but the frame is itself rounded
-_STEP_DIGITS = 6  # that a mean of rounded steps has right
-_COARSE = 0.1  # of the mean wait
+# Rounding to less than this share of a frame still resolves frames. A half would be the limit, but
+# the frame is itself rounded.
+_FINE = 0.4
+_STEP_DIGITS = 6  # the digits that are right in a mean of rounded steps
+_COARSE = 0.1  # rounding to more than this share of the mean wait gets a warning
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Rounding:
         # A value needs n digits if moving the point behind its n-th digit leaves a whole number.
         leading = 10.0 ** np.floor(np.log10(sizes))
         moved = (sizes / leading)[:, None] * 10.0 ** np.arange(_MOST_DIGITS)
-        is_whole = np.abs(moved - moved.round()) <= _MOVING_THE_POINT * moved
+        is_whole = np.abs(moved - moved.round()) <= _SCALING_ERROR * moved
         needed = 1 + np.count_nonzero(~is_whole, axis=1)
         printed = cls()
         if needed.max() <= _MOST_DIGITS:
@@ -78,7 +81,7 @@ class Rounding:
         return 0.0 if self.is_exact else float(self.at(np.abs(values).max(keepdims=True))[0])
 
     def jitter(self, frame: float) -> float:
-        """By how much the last decimal makes equal frames differ. It is 0 if it counts them."""
+        """By how much rounding makes equal frames differ; 0 if the last digit counts frames."""
         return SLACK * self.place if shows_frames(self.place, frame) else 0.0
 
     def common_step(self, lengths: Floats) -> float:

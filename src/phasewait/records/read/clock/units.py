@@ -99,8 +99,8 @@ def _are_multiplied_already(
     lengths = [rows[r] if r == "dwell" else np.diff(rows[r])[rows.same_trace()] for r in roles]
     if are_counts and rows.unit not in SECONDS:
         # Whole numbers are all multiples of a frame of 0.1, and a few may be so by chance.
-        is_telling = frame_time > 1 and len(rows) >= ENOUGH
-        are_multiples = is_telling and all(are_whole(own / frame_time) for own in lengths)
+        is_conclusive = frame_time > 1 and len(rows) >= ENOUGH
+        are_multiples = is_conclusive and all(are_whole(own / frame_time) for own in lengths)
     else:
         are_multiples = all(are_whole(own / frame_time, OFF_LATTICE) for own in lengths)
     if rows.unit in SECONDS and not are_multiples:
@@ -137,5 +137,5 @@ def _conversion(unit: str | None, target: str | None) -> float:
 
 
 def _not_convertible(first: str | None, second: str | None) -> str:
-    hint = "; give the length of a frame with --frame-time" * (FRAMES in (first, second))
+    hint = "; give the length of a frame with --frame-time" if FRAMES in (first, second) else ""
     return f"the units {quoted(first)} and {quoted(second)} cannot be converted{hint}"

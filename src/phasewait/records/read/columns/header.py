@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phasewait.records.read.columns.roles import (
     BRACKETS,
     COLUMN_NUMBERS,
-    Chosen,
+    ColumnPairs,
     event_roles,
     may_name_molecules,
     name_different_molecules,
@@ -56,11 +56,11 @@ _CLAMPFIT_ROLES: Roles = {
 }
 
 
-class _Search(NamedTuple):
+class _HeaderKind(NamedTuple):
     """Which header is sought: that of a raw trace, or that of events."""
 
     for_signal: bool
-    chosen: Chosen
+    chosen: ColumnPairs
     has_frame_time: bool
 
     def roles(self, cells: tuple[str, ...]) -> Roles | None:
@@ -77,7 +77,7 @@ def first_lines(text: str) -> list[str]:
 
 def find_header(lines: list[str], options: Options) -> Header | None:
     """The header of events, or of a raw trace. `options.wanted` decides if it can be either."""
-    search = _Search(False, options.columns, options.frame_time is not None)
+    search = _HeaderKind(False, options.columns, options.frame_time is not None)
     if "signal" in dict(options.columns):
         header = _first_header(lines, search._replace(for_signal=True))
     else:
@@ -102,12 +102,12 @@ def is_verbatim(lines: list[str]) -> bool:
     return any(line.rstrip(",; \t") == VERBATIM for line in lines)
 
 
-def report_columns(header: Header, chosen: Chosen, log: Log) -> None:
-    """Say which columns were taken, if the reader had a choice, and warn of a doubtful one."""
+def report_columns(header: Header, chosen: ColumnPairs, log: Log) -> None:
+    """Say which columns were taken, if there were others, and warn of a doubtful one."""
     unused = any(cell for place, cell in enumerate(header.cells) if place not in header.used)
     is_vague = any(may_name_molecules(header.cells[n]) for n in header.roles.get("trace", ()))
-    had_choice = unused or is_vague or header.molecules > 1 or not any(header.cells)
-    if had_choice and not header.roles.keys() <= dict(chosen).keys():
+    was_ambiguous = unused or is_vague or header.molecules > 1 or not any(header.cells)
+    if was_ambiguous and not header.roles.keys() <= dict(chosen).keys():
         option = columns_option(typed_columns(header.roles, header.cells))
         log.guess(f"The columns are read as with `{option}`")
     role = "signal" if "signal" in header.roles else "level"
@@ -143,14 +143,14 @@ def _has_marked_names(header: Header, lines: list[str]) -> bool:
     return not unmarked or (0 in header.roles.get("trace", ()) and name not in unmarked)
 
 
-def _only_names_molecules(header: Header, chosen: Chosen) -> bool:
+def _only_names_molecules(header: Header, chosen: ColumnPairs) -> bool:
     """Whether the header is like `time,mol1,mol2`, which fits signals as well as levels."""
     if "level" in dict(chosen) or not header.roles.keys() <= {"level", "time", "trace"}:
         return False
     return not any(names_levels(header.cells[place]) for place in header.roles["level"])
 
 
-def _first_header(lines: list[str], search: _Search) -> Header | None:
+def _first_header(lines: list[str], search: _HeaderKind) -> Header | None:
     """The first line that names the columns and has data below it.
 
     A title may hold the same words, but then the real header comes before any data. Where the
@@ -174,7 +174,7 @@ def _first_header(lines: list[str], search: _Search) -> Header | None:
     return candidates[0] if candidates else None
 
 
-def _readings(line: str, number: int, search: _Search) -> list[Header]:
+def _readings(line: str, number: int, search: _HeaderKind) -> list[Header]:
     """The line as a header, for each delimiter with which it is one."""
     is_numbered = search.chosen and all(COLUMN_NUMBERS.fullmatch(c) for _, c in search.chosen)
     has_words = re.search(r"[^\W\d_eE]", line)
@@ -187,7 +187,7 @@ def _readings(line: str, number: int, search: _Search) -> list[Header]:
 
 
 @lru_cache  # the files of one record mostly have the same header
-def _headers(line: str, search: _Search) -> tuple[Header, ...]:
+def _headers(line: str, search: _HeaderKind) -> tuple[Header, ...]:
     headers: list[Header] = []
     marks = [mark for mark in DELIMITERS.strip(" ") if mark in line]
     for delimiter in [*marks, " "] if marks or " " in line.strip() else ["\t"]:
@@ -197,12 +197,12 @@ def _headers(line: str, search: _Search) -> tuple[Header, ...]:
                 text = without_comment_mark(line)
                 headers.append(Header(0, delimiter, cells, roles, units_of(roles, cells), text))
         except InputError:
-            if not headers:  # otherwise it comes of splitting names at their spaces
+            if not headers:  # a later error comes only from splitting names at their spaces
                 raise
     return tuple(headers)
 
 
-def _without_names(lines: list[str], number: int, search: _Search) -> Header | None:
+def _without_names(lines: list[str], number: int, search: _HeaderKind) -> Header | None:
     """The header of a table that has none, if its data start on this line."""
     line = lines[number - 1]
     if not search.chosen:
@@ -221,7 +221,7 @@ def _without_names(lines: list[str], number: int, search: _Search) -> Header | N
     return None
 
 
-def _with_row_names(header: Header, row: str, search: _Search) -> Header:
+def _with_row_names(header: Header, row: str, search: _HeaderKind) -> Header:
     """R's `write.table` numbers the rows in a first column, which the header leaves out."""
     delimiter, cells = header.delimiter, ("", *header.cells)
     if not (row.startswith('"1"') and delimiter in " \t"):
@@ -233,8 +233,8 @@ def _with_row_names(header: Header, row: str, search: _Search) -> Header:
     return replace(header, cells=cells, roles=roles, units=units_of(roles, cells))
 
 
-def _with_molecules(header: Header, lines: list[str], chosen: Chosen) -> Header:
-    """Let a column such as `id` or `channel` name the molecule, if its values bear that out."""
+def _with_molecules(header: Header, lines: list[str], chosen: ColumnPairs) -> Header:
+    """Let a column such as `id` or `channel` name the molecule, if its values fit that."""
     if "trace" in dict(chosen):
         return header
     molecules = header.roles.get("trace", ())

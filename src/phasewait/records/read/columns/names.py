@@ -93,12 +93,12 @@ class Names:
         return _look_up(codes, cells)
 
     def finish(self) -> int | None:
-        """Report the guesses. Returns the code of `-` if it marks a gap, as only all names show."""
+        """Report the guesses. Returns the code of `-` if it marks a gap, and is no charge."""
         others = (name.translate(MINUS_SIGNS) for name in self.names if name != "-")
         is_level = self._is_dash_certain or any(map(_CHARGE.fullmatch, others))
         dash = None if is_level else self._codes.get("-")
         marks = [*self._marks_of_gaps] if dash is None else [*self._marks_of_gaps, "-"]
-        # Nobody calls a level NaN or N/A, so that these need no word.
+        # Nobody calls a level NaN or N/A, so reading these as gaps is not reported.
         if doubtful := [quoted(m) for m in marks if not re.search("(?i)^$|nan|n/a|<na>", m)]:
             self._log.guess(f"A level {listed(doubtful)} is read as a gap. {KEEP_NAMES}")
         if not self._has_decimal_commas and any("," in name for name in self.names):
@@ -188,7 +188,7 @@ class Molecules:
 
 
 class _Spellings:
-    """Warns of names that differ only in case, in spaces or by a full stop, as slips do."""
+    """Warns of names that differ only in case, in spaces or by a full stop: likely typos."""
 
     _MOST_WARNINGS = 10
 

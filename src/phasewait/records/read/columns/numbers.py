@@ -39,7 +39,7 @@ class NumberReader:
         """Learn the decimal mark from these cells, unless it is known."""
         if self._mark is not None:
             return
-        toss_up = None
+        ambiguity = None
         for cells in columns:
             if not re.search("[.,]", "".join(cells)):
                 continue
@@ -52,9 +52,9 @@ class NumberReader:
                     return
                 self._relies_on_custom = True
                 if marks != [self._customary]:
-                    toss_up = toss_up or _ambiguous(cell, line)
-        if toss_up:
-            raise toss_up
+                    ambiguity = ambiguity or _ambiguous(cell, line)
+        if ambiguity:
+            raise ambiguity
 
     def report(self, log: Log) -> None:
         if self._mark is None and self._relies_on_custom:

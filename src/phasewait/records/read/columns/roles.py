@@ -11,8 +11,9 @@ from phasewait.records.read.table import Roles
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted, suggestion
 
-Chosen = tuple[tuple[str, str], ...]  # the user's pairs of a role and a column's name or number
-ColumnChoice = str | Mapping[str, str | int | Sequence[str | int]]
+# The user's pairs of a role and a column's name or number.
+ColumnPairs = tuple[tuple[str, str], ...]
+ColumnsArgument = str | Mapping[str, str | int | Sequence[str | int]]
 
 SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 FRAMES = "frames"
@@ -81,21 +82,22 @@ _UNITS = {
 BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
 _UNIT = re.compile(rf"(?:{BRACKETS}|(?:[ _/]in)?[ _/]({'|'.join(_UNITS)}))$", re.IGNORECASE)
 COLUMN_NUMBERS = re.compile(r"([0-9]{1,6})(-([0-9]{1,6})?)?")  # 3, 2-5 or 2-
-_NAMES_KEPT = 4096  # many files have the same columns, and a wide table has many
-_ONE_SLIP = 0.85  # difflib's likeness of a word of seven letters to itself with one letter wrong
+# The size of the cache of names; many files have the same columns, and a wide table has many.
+_NAMES_KEPT = 4096
+_ONE_TYPO = 0.85  # difflib's similarity of two words of seven letters that differ in one
 
 
-def parse_choice(choice: ColumnChoice | None) -> Chosen:
+def parse_columns(columns: ColumnsArgument | None) -> ColumnPairs:
     """The pairs in `level=Zustand,dwell=3`, or in a mapping. A role may go by any usual name.
 
-    >>> parse_choice("state=Zustand, dwell=3")
+    >>> parse_columns("state=Zustand, dwell=3")
     (('level', 'Zustand'), ('dwell', '3'))
     """
-    if isinstance(choice, Mapping):
-        lists = {role: v if isinstance(v, list | tuple) else [v] for role, v in choice.items()}
+    if isinstance(columns, Mapping):
+        lists = {role: v if isinstance(v, list | tuple) else [v] for role, v in columns.items()}
         pairs = [[str(role), str(column)] for role, values in lists.items() for column in values]
     else:
-        items = re.split(r",(?=[^,=]*=)", str(choice)) if choice else []
+        items = re.split(r",(?=[^,=]*=)", str(columns)) if columns else []
         pairs = [item.split("=", 1) for item in items]
     chosen = []
     for pair in pairs:
@@ -131,7 +133,7 @@ def usual_role(cell: str) -> str | None:
     return role if role in TIMES or unit not in ("h", "s") else None  # `cell H` is one of A to Z
 
 
-def event_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> Roles | None:
+def event_roles(cells: Sequence[str], chosen: ColumnPairs, has_frame_time: bool) -> Roles | None:
     """The columns that make a record, if `cells` is a header that has them.
 
     Names are tried from the clearest to the vaguest, and the first set that makes a record wins.
@@ -160,7 +162,7 @@ def event_roles(cells: Sequence[str], chosen: Chosen, has_frame_time: bool) -> R
     return None
 
 
-def signal_roles(cells: Sequence[str], chosen: Chosen) -> Roles | None:
+def signal_roles(cells: Sequence[str], chosen: ColumnPairs) -> Roles | None:
     """The columns that make a raw trace: `signal`, and any `time` and `trace`.
 
     >>> signal_roles(["t (s)", "mol1_signal", "mol2_signal", "laser"], ())
@@ -179,7 +181,7 @@ def signal_roles(cells: Sequence[str], chosen: Chosen) -> Roles | None:
     return _checked(roles, cells)
 
 
-def _given_roles(cells: Sequence[str], chosen: Chosen) -> Roles | None:
+def _given_roles(cells: Sequence[str], chosen: ColumnPairs) -> Roles | None:
     """The places of the columns that the user chose, or None if one of them is not there."""
     given: Roles = {}
     for role, column in chosen:
@@ -278,7 +280,7 @@ def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
         raise InputError("--columns gives one column twice")
     for name in () if "trace" in roles else (split_unit(cell)[0] for cell in cells):
         # Left out as an extra column, a misspelt `segment` would join molecules without a word.
-        if get_close_matches(name, ["segment"], cutoff=_ONE_SLIP):
+        if get_close_matches(name, ["segment"], cutoff=_ONE_TYPO):
             cause = "looks like 'segment'; correct it, or name it otherwise"
             raise InputError(f"the column {quoted(name)} {cause}")
     return roles
@@ -342,7 +344,7 @@ def may_name_molecules(cell: str) -> bool:
     return bool(re.fullmatch(f"id|nr|no|({nouns}){_NUMBERING}?", split_unit(cell)[0]))
 
 
-def typed_columns(roles: Roles, cells: Sequence[str]) -> Chosen:
+def typed_columns(roles: Roles, cells: Sequence[str]) -> ColumnPairs:
     """What a user would type for `--columns` to give the columns these roles."""
     pairs = []
     for role, places in roles.items():

@@ -77,8 +77,8 @@ class UnusedColumns:
         is_dwell_list = "dwell" in self._header.roles and not has_clock
         seems_so = (
             (is_dwell_list and _has_long_runs(first))
-            or (not holds_times and any(map(_parts_traces, (first, self._spread[place]))))
-            or (may_name_molecules(name) and _take_turns(first))
+            or (not holds_times and any(map(_splits_traces, (first, self._spread[place]))))
+            or (may_name_molecules(name) and _alternate(first))
         )
         return seems_so and not any(MISSING.fullmatch(cell.strip()) for _, cell in first)
 
@@ -93,14 +93,14 @@ def names_molecules(column: Sequence[object]) -> bool:
     return len(runs) == len(set(column)) and long_runs >= max(2, len(runs) / 5)
 
 
-def _parts_traces(sample: Sample) -> bool:
+def _splits_traces(sample: Sample) -> bool:
     """Whether the cells name several molecules within what is read as one trace."""
     a_trace_has_several = len(set(sample)) > len({trace for trace, _ in sample})
     trace_by_trace = sorted(sample, key=lambda entry: entry[0])
     return a_trace_has_several and names_molecules(trace_by_trace)
 
 
-def _take_turns(sample: Sample) -> bool:
+def _alternate(sample: Sample) -> bool:
     """Whether a few cells come again and again within a trace, as in rows sorted by time."""
     traces = {trace for trace, _ in sample}
     return len(traces) < len(set(sample)) < len(sample) / _ROWS_OF_A_MOLECULE

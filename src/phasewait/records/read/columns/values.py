@@ -11,7 +11,7 @@ from phasewait.records.read.columns.roles import typed_columns
 from phasewait.records.read.columns.unused import UnusedColumns
 from phasewait.records.read.log import Log
 from phasewait.records.read.rows import NAMES, NoRows, Rows, check_size
-from phasewait.records.read.table import Cells, Header, Table
+from phasewait.records.read.table import Cells, Header, TableSplitter
 from phasewait.records.record import first_of_runs
 from phasewait.support.arrays import Integers
 
@@ -28,7 +28,7 @@ class TableReader:
         self.size = 0
         self.molecules = Molecules(header, log)
         self._header, self._names, self._log = header, names, log
-        self._table = Table(header, log)
+        self._table = TableSplitter(header, log)
         self._numbers = NumberReader(decimal, header.delimiter)
         self._unused = UnusedColumns(header, log)
         self._pieces: dict[str, list[NDArray]] = defaultdict(list)

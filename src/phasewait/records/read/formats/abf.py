@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phasewait.records.read.clock.rounding import tidy
-from phasewait.records.read.columns.roles import Chosen, find_column
+from phasewait.records.read.columns.roles import ColumnPairs, find_column
 from phasewait.records.read.log import Log
 from phasewait.records.read.options import Options
 from phasewait.records.read.rows import NoRows, Rows, check_size
@@ -16,7 +16,8 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 
 _GAP_FREE = 3  # the mode of acquisition that has no sweeps
-# Neo logs how it mends a header, in terms that mean nothing to the user. Real faults it raises.
+# Neo logs how it mends a header, in terms that mean nothing to the user. It raises an exception for
+# a real fault.
 _SILENT = logging.Logger("neo", logging.CRITICAL)
 
 
@@ -81,7 +82,7 @@ def _unlisted_sweeps(path: Path) -> int:
     return 1 if mode == _GAP_FREE else int(header["lActualEpisodes"])
 
 
-def _channels(names: list[str], chosen: Chosen) -> list[int]:
+def _channels(names: list[str], chosen: ColumnPairs) -> list[int]:
     """The channels that the user chose. Beside the current, a file mostly has the voltage too."""
     if not chosen and len(names) == 1:
         return [0]

@@ -15,8 +15,10 @@ from phasewait.support.text import counted, listed, quoted
 
 # These only decide whether a hint is shown. None of them changes a record.
 _USUAL_LEVELS = 6  # an idealiser seldom tells more levels apart, and hardly ever twice as many
-_FAR_APART = 10  # the ratio of two numbers that are of different kinds
-_STAIRS = 10  # levels; they span one step less, and noise may take another
+_FAR_APART = 10  # numbers that differ by this factor count as different in kind
+# A motor's staircase has at least so many levels. They span one step fewer, and noise may hide
+# another.
+_STAIRS = 10
 _STEP_SPREAD = 0.25  # of a motor's steps, as a share of their size
 _SWEEP_SPREAD = 0.01  # of the length of sweeps
 _STANDARD_ERRORS = 3
@@ -93,10 +95,10 @@ def _false_levels(
     for level, name in enumerate(record.levels):
         option = f"--ignore-level {shlex.quote(name)}"
         # In a handful of events, a level may well be visited only once.
-        is_telling = entries[level] + exits[level] > 1 or entries.sum() > FEW
+        is_conclusive = entries[level] + exits[level] > 1 or entries.sum() > FEW
         # In a steady state, as many traces start in a level as end in it, within Poisson errors.
         surplus = (lasts[level] - firsts[level]) / np.sqrt(lasts[level] + firsts[level] or 1)
-        if is_telling and entries[level] and not exits[level]:
+        if is_conclusive and entries[level] and not exits[level]:
             yield (
                 f"the level {quoted(name)} is entered {counted(entries[level], 'time')} and never "
                 f"left. If it marks the end of a trace, as bleaching does, use {option}"

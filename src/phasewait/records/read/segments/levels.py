@@ -15,7 +15,7 @@ from phasewait.records.read.rows import NO_LEVEL, Rows
 from phasewait.support.arrays import Flags
 
 _LARGE_SHARE = 0.1  # of the events, whose loss gets a warning
-_SLIPS = 2  # so many repeats of a level show no pattern, however short the file
+_FEW_REPEATS = 2  # so many repeats of a level show no pattern, however short the file
 _VISITS = "Levels that were seen at uneven visits do not show when they changed, and give no rates"
 _JOIN = "If every change has its row, and a repeat only goes on with a dwell, use --join-repeats"
 _REPEATS = f"where a level repeats. {_JOIN}"
@@ -39,7 +39,7 @@ def cut_dwells(
 
 
 def _mark_gaps(rows: Rows, ignored: Sequence[int], endless: Flags, log: Log) -> None:
-    """Take the level from the rows that are gaps."""
+    """Set the level to `NO_LEVEL` in the rows that are gaps."""
     level = rows["level"]
     log.leave_out("no level", np.count_nonzero(level == NO_LEVEL))
     if ignored:
@@ -95,7 +95,7 @@ def _repeats(rows: Rows, joined: Flags, borders: Borders, log: Log) -> Flags:
     repeats &= rows["end"][1:] > rows["start"][1:]  # a row of length 0 only marks the dwell's end
     places = rows["place"][1:][repeats]
     advice = _JOIN if borders.has_lengths else f"{_VISITS}. {_JOIN}"
-    if not borders.has_lengths and len(places) > max(joined.sum() / 2, _SLIPS):
+    if not borders.has_lengths and len(places) > max(joined.sum() / 2, _FEW_REPEATS):
         cause = "the rows are no dwells, as most repeat a level, and no frames, as they are uneven"
         lost = "If they are frames of which many were lost, add those as rows with a blank level"
         raise log.error(places[0], f"{cause}. {_VISITS}. {lost}. {_JOIN}")
@@ -116,7 +116,7 @@ def _warn_of_losses(losses: dict[str, int], kept: int, log: Log) -> None:
 
 
 def _mismatch(rows: Rows) -> str:
-    """Why dwells may not meet: a constant ratio of the steps of the clock to them is a unit."""
+    """Why dwells may not adjoin. A constant ratio of lengths to steps suggests a wrong unit."""
     starts, ends = rows["start"][:SAMPLE], rows["end"][:SAMPLE]
     steps, lengths = np.diff(starts), (ends - starts)[:-1]
     ratios = lengths[steps > 0] / steps[steps > 0]
