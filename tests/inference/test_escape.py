@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from inference_claims import escape_trial
 from references import ROOT, reference_network
+from scipy.special import stdtrit
 
 from phasewait.inference.bounds.escape import escape_scores
 from phasewait.inference.calibration import BLOCKS, FOLDS
@@ -32,21 +33,33 @@ def test_the_held_out_limit_of_two_poisson_fluxes(a, b):
         scores = score(x, forward, backward) + score(-x, backward, forward)
         lows.append(scores.estimate(TIMES, 0.05).low)
     assert np.mean(np.array(lows) > truth) <= 0.08
-    assert b == 25 or np.median(lows) >= 0.7 * truth
+    # With the true x, the score has this standard error, and the limit lies t such errors low.
+    # Fitting x costs little more. The median of 150 limits is known to a tenth of the error.
+    x = np.log(a / b)
+    error = np.sqrt((a * (x + 1 - b / a) ** 2 + b * (1 - x - a / b) ** 2) / BLOCKS)
+    ideal = truth - stdtrit(BLOCKS - 1, 0.95) * error
+    assert np.median(lows) == pytest.approx(ideal, abs=error / 3)
+
+
+def limits_under_noise(a, b, noise):
+    generator, lows = np.random.default_rng(2), []
+    for _ in range(60):
+        shared, own = generator.normal(0, [[[noise]], [[0.1]]], (2, BLOCKS, 1))
+        fluxes = Fluxes(a + shared + own, b + shared - own)
+        lows.append(scores_of(fluxes).estimate(TIMES).low)
+    return np.array(lows)
 
 
 @pytest.mark.parametrize(("a", "b", "noise"), [(0, 0, 1), (2, 1, 0.1), (2, 1, 10)])
 def test_noise_cannot_inflate_an_escape(a, b, noise):
     """Noise makes fluxes negative, at which the plain formula has no limit."""
-    generator, lows = np.random.default_rng(2), []
-    truth = (a - b) * np.log(a / b) if b else 0
-    for _ in range(60):
-        shared, own = generator.normal(0, [[[noise]], [[0.1]]], (2, BLOCKS, 1))
-        fluxes = Fluxes(a + shared + own, b + shared - own)
-        lows.append(scores_of(fluxes).estimate(TIMES).low)
-    assert np.mean(np.array(lows) > truth) <= 0.07
+    lows, truth = limits_under_noise(a, b, noise), (a - b) * np.log(a / b) if b else 0
+    assert np.mean(lows > truth) <= 0.07
     assert max(lows) <= 1.5 * truth + 0.01
-    assert noise > 0.1 or np.median(lows) > 0.85 * truth
+
+
+def test_little_noise_leaves_most_of_an_escape():
+    assert np.median(limits_under_noise(2, 1, 0.1)) > 0.85 * np.log(2)
 
 
 def test_the_fluxes_of_a_ring_with_known_rates():
