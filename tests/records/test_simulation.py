@@ -4,8 +4,9 @@ from references import EXPECTED, reference_network
 from scipy.stats import binomtest, chi2, kstest
 
 from phasewait.inference.recorded import infer
-from phasewait.model.file import parse_family
-from phasewait.records.simulation import run_trajectory, simulate
+from phasewait.model.file import parse_family, single_network
+from phasewait.records.record import Record
+from phasewait.records.simulation import simulate
 from phasewait.solvers.solution import solve
 from phasewait.support.errors import InputError
 
@@ -98,17 +99,32 @@ def test_hopelessly_rare_events_are_refused_at_once():
         simulate(network, 100, seed=1)
 
 
-@pytest.mark.parametrize(("events", "seed"), [(0, 1), (10**12, 1), (1.5, 1), (10, -1)])
+@pytest.mark.parametrize(("events", "seed"), [(0, 1), (10**12, 1), (1.5, 1), (10, -1), (10, True)])
 def test_bad_counts_and_seeds(events, seed):
     with pytest.raises(InputError, match="whole number"):
         simulate(reference_network("four_state_steady"), events, seed)
 
 
+def all_jumps_and_sigma(network, jumps):
+    """A trajectory in which every edge is observed, and Σ ln k/k' per time along it."""
+    edges = [edge.between for edge in network.description.content.edges]
+    network = single_network(network.description.observing(edges))
+    record, entropy = simulate(network, jumps, seed=1), 0.0
+    for part in np.array_split(np.arange(jumps), 50):
+        rates, made = network.rates(record.times[part]), record.transitions[part]
+        rates, each = rates[network.graph.observed], np.arange(len(part))
+        entropy += np.log(rates[made, each] / rates[made ^ 1, each]).sum()
+    return record, entropy / record.times[-1]
+
+
 def test_simulation_alone_shows_that_the_conjecture_fails():
     """σ counted along a trajectory lies below σ̂_Ψ estimated from that trajectory's events."""
     network = reference_network("triangle_violation")
-    record, entropy = run_trajectory(network, 3_000_000, seed=1, count_entropy=True)
-    sigma = entropy / record.times[-1]
+    jumps, sigma = all_jumps_and_sigma(network, 8_000_000)
+    seen = jumps.transitions < 2  # the first edge is the observed one
+    record = Record(
+        *(x[seen] for x in (jumps.times, jumps.transitions, jumps.segments)), ("L+", "L-")
+    )
     assert infer(record).estimates["sigma_psi_averaged"].low > 1.01 * sigma
     assert sigma == pytest.approx(EXPECTED["triangle_violation"]["sigma"], rel=0.005)
 
@@ -122,7 +138,7 @@ def test_parallel_edges_carry_their_own_events_and_entropy():
           - {between: [empty, full], rates: [0.3, 0.7]}
         """
     )
-    record, entropy = run_trajectory(dot, 200_000, seed=1, count_entropy=True)
+    record = simulate(dot, 200_000, seed=1)
     duration = record.times[-1]
     assert np.bincount(record.transitions) / duration == pytest.approx([0.36, 0.11], rel=0.02)
-    assert entropy / duration == pytest.approx(0.25 * np.log(28 / 3), rel=0.02)
+    assert all_jumps_and_sigma(dot, 500_000)[1] == pytest.approx(0.25 * np.log(28 / 3), rel=0.02)

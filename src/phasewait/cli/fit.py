@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +18,7 @@ from phasewait.cli.record_options import (
     IgnoredLevels,
     JoinRepeats,
     RestartClock,
-    read_record_or_traces,
+    read_and_warn,
 )
 from phasewait.support.atomic import protect_input, write_text
 from phasewait.support.errors import InputError, warn
@@ -68,6 +69,7 @@ def fit(
     """
     from phasewait.fitting.fit import fit as fit_records
     from phasewait.model.schema import read_description
+    from phasewait.records.read.reader import read_recording
 
     if plot:
         from phasewait.plotting.fit import draw_fit
@@ -79,9 +81,18 @@ def fit(
             raise InputError("is named for two results; give each a file of its own", one)
     has_signal = read_description(network).content.signal is not None
     per_record, pause = _per_record(each or []), None if t_crit is None else _pause(t_crit)
-    options = decimal, columns, ignore_level, frame_time, restart_clock, join_repeats
+    reader = partial(
+        read_recording,
+        decimal=decimal,
+        columns=columns,
+        ignore_level=ignore_level,
+        frame_time=frame_time,
+        restart_clock=restart_clock,
+        join_repeats=join_repeats,
+        prefer_signal=has_signal,
+    )
     groups = [[path] for path in events] if per_record else [events]
-    records = [read_record_or_traces(paths, *options, prefer_signal=has_signal) for paths in groups]
+    records = [read_and_warn(reader, paths) for paths in groups]
     for source in [str(network), *(file for record in records for file in record.files)]:
         protect_input(source, output, plot, idealised)
     result = fit_records(

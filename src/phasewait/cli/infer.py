@@ -1,6 +1,7 @@
 """`phasewait infer`."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,7 +16,7 @@ from phasewait.cli.record_options import (
     IgnoredLevels,
     JoinRepeats,
     RestartClock,
-    read_record,
+    read_and_warn,
 )
 from phasewait.support.errors import InputError, warn
 
@@ -63,6 +64,7 @@ def infer(
     """
     from phasewait.inference.recorded import infer as analyse
     from phasewait.inference.report import as_text
+    from phasewait.records.read.reader import read_events
     from phasewait.support.atomic import protect_input
 
     if plot:
@@ -71,9 +73,17 @@ def infer(
 
         check_format(plot)
     stated = _period(period)
-    reading = decimal, columns, ignore_level, frame_time, restart_clock, join_repeats
-    record = read_record(events, *reading)
-    reversed_record = read_record([reverse], *reading) if reverse else None
+    reader = partial(
+        read_events,
+        decimal=decimal,
+        columns=columns,
+        ignore_level=ignore_level,
+        frame_time=frame_time,
+        restart_clock=restart_clock,
+        join_repeats=join_repeats,
+    )
+    record = read_and_warn(reader, events)
+    reversed_record = read_and_warn(reader, [reverse]) if reverse else None
     if plot:
         for given in filter(None, (record, reversed_record)):
             for file in given.files:

@@ -1,8 +1,8 @@
 """The options that say how to read a record, which `infer` and `fit` share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phasewait.records.record import Record
     from phasewait.records.traces import Traces
 
+Recording = TypeVar("Recording", bound="Record | Traces")
 EventFiles = Annotated[
     list[Path],
     Argument(metavar="EVENTS...", help="Event files or patterns. No two files share a molecule."),
@@ -48,51 +49,12 @@ JoinRepeats = Annotated[
 ]
 
 
-def read_record(
-    paths: Sequence[Path],
-    decimal: str | None,
-    columns: str | None,
-    ignore_level: list[str] | None,
-    frame_time: float | None,
-    restart_clock: bool,
-    join_repeats: bool = False,
-) -> "Record":
-    """Read the files as one record of events. A raw trace is refused, with the next step."""
-    from phasewait.records.histogram import raw_trace_error
-    from phasewait.records.traces import Traces
-
-    options = decimal, columns, ignore_level, frame_time, restart_clock, join_repeats
-    record = read_record_or_traces(paths, *options, prefer_signal=False)
-    if isinstance(record, Traces):
-        raise raw_trace_error(record)
-    return record
-
-
-def read_record_or_traces(
-    paths: Sequence[Path],
-    decimal: str | None,
-    columns: str | None,
-    ignore_level: list[str] | None,
-    frame_time: float | None,
-    restart_clock: bool,
-    join_repeats: bool = False,
-    *,
-    prefer_signal: bool,
-) -> "Record | Traces":
-    """Read whichever the files hold, and print the reader's warnings."""
-    from phasewait.records.read.reader import read_recording
-
+def read_and_warn(
+    reader: Callable[[Sequence[Path]], Recording], paths: Sequence[Path]
+) -> Recording:
+    """Read the files with a `reader` such as `read_events`, and print its warnings."""
     with working("Reading"):
-        read = read_recording(
-            paths,
-            decimal,
-            columns=columns,
-            ignore_level=ignore_level,
-            frame_time=frame_time,
-            restart_clock=restart_clock,
-            join_repeats=join_repeats,
-            prefer_signal=prefer_signal,
-        )
+        read = reader(paths)
     for note in read.notes:
         warn(f"{read.files[0]}, {note}" if len(read.files) == 1 else note)
     return read

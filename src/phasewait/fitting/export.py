@@ -17,6 +17,8 @@ from phasewait.support.errors import InputError
 
 def check_idealised(records: Sequence[Record | Traces], path: str | PathLike[str]) -> None:
     """Refuse what `write_idealised` would, before the fit has taken its time."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"`idealised` takes the path of the file to write, not {path!r}")
     if not isinstance(records[0], Traces):
         raise InputError(
             "only raw traces can be idealised; this record is a list of events already"

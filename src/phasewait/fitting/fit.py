@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from os import PathLike
 
-import numpy as np
 from tqdm import tqdm
 
 from phasewait.fitting.equilibrium import forces_equilibrium
@@ -23,6 +22,8 @@ from phasewait.fitting.sensitivity import Sensitivity
 from phasewait.model.expression import parameter_name
 from phasewait.model.file import FixedParameters, NetworkSource
 from phasewait.model.network import Network
+from phasewait.records.arguments import check_flags
+from phasewait.support.arguments import whole_number
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError
 
@@ -88,8 +89,8 @@ def fit(
     >>> [round(number, -1) for number in (opening.low, opening.value, opening.high)]
     [270.0, 320.0, 480.0]
     """
-    if not isinstance(starts, int | np.integer) or starts < 1:
-        raise InputError(f"the number of starts must be a positive whole number, not {starts}")
+    starts = whole_number("the number of starts", starts)
+    check_flags(sensitivity=sensitivity)
     with numerics(), tqdm(bar_format=_PROGRESS, delay=1, disable=None, leave=False) as progress:
         set_up_for = partial(
             set_up, network, parameters=parameters, each=each, t_crit=t_crit, start_in=start_in

@@ -15,7 +15,7 @@ from phasewait.model.expression import names_in
 from phasewait.model.file import FixedParameters, NetworkSource, description_of, single_network
 from phasewait.model.network import Network
 from phasewait.model.schema import Description
-from phasewait.records.instrument import check_dead_time
+from phasewait.records.arguments import check_dead_time
 from phasewait.records.record import CIRCULAR, Record
 from phasewait.records.traces import Traces
 from phasewait.support.errors import InputError
@@ -62,6 +62,8 @@ def set_up(
     if len({record.time_unit for record in given} - {None}) > 1:
         raise InputError("the records have different units of time; convert them to one")
     check_dead_time(dead_time)
+    if each and not isinstance(each, Mapping):
+        raise InputError("`each` takes a value for each record, as in {'load': [0, 1]}")
     networks = _networks(network, parameters, each or {}, len(given))
     warnings = []
     if isinstance(given[0], Record) and (idle := _of_the_signal_alone(networks[0].description)):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cubature
 
 from phasewait.inference.kinetics.boundary import Boundary, Link
-from phasewait.support.arrays import Floats
+from phasewait.support.arrays import Floats, is_number
 from phasewait.support.errors import InputError, warn
 from phasewait.theory import entropy_production, reverse_of
 
@@ -101,8 +101,20 @@ def infer_exact(
     >>> round(found.sigma_escape, 4), round(true.sigma_escape, 4)
     (1.7124, 1.7124)
     """
+    if not all(map(callable, (psi, psi_averaged, event_rates))):
+        raise InputError("psi, psi_averaged and event_rates must be functions, as of a Solution")
+    if period is not None and not (is_number(period) and 0 <= period < np.inf):
+        raise InputError(f"the period must be a positive number or None, not {period!r}")
+    count = np.shape(event_rates(np.zeros(1)))[-1]
+    if np.shape(transitions) != (count,) or len(set(transitions)) < count or count % 2:
+        raise InputError(
+            f"event_rates gives {count} rates, so `transitions` needs as many different names, "
+            "in pairs of forward and reverse"
+        )
     if phases is None:
         phases = np.arange(64) * period / 64 if period else [0.0]
+    if np.asarray(phases).dtype.kind not in "fiu" or not np.isfinite(phases).all():
+        raise InputError("the phases must be finite numbers")
     phases = np.asarray(phases, dtype=float)
     observer = _observe(psi, event_rates, period)
     boundary, mean_wait = observer.boundary, observer.mean_wait

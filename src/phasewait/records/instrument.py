@@ -5,25 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasewait.records.record import (
-    LARGEST,
-    Dwells,
-    Record,
-    first_of_runs,
-    last_of_runs,
-    name_changes,
-)
-from phasewait.support.arrays import Flags, is_number
-from phasewait.support.errors import InputError
+from phasewait.records.record import Dwells, Record, first_of_runs, last_of_runs, name_changes
+from phasewait.support.arrays import Flags
 
 _TYPING_ERROR = 1e-3  # the relative error of a dead time that was typed with three digits
 # A dwell may fall short of the dead time by the rounding of its ends, within these shares of it.
 _LEAST_SLACK, _MOST_SLACK = 1e-9, 0.05
-
-
-def check_dead_time(dead_time: float) -> None:
-    if not (is_number(dead_time) and 0 <= dead_time < LARGEST):
-        raise InputError(f"the dead time must be a number, 0 or more, not {dead_time}")
 
 
 def least_frames(dead_time: float, frame_time: float) -> int:

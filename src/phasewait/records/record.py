@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasewait.support.arrays import Flags, Floats, Integers, is_number
+from phasewait.records.arguments import LARGEST, check_frame_time
+from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import MINUS_SIGNS, counted, listed, quoted
 
 MAX_EDGES = 500
-LARGEST = 1e100  # of a time or a signal, so that its square and its cube are still finite
 ARROW = "→"
 CIRCULAR = "a fitted model chose these levels, and wrote its own arrow of time into them"
 NO_EVENTS = "holds no change of level within a segment, and so no events"
@@ -305,11 +305,6 @@ def _by_segment(
         raise InputError(f"{what} and segments must be 1-D, equally long and not empty")
     order = np.argsort(firsts[parts], kind="stable")
     return values[order], labels[order], number_runs(parts[order]), order
-
-
-def check_frame_time(frame_time: float | None) -> None:
-    if frame_time is not None and not (is_number(frame_time) and 0 < frame_time < LARGEST):
-        raise InputError(f"the frame time must be a positive number, not {frame_time}")
 
 
 def record_of_dwells(dwells: Dwells, levels: Sequence[str]) -> Record:

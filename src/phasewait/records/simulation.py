@@ -14,19 +14,20 @@ from tqdm import tqdm
 
 from phasewait.model.network import Network
 from phasewait.model.signal import means_at, means_vary
+from phasewait.records.arguments import check_dead_time, check_flags, check_frame_time
 from phasewait.records.detector import VaryingMeans, sample_in_pieces
-from phasewait.records.instrument import check_dead_time, impose_dead_time, impose_frames
-from phasewait.records.record import Record, check_frame_time, name_changes
+from phasewait.records.instrument import impose_dead_time, impose_frames
+from phasewait.records.record import Record, name_changes
 from phasewait.records.traces import Traces, make_traces
 from phasewait.solvers.general.cells import cut_period
 from phasewait.solvers.general.periodic_state import PeriodicState
 from phasewait.solvers.generator import Generator
 from phasewait.solvers.stationary import stationary
 from phasewait.support.accuracy import OutOfReach
+from phasewait.support.arguments import whole_number
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 from phasewait.support.errors import InputError
-from phasewait.theory import reverses
 
 MOST_EVENTS = 10**8
 MOST_SAMPLES = 10**8
@@ -105,6 +106,12 @@ def simulate(
     >>> len(record.times), record.names
     (1000, ('L+', 'L-', 'R+', 'R-'))
     """
+    if not isinstance(network, Network):
+        kind = type(network).__name__
+        raise InputError(f"simulate takes what load_network returns, not a {kind}")
+    events = whole_number("the number of events", events, most=MOST_EVENTS)
+    seed = whole_number("the seed", seed, least=0)
+    check_flags(reversed=reversed, raw=raw)
     check_dead_time(dead_time)
     check_frame_time(frame_time)
     network = network.reversed() if reversed else network
@@ -115,7 +122,7 @@ def simulate(
     if dead_time or frame_time:
         cause = "a dead time and frames act on levels; add `levels` to the network file"
         raise InputError(cause, network.name)
-    return run_trajectory(network, events, seed)[0]
+    return _run_trajectory(network, events, seed)
 
 
 def _record_signal(
@@ -128,7 +135,7 @@ def _record_signal(
         raise InputError("a raw trace needs `--frame-time`, the time from one sample to the next")
     if dead_time:
         raise InputError("a raw trace has no dead time; `signal` says what blurs its short dwells")
-    record = _changes_of_level(network, run_trajectory(network, events, seed)[0])
+    record = _changes_of_level(network, _run_trajectory(network, events, seed))
     if not 1 <= (frames := record.times[-1] / frame_time) <= MOST_SAMPLES:
         raise InputError(
             f"these events last {frames:.3g} frames, but a trace takes 1 to {MOST_SAMPLES:,}. "
@@ -152,7 +159,7 @@ def _record_levels(
     """Lengthen the trajectory until the instrument has seen enough changes of level."""
     jumps = events
     while True:
-        record = _changes_of_level(network, run_trajectory(network, jumps, seed)[0])
+        record = _changes_of_level(network, _run_trajectory(network, jumps, seed))
         if frame_time:
             record = impose_frames(record, frame_time)
         if dead_time:
@@ -190,14 +197,8 @@ def _changes_of_level(network: Network, jumps: Record) -> Record:
     )
 
 
-def run_trajectory(
-    network: Network, events: int, seed: int, count_entropy: bool = False
-) -> tuple[Record, float]:
-    """The record and, if asked for, Σ ln k/k' over all jumps, hidden or not, up to its end."""
-    if not isinstance(events, int | np.integer) or not 1 <= events <= MOST_EVENTS:
-        raise InputError(f"the number of events must be a whole number from 1 to {MOST_EVENTS:,}")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError("the seed must be a whole number, 0 or more")
+def _run_trajectory(network: Network, events: int, seed: int) -> Record:
+    """The first jumps along the observed edges, from the periodic state at time 0."""
     graph = network.graph
     edges, bounds, series, occupations = _tabulate(network)
     proposed = np.diff(edges) @ (occupations[:, graph.sources] * bounds)
@@ -213,15 +214,15 @@ def run_trajectory(
     tables = _kernel_tables(network, edges, bounds, series)
     generator = np.random.default_rng(seed)
     state = generator.choice(len(graph.states), p=occupations[0] / occupations[0].sum())
-    place, clock = np.array([state, 0, 0]), np.zeros(3)
+    place, clock = np.array([state, 0, 0]), np.zeros(2)
     times, transitions = np.empty(events), np.empty(events, dtype=np.int64)
     with tqdm(total=events, unit=" events", unit_scale=True, delay=2, disable=None) as progress:
         for _ in range(2 * MOST_PROPOSALS // _STRIDE):
-            _advance(generator, *tables, count_entropy, np.inf, place, clock, times, transitions)
+            _advance(generator, *tables, np.inf, place, clock, times, transitions)
             progress.update(place[2] - progress.n)
             if place[2] == events:
                 segments = np.zeros(events, dtype=np.int64)
-                return Record(times, transitions, segments, graph.transitions), float(clock[2])
+                return Record(times, transitions, segments, graph.transitions)
     raise too_rare
 
 
@@ -234,10 +235,10 @@ def simulate_after_trigger(network: Network, state: int, spans: Floats, seed: in
     for trace, (start, end) in enumerate(spans):
         periods, phase = divmod(start, edges[-1])
         cell = np.searchsorted(edges[1:-1], phase, side="right")
-        place, clock = np.array([state, cell, 0]), np.array([periods, phase, 0])
+        place, clock = np.array([state, cell, 0]), np.array([periods, phase])
         while clock[0] * edges[-1] + clock[1] < end:
             place[2] = 0
-            _advance(generator, *tables, False, end, place, clock, times, transitions)
+            _advance(generator, *tables, end, place, clock, times, transitions)
             done = place[2]
             parts.append((times[:done].copy(), transitions[:done].copy(), np.full(done, trace)))
     times, transitions, segments = map(np.concatenate, zip(*parts, strict=True))
@@ -249,7 +250,7 @@ def simulate_after_trigger(network: Network, state: int, spans: Floats, seed: in
 
 def _kernel_tables(
     network: Network, edges: Floats, bounds: Floats, series: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Integers, Integers, Integers, Integers, Integers]:
+) -> tuple[Floats, Floats, Floats, Floats, Integers, Integers, Integers, Integers]:
     """The arguments of `_advance` that describe the network, from those of `_tabulate`."""
     graph = network.graph
     # The jumps out of state i are exits[firsts[i] : firsts[i + 1]].
@@ -258,8 +259,7 @@ def _kernel_tables(
     escape = np.ascontiguousarray(np.add.reduceat(bounds[:, exits], firsts[:-1], axis=1).T)
     labels = np.full(len(exits), -1)
     labels[graph.observed] = np.arange(len(graph.observed))
-    reverse = reverses(len(exits))
-    return edges, escape, bounds, series, firsts, exits, graph.targets, reverse, labels
+    return edges, escape, bounds, series, firsts, exits, graph.targets, labels
 
 
 def _tabulate(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
@@ -294,6 +294,7 @@ def _tabulate(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
 
 @helper
 def _clenshaw(series: Floats, x: float) -> float:
+    """The value of a Chebyshev series at x, by Clenshaw's recurrence."""
     later, latest = 0.0, 0.0
     for k in range(len(series) - 1, 0, -1):
         later, latest = series[k] + 2 * x * later - latest, later
@@ -310,27 +311,26 @@ def _advance(
     firsts: Integers,
     exits: Integers,
     targets: Integers,
-    reverse: Integers,
     labels: Integers,
-    count_entropy: bool,
     until: float,
     place: Integers,
     clock: Floats,
     times: Floats,
     transitions: Integers,
 ) -> None:
-    """Go on from `place` (state, cell, events) and `clock` (periods, phase, entropy).
+    """Go on from `place` (state, cell, events) and `clock` (periods, phase).
 
     This stops once `times` is full, or the clock has reached the time `until`.
     Periods and phase are kept apart, so that late jumps meet the rates as exactly as early ones.
     """
     state, cell, done = place[0], place[1], place[2]
-    periods, phase, entropy = clock[0], clock[1], clock[2]
+    periods, phase = clock[0], clock[1]
     per_period = np.zeros(len(escape))
     for i in range(len(escape)):
         for c in range(len(edges) - 1):
             per_period[i] += escape[i, c] * (edges[c + 1] - edges[c])
     for _ in range(_STRIDE):
+        # The next proposal comes when the integral of the escape rate reaches this number.
         hazard_left = generator.standard_exponential()
         if hazard_left > per_period[state]:
             periods += hazard_left // per_period[state]
@@ -352,12 +352,9 @@ def _advance(
             slot += 1
         jump = exits[slot]
         x = 2 * (phase - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1
-        rate = _clenshaw(series[cell, jump], x)
-        if pick >= rate:
+        if pick >= _clenshaw(series[cell, jump], x):
             continue
         state = targets[jump]
-        if count_entropy:
-            entropy += np.log(rate / _clenshaw(series[cell, reverse[jump]], x))
         if labels[jump] >= 0:
             time = periods * edges[-1] + phase
             times[done] = max(time, times[done - 1]) if done else time  # despite rounding
@@ -366,4 +363,4 @@ def _advance(
             if done == len(times):
                 break
     place[0], place[1], place[2] = state, cell, done
-    clock[0], clock[1], clock[2] = periods, phase, entropy
+    clock[0], clock[1] = periods, phase

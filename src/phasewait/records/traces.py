@@ -8,14 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewait.records.record import (
-    LARGEST,
-    check_frame_time,
-    describe_left_out,
-    describe_sources,
-    first_of_runs,
-    number_runs,
-)
+from phasewait.records.arguments import LARGEST, check_frame_time
+from phasewait.records.record import describe_left_out, describe_sources, first_of_runs, number_runs
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import counted

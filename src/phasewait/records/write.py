@@ -55,6 +55,8 @@ def write_events(record: Record, path: str | PathLike[str]) -> None:
     shut,0.0,1.5
     open,1.5,2.0
     """
+    if not isinstance(record, Record):
+        raise InputError(f"write_events takes a Record, not a {type(record).__name__}")
     has_dwells = record.spans is not None and bool(record.levels)
     names, columns = _dwell_columns(record) if has_dwells else _event_columns(record)
     if odd := [name for name in names if not is_readable(name)]:

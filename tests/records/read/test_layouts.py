@@ -259,7 +259,7 @@ def test_a_wide_table_that_names_no_molecules_opens_with_a_warning(read, text, e
         ("state1,dwell1,state2,dwell2 ,s,,ms a,1,a,9 b,2,b,9", {}, "in ms and s"),
         ("state 1 1 2 2", {}, "--frame-time"),
         ("state,Dauer 1,0.5 2,0.3 1,0.9", {"frame_time": 1}, "2 'Dauer'"),
-        ("state,time 1,0.5 2,0.3 1,0.9 2,0.1", {}, "--columns level=state,dwell=time"),
+        ("state,time 1,0.5 2,0.3 1,0.9 2,0.1", {}, "dwell=NUMBER"),
         ("time,state 0,1 1,2 2,1 3,2 0,1 1,2", {}, "--restart-clock"),
         ("time,transition 1,8 2,-8", {}, "--columns time=time,step=transition"),
         ("sweep,time,transition 1,1,L+ 2,2,L-", {"restart_clock": True}, "its own start"),
@@ -273,16 +273,16 @@ def test_refusals(read, text, options, cause):
 ALTERNATING = " ".join(f"{n % 2},1" for n in range(40))
 
 
-def test_columns_in_different_units_are_refused_with_their_ratio(read):
-    with pytest.raises(InputError, match="each dwell is 1000 times as long"):
+def test_columns_in_different_units_are_refused(read):
+    with pytest.raises(InputError, match="states the unit of each column"):
         read(table("start,level,dwell", lambda n: f"{n * n},{n % 2},{2000 * n + 1000}"))
 
 
 def test_a_clock_that_jumps_back_points_to_the_column_of_molecules(read):
     text = "who,level,start,end x,a,0,1 x,b,1,3 y,b,0,2 y,a,2,6"
-    with pytest.raises(InputError, match="out of order") as refusal:
+    with pytest.raises(InputError, match=r"out of order.*molecule=NUMBER"):
         read(text)
-    assert story(read(text, columns=suggested(refusal.value))) == TWO_TRACES
+    assert story(read(text, columns="molecule=1")) == TWO_TRACES
 
 
 def test_a_file_that_is_a_copy_gets_a_warning(read):

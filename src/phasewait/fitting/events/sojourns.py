@@ -66,9 +66,7 @@ class Sojourns:
         return np.where(opens_with_event, np.minimum(self.starts, self.ends - time), self.starts)
 
 
-def list_sojourns(
-    record: Record, observer: Observer, pause: float = 0.0, is_triggered: bool = False
-) -> Sojourns:
+def list_sojourns(record: Record, observer: Observer, pause: float, is_triggered: bool) -> Sojourns:
     """Match a record's names with the network's, and cut it into sojourns.
 
     With a `pause`, each segment is a burst, before and after which the level stays for so long.

@@ -79,7 +79,7 @@ def fit_boundary_rates(hazards: Hazards, boundary: Boundary, levels: bool) -> Bo
 
 
 def fit_rate(
-    hazards: Hazards, firsts: Integers, seconds: Integers, exit_rate: Floats | None = None
+    hazards: Hazards, firsts: Integers, seconds: Integers, exit_rate: Floats | None
 ) -> Floats:
     """Replicates (..., bins) of the rate that governs short waits from `firsts` to `seconds`.
 

@@ -66,9 +66,7 @@ class HiddenSteps:
         return doubts
 
 
-def fit_hidden_steps(
-    hazards: Hazards, levels: Integers | None = None, resolved: bool = True
-) -> HiddenSteps:
+def fit_hidden_steps(hazards: Hazards, levels: Integers | None, resolved: bool) -> HiddenSteps:
     """Find which transitions share a state, then pool their waits for the other powers.
 
     `levels` holds the level that each transition leaves. A level is one state unless the record

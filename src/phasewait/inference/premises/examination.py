@@ -29,9 +29,10 @@ from phasewait.inference.statistics.jackknife import Undetermined
 from phasewait.inference.statistics.phases import PhaseBins, find_phases
 from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
+from phasewait.records.arguments import LARGEST, check_dead_time, check_flags
 from phasewait.records.histogram import raw_trace_error
-from phasewait.records.instrument import check_dead_time, least_frames
-from phasewait.records.record import ARROW, CIRCULAR, LARGEST, Record
+from phasewait.records.instrument import least_frames
+from phasewait.records.record import ARROW, CIRCULAR, Record
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, is_number
 from phasewait.support.errors import InputError
@@ -164,6 +165,7 @@ def examine(
 ) -> Examination:
     """Test the premises of the bounds on a record. The arguments are those of `infer`."""
     _check_arguments(record, period, reversed_record, symmetric_about, dead_time)
+    check_flags(single_edges=single_edges)
     searched = period == "auto"
     if isinstance(period, str):
         waits = list_waits(record)

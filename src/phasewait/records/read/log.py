@@ -34,7 +34,6 @@ class Log:
     files: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     columns: Sequence[tuple[str, str]] = ()  # of the last table, as `--columns` would give them
-    unused_molecules: str | None = None  # a column of it that seems to name molecules
     loss: str | None = None  # how the largest share of the events was lost
     idealised: bool = False  # a file is marked as written by `fit --idealised`
     _guesses: list[str] = field(default_factory=list)

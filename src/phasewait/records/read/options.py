@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from phasewait.records.arguments import check_flags, check_frame_time
 from phasewait.records.read.columns.roles import ColumnsArgument, parse_columns
-from phasewait.records.record import check_frame_time
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
@@ -30,6 +30,7 @@ class Options:
         if decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be . or , and not {quoted(decimal)}")
         check_frame_time(frame_time)
+        check_flags(restart_clock=restart_clock, join_repeats=join_repeats)
         levels = np.array([] if ignore_level is None else ignore_level, object).ravel()
         self.ignored = [str(level).strip() for level in levels]
         self.columns = parse_columns(columns)

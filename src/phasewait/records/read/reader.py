@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from os import PathLike
 
 from phasewait.records.histogram import raw_trace_error
 from phasewait.records.read.clock.dwells import time_dwells
@@ -159,7 +160,13 @@ def read_recording(
 
 
 def _read(path: Paths, options: Options) -> Record | Traces:
-    files, log = matching_files(path), Log()
+    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not all(isinstance(one, str | PathLike) for one in paths):
+        raise InputError(
+            "files are named by a path, a pattern, or a list of them. For arrays, use "
+            "`make_record`, `make_level_record` or `make_traces`"
+        )
+    files, log = matching_files(paths), Log()
     names = Names(log)
     try:
         groups = read_files(files, options, names, log)

@@ -10,10 +10,6 @@ from phasewait.records.record import first_bad_time, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags
 from phasewait.support.text import counted
 
-# A column that decreases in more than this share of its rows holds dwells and not times: dwells do
-# so in half of the rows, and the clock of sweeps in very few.
-_FALLING = 0.3
-
 
 def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
     """Start a new trace below a repeat of the header, unless the column `clock` runs on.
@@ -91,15 +87,11 @@ def check_times(rows: Rows, clock: str, log: Log) -> None:
         return
     row, cause = fault
     if np.isfinite(times).all():
-        falls = (times[1:] < times[:-1])[rows.same_trace()]
-        if log.unused_molecules:
-            option = log.option(("trace", log.unused_molecules))
-            cause += f". One column seems to name the molecules; if it does, use {option}"
-        elif falls.mean() > _FALLING and "signal" not in rows:
-            option = log.option(time="dwell", start="dwell")
-            cause += f". If the column holds the length of each dwell, use {option}"
-        else:
-            cause += ". If a new sweep starts wherever the clock jumps back, use --restart-clock"
+        cause += (
+            ". If a new sweep starts wherever the clock jumps back, use --restart-clock. If a "
+            "column names the molecules, or the times are the lengths of dwells, use --columns "
+            "molecule=NUMBER or dwell=NUMBER"
+        )
     raise log.error(rows["place"][row], cause)
 
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 from pydantic_core import from_json
 
+from phasewait.records.arguments import LARGEST
 from phasewait.records.read.log import Log
-from phasewait.records.record import LARGEST
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import MINUS_SIGNS, quoted

@@ -53,7 +53,6 @@ class UnusedColumns:
             ((_, typed),) = typed_columns({"trace": (place,)}, header.cells)
             column = f"the column {quoted(cell) if cell else place + 1} is not used, but"
             if self._seems_to_name_molecules(place, has_clock):
-                log.unused_molecules = typed
                 log.warn(
                     f"{column} it may name molecules, which are now read as one. If it does, "
                     f"use {log.option(('trace', typed))}"

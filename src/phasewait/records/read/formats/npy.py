@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from phasewait.records.arguments import LARGEST
 from phasewait.records.read.columns.roles import signal_roles, typed_columns, units_of
 from phasewait.records.read.log import Log
 from phasewait.records.read.options import Options
 from phasewait.records.read.rows import NoRows, Rows, check_size, join_rows
-from phasewait.records.record import LARGEST
 from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasewait.records.read.clock.dwells import Borders
-from phasewait.records.read.evidence import ALIKE, FEW, SAMPLE, are_alike, mostly
+from phasewait.records.read.evidence import FEW
 from phasewait.records.read.log import Log
 from phasewait.records.read.rows import NO_LEVEL, Rows
 from phasewait.support.arrays import Flags
@@ -19,6 +19,11 @@ _FEW_REPEATS = 2  # so many repeats of a level show no pattern, however short th
 _VISITS = "Levels that were seen at uneven visits do not show when they changed, and give no rates"
 _JOIN = "If every change has its row, and a repeat only goes on with a dwell, use --join-repeats"
 _REPEATS = f"where a level repeats. {_JOIN}"
+_APART = (
+    "because a row does not start where the one above it ends. Check that all dwells are listed, "
+    "that all rows are of one molecule, and that the header states the unit of each column, as in "
+    "`start (s)` and `dwell (ms)`"
+)
 _UNASSIGNED = (
     "in rows with no level, or with an ignored one. If a change of level is what leaves a row "
     "unassigned, the rates are too low; assign such rows to a level"
@@ -73,7 +78,7 @@ def _are_joined(rows: Rows, borders: Borders, join_repeats: bool, log: Log) -> F
         elsewhere = joined & (rows["to"][:-1] != level[1:]) & (rows["to"][:-1] != NO_LEVEL)
         log.warn_at(places[elsewhere], "the row above goes to another level; a new segment starts")
         joined &= ~elsewhere
-    why_apart = "in dropped frames" if borders.are_frames else _mismatch(rows)
+    why_apart = "in dropped frames" if borders.are_frames else _APART
     losses = {
         _REPEATS: int(repeats.sum()),
         why_apart: int((apart & changes).sum()),
@@ -113,23 +118,6 @@ def _warn_of_losses(losses: dict[str, int], kept: int, log: Log) -> None:
         log.loss = f"{lost / (lost + kept):.0%} of the events are lost{most} {cause}"
         if lost > FEW and cause != _REPEATS:  # these have their warning already
             log.warn(log.loss)
-
-
-def _mismatch(rows: Rows) -> str:
-    """Why dwells may not adjoin. A constant ratio of lengths to steps suggests a wrong unit."""
-    starts, ends = rows["start"][:SAMPLE], rows["end"][:SAMPLE]
-    steps, lengths = np.diff(starts), (ends - starts)[:-1]
-    ratios = lengths[steps > 0] / steps[steps > 0]
-    typical = float(np.median(ratios)) if len(ratios) else 1.0
-    if abs(typical - 1) > ALIKE and mostly(are_alike(ratios, typical)):
-        return (
-            f"because each dwell is {typical:.4g} times as long as the time to the next start. "
-            "State the unit of each column in the header, as in `start (s)` and `dwell (ms)`"
-        )
-    return (
-        "because a row does not start where the one above it ends. Check that all dwells are "
-        "listed, and that all rows are of one molecule"
-    )
 
 
 def _changes_in_gaps(rows: Rows, known: Flags) -> int:
