@@ -31,7 +31,7 @@ DROP = chdtri(1, RISK) / 2
 # An end that lies this far beyond both the start and the best fit is open: a rate of 1/1000 or
 # 1000 times either cannot be told from none, or from an instantaneous step.
 _OPEN_BEYOND = 7.0
-_AT_THE_BOX = 0.01  # in x, from the edge of that range
+_AT_THE_BOX = 0.01  # an x this close to a limit of the box counts as stopped by it
 _STILL_GROWING = 0.05  # the share that a range twice as wide may add to an end that counts as found
 _SAME_END = 0.02  # the share of its width within which the ends of an interval are found
 # A point must exceed the maximum by this to replace it; twice the tolerance, since the maximum may

@@ -29,7 +29,7 @@ _NEARLY_AS_HIGH = 5.0
 # computed anew.
 _NEW_HESSIAN_GAIN = 1.0
 _MOST_REFINEMENTS = 5
-NEGLIGIBLE_SHIFT = 0.1  # standard errors
+NEGLIGIBLE_SHIFT = 0.1  # the numerical error allowed in a maximum, in standard errors
 _NEGLIGIBLE_ERROR = 0.1  # a tenth of what one more unknown costs in the AIC
 
 

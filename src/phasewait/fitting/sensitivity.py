@@ -31,7 +31,7 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
 _FACTORS = 2, 4  # by which the time resolution is made coarser
-_LEAST_DEAD_TIME = 1 / 20  # of the mean dwell, before those factors
+_LEAST_DEAD_TIME = 1 / 20  # the factors multiply at least this share of the mean dwell
 # A simulated record is this many times as long as the real one, so that the bias that it gives has
 # half the standard error of the refit.
 _SIMULATED_LENGTH = 4

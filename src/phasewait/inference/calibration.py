@@ -8,7 +8,7 @@ concerns one module alone stands at the top of that module.
 
 # ---- The claim
 
-RISK = 0.05  # that the claim exceeds σ
+RISK = 0.05  # the probability allowed for the claim to exceed σ
 BLOCKS = 40  # enough for Student's t to be near normal, yet each far longer than a wait
 FOLDS = 5  # each fit sees four fifths of the record; more folds gain little, and cost time
 # The resolution τ that is assumed if the user gives none, in mean dwells. A larger one would cover
@@ -73,7 +73,7 @@ MISFIT_PENALTIES = {"cubic": 3.0, "bend": 6.0, "transient": 5.0, "spike": 18.0}
 JUMP_EVIDENCE = 30.0  # χ² of a jump in the driving: beyond chance in a search of 4,096 phases
 # Quantile bins of the wait; fewer if the table also has the phases at both ends of a wait.
 RANKS, RANKS_WITH_PHASES = 64, 12
-FEWEST_WAITS = 20  # from which anything is fitted
+FEWEST_WAITS = 20  # nothing is fitted to fewer waits than these
 # A hazard is fitted to at most this share of the waits, and to WINDOW_SCALE n^−1/5 of n waits.
 # With that power, bias shrinks as fast as noise.
 WINDOW_SHARE, WINDOW_SCALE = 0.7, 4.0

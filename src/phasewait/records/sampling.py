@@ -11,7 +11,7 @@ _LEAST_WAITS = 200  # of those, the shorter half is used, but at least so many
 _LEAST_RATIO = 8  # a step must be this many times larger than the noise of rounding
 _LEAST_TIES = 1 / 20  # the share of the waits that must fall on the lattice point of another
 _TESTED_STEPS = 100  # beyond these, the error of the step would add up to a whole one
-_LEAST_TESTED = 10  # waits
+_LEAST_TESTED = 10  # a step is accepted only if it was tested on so many waits
 # The least mean of cos(2π wait / step), which is 1 on the lattice, and about 0 off it.
 _COHERENCE = 0.9
 

@@ -20,8 +20,8 @@ from phasewait.support.csv import safe_cell
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
-_ROWS = 1 << 16  # formatted at a time
-_DIGITS = 15  # that every double holds
+_ROWS = 1 << 16  # so many rows are formatted at a time
+_DIGITS = 15  # the decimal digits that every double holds
 
 
 def write_events(record: Record, path: str | PathLike[str]) -> None:

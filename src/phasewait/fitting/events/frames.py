@@ -25,7 +25,7 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
 _MOST_DRIVEN_FRAMES = 20_000_000  # each takes about 100 bytes
-_SAME_TIME = 1e-9  # of the period
+_SAME_TIME = 1e-9  # phases closer than this share of the period count as one
 
 
 class FrameDensities:

@@ -29,7 +29,7 @@ from phasewait.support.arrays import Floats
 # The first search uses so many sojourns, which fix most rates to a few percent.
 _SEARCH_SOJOURNS = 20_000
 _TEST_SOJOURNS = 200_000  # the test uses at most so many sojourns, which bounds its memory
-_SCORE_STEP = 1e-4  # in x
+_SCORE_STEP = 1e-4  # in x, for the finite differences that give the scores
 # Driving with a dead time converges slowly. Comparing two schemes needs the log-likelihood to
 # about 0.5, and to a like share of a record that is longer than 10,000 waits.
 _SLOW_TOLERANCE, _SLOW_ERROR_OF_ONE_WAIT = 0.5, 5e-5
@@ -127,8 +127,9 @@ class EventLikelihood(RecordLikelihood):
         def densities(others: Sojourns, terms: int = self.least_terms) -> Floats:
             return replace(record, sojourns=others, least_terms=terms).log_densities(x, vectors)
 
-        # Under driving with a dead time, u converges only as the inverse cube of the number of
-        # terms, which must be odd. Its error has to stay below the noise, which falls as 1/√n.
+        # u is the probability of a shorter wait (`residuals.py`). Under driving with a dead time,
+        # it converges only as the inverse cube of the number of terms, which must be odd. Its error
+        # has to stay below the noise, which falls as 1/√n.
         terms = 2 * math.ceil(record.size ** (1 / 6)) - 1
         shapes = wait_polynomials(observer, sojourns, lambda others: densities(others, terms))
         shares = event_shares(observer, sojourns, densities)

@@ -22,8 +22,8 @@ Densities = Callable[[Sojourns], Floats]
 
 _DEGREE = 4  # of the polynomials, as Neyman advised
 _HARMONICS = 1, 2  # of the period, by which residuals are weighted
-_LEAST_WAITS = 50  # of one kind, for their sums to be nearly normal
-_LEAST_VARIANCE = 10  # likewise for the count of a rare event
+_LEAST_WAITS = 50  # a kind of wait is tested only with so many, so that sums are near normal
+_LEAST_VARIANCE = 10  # the count of an event is tested only if its variance reaches this
 
 
 def residual_sums(

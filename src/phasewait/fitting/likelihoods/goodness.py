@@ -19,7 +19,7 @@ from scipy.special import chdtrc
 
 from phasewait.support.arrays import Flags, Floats
 
-RISK = 0.05  # of every test and interval of a fit
+RISK = 0.05  # the significance level of every test and interval of a fit
 _LEAST_P_SHOWN = 1e-6  # the far tail of the distribution is only approximate
 _NO_TERMS = 1e-6  # terms are of order 1, so a sum whose terms have a smaller norm has none
 _LEAST_INFORMATION = 0.01  # the Fisher information that gives a standard error of 10 in x

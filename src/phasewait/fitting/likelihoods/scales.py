@@ -15,7 +15,7 @@ from phasewait.model.rates import Formulas, Kinetics
 from phasewait.model.signal import evaluate_signal, means_at
 from phasewait.support.arrays import Floats
 
-_CHANGES = np.logspace(-40, 40, 321)  # those that are tried, four to a decade
+_CHANGES = np.logspace(-40, 40, 321)  # the trial changes of an unknown, four in each decade
 # At these phases, no low harmonic of the period is near 0 throughout, as it is on a regular grid.
 _PHASES = np.arange(8) * (np.sqrt(5) - 1) / 2 % 1
 _MANY_OUTLIERS = 0.01  # the change in the share of outliers that counts as large

@@ -25,8 +25,8 @@ _BLOCK_TIMES_CUTOFF = 0.6
 _LEAST_BLOCK = 4  # samples, for a blur of one sample to be a small part of it
 _ALIASES = np.arange(-100, 101)  # multiples of the sampling rate; enough even for one pole
 _NEGLIGIBLE_WEIGHT = 1e-4  # of a sample in a block, whose weights add up to 1
-_WINDOW = 16  # blocks, over which the spectrum is taken
-_MOST_WINDOWS = 4000  # which give each of its values to about 2%
+_WINDOW = 16  # the noise spectrum is taken over windows of so many blocks
+_MOST_WINDOWS = 4000  # so many windows give each value of the spectrum to about 2%
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ _SEARCH_PIECES = 50
 # Between the phases of a table, a mean that depends on t moves by at most this share of the noise.
 _MOST_MEAN_CHANGE = 0.5
 _MEAN_POINTS = 1025  # in the period, at which that movement is measured
-_STEP = 1e-5  # in x, for the scores
+_STEP = 1e-5  # in x, for the finite differences that give the scores
 
 Array = TypeVar("Array", Floats, Traced)
 

@@ -11,7 +11,7 @@ from phasewait.support.text import counted
 
 # Jumps in each sample, from which on undoing a filter shifts the rates notably.
 _MOST_JUMPS_PER_SAMPLE = 0.05
-_FEW = 5  # samples at either end of the range
+_FEW = 5  # so many samples at either end of the range count as extreme
 
 
 def filter_warnings(blocks: Blocks, escape_rate: float, outliers: float) -> Iterator[str]:

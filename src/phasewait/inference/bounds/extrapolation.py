@@ -145,7 +145,8 @@ def edge_scores(
     there, back = ((traffic[:, None] + sign * current[:, :, None]) / 2 for sign in (1, -1))
     for counts in (there, back):  # if a count is negative in all cases, the series has failed there
         x *= (TRAINING @ counts).max(axis=(0, 1, 2)) >= 0
-    heaviest = weights.cumsum(axis=1).max()  # an event counts at all cutoffs up to some one
+    # The most that one event adds; it counts at every cutoff up to its own length.
+    heaviest = weights.cumsum(axis=1).max()
     scores = score(x, there, back, heaviest, SHRINKAGES)
     scores += score(-x, back, there, heaviest, SHRINKAGES)
     blocks = scores.blocks[scores.blocks.sum(axis=-1).min(axis=(1, 2)).argmin()]  # worst reading

@@ -19,7 +19,7 @@ from phasewait.records.record import Dwells, Record, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags, Floats, Integers
 
 _BANDS = 2 ** (np.arange(-2, 5) / 2)  # where a band of lengths may start, in units of the first τ
-_RAREST = 1e-16  # a share of the time that is lost in rounding
+_RAREST = 1e-16  # a floor for a share of the time, which keeps a division finite
 
 
 class _Events(NamedTuple):

@@ -20,7 +20,7 @@ from phasewait.support.arrays import Floats, Integers
 # The highest orders among which the regression selects its terms.
 _DEGREE, _DEGREE_WITH_PHASES, _HARMONICS = 12, 6, 12
 _MIXED_DEGREE, _MIXED_HARMONICS, _JOINT_HARMONICS = 3, 4, 2  # in products of two coordinates
-_SAMPLE = 100_000  # waits that suffice to place the bins
+_SAMPLE = 100_000  # the quantiles of the waits are taken from about so many of them
 _EMPTY = 0.1  # added to the moments of a bin, so that an empty one has the Poisson variance
 
 

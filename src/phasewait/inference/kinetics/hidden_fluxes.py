@@ -47,7 +47,7 @@ from phasewait.support.arrays import Flags, Floats
 
 _UNRESOLVED = "too few short waits are resolved to give the slope of the hazard"
 _DEGREE = 3  # of the polynomials in the age
-_UNCOVERED = 1e-6  # of the mean time in a phase bin
+_UNCOVERED = 1e-6  # a phase bin with less than this share of the mean time is uncovered
 
 
 @dataclass(frozen=True)

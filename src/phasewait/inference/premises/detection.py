@@ -22,9 +22,13 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
 _SPANS_PER_OCTAVE, _MOST_SPANS = 4, 160
-_SUDDEN = 2 ** (1 / _SPANS_PER_OCTAVE)  # a step rises within this factor in the wait, as t⁴ would
+# A rise in the density counts as sudden if it happens within this factor in the wait. Doubling so
+# fast is as steep as t⁴.
+_SUDDEN = 2 ** (1 / _SPANS_PER_OCTAVE)
 _CLEAR_STEPS = 10  # steps of the clock, beyond which rounding hardly correlates two waits
-_TESTS_PER_KIND = 8  # two traits before an event, two after it, and two signs
+# For Bonferroni's correction: two properties of the wait before an event, two of the wait after it,
+# and two signs.
+_TESTS_PER_KIND = 8
 
 
 def find_dead_time(

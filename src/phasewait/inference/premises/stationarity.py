@@ -25,7 +25,9 @@ from phasewait.records.record import (
 from phasewait.support.arrays import Floats
 from phasewait.support.text import listed
 
-_NEARLY_WHOLE = 0.01  # of a period, by which sweeps often fall short: a sample or so
+# A sweep that lacks only this share of a period counts as a whole one, since sweeps often end a
+# sample early.
+_NEARLY_WHOLE = 0.01
 
 
 def stationary_part(record: Record, period: float | None) -> tuple[Record, list[Finding]]:

@@ -21,11 +21,13 @@ from phasewait.inference.statistics.jackknife import TWO_SIDED, Estimate
 from phasewait.inference.statistics.regression import TINY, Key, Regression
 from phasewait.support.arrays import Floats
 
-FOLD = np.arange(BLOCKS) % FOLDS  # of each block
+FOLD = np.arange(BLOCKS) % FOLDS  # the fold of the cross-validation that holds out each block
 TRAINING = np.arange(FOLDS)[:, None] != FOLD  # (fold, block): the blocks that each fit may see
 SHRINKAGES = np.linspace(1, 0, 6)  # factors on a fitted x, among which the training blocks choose
 _ROUNDING = 1e-9  # in k_B over the whole record; currents that cancel exactly leave less than this
-_SMALLEST_CAP = 2**-7  # of the largest cost of a reversed event, or of 1 k_B if that is less
+# In k_B: the caps on the cost of a reversed event go down to about this, or to this share of the
+# largest cost if that is below 1.
+_SMALLEST_CAP = 2**-7
 
 
 @dataclass(frozen=True)

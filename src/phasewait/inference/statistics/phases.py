@@ -13,7 +13,8 @@ from phasewait.inference.statistics.waits import NO_EVENT, Waits, chunks, tabula
 from phasewait.support.arrays import Floats
 
 BINS, HARMONICS = 64, 16
-_FINE_BINS, _MOST_SWITCHES = 4096, 8  # of the search for jumps
+# The search for jumps in the driving uses so many bins, and finds at most so many.
+_FINE_BINS, _MOST_SWITCHES = 4096, 8
 _NEGLIGIBLE = 0.01  # a share of the events, of the period or of the time in a bin
 _MOST_PROMINENT = 3
 _BINS_PER_WAVE = 8  # with which Sheppard's correction leaves an error below 1%

@@ -24,7 +24,7 @@ _OFTEN = 1 / 4  # if more of the rows repeat the level above them, they may be f
 
 _SINGLE_STEPS = 0.6  # the least share of steps of one frame; the others may skip frames
 _EQUAL_LENGTHS = 0.99  # the least share, among rows that state their length
-_FIRST_STEPS = 200  # of each trace, which show its frame time
+_FIRST_STEPS = 200  # a trace's frame time is the median of so many of its first steps
 _UNEVEN = 0.1  # of a frame: more than a computer's time stamps scatter
 
 

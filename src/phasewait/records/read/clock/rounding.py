@@ -18,7 +18,7 @@ _MOST_DIGITS = 13  # more digits than these cannot be told from rounding errors
 _SCALING_ERROR = 2e-15
 _LEAST_DIGITS = 3  # a few round numbers, such as 10 and 200, are no sign of rounding
 _SINGLE_DIGITS = 7
-_RANGE = 1e-30, 1e30  # within that of single precision
+_RANGE = 1e-30, 1e30  # only sizes in this range are examined; single precision holds them
 # Rounding to less than this share of a frame still resolves frames. A half would be the limit, but
 # the frame is itself rounded.
 _FINE = 0.4

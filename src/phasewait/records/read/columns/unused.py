@@ -17,7 +17,8 @@ from phasewait.support.text import quoted
 
 Sample = list[tuple[int, str]]  # for some rows, the number of the trace and the column's cell
 
-_ROWS_OF_A_MOLECULE = 5  # a column that changes more often than this holds something else
+# A column that changes more often than once in so many rows names no molecules.
+_ROWS_OF_A_MOLECULE = 5
 
 
 class UnusedColumns:

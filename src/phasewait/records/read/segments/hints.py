@@ -19,8 +19,8 @@ _FAR_APART = 10  # numbers that differ by this factor count as different in kind
 # A motor's staircase has at least so many levels. They span one step fewer, and noise may hide
 # another.
 _STAIRS = 10
-_STEP_SPREAD = 0.25  # of a motor's steps, as a share of their size
-_SWEEP_SPREAD = 0.01  # of the length of sweeps
+_STEP_SPREAD = 0.25  # a motor's steps count as equal within this share of their size
+_SWEEP_SPREAD = 0.01  # sweeps count as equally long within this share
 _STANDARD_ERRORS = 3
 _NEARLY_ALL_TRACES = 0.95
 

@@ -14,7 +14,7 @@ from phasewait.records.read.log import Log
 from phasewait.records.read.rows import NO_LEVEL, Rows
 from phasewait.support.arrays import Flags
 
-_LARGE_SHARE = 0.1  # of the events, whose loss gets a warning
+_LARGE_SHARE = 0.1  # losing more than this share of the events gets a warning
 _FEW_REPEATS = 2  # so many repeats of a level show no pattern, however short the file
 _VISITS = "Levels that were seen at uneven visits do not show when they changed, and give no rates"
 _JOIN = "If every change has its row, and a repeat only goes on with a dwell, use --join-repeats"
