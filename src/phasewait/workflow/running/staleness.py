@@ -207,6 +207,12 @@ def check_rule_names(rules: Iterable[Any]) -> None:
                 raise InputError(cause, rule.snakefile)
 
 
+def _paths(logged_files: Iterable[str]) -> Iterator[str]:
+    """Snakemake's log puts a remark after some names, as in `a.txt (pipe)`. Yields both readings."""
+    for name in logged_files:
+        yield from (name, name.rpartition(" (")[0])
+
+
 def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
     """The files of a job, from the patterns and functions of its rule."""
     for entry in entries:
