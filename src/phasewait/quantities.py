@@ -93,7 +93,7 @@ _ROWS = (
 _FURTHER_ROWS = (
     Quantity("variances", "v", "v", "not in the paper", "growth rate of the count's variance"),
     Quantity("responses", "R", "R", "not in the paper", "J − Ω ∂J/∂Ω, of the current"),
-    Quantity("activity", "A", r"\mathcal{A}", "not in the paper", "mean rate of all jumps"),
+    Quantity("activity", "activity", r"\mathcal{A}", "not in the paper", "mean rate of all jumps"),
     # The last two are weaker than the paper's, but they outlast some faults of the instrument.
     Quantity(
         "sigma_n",
@@ -137,7 +137,9 @@ def computed(quantities: Iterable[str] | None = None, resolved: bool = False) ->
     ('sigma', 'sigma_pk', 'sigma_escape', 'boundary_probability', 'currents', 'variances')
     """
     if quantities is None:
-        quantities = ["sigma_psi_averaged", *["sigma_psi_resolved"] * resolved]
+        quantities = ["sigma_psi_averaged"]
+        if resolved:
+            quantities.append("sigma_psi_resolved")
     text = quantities if isinstance(quantities, str) else ",".join(map(str, quantities))
     chosen = [*ALWAYS, *text.replace(",", " ").split()]
     for name in chosen:
