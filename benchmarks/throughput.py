@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=25_000, help="networks of each ensemble")
     parser.add_argument("--compared", type=int, default=24, help="of those, for the baseline")
     options = parser.parse_args()
-    compile_kernels(quantities=computed(resolved=True))
+    compile_kernels(["smooth", "stiff"], computed(resolved=True))
     with threadpool_limits(1):
         print("CPU time a network for σ, σ̂_Ψ and σ̂_pk:")
         side_by_side(options.samples, options.compared, resolved=False)

@@ -8,7 +8,7 @@ from phasewait import solve, theory
 from phasewait.ensembles.batch import solve_batch, solve_compiled
 from phasewait.model.file import load_family, parse_family
 from phasewait.quantities import computed
-from phasewait.solvers.compiled.smooth import plan
+from phasewait.solvers.compiled.smooth import guess_grids
 from phasewait.solvers.general.cells import Cells
 from phasewait.solvers.general.periodic_state import PeriodicState
 from phasewait.solvers.quadrature import gauss_panels
@@ -78,7 +78,7 @@ def test_every_solver_gives_the_sums_of_the_paper(text):
 
 def test_the_kernels_for_stiff_driving_give_the_sums_of_the_paper():
     batch = parse_family(LUMPED.replace("[3, 4], kappa: 2", "[3, 4], kappa: 300")).draw(0, 0, 1)
-    _, halvings = plan(batch, 1e-8)
+    _, halvings = guess_grids(batch, 1e-8)
     found = solve_compiled(batch, 1e-8, computed("all")).take(0)
     assert halvings > 0
     for name, expected in by_the_paper(solve(batch[0])).items():

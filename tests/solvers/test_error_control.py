@@ -8,7 +8,7 @@ from phasewait import Status, solve
 from phasewait.ensembles import batch
 from phasewait.model.file import parse_family
 from phasewait.quantities import computed
-from phasewait.solvers.compiled.refinement import Effort, compare
+from phasewait.solvers.compiled.refinement import Effort, compare_resolutions
 from phasewait.solvers.compiled.smooth import terms_on_grids
 from phasewait.solvers.general import driven
 from phasewait.solvers.general.driven_waiting_times import refinements
@@ -34,7 +34,7 @@ def test_the_error_is_at_least_the_change_from_the_coarser_order():
     networks = ring()[0], ring(1.0001)[0]
     fine, coarse = (next(refinements(n, 1.0, 1e-8)) for n in networks)
     ours, theirs = (solve(network, 1e-7, quantities=["all"]).all_values for network in networks)
-    for part in driven._StatePart, driven._CountsPart, driven._WaitsPart:
+    for part in driven._StatePart, driven._FluctuationsPart, driven._WaitsPart:
         for name, error in part(EVERYTHING, 1e-8).compare(fine, coarse)[1].items():
             assert error >= 0.99 * abs(ours[name] - theirs[name]), name
 
@@ -56,15 +56,15 @@ def test_a_narrow_peak_of_waits_under_constant_rates_is_refined():
     assert solution.sigma_psi_averaged == pytest.approx(12 * np.sinh(3), rel=1e-11)
 
 
-@pytest.mark.parametrize("kind", ["averaged", "resolved"])
-def test_a_sum_over_periods_that_both_grids_end_too_soon_is_flagged(kind):
+@pytest.mark.parametrize("name", ["sigma_psi_averaged", "sigma_psi_resolved"])
+def test_a_sum_over_periods_that_both_grids_end_too_soon_is_flagged(name):
     networks, effort = ring(), Effort(1e-8, EVERYTHING, 1)
     terms = terms_on_grids(networks, np.array([23]), np.array([0]), effort)
-    assert compare(terms, terms, effort)[0].status == Status.CONVERGED
-    terms[f"{kind}_tail"] += 1e-6
-    results = compare(terms, terms, effort)[0]
+    assert compare_resolutions(terms, terms, effort)[0].status == Status.CONVERGED
+    terms[f"{name}_tail"] += 1e-6
+    results = compare_resolutions(terms, terms, effort)[0]
     assert results.status == Status.UNRESOLVED
-    assert results.errors[f"sigma_psi_{kind}"] >= 1e-6
+    assert results.errors[name] >= 1e-6
 
 
 def test_the_general_solver_gets_what_the_compiled_one_blames_on_rounding(monkeypatch):

@@ -21,11 +21,11 @@ from phasewait.support.accuracy import DEFAULT_RTOL, Status, check_rtol
 from phasewait.support.arrays import numerics
 from phasewait.support.errors import InputError
 
-_ROUGH_RTOL = 1e-3
+_ROUGH_RTOL = 1e-3  # for networks that are solved only to compile the kernels
 _STEADY_NUMBERS = 100_000  # matrix entries of all the steady networks that are solved at once
 
 # The smallest network that needs the kernels of each kind, as its driving and its force.
-_STAND_INS = {
+_SMALLEST_NETWORKS = {
     "constant": ("", "1"),
     "smooth": ("period: 2*pi,", "sin(t)"),
     "waits": ("period: 2*pi,", "sin(t)"),  # those of a user's function that asks for ψ
@@ -74,25 +74,33 @@ def solve_compiled(
         elif JIT_DISABLED or wanted.lumping is not None:  # no kernel lumps the waits
             pass
         elif batch.switched:
-            from phasewait.solvers.compiled.switched.solver import solve_switched
-
-            times, *kinds = find_stretches(batch)
-            for ramps, rows in zip((False, True), map(np.flatnonzero, kinds), strict=True):
-                if len(rows):
-                    part = batch.take(rows), times[:, rows]
-                    results.put(rows, solve_switched(*part, ramps, rtol, wanted))
+            _solve_switched(batch, wanted, rtol, results)
         else:
-            from phasewait.solvers.compiled.smooth import solve_smooth
-
-            rows = np.flatnonzero(~batch.suspect())
-            # Eight networks run until the last has summed its periods, so like goes with like.
-            rows = rows[np.argsort(batch.periods[rows])]
-            results.put(rows, solve_smooth(batch.take(rows), rtol, wanted))
+            _solve_smooth(batch, wanted, rtol, results)
     return wanted.select(results)
 
 
 def _wanted(batch: Batch, quantities: tuple[str, ...]) -> Wanted:
     return Wanted(batch.graph, batch.kinetics.formulas.description.level_of, quantities)
+
+
+def _solve_smooth(batch: Batch, wanted: Wanted, rtol: float, results: Results) -> None:
+    from phasewait.solvers.compiled.smooth import solve_smooth
+
+    rows = np.flatnonzero(~batch.suspect())
+    # A block of eight networks is as slow as its slowest, so those of like periods go together.
+    rows = rows[np.argsort(batch.periods[rows])]
+    results.put(rows, solve_smooth(batch.take(rows), rtol, wanted))
+
+
+def _solve_switched(batch: Batch, wanted: Wanted, rtol: float, results: Results) -> None:
+    from phasewait.solvers.compiled.switched.solver import solve_switched
+
+    stretches = find_stretches(batch)
+    for varying, is_chosen in ((False, stretches.constant), (True, stretches.varying)):
+        if len(rows := np.flatnonzero(is_chosen)):
+            times = stretches.times[:, rows]
+            results.put(rows, solve_switched(batch.take(rows), times, varying, rtol, wanted))
 
 
 def _solve_constant(
@@ -106,11 +114,9 @@ def _solve_constant(
 
     rates = batch.rates(np.zeros((1, len(batch))))[:, 0].T
     valid = np.flatnonzero(~batch.suspect() & (np.isfinite(rates) & (rates > 0)).all(axis=1))
-    size = max(
-        8,
-        _STEADY_NUMBERS
-        // (len(batch.graph.states) ** 2 * (1 if compiled and wanted.lumping is None else 10)),
-    )
+    # NumPy holds a matrix for each point of a panel, where the kernel needs only the generator.
+    matrices = 1 if compiled and wanted.lumping is None else 10
+    size = max(8, _STEADY_NUMBERS // (matrices * len(batch.graph.states) ** 2))
     for first in range(0, len(valid), size):
         rows = valid[first : first + size]
         results.put(rows, solve_steady(wanted, rates[rows], rtol, integrate_waits))
@@ -125,12 +131,10 @@ def kinds_of(description: Description, has_custom: bool = False) -> list[str]:
     return ["smooth", "stiff", *["waits"] * has_custom]
 
 
-def compile_kernels(
-    kinds: Iterable[str] = ("smooth", "stiff"), quantities: tuple[str, ...] = DEFAULT_QUANTITIES
-) -> None:
+def compile_kernels(kinds: Iterable[str], quantities: tuple[str, ...]) -> None:
     """Fill the cache of machine code, so that workers which start together only read it."""
     for kind in kinds:
-        driving, force = _STAND_INS[kind]
+        driving, force = _SMALLEST_NETWORKS[kind]
         text = f"{{{driving} edges: [{{between: [1, 2], force: {force}, observed: true}}]}}"
         custom = {"psi": lambda solution: solution.psi(1).sum()} if kind == "waits" else None
         solve_batch(parse_family(text).draw(0, 0, 1), _ROUGH_RTOL, quantities, custom=custom)

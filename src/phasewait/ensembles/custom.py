@@ -28,7 +28,7 @@ from phasewait.support.text import quoted
 CustomFunction = Callable[[Solution], float | tuple[float, float]]
 CustomFunctions = Mapping[str, CustomFunction | CustomSource]
 
-_ROUNDING = 1e-13  # of a flux, relative to its rate: a few hundred steps in double precision
+_ROUNDING = 1e-13  # a flux's rounding error over a few hundred operations, relative to its rate
 
 
 class CustomResults(NamedTuple):

@@ -18,8 +18,10 @@ from phasewait.solvers.stretches import find_stretches
 from phasewait.support.arrays import numerics
 from phasewait.support.errors import InputError
 
-_PIECE_JUMPS = 250_000  # of all networks in a piece: enough on each grid to take eight at a time
-_SWITCHED_PIECE = 1024
+# The size of a piece. Under smooth or constant rates, it is set by the jumps of all its networks.
+# That bounds the memory, and still leaves enough networks on each grid to fill blocks of eight.
+_PIECE_JUMPS = 250_000
+_SWITCHED_PIECE = 1024  # networks, as are the next two
 _GENERAL_PIECE = 4  # the general solver is slow, and the progress bar should move
 _CUSTOM_PIECE = 1024  # a user's function takes milliseconds
 
@@ -73,7 +75,7 @@ def _piece_size(family: Family, seed: int) -> int:
         return max(64, _PIECE_JUMPS // len(family.graph.sources))
     with numerics():
         stretches = find_stretches(family.draw(seed, 0, 16))
-    return _SWITCHED_PIECE if np.any(stretches.plateaus | stretches.ramps) else _GENERAL_PIECE
+    return _SWITCHED_PIECE if np.any(stretches.constant | stretches.varying) else _GENERAL_PIECE
 
 
 def _solve_piece(
@@ -84,5 +86,6 @@ def _solve_piece(
     custom: CustomFunctions,
     rows: range,
 ) -> Table:
+    """Draw and solve some rows. The family comes as its `text`, which any process can be sent."""
     batch = _parse_once(text).draw(seed, rows.start, rows.stop)
     return solve_batch(batch, rtol, quantities, custom=custom)

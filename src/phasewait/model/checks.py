@@ -1,6 +1,6 @@
 """The checks that need numbers: rates must be finite, reversible, periodic and smooth.
 
-Interval arithmetic homes in on the times at which something could be wrong, so that even a narrow
+Interval arithmetic narrows down the times at which something could be wrong, so that even a narrow
 pulse is found. Only values at such times raise an error, so a loose bound is no false alarm.
 """
 
@@ -19,13 +19,14 @@ from phasewait.theory import reverses
 
 SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
 
-_PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)  # in step with no harmonic
+# Multiples of the golden ratio, which no harmonic of the driving can have as its zeros.
+_PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)
 _OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
-_PIECES = 32  # into which a doubtful interval is cut, at each of
-_LEVELS = 9  # levels, down to 3e-14 of a stretch
-_KINK_LEVEL = 5  # at 3e-8 of a period, slopes still stand clear of rounding noise
-_MAX_VALUES = 500_000  # rates times intervals, at one level
-_ROUNDING = 1e-14  # of a rate's peak within the same stretch
+_PIECES = 32  # an interval that may hold a fault is cut into so many
+_LEVELS = 9  # and that so often, down to 3e-14 of a stretch
+_KINK_LEVEL = 5  # kinks are looked for at 3e-8 of a period, before rounding blurs the slopes
+_MAX_VALUES = 500_000  # the most bounds, one for each rate and interval, at one level
+_ROUNDING = 1e-14  # a rate's rounding error, as a share of its peak within the same stretch
 
 
 def check(kinetics: Kinetics) -> Floats | None:
@@ -65,6 +66,8 @@ def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
 
 
 class _Inspection:
+    """The checks of one network. `run` takes them all."""
+
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics, self.description = kinetics, kinetics.formulas.description
         self.period = float(kinetics.period)
@@ -83,9 +86,9 @@ class _Inspection:
             times = starts[:, None] + (ends - starts)[:, None] * phases
         rates = self.kinetics.rates(times)
         self.starts, self.ends = starts, ends  # of the smooth stretches
-        self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (2E, stretches)
+        self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (jump, stretches)
         self.check_values(times.ravel())
-        alive = self.peaks[::2].any(axis=1)
+        is_open = self.peaks[::2].any(axis=1)
         if self.description.driven:
             probes = find_probes(self.kinetics, starts, ends).times
             if switches is None:
@@ -96,8 +99,8 @@ class _Inspection:
             # Only the probes show a short pulse that never returns, or that alone opens an edge.
             if switches is None:
                 self.check_periodic(probes)
-            alive |= self.kinetics.rates(probes)[::2].any(axis=1)
-        self.check_connected(alive)
+            is_open |= self.kinetics.rates(probes)[::2].any(axis=1)
+        self.check_connected(is_open)
         return switches
 
     def switches(self) -> Floats | None:
@@ -188,15 +191,15 @@ class _Inspection:
     def noise(self, times: Floats) -> Floats:
         return _ROUNDING * self.peaks[:, self.stretch(times)]
 
-    def check_connected(self, alive: Flags) -> None:
-        if alive.all():
+    def check_connected(self, is_open: Flags) -> None:
+        if is_open.all():
             return
         graph, edges = self.kinetics.formulas.graph, self.description.content.edges
-        dead = np.flatnonzero(~alive)
-        if apart := unreachable(graph.states, (edges[e].between for e in np.flatnonzero(alive))):
-            edge = next(e for e in dead if len(set(edges[e].between) & set(apart)) == 1)
+        closed = np.flatnonzero(~is_open)
+        if apart := unreachable(graph.states, (edges[e].between for e in np.flatnonzero(is_open))):
+            edge = next(e for e in closed if len(set(edges[e].between) & set(apart)) == 1)
             raise self.error(2 * edge, 0, "is always zero, which leaves the graph disconnected")
-        if not alive[graph.observed // 2].any():
+        if not is_open[graph.observed // 2].any():
             raise self.error(graph.observed[0], 0, "is always zero, so that nothing is observed")
 
     @property
@@ -218,7 +221,7 @@ class _Inspection:
         if sum({source, target} == set(pair) for pair in pairs) > 1:
             rate += f" along edge number {edge + 1}"
         at = ""
-        if formulas.rates[jump] in formulas.program.timed:
+        if formulas.rates[jump] in formulas.program.depends_on_t:
             at = f" at t = {time % self.period if abs(time) > 1e-11 * self.period else 0:.10g}"
         entry = ("rates", int(jump) % 2) if self.description.content.edges[edge].rates else ()
         return self.description.error(f"{rate} {cause.format(at=at)}", "edges", edge, *entry)

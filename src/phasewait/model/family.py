@@ -15,12 +15,16 @@ from phasewait.model.signal import check_signal
 from phasewait.support.arrays import Flags, Floats
 from phasewait.support.errors import InputError
 
-_SCREEN_VALUES = 200_000  # bounds held at a time
-_PROBE_DRAWS, _PROBE_POINTS, _PROBE_CHECKS = 8, 256, 12
+_SCREEN_VALUES = 200_000  # so many bounds on rates are held at a time
+# A new family is tried on so many draws and grid points, and so many of those get the full checks.
+_TRIAL_DRAWS, _TRIAL_POINTS, _TRIAL_CHECKS = 8, 256, 12
 
 
 class Batch:
-    """B networks on one graph. Rows are unchecked until `batch[i]` makes a Network of one."""
+    """Many networks on one graph, with an array (network,) for each parameter.
+
+    Rows are unchecked until `batch[i]` makes a Network of one.
+    """
 
     def __init__(self, formulas: Formulas, parameters: dict[str, Floats], size: int) -> None:
         self.graph, self.parameters = formulas.graph, parameters
@@ -52,11 +56,11 @@ class Batch:
 
     @property
     def periods(self) -> Floats:
-        """The period of each network, if they are driven; (B,)."""
+        """The period of each network, if they are driven; (network,)."""
         return np.full(self._size, self.kinetics.period)
 
     def rates(self, times: Floats, arithmetic: Arithmetic = REAL) -> Floats:
-        """k(t) for times (N, B) within the period; (2E, N, B). Bad rows give nan, inf or k <= 0."""
+        """k_ij (jump, time, network) at times (time, network). Bad rows give nan, inf or k <= 0."""
         times = np.asarray(times, dtype=float)
         shape = np.broadcast_shapes(times.shape, (self._size,))
         return self.kinetics.rates(np.broadcast_to(times, shape), arithmetic)
@@ -68,7 +72,7 @@ class Batch:
         return Batch(self._formulas, parameters, len(chosen))
 
     def suspect(self) -> Flags:
-        """The rows that need the full checks of `batch[i]`; (B,).
+        """The rows that need the full checks of `batch[i]`; (network,).
 
         All others are periodic, with rates that are smooth, finite and positive at all times.
         """
@@ -83,13 +87,13 @@ class Batch:
 
 
 class Family:
-    """The networks of a description. Making one refuses faults that no draw escapes."""
+    """The networks of a description. Making one refuses a fault that all draws share."""
 
     def __init__(self, description: Description) -> None:
         self.description, self.name = description, description.document.name
         self._formulas = Formulas(description)
         self.graph = self._formulas.graph
-        self._probe()
+        self._refuse_common_faults()
 
     def draw(self, seed: int, start: int, stop: int) -> Batch:
         """Rows `start` to `stop` − 1, where row n·grid_size + g is draw n at grid point g.
@@ -104,13 +108,13 @@ class Family:
         return self.at_quantiles([stream[draws - first] for stream in streams], points)
 
     def at_quantiles(self, quantiles: ArrayLike, grid_points: ArrayLike) -> Batch:
-        """The networks at quantiles (len(random), B) of the random parameters, and grid points."""
+        """The networks at quantiles (random parameter, network), and grid points (network,)."""
         points = np.asarray(grid_points, dtype=np.int64)
         parameters = resolve(self.description, {}, np.asarray(quantiles, dtype=float), points)
         return Batch(self._formulas, parameters, len(points))
 
     def with_values(self, parameters: Mapping[str, ArrayLike]) -> Batch:
-        """The networks with stored parameters, each (B,). Derived ones may be left out."""
+        """The networks with stored parameters, each (network,). Derived ones may be left out."""
         if missing := [name for name in self.description.varying if name not in parameters]:
             raise InputError(f"no values are given for {', '.join(missing)}", self.name)
         given = {name: np.asarray(values, dtype=float) for name, values in parameters.items()}
@@ -118,17 +122,17 @@ class Family:
         values = resolve(self.description, given, (), np.zeros(size, dtype=np.int64))
         return Batch(self._formulas, values, size)
 
-    def _probe(self) -> None:
-        """Try points spread over the grid. A bad draw in a tail costs only its own row."""
+    def _refuse_common_faults(self) -> None:
+        """Raise if all draws fail at a grid point. A rare bad draw costs only its own row."""
         description, size = self.description, self.description.grid_size
-        points = np.linspace(0, size - 1, min(size, _PROBE_POINTS)).round()
-        count = _PROBE_DRAWS if description.random else 1
+        points = np.linspace(0, size - 1, min(size, _TRIAL_POINTS)).round()
+        count = _TRIAL_DRAWS if description.random else 1
         quantiles = [
             np.tile(random_quantiles(0, name, 0, count), len(points)) for name in description.random
         ]
         batch = self.at_quantiles(quantiles, np.repeat(points, count))
         doubtful = np.flatnonzero(batch.suspect().reshape(-1, count).all(axis=1))
-        spread = np.linspace(0, len(doubtful) - 1, min(len(doubtful), _PROBE_CHECKS))
+        spread = np.linspace(0, len(doubtful) - 1, min(len(doubtful), _TRIAL_CHECKS))
         for point in doubtful[spread.round().astype(int)]:
             faults = []
             for row in range(point * count, (point + 1) * count):

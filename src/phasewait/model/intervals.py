@@ -40,7 +40,7 @@ def _from_zero(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
     return lambda x: Interval(function(np.maximum(x.low, 0)), function(x.high), x.low <= 0)
 
 
-def _stairs(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+def _step_function(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
     def bound(x: Interval) -> Interval:
         low, high = function(x.low), function(x.high)
         return Interval(low, high, low != high)
@@ -53,12 +53,12 @@ def _passes(x: Interval, phase: float, spacing: float) -> Any:
     return ~(np.floor((x.high - phase) / spacing) < np.ceil((x.low - phase) / spacing))
 
 
-def _wave(function: Callable[..., Any], crest: float) -> Callable[[Interval], Interval]:
+def _wave(function: Callable[..., Any], maximum_at: float) -> Callable[[Interval], Interval]:
     def bound(x: Interval) -> Interval:
         low, high = _hull(function(x.low), function(x.high))
         return Interval(
-            np.where(_passes(x, crest + np.pi, 2 * np.pi), -1.0, low),
-            np.where(_passes(x, crest, 2 * np.pi), 1.0, high),
+            np.where(_passes(x, maximum_at + np.pi, 2 * np.pi), -1.0, low),
+            np.where(_passes(x, maximum_at, 2 * np.pi), 1.0, high),
         )
 
     return bound
@@ -154,8 +154,8 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "log": _from_zero(np.log),
     "sqrt": _from_zero(np.sqrt),
     "abs": _abs,
-    "floor": _stairs(np.floor),
-    "ceil": _stairs(np.ceil),
+    "floor": _step_function(np.floor),
+    "ceil": _step_function(np.ceil),
     "min": _extreme(np.minimum),
     "max": _extreme(np.maximum),
     "where": _where,

@@ -16,7 +16,7 @@ from phasewait.support.data_document import DataDocument, as_text
 from phasewait.support.errors import InputError, warn
 from phasewait.support.text import quoted, suggestion
 
-# Relative to the diagonal. The sums of a generator that was typed with three digits miss 0 by less.
+# A sum below this share of the diagonal counts as 0, as in a generator typed with three digits.
 _TYPED = 1e-2
 _ROUNDING = 1e-12
 

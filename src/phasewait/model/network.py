@@ -117,7 +117,7 @@ class Network:
         return np.maximum(rates, 0, out=rates)  # a rate that touches 0 may round to below it
 
     def rate_bounds(self, lows: ArrayLike, highs: ArrayLike) -> Floats:
-        """An upper bound of each rate between the times `lows` and `highs`; (2E, len).
+        """An upper bound of each rate between the times `lows` and `highs`; (jump, len).
 
         Each interval lies within [0, period]. The bound comes from interval arithmetic, and so is
         true, and tightens as the interval shrinks. At an end that is a switch, the value on the far

@@ -28,7 +28,7 @@ def random_quantiles(seed: int, name: str, start: int, stop: int) -> Floats:
 def resolve(
     description: Description, given: Mapping[str, Floats], quantiles: Any, grid_points: Integers
 ) -> dict[str, Floats]:
-    """All parameters, each (B,). Those not `given` come from their quantile or their grid point."""
+    """All parameters, each (network,). Any not `given` comes from its quantile or grid point."""
     shape = description.grid_shape
     positions = dict(zip(description.random, quantiles, strict=False))
     positions |= zip(description.axes, np.unravel_index(grid_points, shape or 1), strict=False)
@@ -85,6 +85,7 @@ def _requirement(entry: Varying, arguments: list[Any]) -> tuple[Any, str]:
 
 
 def _at_quantile(entry: Varying, arguments: list[Any], quantile: Floats) -> Floats:
+    """The inverse of the distribution function, which turns uniform numbers into draws."""
     if entry.normal:
         from scipy.special import ndtri  # slow to import, and single networks do without it
 

@@ -1,4 +1,8 @@
-"""Expressions as one list of array operations, in which whatever they share is computed once."""
+"""Expressions as one list of array operations, in which whatever they share is computed once.
+
+A step of the list is named by its number, its slot. An `Arithmetic` says what each operation does,
+so the same program runs on real numbers, on complex ones, or on intervals.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -8,6 +12,7 @@ import numpy as np
 from phasewait.model.expression import Operation, parse
 
 Arithmetic = Mapping[str, Callable[..., Any]]
+# For each step to take: its slot, its places among the outputs, and the slots that it uses last.
 Schedule = list[tuple[int, list[int], set[int]]]
 
 
@@ -52,7 +57,7 @@ class Program:
 
     def __init__(self) -> None:
         self.steps: list[Any] = ["t"]
-        self.timed = {0}  # the slots that depend on t
+        self.depends_on_t = {0}  # the slots of such steps
         self._slots: dict[Any, int] = {"t": 0}
         self._schedules: dict[tuple[int, ...], Schedule] = {}
 
@@ -71,7 +76,7 @@ class Program:
         values: list[Any] = []
         with np.errstate(all="ignore"):
             for slot, step in enumerate(self.steps):
-                if slot in self.timed:
+                if slot in self.depends_on_t:
                     values.append(None)
                 elif isinstance(step, tuple):
                     values.append(arithmetic[step[0]](*(values[i] for i in step[1:])))
@@ -87,7 +92,7 @@ class Program:
             self._schedules[wanted] = self._schedule(wanted)
         values = [t, *constants[1:]]
         for slot, positions, used_up in self._schedules[wanted]:
-            if slot > 0 and slot in self.timed:
+            if slot > 0 and slot in self.depends_on_t:
                 name, *operands = self.steps[slot]
                 values[slot] = arithmetic[name](*[values[i] for i in operands])
             for position in positions:
@@ -103,7 +108,10 @@ class Program:
         schedule, used_later = [], set[int]()
         for slot in reversed(range(len(self.steps))):
             if slot in positions or slot in used_later:
-                touched = {slot, *(self.steps[slot][1:] if slot > 0 and slot in self.timed else ())}
+                touched = {
+                    slot,
+                    *(self.steps[slot][1:] if slot > 0 and slot in self.depends_on_t else ()),
+                }
                 schedule.append((slot, positions.get(slot, []), touched - used_later))
                 used_later |= touched
         return schedule[::-1]
@@ -122,8 +130,8 @@ class Program:
         if step not in self._slots:
             slot = self._slots[step] = len(self.steps)
             self.steps.append(step)
-            if isinstance(step, tuple) and self.timed.intersection(step[1:]):
-                self.timed.add(slot)
+            if isinstance(step, tuple) and self.depends_on_t.intersection(step[1:]):
+                self.depends_on_t.add(slot)
         return self._slots[step]
 
 

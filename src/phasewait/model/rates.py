@@ -1,4 +1,11 @@
-"""The rates of a network file as functions of time and of its parameters."""
+"""The rates of a network file as functions of time and of its parameters.
+
+Eq. 1 gives them from the energies F, and from each edge's force f, prefactor κ and split s:
+
+    k_ij = κ exp(sΔ),    k_ji = κ exp((s − 1)Δ),    Δ = F_i − F_j + f.
+
+`Formulas` writes these for all edges into one `Program`. `Kinetics` runs it for given parameters.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,7 +22,10 @@ from phasewait.support.arrays import Floats, Integers
 
 
 class Formulas:
-    """The graph of a description, and the program of its period, switches and rates."""
+    """The graph of a description, and the program of its period, switches and rates.
+
+    `period`, `switches` and `rates` (jump,) are slots: the numbers of the steps that give them.
+    """
 
     def __init__(self, description: Description) -> None:
         self.description = description
@@ -29,12 +39,14 @@ class Formulas:
         self.rates = [slot for edge in content.edges for slot in self._add_rates(edge)]
 
     def _add_rates(self, edge: Edge) -> list[int]:
+        """Add the steps of eq. 1 for one edge, and return the slots of k_ij and k_ji."""
         add, energies = self.program.add, self.description.content.energies
         if edge.rates:
             return [add(text) for text in edge.rates]
         slots = {key: add(text) for key, (text,) in edge.expressions.items()}
         slots["F_i"], slots["F_j"] = (add(energies.get(state, "0")) for state in edge.between)
         slots["Δ"] = add("F_i - F_j + force", **slots)
+        # With the usual split, both directions share one exponential.
         backward = "kappa/exp(split*Δ)" if edge.split == "0.5" else "kappa*exp((split - 1)*Δ)"
         return [add("kappa*exp(split*Δ)", **slots), add(backward, **slots)]
 
@@ -42,7 +54,7 @@ class Formulas:
 class Kinetics:
     """Formulas with values for their parameters: numbers, or arrays along a last axis.
 
-    Nothing is checked here, and t is taken as it comes. Results have the shape (2E, *t.shape).
+    Nothing is checked here, and t is taken as it comes. Results have the shape (jump, *t.shape).
     """
 
     def __init__(self, formulas: Formulas, parameters: Mapping[str, Any]) -> None:
@@ -63,6 +75,7 @@ class Kinetics:
         return [self._constants[slot] for slot in self.formulas.switches]
 
     def rates(self, t: Any, arithmetic: Arithmetic = REAL, jumps: Integers | None = None) -> Floats:
+        """k_ij(t) of all jumps, or of some `jumps`."""
         slots = self.formulas.rates if jumps is None else [self.formulas.rates[j] for j in jumps]
         rates = np.empty((len(slots), *t.shape), t.dtype)
         with np.errstate(all="ignore"):

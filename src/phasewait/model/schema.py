@@ -372,11 +372,11 @@ def _check_expressions(description: Description) -> None:
             places += [(("edges", index, key), text) for key, (text,) in edge.expressions.items()]
     if content.signal:
         places += [(("signal", *keys), text) for keys, text in content.signal.expressions.items()]
-    timed = {**content.parameters, "t": ""}
+    depends_on_t = {**content.parameters, "t": ""}
     for keys, text in places:
         with _at(description.document, keys):
             may_vary = keys[0] in ("energies", "edges") or keys[:2] == ("signal", "means")
-            _check_names(text, timed if may_vary else content.parameters)
+            _check_names(text, depends_on_t if may_vary else content.parameters)
             if "t" in names_in(text) and not description.driven:
                 raise InputError(f"{quoted(text)} depends on t, but no `period` is given")
 

@@ -3,7 +3,8 @@
 Two resolutions that both miss a pulse agree, so only the formulas can tell. A short feature needs a
 function whose argument runs quickly through the range in which that function bends: 1 for exp and
 tanh, a quarter cycle for a wave, and the distance from 0 for a divisor, a root or a logarithm.
-Interval arithmetic and the chain rule bound that speed, however low the pulse is.
+We call that span of the argument a range, and the ranges passed per unit of time the speed.
+Interval arithmetic and the chain rule bound the speed, however low the pulse is.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from phasewait.support.arrays import Floats
 # better, so that the two differ by about the error of the first.
 RANGES_PER_SAMPLE, _RANGE_OF_WAVE = 2, np.pi / 2
 _PIECES, _LEVELS = 32, 7  # `find_probes` cuts an interval so finely, so often: to 3e-11 of it
-_MOST_INTERVALS = 4096  # that are cut at one level
+_MOST_INTERVALS = 4096  # at most so many are cut at one level
 _FLAT = 1e-100  # a function that changes by less has levelled off, as in the tail of a Gaussian
 _NEGLIGIBLE = 1e-9  # the share of an edge's jumps that may happen unseen
 
@@ -66,7 +67,7 @@ def find_probes(kinetics: Kinetics, starts: Floats, ends: Floats) -> Probes:
         if not 0 < in_doubt.sum() <= _MOST_INTERVALS:
             return Probes(np.unique(np.concatenate(found)), complete=not in_doubt.any())
         lows, highs = lows[in_doubt], highs[in_doubt]
-    # A root, as of sqrt(t), stays in doubt for ever. But unlike a tall pulse, it adds no jumps.
+    # No cut is fine enough at the root of sqrt(t). But unlike a tall pulse, it hides no jumps.
     unseen_jumps = (bounds.high - bounds.low)[:, in_doubt] * (highs - lows)
     jumps = kinetics.rates(found[0]).mean(axis=1, keepdims=True) * kinetics.period
     complete = bool(np.all(unseen_jumps <= _NEGLIGIBLE * np.minimum(jumps, 1)))

@@ -20,12 +20,13 @@ from phasewait.theory import FLOOR, reversed_pairs, reverses
 VALUE, IMBALANCE, TOTAL_FLUX = range(3)
 
 FLUX_ROUNDING = 2e-14  # the relative error that rounding leaves in a flux
-NEGLIGIBLE = 1e-18  # of the total flux; a value of zero has no relative error to meet
+NEGLIGIBLE = 1e-18  # the absolute tolerance, as a share of the total flux. It lets 0 converge
 TINY = 1e-300  # stands in for a divisor of 0
-SMALLEST_ENTRY = 1e-140  # of a matrix, such that its square is still a float
+SMALLEST_ENTRY = 1e-140  # the square of a smaller matrix entry would come near to underflow
 LEAST_SHARE = 1e-200  # stands in for a probability of 0 that is a divisor, and under a logarithm
 
-# Refinement aims below what `judge` allows, which leaves room for the rounding that it adds.
+# Refinement aims at these shares of the relative and of the absolute tolerance. That leaves room
+# for the rounding that `assess_convergence` adds.
 _AIM, _AIM_AT_ZERO = 0.9, 1e-5
 
 
@@ -105,13 +106,15 @@ def rounding_error(sums: Floats) -> Floats:
     return FLUX_ROUNDING * (5 * np.abs(value) + imbalance + FLUX_ROUNDING * total_flux)
 
 
-def target(sums: Floats, rtol: float, name: str) -> Floats:
+def error_target(sums: Floats, rtol: float, name: str) -> Floats:
     """The error of discretisation below which refinement stops."""
     aim = _AIM * rtol * magnitude(name, sums) + _AIM_AT_ZERO * NEGLIGIBLE * sums[..., TOTAL_FLUX]
     return np.maximum(aim, rounding_error(sums))
 
 
-def judge(sums: Mapping[str, Floats], errors: Mapping[str, Floats], rtol: float) -> Results:
+def assess_convergence(
+    sums: Mapping[str, Floats], errors: Mapping[str, Floats], rtol: float
+) -> Results:
     """Add rounding to the errors of discretisation, and give each network its status."""
     stated, converged, at_rounding = {}, [], []
     for name, found in sums.items():

@@ -8,7 +8,7 @@ import numpy as np
 from phasewait.model.graph import Graph
 from phasewait.support.arrays import Floats, Integers
 
-SHORT = 7  # halvings of a mean dwell, after which each term of exp is a hundredth of the last
+SHORT = 7  # over 2^-7 of a mean dwell, each Taylor term of exp(Kt) is a hundredth of the last
 _SPARE_TERMS = 5
 
 
@@ -35,7 +35,7 @@ class Generator:
 
     @property
     def series_terms(self) -> int:
-        """Past the longest path, so that the smallest entries of an exponential are right too."""
+        """More Taylor terms than the longest path has jumps, so that tiny entries are right too."""
         return _longest_path(self.graph, self.absorbing) + _SPARE_TERMS
 
     def matrix(self, rates: Floats) -> Floats:

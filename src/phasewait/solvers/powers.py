@@ -9,14 +9,16 @@ from phasewait.solvers.generator import stochastic
 from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Flags, Floats
 
-MOST_OCTAVES = 300  # of a wait, which is 90 decades
+MOST_OCTAVES = 300  # so many doublings of a wait span 90 decades
 _MOST_TERMS = 4000
 
 # The sum over periods gains digits with the solver's order, so that comparing two orders tests it.
 _FIRST_DIGITS, _DIGITS_PER_ORDER = 2, 0.75
-_ROUNDING = 1e-14  # what a power of M can reach
-_OCTAVE_SLACK = 10  # the misfit of a rule overrates its effect on a logarithm of a ratio
-_FEWEST_SAVED = 1.5  # in a shorter sum, two Gauss points could round to the same number
+_ROUNDING = 1e-14  # no power of M is more accurate than this
+# A rule may miss the tolerance by this factor, as its errors in Φ and Q mostly cancel in ln(Φ/Q).
+_OCTAVE_SLACK = 10
+# A Gauss rule needs a sum with so many times its points. Else two could round to the same number.
+_LEAST_TERMS_PER_NODE = 1.5
 
 
 class Powers:
@@ -58,7 +60,7 @@ class Powers:
         return bool(np.all(power.sum(axis=1) * spread <= tolerance))
 
     def misfit(self, first: int, doublings: int, rule: dict[int, float]) -> float:
-        """The probability that a rule misplaces in summing 2^doublings periods from `first`."""
+        """A rule's error in the chance that a wait ends in 2^doublings periods from `first`."""
         exact = self[first] @ self._sums[min(doublings, len(self._sums) - 1)]
         summed = sum(weight * self[exponent] for exponent, weight in rule.items())
         return float((np.abs(summed - exact) @ self._absorbed).max())
@@ -103,7 +105,7 @@ def gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
     serves any range and any smooth terms. `compiled.rules.octave_rule` needs fewer points, but only
     takes whole octaves of decaying modes.
     """
-    if terms < _FEWEST_SAVED * nodes:
+    if terms < _LEAST_TERMS_PER_NODE * nodes:
         return [(index, 1.0) for index in range(terms)]
     degree = np.arange(1.0, nodes)
     coupling = degree * np.sqrt((1 - (degree / terms) ** 2) / (4 * degree**2 - 1)) / 2

@@ -13,9 +13,10 @@ from phasewait.support.arrays import Floats
 Rule = tuple[Floats, Floats]  # times and their weights
 Integrand = Callable[[Floats], Floats]  # times (t,) to components (t, component)
 
-# Noise in an integrand does not shrink under bisection. So `integrate` gives up after some rounds
-# that gain less than a factor: soon if it is near its tolerance, and late if a peak may be hidden.
-_LEAST_GAIN, _NEAR, _IDLE_WHEN_NEAR, _IDLE_WHEN_FAR = 1.5, 1e3, 2, 8
+# Noise in an integrand does not shrink under bisection, so `integrate` must be able to give up.
+_LEAST_GAIN = 1.5  # a round that lowers the error by less than this factor is idle
+_NEAR = 1e3  # an error within this factor of the tolerance is likely to be noise
+_IDLE_WHEN_NEAR, _IDLE_WHEN_FAR = 2, 8  # idle rounds allowed. A large error may be a hidden peak
 _KEPT_SHARE = 0.5  # of the tolerance, which the panels that are not bisected may use up
 
 

@@ -39,7 +39,7 @@ from phasewait.support.errors import InputError, warn
 if TYPE_CHECKING:  # it loads Numba, which only a sweep needs
     from phasewait.solvers.compiled.grid_waits import GridWaits
 
-_warn_once = cache(warn)  # and not for each network of a sweep
+_warn_once = cache(warn)  # so that a sweep does not repeat it for each network
 
 
 class Solution:
@@ -106,12 +106,12 @@ class Solution:
         if np.isfinite(self.sigma) and (missing := [k for k, x in values.items() if np.isnan(x)]):
             self.message += f". There is {describe_missing(missing)}"
         self._rtol, self._state, self._grid = rtol, waits, grid
-        # A resolution that was not tested on the waiting times serves only the periodic state.
-        self._found = (
+        # The solver's `waits` are good for ψ only if it has refined them until σ̂_Ψ converged.
+        self._accurate_waits = (
             waits if network.period is None or np.isfinite(self.sigma_psi_averaged) else None
         )
-        self._fitted: FittedRule | None = None
-        self._sums_on_fixed_phases: bool | None = None  # going by the last rule for the phases
+        self._wait_rule: FittedRule | None = None
+        self._sums_on_fixed_phases: bool | None = None  # whether the user's last phases were fixed
 
     @cached_property
     def activity(self) -> float:
@@ -166,8 +166,8 @@ class Solution:
 
     def psi_averaged(self, t: ArrayLike) -> Floats:
         """Ψ_{I→J}(t) = ∫ p(t0|I) ψ_{I→J}(t|t0) dt0 (eq. 5); (..., I, J)."""
-        if self._fitted and np.array_equal(t, self._fitted.waits):
-            return self._fitted.psi_averaged.copy()
+        if self._wait_rule and np.array_equal(t, self._wait_rule.waits):
+            return self._wait_rule.psi_averaged.copy()
         waits = self._waits
         return _evaluate(waits.psi_averaged, _not_negative(t), chunk=waits.waits_per_chunk)
 
@@ -224,8 +224,8 @@ class Solution:
         """
         if self._sums_on_fixed_phases is None:  # the phases will be the user's own
             self._sums_on_fixed_phases = True
-        self._fitted = self._fitted or self._fit_wait_rule()
-        return self._fitted.waits.copy(), self._fitted.weights.copy()
+        self._wait_rule = self._wait_rule or self._fit_wait_rule()
+        return self._wait_rule.waits.copy(), self._wait_rule.weights.copy()
 
     def distributions(self) -> Distributions:
         """p(t), the fluxes, ψ and Ψ on compact rules, as `phasewait evaluate -o` stores them."""
@@ -301,12 +301,12 @@ class Solution:
 
     @property
     def _general_waits(self) -> Waits:
-        # A sweep keeps none, since few functions of users ask for any.
-        if self._found is None and np.isfinite(self.sigma):
-            self._found = build_waits(self.network, self._rtol)
-        if self._found is None:
+        # A sweep keeps no waiting times, so they are built when a user's function first asks.
+        if self._accurate_waits is None and np.isfinite(self.sigma):
+            self._accurate_waits = build_waits(self.network, self._rtol)
+        if self._accurate_waits is None:
             raise InputError(f"the network was not solved: {self.message}", self.network.name)
-        return self._found
+        return self._accurate_waits
 
     def _rows(self) -> list[tuple[str, ...]]:
         return [

@@ -1,4 +1,7 @@
-"""The results that follow from the periodic state alone, with no waiting times."""
+"""The results that follow from the periodic state alone, with no waiting times.
+
+Each comes as the three sums of `error_control`: its value, and two that bound its rounding error.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -51,7 +54,7 @@ def further_sums(wanted: Wanted, fluxes: Floats) -> dict[str, Floats]:
     return sums
 
 
-def count_sums(wanted: Wanted, fluxes: Floats, phi: Floats) -> dict[str, Floats]:
+def fluctuation_sums(wanted: Wanted, fluxes: Floats, phi: Floats) -> dict[str, Floats]:
     """The same for the variances and the responses, which also need φ (..., state, edge).
 
     The second sum is the size of the terms that may cancel, and the third the edge's traffic.

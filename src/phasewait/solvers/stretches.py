@@ -1,4 +1,4 @@
-"""The stretches between the switches of a batch, and how the rates behave on them."""
+"""A stretch is the time from one switch to the next. Are a batch's rates constant on each?"""
 
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ from phasewait.model.intervals import Interval
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.theory import reverses
 
-SLIVER = 1e-14  # of the period: what rounding leaves between two kinks that coincide
-_SAME_SWITCH = 4 * SWITCH_TOLERANCE  # of the period, as in `checks`
+SLIVER = 1e-14  # an interval below this share of the period is only a rounding error
+_SAME_SWITCH = 4 * SWITCH_TOLERANCE  # switches this share of the period apart are one
 _PERIODS = 1e-100, 1e100  # the range that `checks` accepts
-_PIECES = 8  # of a stretch, since interval arithmetic is loose over a long one
+_PIECES = 8  # a stretch is cut into so many, as interval arithmetic is tighter on short ones
 
 
 class Stretches(NamedTuple):
@@ -23,8 +23,8 @@ class Stretches(NamedTuple):
     """
 
     times: Floats  # (stretch + 1, network), from 0 to the period
-    plateaus: Flags  # (network,): the rates are constant on every stretch, as in a square wave
-    ramps: Flags  # (network,): they vary, but smoothly, as in a sawtooth
+    constant: Flags  # (network,): the rates are constant on every stretch, as in a square wave
+    varying: Flags  # (network,): they vary, but smoothly, as in a sawtooth
 
 
 def find_stretches(batch: Batch) -> Stretches:
@@ -45,11 +45,11 @@ def find_stretches(batch: Batch) -> Stretches:
     lasts = times[1:] > times[:-1]
     bounds = _enclose(batch, times, 1)
     flat = ((bounds.low == bounds.high) | ~lasts).all(axis=(0, 1, 2))
-    plateaus = valid & flat & _are_sound(bounds, lasts)
-    ramps = valid & ~flat
-    if ramps.any():
-        ramps &= _are_sound(_enclose(batch, times, _PIECES), lasts)
-    return Stretches(times, plateaus, ramps)
+    constant = valid & flat & _are_valid(bounds, lasts)
+    varying = valid & ~flat
+    if varying.any():
+        varying &= _are_valid(_enclose(batch, times, _PIECES), lasts)
+    return Stretches(times, constant, varying)
 
 
 def kinks(times: Floats) -> Floats:
@@ -85,7 +85,7 @@ def _enclose(batch: Batch, times: Floats, pieces: int) -> Interval:
     return batch.kinetics.enclose(cuts[:-1], cuts[1:])
 
 
-def _are_sound(bounds: Interval, lasts: Flags) -> Flags:
+def _are_valid(bounds: Interval, lasts: Flags) -> Flags:
     """Whether each edge is smooth, is open both ways or closed, and is open on some stretch."""
     is_open = ((bounds.low > 0) & (bounds.high < np.inf)).all(axis=1) & lasts
     is_closed = ((bounds.low == 0) & (bounds.high == 0)).all(axis=1)

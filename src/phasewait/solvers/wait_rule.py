@@ -21,9 +21,9 @@ from phasewait.support.accuracy import SAFETY
 from phasewait.support.arrays import Floats
 
 RULE_ACCURACY = 1e-7
-_DIGITS = (8, 11, 15, 20, 28)  # what each attempt aims at, if all goes as guessed
-_TAIL_DIGITS = 4  # the waits reach so much further, for the sake of their moments
-_SPARE_TERMS = 4
+_DIGITS = (8, 11, 15, 20, 28)  # the correct digits that each attempt aims at
+_TAIL_DIGITS = 4  # waits so many decades rarer are kept too, as they add to the mean wait
+_SPARE_TERMS = 4  # of the rule for an octave of periods, beyond one for each digit
 _MOST_TERMS = 14  # of a Gauss rule for sums, whose points are rounded
 _MOST_WAITS = 100_000
 
@@ -34,7 +34,7 @@ class KnownIntegrals(NamedTuple):
     event_rates: Floats  # ⟨n_I⟩
     sigma_psi_averaged: float
     error: float  # of that value
-    is_smooth: bool  # the driving. Under switches ψ jumps, at waits that no rule can follow
+    is_smooth: bool  # False under switches, where ψ jumps at waits that no one rule can follow
 
 
 class FittedRule(NamedTuple):

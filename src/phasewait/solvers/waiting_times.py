@@ -11,9 +11,11 @@ from phasewait.solvers.powers import MOST_OCTAVES
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.errors import InputError
 
-PANEL_RATIO = 4  # of one panel to the one before. A Gauss point then gains a digit on any decay
-LEAST_SURVIVAL = 1e-16  # the waits end, at the latest, where the next event is this sure to be past
-_SAME_WAIT = 2.0**-36  # of the period: τ + mT rounds differently for each m, yet τ is the same
+# Each panel is so much wider than the last. Then each Gauss point gains a digit on any decay.
+PANEL_RATIO = 4
+LEAST_SURVIVAL = 1e-16  # longer waits, which are less likely than this, are left out
+# Two τ that differ by less than this share of the period are one: τ + mT rounds anew for each m.
+_SAME_WAIT = 2.0**-36
 
 
 class SplitWaits(NamedTuple):
@@ -30,7 +32,7 @@ class TimeScales(NamedTuple):
 
     first_edges: Floats  # of the panels in the first period, from 0 to T
     later_edges: Floats  # the same in each later period
-    points: int  # that a whole period needs for eight digits, to follow the driving
+    points: int  # Gauss points that follow the driving through one period, to eight digits
     survivals: list[float]  # the most probability that a wait lasts 1, 2, 4, … periods
 
 

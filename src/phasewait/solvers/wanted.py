@@ -39,23 +39,23 @@ class Wanted:
         return "sigma_psi_resolved" in self.quantities
 
     @cached_property
-    def waits(self) -> bool:
+    def needs_waits(self) -> bool:
         """Whether the waiting times are needed."""
         return bool(self.names("sigma_psi_resolved", "sigma_psi_averaged", "sigma_lumped"))
 
     @cached_property
-    def counts(self) -> bool:
-        """Whether φ is needed."""
+    def needs_phi(self) -> bool:
+        """Whether φ of `theory.increments` is needed, for the variances or the responses."""
         return bool(self.names("variances", "responses"))
 
     @cached_property
     def matrix_size(self) -> int:
-        """That of the largest propagators, which have the counters of `counting` if φ is needed."""
-        return len(self.graph.states) + len(self.graph.observed) * self.counts
+        """The rows of the largest propagator: the states, and for φ the counters of `counting`."""
+        return len(self.graph.states) + len(self.graph.observed) * self.needs_phi
 
     @cached_property
-    def further(self) -> bool:
-        """Whether anything is needed that the compiled kernels do not sum."""
+    def needs_fluxes(self) -> bool:
+        """Whether the kernels must hand out the fluxes, for a result that they do not sum."""
         return not {*self.quantities} <= {*NAMES, *ALWAYS}
 
     @cached_property

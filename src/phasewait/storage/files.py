@@ -87,7 +87,7 @@ def _label_rows(file: Any) -> None:
     for (part,) in rows.iter_chunks():
         rows[part] = first + np.arange(part.start, part.stop)
     rows.make_scale("row")
-    for item in items:  # which grows by the members of each group
+    for item in items:  # the list grows by the members of each group
         if isinstance(item, h5py.Group):
             items.extend(item.values())
         else:

@@ -1,4 +1,4 @@
-"""From a network file to a file of results, as the command and the workflow's shards both go."""
+"""From a network file to a file of results. `sweep` and each shard both call `write_rows`."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace

@@ -26,6 +26,8 @@ def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     counts, start = np.zeros(len(Status), dtype=np.int64), 0
     # A last chunk takes its whole size on disk, however little it holds. So all are made equal.
     chunks = (math.ceil(rows / math.ceil(rows / _ROWS_PER_CHUNK)),)
+    # Among the networks that have a σ: for how many each custom function failed, and why; how many
+    # lack a result of ours, and the names of those results.
     missing, faults = Counter[str](), dict[str, str]()
     incomplete, lacking = 0, dict[str, None]()
     if "parameters" not in file:

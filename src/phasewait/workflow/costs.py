@@ -33,8 +33,8 @@ def seconds_per_network(
         if not batch.driven:
             compiled, share_left = _CONSTANT, 0.0
         elif batch.switched:
-            _, plateaus, ramps = find_stretches(batch)
-            compiled, share_left = _SWITCHED, 1 - (plateaus | ramps).mean()
+            _, constant, varying = find_stretches(batch)
+            compiled, share_left = _SWITCHED, 1 - (constant | varying).mean()
         else:
             compiled, share_left = _SMOOTH, batch.suspect().mean()
     # The networks that no kernel takes go to the general solver.

@@ -14,15 +14,15 @@ from phasewait.solvers.compiled import lanes
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.refinement import Effort
 from phasewait.solvers.compiled.rules import (
-    HEAD,
+    CORRECTED_STEPS,
     SUBSTEPS,
-    head_weights,
+    end_correction,
     octave_error,
     octave_rule,
     shift_weights,
 )
 from phasewait.solvers.compiled.sines import FAST
-from phasewait.solvers.compiled.smooth import plan, terms_on_grids
+from phasewait.solvers.compiled.smooth import guess_grids, terms_on_grids
 from phasewait.solvers.stretches import find_stretches
 from phasewait.solvers.wanted import Wanted
 from phasewait.storage.tables import columns
@@ -91,9 +91,11 @@ def test_the_sines_are_accurate(name):
 
 
 @pytest.mark.parametrize("z", [-0.013, -0.77, -0.1 + 0.9j])
-def test_the_head_corrects_the_trapezoid_rule(z):
-    head = head_weights() @ np.exp(z * np.arange(HEAD * SUBSTEPS) / SUBSTEPS)
-    assert head + np.exp(z * np.arange(HEAD, 5000)).sum() == pytest.approx(-1 / z, rel=1e-10)
+def test_the_end_correction_makes_the_trapezoid_rule_exact(z):
+    head = end_correction() @ np.exp(z * np.arange(CORRECTED_STEPS * SUBSTEPS) / SUBSTEPS)
+    assert head + np.exp(z * np.arange(CORRECTED_STEPS, 5000)).sum() == pytest.approx(
+        -1 / z, rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("first", [16, 64, 2**20])
@@ -163,16 +165,23 @@ def test_no_bit_depends_on_the_neighbours_in_a_batch(name):
 def test_doubling_and_plain_magnus_steps_give_the_same_terms():
     batch = family("diamond_blue").draw(1, 0, 8)
     effort = Effort(1e-10, Wanted(batch.graph, {}, computed("all")), 0)
-    assert not plan(batch, 1e-8)[1].any()
+    assert not guess_grids(batch, 1e-8)[1].any()
     plain, doubled = (
         terms_on_grids(batch, np.full(8, 107), np.full(8, halvings), effort) for halvings in (0, 3)
     )
-    for kind in ("occupations", "entropy", "averaged", "masses", "resolved", "sums:variances/A"):
+    for kind in (
+        "occupations",
+        "entropy",
+        "sigma_psi_averaged",
+        "pair_rates",
+        "sigma_psi_resolved",
+        "sums:variances/A",
+    ):
         np.testing.assert_allclose(doubled[kind], plain[kind], rtol=1e-8, err_msg=kind)
 
 
 @pytest.mark.parametrize(
-    ("switch", "rates", "expected"),  # for x = 0, 1, 2, 3: a plateau, a ramp, or neither
+    ("switch", "rates", "expected"),  # for x = 0, 1, 2, 3: constant, varying, or neither
     [
         ("x", "['where(t < x, 1, 2)', 1]", "ppp-"),  # the last is past the end
         ("1", "['where(t < x, 1, 2)', 1]", "pppp"),
@@ -184,14 +193,14 @@ def test_doubling_and_plain_magnus_steps_give_the_same_terms():
         ("1", "['abs(x - 2)', 'abs(x - 2)']", "pp-p"),  # never open
     ],
 )
-def test_only_sound_networks_are_taken_for_plateaus_or_ramps(switch, rates, expected):
+def test_only_valid_networks_count_as_constant_or_varying_between_switches(switch, rates, expected):
     source = parse_family(f"""
         parameters: {{x: {{uniform: {{low: 0, high: 1e-14}}}}}}
         period: 2
         switches: [{switch}]
         edges: [{{between: [1, 2], rates: {rates}, observed: A}}, {{between: [1, 2]}}]""")
-    _, plateaus, ramps = find_stretches(source.with_values({"x": [0, 1, 2, 3]}))
-    assert "".join("-pr"[kind] for kind in plateaus + 2 * ramps) == expected
+    _, constant, varying = find_stretches(source.with_values({"x": [0, 1, 2, 3]}))
+    assert "".join("-pr"[kind] for kind in constant + 2 * varying) == expected
 
 
 def test_what_the_compiled_solver_leaves_is_still_solved():

@@ -1,4 +1,16 @@
-"""σ̂_Ψ from its fluxes. Each pair and its reverse add ∫ (Φ - Φ̃) ln(Ψ/Ψ̃) dt to eq. 14."""
+"""Eq. 14, in the form that the compiled solver sums.
+
+Let Φ = ⟨n_I⟩ Ψ_{I→J}(t) be the flux of the waits of one pair I → J, and Φ̃ = ⟨n_J̃⟩ Ψ_{J̃→Ĩ}(t) that
+of its reverse. Their terms in eq. 14 have opposite logarithms, so the two are summed as one:
+
+    σ̂_Ψ = Σ_{I→J, with its reverse} ∫ dt (Φ − Φ̃) ln(Ψ/Ψ̃),   where Ψ/Ψ̃ = (Φ/Φ̃) ⟨n_J̃⟩/⟨n_I⟩.
+
+A wait is t = τ + mT, so the integral is a weighted sum over the nodes τ and the periods m:
+
+    ∫ dt f(t) = Σ_τ w_τ Σ_m w_m f(τ + mT).
+
+`wait_fluxes` gives Φ, `state` gives ⟨n_I⟩, `rules` gives w_τ, and `periods` gives w_m.
+"""
 
 import numpy as np
 
@@ -9,77 +21,99 @@ from phasewait.solvers.compiled.rules import COSINE, SINE, WEIGHT
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_ONE = LaneArray.of(np.ones((1, WIDTH)))
+_ONE_PERIOD = LaneArray.of(np.ones((1, WIDTH)))  # w_m of a single period
 
 
 class AveragedSums:
-    """The sums over all waits for a block of lanes, which `refinement.Terms` explains.
+    """The integrals over all waits, for one block of networks. `sums` has three parts:
 
-    `state_sums` is the output of `state.sum_state`, and gives the ratios of the ⟨n_I⟩.
+    entropy       (pair / 2,)   the term of eq. 14 of each pair with its reverse
+    pair_rates    (pair,)       ∫ dt Φ, the rate at which I is followed by J
+    harmonic      (2,)          eq. 14 with the further factor cos(2πτ/T), or sin(2πτ/T)
+
+    The last two serve only to estimate the error. `state_sums` is the output of `state.sum_state`.
     """
 
     def __init__(self, layout: Layout, state_sums: LaneArray, floor: float) -> None:
-        self.couples = len(layout.pairs) // 2  # a couple is a pair with its reverse
-        # Eq. 14 by couple, the mass by pair, and the two parts of the first harmonic.
-        self.sums = LaneArray.empty(3 * self.couples + 2)
-        first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]
-        self._state_sums, self._event_rows = state_sums, layout.states + first_jumps
-        self._floor = floor
+        terms = len(layout.pairs) // 2
+        self._parts = slice(terms), slice(terms, 3 * terms), slice(3 * terms, None)
+        self.sums = LaneArray.empty(3 * terms + 2)
+        self.entropy, self._pair_rates, self._harmonic = (self.sums[part] for part in self._parts)
+        self._mean_fluxes, self._floor = state_sums[layout.states :], floor
+        self._first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]
 
     def clear(self) -> None:
         self.sums.numbers.fill(0)
 
-    def add(self, fluxes: LaneArray, nodes: Floats) -> None:
-        """Add Φ (1, node, pair) at the nodes of `rules.on_circle`."""
-        self.add_periods(fluxes, nodes, _ONE, 0, 1)
-
-    def add_periods(
-        self, fluxes: LaneArray, nodes: Floats, weights: LaneArray, first: int, count: int
+    def add(
+        self,
+        wait_fluxes: LaneArray,
+        nodes: Floats,
+        period_weights: LaneArray = _ONE_PERIOD,
+        first: int = 0,
+        periods: int = 1,
     ) -> None:
-        """Add `count` rows of Φ (row, node, pair), with the `weights` from number `first` on."""
-        state, rows = self._state_sums, self._event_rows
-        _add_terms(fluxes, weights, first, count, nodes, state, rows, self._floor, self.sums)
+        """Add some waits. The arguments are those of `sum_equation_14`."""
+        sum_equation_14(
+            wait_fluxes,
+            nodes,
+            period_weights,
+            first,
+            periods,
+            self._mean_fluxes,
+            self._first_jumps,
+            self._floor,
+            self.entropy,
+            self._pair_rates,
+            self._harmonic,
+        )
 
     def named(self, sums: Floats) -> dict[str, Floats]:
-        """Split sums (term, network) by their kind."""
-        parts = np.split(sums, [self.couples, 3 * self.couples])
-        return dict(zip(("averaged", "masses", "harmonic"), parts, strict=True))
+        """The three parts of `sums` (term, network), as `refinement.Terms`."""
+        names = "sigma_psi_averaged", "pair_rates", "harmonic"
+        return {name: sums[part] for name, part in zip(names, self._parts, strict=True)}
 
 
 @kernel
-def _add_terms(
-    fluxes: LaneArray,
-    weights: LaneArray,
-    first: int,
-    count: int,
+def sum_equation_14(
+    wait_fluxes: LaneArray,
     nodes: Floats,
-    state_sums: LaneArray,
-    event_rates: Integers,
+    period_weights: LaneArray,
+    first: int,
+    periods: int,
+    mean_fluxes: LaneArray,
+    first_jumps: Integers,
     floor: float,
-    out: LaneArray,
+    entropy: LaneArray,
+    pair_rates: LaneArray,
+    harmonic: LaneArray,
 ) -> None:
-    """Add `count` rows of Φ (row, node, pair) to the sums of `AveragedSums.named`.
+    """Add Σ_τ w_τ Σ_m w_m (Φ − Φ̃) ln(Ψ/Ψ̃) to `entropy`, over so many `periods`.
 
-    `event_rates` gives the place of each pair's ⟨n_I⟩ among the `state_sums`. Their ratio turns
-    that of two fluxes into Ψ/Ψ̃.
+    wait_fluxes       (m, τ, pair)   Φ, where each pair is followed by its reverse
+    nodes             (τ, 3)         w_τ, cos(2πτ/T) and sin(2πτ/T)
+    period_weights    (m,)           w_m, of which this call takes those from `first` on
+    mean_fluxes       (jump,)        ⟨p_i k_ij⟩ up to a common factor, which is ⟨n_I⟩ if observed
+    first_jumps       (pair,)        the jump I of each pair I → J
+
+    A Φ below `floor` is raised to it. The last three arguments are those of `AveragedSums`.
     """
-    couples = fluxes.shape[2] // 2
-    for couple in range(couples):
-        ours, reverse = 2 * couple, 2 * couple + 1
-        rate_ratio = state_sums[event_rates[reverse]] / state_sums[event_rates[ours]]
-        for node in range(len(nodes)):
-            entropy = mass = reverse_mass = broadcast(0.0)
-            for row in range(count):
-                flux = maximum(fluxes[row, node, ours], floor)
-                reverse_flux = maximum(fluxes[row, node, reverse], floor)
-                weight, logarithm = weights[first + row], log_ratio(flux * rate_ratio, reverse_flux)
-                entropy += weight * (flux - reverse_flux) * logarithm
-                mass += weight * flux
-                reverse_mass += weight * reverse_flux
-            share = nodes[node, WEIGHT]
-            out[couple] += entropy * share
-            out[couples + ours] += mass * share
-            out[couples + reverse] += reverse_mass * share
-            harmonic = len(out) - 2
-            out[harmonic] += entropy * (share * nodes[node, COSINE])
-            out[harmonic + 1] += entropy * (share * nodes[node, SINE])
+    for term in range(len(entropy)):
+        pair, reverse = 2 * term, 2 * term + 1
+        event_rate_ratio = mean_fluxes[first_jumps[reverse]] / mean_fluxes[first_jumps[pair]]
+        for tau in range(len(nodes)):
+            integrand = flux_sum = reverse_flux_sum = broadcast(0.0)
+            for m in range(periods):
+                flux = maximum(wait_fluxes[m, tau, pair], floor)
+                reverse_flux = maximum(wait_fluxes[m, tau, reverse], floor)
+                log_psi_ratio = log_ratio(flux * event_rate_ratio, reverse_flux)
+                w_m = period_weights[first + m]
+                integrand += w_m * (flux - reverse_flux) * log_psi_ratio
+                flux_sum += w_m * flux
+                reverse_flux_sum += w_m * reverse_flux
+            w_tau = nodes[tau, WEIGHT]
+            entropy[term] += integrand * w_tau
+            pair_rates[pair] += flux_sum * w_tau
+            pair_rates[reverse] += reverse_flux_sum * w_tau
+            harmonic[0] += integrand * (w_tau * nodes[tau, COSINE])
+            harmonic[1] += integrand * (w_tau * nodes[tau, SINE])

@@ -1,8 +1,7 @@
 """Constant rates: the integral of `steady._integrate_waits`, eight networks at a time.
 
 Eq. 14 integrates over all waits t, with ψ from U = exp(Kt). Each octave of t gets a Gauss–Kronrod
-rule. A Taylor series gives U in the first octave, and U(2t) = U(t)² in each further one. With no
-plateau to prepare, even the series is built in the kernel.
+rule. A Taylor series gives U in the first octave, and U(2t) = U(t)² in each further one.
 """
 
 from typing import NamedTuple
@@ -20,10 +19,20 @@ from phasewait.solvers.compiled.lanes import (
     maximum,
 )
 from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, lay_out
-from phasewait.solvers.compiled.matrices import clear, make_stochastic, multiply, set_identity
-from phasewait.solvers.compiled.plateaus import TAYLOR_TERMS, taylor_sum
+from phasewait.solvers.compiled.matrices import (
+    TAYLOR_TERMS,
+    clear,
+    make_stochastic,
+    multiply,
+    set_identity,
+    taylor_sum,
+)
 from phasewait.solvers.error_control import IMBALANCE, TOTAL_FLUX, VALUE
-from phasewait.solvers.general.steady import EXTINCT, HALVINGS_PER_REFINEMENT, UNKNOWN_LOGARITHM
+from phasewait.solvers.general.steady import (
+    HALVINGS_PER_REFINEMENT,
+    NEGLIGIBLE_SURVIVAL,
+    UNKNOWN_LOGARITHM,
+)
 from phasewait.solvers.powers import MOST_OCTAVES
 from phasewait.solvers.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, POINTS
 from phasewait.support.arrays import Floats, Integers
@@ -61,7 +70,7 @@ def integrate_waits(
     out = LaneArray.empty(len(rows) // WIDTH, 4)
     _integrate(
         _Blocks(in_blocks(rates * widths[:, None]), in_blocks(event_rates), out),
-        layout.places(size, absorbing=True),
+        layout.generator_indices(size, absorbing=True),
         layout.transitions,
         2**refinement,
         LaneArray.empty(TAYLOR_TERMS + 1, size, size),
@@ -74,13 +83,13 @@ def integrate_waits(
 @kernel
 def _integrate(
     blocks: _Blocks,
-    places: Integers,
+    generator_indices: Integers,
     transitions: Integers,
     panels: int,
     work: LaneArray,
     propagators: LaneArray,
 ) -> None:
-    """Sum over all octaves, each cut into so many `panels`. `places` is from `Layout.places`.
+    """Sum over all octaves, each cut into so many `panels`.
 
     `work` (term + 1, size, size) takes the Taylor series, and `propagators` (point, size, size)
     takes U at the points of one panel. The size counts the absorbing state.
@@ -96,9 +105,9 @@ def _integrate(
         set_identity(work[0])
         for degree in range(1, TAYLOR_TERMS):
             clear(spare.flat)
-            for jump in range(len(places)):
-                spare.flat[places[jump, 0]] -= rates[jump] * (1 / degree)
-                spare.flat[places[jump, 1]] += rates[jump] * (1 / degree)
+            for jump in range(len(generator_indices)):
+                spare.flat[generator_indices[jump, 0]] -= rates[jump] * (1 / degree)
+                spare.flat[generator_indices[jump, 1]] += rates[jump] * (1 / degree)
             multiply(work[degree - 1], spare, work[degree])
 
         for panel in range(panels):
@@ -138,7 +147,9 @@ def _integrate(
                 for a in range(states):
                     for b in range(states):
                         survival = maximum(propagators[len(rule) - 1, a, b], survival)
-                width = if_less(survival, EXTINCT, 0.0, width * (2.0 if octave else 1.0))
+                width = if_less(
+                    survival, NEGLIGIBLE_SURVIVAL, 0.0, width * (2.0 if octave else 1.0)
+                )
                 if not any_positive(width):
                     break
             sums[VALUE] += if_less(0.0, width, np.nan, 0.0)

@@ -17,16 +17,16 @@ from phasewait.solvers.compiled.averaged import AveragedSums
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import broadcast, divergence
 from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
+from phasewait.solvers.compiled.magnus import build_steps, fit_parabolas, step_scratch
 from phasewait.solvers.compiled.matrices import make_stochastic, multiply
 from phasewait.solvers.compiled.resolved import ResolvedOnGrid
 from phasewait.solvers.compiled.rules import (
     SUBSTEPS,
     WEIGHT,
     magnus_stencil,
-    on_circle,
     shift_weights,
+    with_harmonic,
 )
-from phasewait.solvers.compiled.steps import build_steps, fit_parabolas, step_scratch
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
@@ -39,16 +39,18 @@ SHORT_STEPS = 4
 class Doubling:
     """The work arrays for a fine step that is halved `halvings` times, and `points` an octave.
 
-    `rates` (jump, fine step) and `duration` (1,) belong to the caller, who refills them.
+    `rates` (jump, fine step) and `step_length` (1,) belong to the caller, who refills them.
     """
 
     def __init__(
-        self, layout: Layout, rates: LaneArray, duration: LaneArray, halvings: int, points: int
+        self, layout: Layout, rates: LaneArray, step_length: LaneArray, halvings: int, points: int
     ) -> None:
-        self.layout, self.rates, self.duration = layout, rates, duration
+        self.layout, self.rates, self.step_length = layout, rates, step_length
         empty, size = LaneArray.empty, layout.states + 1
         self.phases = phases = rates.shape[1] // SUBSTEPS
-        self.places = [layout.places(size, absorbing) for absorbing in (False, True)]
+        self.generator_indices = [
+            layout.generator_indices(size, absorbing) for absorbing in (False, True)
+        ]
         self.parabolas = empty(phases, len(rates), 3)
         self.scratch, self.spare = step_scratch(size), empty(size, size)
         self.shifted = empty(phases, size, size)
@@ -58,7 +60,7 @@ class Doubling:
         waits, weights = gauss_panels(np.r_[0, lengths], points)
         self.waits, self.first_length = waits, lengths[0]
         self.wait_shifts = [_shifts(phases, *panel) for panel in waits.tolist()]
-        self.nodes = list(map(on_circle, weights / SUBSTEPS, waits / rates.shape[1]))
+        self.nodes = list(map(with_harmonic, weights / SUBSTEPS, waits / rates.shape[1]))
         self.step_shifts = [_shifts(phases, length) for length in lengths[:halvings].tolist()]
         self.substep_shifts = _shifts(phases, *range(SUBSTEPS))
         self.step, self.substeps = (empty(n, phases, size, size) for n in (1, SUBSTEPS))
@@ -116,8 +118,8 @@ class Doubling:
         stencil = magnus_stencil(length)
         if protocol:  # the reversed protocol meets the same rates with the opposite slope
             stencil = stencil * [[1], [-1], [1]]
-        fit_parabolas(self.rates, self.duration, stencil, self.parabolas)
-        build_steps(self.parabolas, self.places[absorbing], self.scratch, out)
+        fit_parabolas(self.rates, self.step_length, stencil, self.parabolas)
+        build_steps(self.parabolas, self.generator_indices[absorbing], self.scratch, out)
 
     @staticmethod
     def _on_grid(values: Floats) -> LaneArray:
@@ -134,7 +136,7 @@ def _shifts(phases: int, *fine_steps: float) -> LaneArray:
 def _shift(values: LaneArray, weights: LaneArray, out: LaneArray) -> None:
     """Shift flattened `values` (phase, entry) on four or more phases, by `rules.shift_weights`.
 
-    Every phase has the same weights, which so stay in registers, unlike those of `ramps._combine`.
+    Every phase has the same weights, only shifted, so they can stay in the processor's registers.
     """
     phases = len(weights) // 2
     entries = len(values) // phases

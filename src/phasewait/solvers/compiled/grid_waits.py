@@ -21,8 +21,8 @@ from phasewait.solvers.compiled.doubling import double_waits
 from phasewait.solvers.compiled.lane_arrays import LaneArray, whole_blocks
 from phasewait.solvers.compiled.lanes import WIDTH
 from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, lay_out
+from phasewait.solvers.compiled.magnus import GAUSS_SHARES, gauss_steps
 from phasewait.solvers.compiled.rules import shift_weights
-from phasewait.solvers.compiled.steps import GAUSS_SHARES, gauss_steps
 from phasewait.solvers.general import chebyshev
 from phasewait.solvers.quadrature import Rule, graded
 from phasewait.solvers.stationary import stationary
@@ -33,9 +33,10 @@ from phasewait.support.compilation import kernel
 _ORDER = 2 * WIDTH  # Chebyshev points on an octave of x, which give twelve digits of any decay
 _ENTRIES_AT_ONCE = 2_000_000
 _MOST_PERIODS = 2.0**48  # the compiled solver takes no network in which a wait outlasts them
-_SPARSEST_PRODUCT = 8  # a large product of matrices is about so much faster than many small ones
-_ON_GRID = 1e-12  # of a step: what rounding leaves between a phase and the grid
-_TOP_HARMONICS = 0.2  # this share of them measures the error. Some may vanish by symmetry
+# One product of all m with all τ is faster than one for each wait, even with so many times as many.
+_SPARSEST_PRODUCT = 8
+_ON_GRID = 1e-12  # a phase within this share of a step from the grid counts as on it
+_TOP_HARMONICS = 0.2  # the highest fifth measure the error, as any one may vanish by symmetry
 
 
 class _Factors(NamedTuple):
@@ -53,7 +54,7 @@ class GridWaits:
     steps are at most as long as the solver's.
     """
 
-    waits_per_chunk = pairs_per_chunk = 250_000  # many, since they share most of their work
+    waits_per_chunk = pairs_per_chunk = 250_000  # large, as waits share most of their work
 
     def __init__(self, network: Network, phases: int, halvings: int) -> None:
         self.network, self._solvers_grid = network, (phases, halvings)

@@ -82,7 +82,7 @@ class LaneArray:
 def lane_tuple(cls: Tuple) -> Tuple:
     """Let kernels take a named tuple of lane arrays as quickly as its fields one by one.
 
-    Numba would work out its type at every call. Each field must keep its number of axes.
+    Without this, Numba works out its type at every call. Each field must keep its number of axes.
     """
 
     def remember_type(first: Any) -> Any:

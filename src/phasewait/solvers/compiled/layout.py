@@ -20,13 +20,13 @@ class Layout(NamedTuple):
     """
 
     states: int
-    sources: Integers
-    targets: Integers
+    sources: Integers  # (jump,): the state that each jump leaves
+    targets: Integers  # (jump,): the state that it enters
     transitions: Integers  # (I, 3): the jump, the state that it enters, and the one that it leaves
-    pairs: Integers
-    lumped: Integers  # (edge, member, 2): the jumps of each of `distinct_edges`, and their reverses
-    parts: Integers  # (part, entry): the entries within each connected part of the hidden graph
-    boundary: Integers
+    pairs: Integers  # (pair, 2): I and J
+    lumped_edges: Integers  # (edge, member, 2): the jumps of `distinct_edges`, with their reverses
+    components: Integers  # (component, entry): the entries of U among states that hidden paths join
+    boundary: Integers  # (boundary,): the states that an observed edge touches
     entering: Integers  # (boundary, member, 2): the observed jumps into each, and their reverses
     boundary_pairs: Integers  # (pair, 2): the places in `boundary` that a hidden path joins
 
@@ -37,8 +37,8 @@ class Layout(NamedTuple):
             total[source] += rate
         return total
 
-    def places(self, size: int, absorbing: bool, transposed: bool = False) -> Integers:
-        """The two entries of a generator that each rate leaves and enters; (jump, 2).
+    def generator_indices(self, size: int, absorbing: bool, transposed: bool = False) -> Integers:
+        """Where a generator K has −k_ij and +k_ij, as flat indices for each jump; (jump, 2).
 
         If `absorbing`, an observed jump enters the extra state of a matrix that has one, and
         otherwise no entry, which is written -1.
@@ -61,7 +61,9 @@ def lay_out(graph: Graph) -> Layout:
         for pair in ((first, second), (reverse_of(second), reverse_of(first)))
     ]
     connected = np.isfinite(graph.hidden_distances())
-    parts = [np.flatnonzero(np.outer(row, row)).tolist() for row in np.unique(connected, axis=0)]
+    components = [
+        np.flatnonzero(np.outer(row, row)).tolist() for row in np.unique(connected, axis=0)
+    ]
     return Layout(
         len(graph.states),
         sources,
@@ -69,7 +71,7 @@ def lay_out(graph: Graph) -> Layout:
         np.stack([observed, targets[observed], sources[observed]], axis=1),
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
         _with_reverses([list(jumps) for jumps in distinct_edges(graph)]),
-        _filled_up(parts),
+        _filled_up(components),
         graph.boundary,
         _with_reverses([observed[targets[observed] == state].tolist() for state in graph.boundary]),
         np.argwhere(connected[np.ix_(graph.boundary, graph.boundary)]).copy(),

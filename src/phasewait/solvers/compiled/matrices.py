@@ -1,8 +1,10 @@
 """Small dense matrices of lanes. Results go into `out`, which must not be an operand."""
 
 from phasewait.solvers.compiled.lane_arrays import LaneArray
-from phasewait.solvers.compiled.lanes import broadcast, maximum
+from phasewait.solvers.compiled.lanes import Lanes, broadcast, maximum
 from phasewait.support.compilation import helper
+
+TAYLOR_TERMS = 18  # exact to rounding, for times up to half of the shortest mean dwell
 
 
 @helper
@@ -83,3 +85,16 @@ def make_stochastic(matrix: LaneArray, out: LaneArray) -> None:
         scale = 1.0 / total
         for j in range(len(matrix)):
             out[i, j] *= scale
+
+
+@helper
+def taylor_sum(terms: LaneArray, x: Lanes, out: LaneArray) -> None:
+    """Σ_n terms[n] x^n, for as many rows as `out` has. Even and odd n run side by side."""
+    entries, square = len(out.flat), x * x
+    for i in range(entries):
+        even, odd = terms[TAYLOR_TERMS - 2].flat[i], terms[TAYLOR_TERMS - 1].flat[i]
+        for step in range(2, TAYLOR_TERMS // 2 + 1):
+            degree = TAYLOR_TERMS - 2 * step
+            even = even * square + terms[degree].flat[i]
+            odd = odd * square + terms[degree + 1].flat[i]
+        out.flat[i] = even + odd * x

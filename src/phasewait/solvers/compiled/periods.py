@@ -2,6 +2,7 @@
 
     Σ_m f(M^m) ≈ Σ_{m < end} w_m f(M^m) + f(M^end (1 − M)^-1)
 
+f is the integrand of eq. 13 or 14. The m here is the exponent: the m − 1 of `wait_fluxes`.
 The first periods count one by one, and each later octave of m takes a few weighted terms. The sum
 ends once a single mode of M is left. From there on a flux and its reverse keep their ratio, so f is
 linear, and the rest is a geometric series.
@@ -21,10 +22,10 @@ from phasewait.solvers.error_control import SMALLEST_ENTRY, TINY
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-_SINGLY = 16  # so many periods are summed one by one, and later ones octave by octave
+_ONE_BY_ONE = 16  # so many periods are summed one by one, and later ones octave by octave
 _OCTAVES = 21  # up to 2^25 periods; the general solver goes further
-_TAIL_OCTAVES = 40  # of the geometric series, which so reaches 2^40 periods
-_NEGLIGIBLE = 1e-40  # the sum of the squared entries of a power, at which that series ends
+_TAIL_OCTAVES = 40  # the geometric series of the tail reaches 2^40 periods at most
+_NEGLIGIBLE = 1e-40  # that series ends at a power whose squared entries sum to less
 _LEAST_DECAY = 2.0**-_TAIL_OCTAVES  # stands in for a decay of 0 under a division
 
 
@@ -39,11 +40,13 @@ class WeightedMatrices(NamedTuple):
 class PowerSeries:
     """Σ_m f(M^m) for a block of lanes, as a weighted sum over few matrices.
 
-    The caller sets `monodromy` (protocol, state, state) and `tolerance`, and calls `fill`. Then
-    `powers` is (row, protocol, state, state), and `weights` (row,). Row 0 has the weight 1, and
-    holds the sum of all powers from the one at which a lane ended, which is kept in `ended`.
-    `tolerance` (1,) is the share of the waits that row 0 may misplace, and `misplaced` the share
-    that it does. Each octave of m takes `per_octave` terms, by `octave_rule`.
+    The caller sets `monodromy` (protocol, state, state) and `tolerance` (1,), and calls `fill`.
+    Then `powers` (row, protocol, state, state) has the M^m, and `weights` (row,) the w_m. Each
+    octave of m takes `per_octave` terms, by `octave_rule`.
+
+    Row 0 is the tail M^end (1 − M)^-1, with the weight 1, and `last_power` is M^end. The tail is
+    exact only if one mode is left. `tail_error` (1,) estimates the share of all waits that it gets
+    wrong, and each lane ends as soon as that is within the `tolerance`.
     """
 
     def __init__(self, layout: Layout, protocols: int, per_octave: int) -> None:
@@ -51,12 +54,12 @@ class PowerSeries:
         rows, matrices = int(np.count_nonzero(rule)) + 1, (protocols, layout.states, layout.states)
         self.powers, self.weights = LaneArray.empty(rows, *matrices), LaneArray.empty(rows)
         self.weights[0] = 1
-        self.monodromy, self.ended = LaneArray.empty(*matrices), LaneArray.empty(*matrices)
+        self.monodromy, self.last_power = LaneArray.empty(*matrices), LaneArray.empty(*matrices)
         self._shares = LaneArray.empty(2, 1)
-        self.tolerance, self.misplaced = self._shares
+        self.tolerance, self.tail_error = self._shares
         self._work = LaneArray.empty(int(gaps.max()).bit_length() + 2, *matrices)
         self.weighted = WeightedMatrices(self.powers, self.weights)
-        self._parts, self._scratch = layout.parts, LaneArray.empty(2, *matrices[1:])
+        self._components, self._scratch = layout.components, LaneArray.empty(2, *matrices[1:])
         self._tail = self.powers[0]
 
     def fill(self) -> int:
@@ -65,21 +68,21 @@ class PowerSeries:
             self.monodromy,
             self._gaps,
             self._rule,
-            self._parts,
+            self._components,
             self._shares,
             self._work,
-            self.ended,
+            self.last_power,
             self.weighted,
         )
-        _sum_all_later(self.monodromy, self.ended, self._scratch, self._tail)
+        _sum_all_later(self.monodromy, self.last_power, self._scratch, self._tail)
         return rows
 
 
 @cache
 def _period_rule(per_octave: int) -> tuple[Integers, Floats]:
     """The gaps between exponents, and their weights. A weight of 0 is where the sum may end."""
-    rule = [term for m in range(_SINGLY) for term in ((m, 1.0), (m + 1, 0.0))]
-    for first in (_SINGLY * 2**octave for octave in range(_OCTAVES)):
+    rule = [term for m in range(_ONE_BY_ONE) for term in ((m, 1.0), (m + 1, 0.0))]
+    for first in (_ONE_BY_ONE * 2**octave for octave in range(_OCTAVES)):
         rule += octave_rule(first, per_octave)
         rule.append((2 * first, 0.0))
     exponents, weights = zip(*rule, strict=True)
@@ -87,21 +90,21 @@ def _period_rule(per_octave: int) -> tuple[Integers, Floats]:
 
 
 @helper
-def _misplaced(powers: LaneArray, squares: LaneArray, parts: Integers) -> Lanes:
-    """The share of the waits that is misplaced if the sum ends at `powers` (protocol, n, n).
+def _tail_error(powers: LaneArray, squares: LaneArray, components: Integers) -> Lanes:
+    """The share of the waits that the tail gets wrong, if it starts at `powers` (protocol, n, n).
 
-    With one mode left in a connected part of the hidden graph, all its entries decay by the same
+    With one mode left in a component of the hidden graph, all its entries decay by the same
     factor from a power to its square. So the spread of these factors measures the other modes.
     The error is of second order in that spread, and in the difference between the protocols.
     """
     worst = broadcast(0.0)
-    for part in range(len(parts)):
+    for component in range(len(components)):
         spread = survival = forward = slowest = broadcast(0.0)
         for protocol in range(len(powers)):
             power, square = powers[protocol].flat, squares[protocol].flat
             slowest, fastest = broadcast(TINY), broadcast(1 / TINY)
-            for i in range(parts.shape[1]):
-                entry = parts[part, i]
+            for i in range(components.shape[1]):
+                entry = components[component, i]
                 if entry >= 0:
                     decay = square[entry] / maximum(power[entry], SMALLEST_ENTRY)
                     slowest = if_less(slowest, decay, decay, slowest)
@@ -121,24 +124,24 @@ def _raise_to_powers(
     monodromy: LaneArray,
     gaps: Integers,
     rule: Floats,
-    parts: Integers,
+    components: Integers,
     shares: LaneArray,
     work: LaneArray,
-    ended: LaneArray,
+    last_power: LaneArray,
     out: WeightedMatrices,
 ) -> int:
-    """Follow `_period_rule` until `_misplaced` is within the tolerance; return the rows filled.
+    """Follow `_period_rule` until `_tail_error` is within the tolerance; return the rows filled.
 
-    A lane that has ended gets weights of 0, and keeps its last power in `ended`. `work` (matrix,
-    protocol, state, state) holds a spare, the current power, and then M^(2^k) for each k. `shares`
-    holds the tolerance, and gets what is left misplaced.
+    A lane that has ended gets weights of 0, and keeps its `last_power`. `work` (matrix, protocol,
+    state, state) holds a spare, the current power, and then M^(2^k) for each k. `shares` holds the
+    tolerance, and then gets the error of the tail.
     """
     powers, weights = out
     spare, current, squares = work[0, 0], work[1], 1
     for protocol in range(len(monodromy)):
         set_identity(current[protocol])
         copy(monodromy[protocol], work[2, protocol])
-    rows, active, left_over = 1, broadcast(1.0), broadcast(np.inf)
+    rows, active, tail_error = 1, broadcast(1.0), broadcast(np.inf)
     for term in range(len(gaps)):
         gap = gaps[term]
         while gap >> squares:
@@ -160,29 +163,29 @@ def _raise_to_powers(
             continue
 
         for i in range(len(current.flat)):
-            ended.flat[i] = if_less(0.0, active, current.flat[i], ended.flat[i])
+            last_power.flat[i] = if_less(0.0, active, current.flat[i], last_power.flat[i])
         for protocol in range(len(monodromy)):
             multiply(current[protocol], current[protocol], work[0, protocol])
-        left_over = if_less(0.0, active, _misplaced(current, work[0], parts), left_over)
-        active = if_less(shares[0, 0], left_over, active, 0.0)
+        tail_error = if_less(0.0, active, _tail_error(current, work[0], components), tail_error)
+        active = if_less(shares[0, 0], tail_error, active, 0.0)
         if not any_positive(active):
             break
-    shares[1, 0] = left_over
+    shares[1, 0] = tail_error
     return rows
 
 
 @kernel
 def _sum_all_later(
-    monodromy: LaneArray, ended: LaneArray, scratch: LaneArray, out: LaneArray
+    monodromy: LaneArray, last_power: LaneArray, scratch: LaneArray, out: LaneArray
 ) -> None:
-    """Multiply `ended` by (1 - M)^-1 = (1 + M)(1 + M²)(1 + M⁴)…, which never subtracts.
+    """Multiply `last_power` by (1 - M)^-1 = (1 + M)(1 + M²)(1 + M⁴)…, which never subtracts.
 
     The result is NaN if the product does not converge.
     """
     square, spare = scratch[0], scratch[1]
     for protocol in range(len(out)):
         total, size = out[protocol], broadcast(1.0)
-        copy(ended[protocol], total)
+        copy(last_power[protocol], total)
         copy(monodromy[protocol], square)
         for _ in range(_TAIL_OCTAVES):
             multiply(total, square, spare)

@@ -8,10 +8,10 @@ import numpy as np
 from phasewait.quantities import prefixed
 from phasewait.solvers.compiled.layout import Layout, distinct_edges
 from phasewait.solvers.compiled.rules import octave_error
-from phasewait.solvers.error_control import VALUE, Results, judge, magnitude
+from phasewait.solvers.error_control import VALUE, Results, assess_convergence, magnitude
 from phasewait.solvers.state_results import (
     EDGES_OF,
-    count_sums,
+    fluctuation_sums,
     further_sums,
     unsolved,
     with_currents,
@@ -20,20 +20,21 @@ from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import SAFETY, Status
 from phasewait.support.arrays import Flags, Floats, Integers
 
-# What one resolution gives, by kind, each (term, network):
+# What one resolution gives, by kind, each (term, network). A result is the sum of its terms.
 #   occupations, fluxes   the period mean of each p_i, and of each p_i k_ij
 #   entropy               eq. 3, by lumped edge
-#   averaged, resolved    σ̂_Ψ for each pair with its reverse, and σ̂_ψ by first state
-#   ..._tail              the errors from ending their sums over periods
-#   masses                ∫Φ by pair
+#   sigma_psi_averaged    eq. 14, for each pair with its reverse
+#   sigma_psi_resolved    eq. 13, by the state in which a wait starts
+#   ..._tail              the errors of those two from ending their sums over periods
+#   pair_rates            ∫ dt Φ, by pair
 #   harmonic              the first Fourier coefficient of σ̂_Ψ's integrand
 #   products              matrix products per unit of time, each of which rounds
 #   sums:NAME             the three sums of a result of `further_terms`
 Terms = dict[str, Floats]
 _SUMS = "sums:"
 
-_FLOOR, _FLOOR_FACTOR = 1e-150, 1e-5  # far enough from underflow for all refinements
-_STATE_RESOLVED = 1e-4  # the error of the boundary probability once a grid has the state's shape
+_FLOOR, _FLOOR_FACTOR = 1e-150, 1e-5  # for `Effort.floor`, which must not underflow as it shrinks
+_STATE_RESOLVED = 1e-4  # a grid resolves p(t) if the boundary probability has a smaller error
 
 
 class Effort(NamedTuple):
@@ -78,17 +79,19 @@ def further_terms(wanted: Wanted, fluxes: Floats, phi: Floats | None) -> Terms:
     `fluxes` (phase, network, jump) carry the weights of the phases, as every term is proportional
     to them. `phi` is (phase, network, state, edge), if it is wanted.
     """
-    sums = further_sums(wanted, fluxes) | ({} if phi is None else count_sums(wanted, fluxes, phi))
+    sums = further_sums(wanted, fluxes) | (
+        {} if phi is None else fluctuation_sums(wanted, fluxes, phi)
+    )
     return {_SUMS + name: x.sum(axis=0).T for name, x in sums.items()}
 
 
-def by_group(keys: Integers, solve: Callable[[Integers, list[int]], Terms]) -> Terms:
-    """Call `solve(rows, key)` on the networks of each distinct key (part, network)."""
+def by_group(keys: Integers, solve: Callable[[Integers, int, int], Terms]) -> Terms:
+    """Call `solve(rows, *key)` on the networks that share a key of two numbers; (2, network)."""
     terms: Terms = {}
     codes = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
     for code in np.unique(codes):
         rows = np.flatnonzero(codes == code)
-        for kind, found in solve(rows, keys[:, rows[0]].tolist()).items():
+        for kind, found in solve(rows, *keys[:, rows[0]].tolist()).items():
             if kind not in terms:
                 terms[kind] = np.empty((len(found), len(codes)))
             terms[kind][:, rows] = found[:, : len(rows)]
@@ -106,7 +109,10 @@ def refine(
     rtol: float,
     wanted: Wanted,
 ) -> Results:
-    """Solve the networks by `terms_of(rows, effort)`, each at most `resolutions` times."""
+    """Solve the networks by `terms_of(rows, effort)`, ever more finely, until each has converged.
+
+    `resolutions` (network,) says how many each may try. One that runs out stays `UNRESOLVED`.
+    """
     results = unsolved((len(resolutions),), Status.UNRESOLVED)
     rows, refinement, coarse = np.flatnonzero(resolutions > 1), 0, Terms()
     while len(rows):
@@ -115,14 +121,14 @@ def refine(
         refinement += 1
         pending = resolutions[rows] > refinement
         if coarse:
-            found, hopeless = compare(fine, coarse, effort)
+            found, beyond_help = compare_resolutions(fine, coarse, effort)
             results.put(rows, found)
-            pending &= (found.status == Status.UNRESOLVED) & ~hopeless
+            pending &= (found.status == Status.UNRESOLVED) & ~beyond_help
         rows, coarse = rows[pending], {kind: terms[:, pending] for kind, terms in fine.items()}
     return results
 
 
-def compare(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
+def compare_resolutions(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
     """The results at the fine resolution, with errors from the change since the coarse one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
@@ -131,44 +137,50 @@ def compare(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags
     """
     graph, rtol = effort.wanted.graph, effort.rtol
     changes = {kind: np.abs(terms[kind] - coarse[kind]) for kind in terms}
-    kinds = {f"sigma_psi_{kind}": kind for kind in ("averaged", "resolved") if kind in terms}
+    of_waits = [name for name in ("sigma_psi_averaged", "sigma_psi_resolved") if name in terms]
 
     def total(rows: Floats) -> Floats:
         # Row by row, so that the order of the sum never depends on the batch.
         return sum(rows, np.zeros(rows.shape[1]))
 
     def add_up(parts: Terms) -> dict[str, Floats]:
+        """Each result as the sum of its terms. σ, σ̂_pk and σ̂_esc each take their own edges."""
         uses = distinct_edges(graph).values()
         added = {name: total(parts["entropy"][[name in u for u in uses]]) for name in EDGES_OF}
         added["boundary_probability"] = total(parts["occupations"][graph.boundary])
-        return added | {name: total(parts[kind]) for name, kind in kinds.items()}
+        return added | {name: total(parts[name]) for name in of_waits}
 
     values, errors = add_up(terms), add_up(changes)
     event_rates = terms["fluxes"][graph.observed]
     all_jumps, events = total(terms["fluxes"]), total(event_rates)
-    tails = {name: total(terms[f"{kind}_tail"]) for name, kind in kinds.items()}
-    drift = total(changes["fluxes"]) / all_jumps
+    tails = {name: total(terms[f"{name}_tail"]) for name in of_waits}
+    # All results are proportional to the fluxes, and so share their relative change.
+    flux_change = total(changes["fluxes"]) / all_jumps
     unsettled = np.zeros(len(events), dtype=bool)
-    if effort.wanted.waits:
-        drift = np.maximum(drift, total(changes["masses"]) / events)
+    if effort.wanted.needs_waits:
+        flux_change = np.maximum(flux_change, total(changes["pair_rates"]) / events)
         # Each product along a wait may change the probability that survives by one rounding error.
-        leak = np.finfo(float).eps / 2 * terms["products"][0] / events
-        unsettled = ~(np.max([*tails.values()], axis=0) < SAFETY * rtol * all_jumps) | (leak > rtol)
+        rounding = np.finfo(float).eps / 2 * terms["products"][0] / events
+        unsettled = ~(np.max([*tails.values()], axis=0) < SAFETY * rtol * all_jumps) | (
+            rounding > rtol
+        )
 
     sums = {}
     for name, value in values.items():
         flux = all_jumps if name in EDGES_OF else events if name in tails else 0 * events
         # Pinsker's inequality bounds Σ|Φ − Q|, which the kernel does not sum.
         sums[name] = np.stack([value, 2 * np.sqrt(np.abs(value) * flux), flux], axis=1)
-        errors[name] += drift * np.abs(value)
+        errors[name] += flux_change * np.abs(value)
         if name in tails:
             errors[name] += tails[name] + (value != 0) * total(changes["harmonic"]) / 2
-            errors[name] += (leak + octave_error(effort.per_octave)) * np.abs(value)
+            errors[name] += (rounding + octave_error(effort.per_octave)) * np.abs(value)
     for name, found in prefixed(terms, _SUMS).items():
         sums[name] = found.T
-        errors[name] = changes[_SUMS + name][VALUE] + drift * magnitude(name, found.T)
-    rate_errors = changes["fluxes"][graph.observed] + drift * event_rates
-    results = with_currents(judge(sums, errors, rtol), graph, event_rates.T, rate_errors.T)
+        errors[name] = changes[_SUMS + name][VALUE] + flux_change * magnitude(name, found.T)
+    rate_errors = changes["fluxes"][graph.observed] + flux_change * event_rates
+    results = with_currents(
+        assess_convergence(sums, errors, rtol), graph, event_rates.T, rate_errors.T
+    )
 
     # If the state is resolved and the sum over periods has not settled, the grid is not at fault.
     return results, unsettled & (errors["boundary_probability"] < _STATE_RESOLVED)

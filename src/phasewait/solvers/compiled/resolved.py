@@ -1,10 +1,12 @@
 """σ̂_ψ, with one logarithm for each pair of boundary states, phase and wait.
 
 Eq. 13 compares Φ = n_I(s) U_ab k_J(t) with Q = k_Ĩ(s) Ũ_ba n_J(t). Their ratio does not depend
-on which J leaves b, and the choice among the I that enter a adds a term that needs no wait. So
-the transitions of each boundary state are lumped.
+on which J leaves b. So the transitions of each boundary state are lumped:
 
-    σ̂_ψ = Σ_ab ∫∫ [Φ ln(Φ/Q) − Φ + Q] + the choices,  Φ = inflow_a(s) U_ab(s, t) escape rate_b(t)
+    σ̂_ψ = Σ_ab ∫∫ [Φ ln(Φ/Q) − Φ + Q] + Σ_a L_a,   Φ = inflow_a(s) U_ab(s, t) escape rate_b(t).
+
+The ratio does depend on which I enters a, but not through the wait. So what the lumping loses is a
+period mean, L_a = ⟨Σ_I n_I ln[(n_I / inflow_a) / (k_Ĩ / escape rate_a)]⟩, which is added back.
 
 Arrays have an axis for the protocol: forward, then reversed. The reversed propagator Ũ is kept
 transposed, so that both are multiplied up in the same order.
@@ -14,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewait.solvers.compiled.fluxes import Steps, split_at_periods
 from phasewait.solvers.compiled.lane_arrays import LaneArray, lane_tuple
 from phasewait.solvers.compiled.lanes import broadcast, divergence, maximum
 from phasewait.solvers.compiled.layout import Layout
+from phasewait.solvers.compiled.magnus import join_steps
 from phasewait.solvers.compiled.matrices import clear, multiply
 from phasewait.solvers.compiled.periods import PowerSeries, WeightedMatrices
 from phasewait.solvers.compiled.rules import SUBSTEPS, WEIGHT, WaitRule
-from phasewait.solvers.compiled.steps import join_steps
+from phasewait.solvers.compiled.wait_fluxes import Propagators, split_at_periods
 from phasewait.solvers.error_control import LEAST_SHARE, TINY
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
@@ -51,15 +53,15 @@ def lump(
     floor: float,
     starts: LaneArray,
     ends: LaneArray,
-    choices: LaneArray,
+    lumping_losses: LaneArray,
 ) -> None:
     """Sum the transitions of each boundary state, from rates and fluxes (jump, time).
 
     `starts` and `ends` (protocol, boundary, time) get the factors before and after the
-    propagator. `choices` (boundary,) gets what the choice of I adds, summed over the times.
+    propagator. `lumping_losses` (boundary,) gets L_a, as a plain sum over the times.
     """
     for a in range(len(entering)):
-        choice = broadcast(0.0)
+        loss = broadcast(0.0)
         for time in range(rates.shape[1]):
             inflow = outflow = escape_rate = broadcast(0.0)
             for member in range(entering.shape[1]):
@@ -74,38 +76,42 @@ def lump(
                 jump, reverse_jump = entering[a, member, 0], entering[a, member, 1]
                 if jump >= 0 and entering.shape[1] > 1:
                     share = rates[reverse_jump, time] / maximum(escape_rate, floor)
-                    choice += divergence(fluxes[jump, time], share * inflow, floor)
-        choices[a] = choice
+                    loss += divergence(fluxes[jump, time], share * inflow, floor)
+        lumping_losses[a] = loss
 
 
 @kernel
 def add_last_mode(
-    ended: LaneArray, powers: LaneArray, boundary: Integers, masses: LaneArray, out: LaneArray
+    last_power: LaneArray,
+    powers: LaneArray,
+    boundary: Integers,
+    tail_fluxes: LaneArray,
+    out: LaneArray,
 ) -> None:
-    """Add what the number of further periods tells, for the waits in row 0 of a `PowerSeries`.
+    """Add what the tail of a `PowerSeries` hides of σ̂_ψ, as it sums over the number of periods.
 
     In the last mode, a wait ends in each further period with the same probability q, or q̃ under
     the reversed protocol. The divergence of two such geometric laws is that of one period, over q.
-    `ended` and `powers` are the series' own, and `masses` (boundary,) is ΣΦ of that row.
+    `last_power` and `powers` are the series' own, and `tail_fluxes` (boundary,) is ΣΦ of that row.
     """
     for a in range(len(boundary)):
         now = ever = reverse_now = reverse_ever = broadcast(0.0)
-        for state in range(ended.shape[1]):
-            now += ended[0, boundary[a], state]
+        for state in range(last_power.shape[1]):
+            now += last_power[0, boundary[a], state]
             ever += powers[0, 0, boundary[a], state]
-            reverse_now += ended[1, state, boundary[a]]
+            reverse_now += last_power[1, state, boundary[a]]
             reverse_ever += powers[0, 1, state, boundary[a]]
         ends = maximum(now / maximum(ever, TINY), LEAST_SHARE)
         reverse_ends = reverse_now / maximum(reverse_ever, TINY)
         each_period = divergence(ends, reverse_ends, LEAST_SHARE)
         each_period += divergence(1.0 - ends, 1.0 - reverse_ends, LEAST_SHARE)
-        out[a] += masses[a] * each_period / ends
+        out[a] += tail_fluxes[a] * each_period / ends
 
 
 class ResolvedOnGrid:
     """The work arrays of σ̂_ψ on an even grid. `sums` holds its sums by first state."""
 
-    def __init__(self, layout: Layout, steps: Steps, per_octave: int, floor: float) -> None:
+    def __init__(self, layout: Layout, steps: Propagators, per_octave: int, floor: float) -> None:
         self.layout, self.floor, coarse = layout, floor, steps.coarse
         self.steps = steps
         empty, boundary = LaneArray.empty, layout.boundary
@@ -114,7 +120,7 @@ class ResolvedOnGrid:
         self.split = _Split(*(empty(2, count, states, n) for n in (phases, 2 * phases)))
         self.vectors, scratch = empty(5, count, states), empty(2, states, states)
         self.series = PowerSeries(layout, 2, per_octave)
-        self.sums, self.masses = empty(count), empty(count)
+        self.sums, self.tail_fluxes = empty(count), empty(count)
 
         lumped = np.stack([np.arange(count), boundary, boundary], axis=1)
         self._transitions, self._scratch = lumped, scratch
@@ -122,11 +128,11 @@ class ResolvedOnGrid:
         self._all_coarse, self._spare = coarse.reshaped(-1, states, states), scratch[0]
 
     def begin(self, rates: LaneArray, fluxes: LaneArray) -> Floats:
-        """Take rates and fluxes (jump, fine step), and return the period mean of the choices."""
+        """Take rates and fluxes (jump, fine step), and return the lumping losses L_a."""
         lump(rates, fluxes, self.layout.entering, self.floor, self.starts, self.ends, self.sums)
-        choices = self.sums.numbers / rates.shape[1]
+        lumping_losses = self.sums.numbers / rates.shape[1]
         self.sums.numbers.fill(0)
-        return choices
+        return lumping_losses
 
     def add_first_period(self, rule: WaitRule) -> None:
         boundary, pairs = self.layout.boundary, self.layout.boundary_pairs
@@ -136,7 +142,7 @@ class ResolvedOnGrid:
         )
 
     def add_later_periods(self) -> Floats:
-        """Follow `series` to its tolerance, and return the share that its tail misplaces."""
+        """Follow `series` to its tolerance, and return its `tail_error`."""
         series, boundary = self.series, self.layout.boundary
         for coarse, starts, ends, before, after in self._by_protocol:
             split_at_periods(coarse, starts, ends, self._transitions, self._scratch, before, after)
@@ -150,15 +156,15 @@ class ResolvedOnGrid:
             self.floor,
             self.vectors,
             self.sums,
-            self.masses,
+            self.tail_fluxes,
         )
-        add_last_mode(series.ended, series.powers, boundary, self.masses, self.sums)
-        return series.misplaced.numbers[0]
+        add_last_mode(series.last_power, series.powers, boundary, self.tail_fluxes, self.sums)
+        return series.tail_error.numbers[0]
 
 
 @kernel
 def _first_period(
-    steps: Steps,
+    steps: Propagators,
     lumped: _Lumped,
     boundary: Integers,
     pairs: Integers,
@@ -203,12 +209,12 @@ def _later_periods(
     floor: float,
     vectors: LaneArray,
     out: LaneArray,
-    masses: LaneArray,
+    tail_fluxes: LaneArray,
 ) -> None:
-    """Add the same for so many `rows` of the series. `masses` gets ΣΦ of row 0, by first state."""
+    """Add the same for so many `rows` of the series. `tail_fluxes` gets ΣΦ of row 0."""
     (before, after), (powers, weights) = split, series
     _, count, states, phases = before.shape
-    clear(masses)
+    clear(tail_fluxes)
     # vectors[protocol] are carried through one power, and vectors[2 + protocol] through the next.
     started = vectors[4]
     # Two rows go side by side, since one logarithm at a time would leave the processor idle.
@@ -224,7 +230,7 @@ def _later_periods(
                 multiply(started, powers[next_row, protocol], vectors[2 + protocol])
             for pair in range(len(pairs)):
                 a, b = pairs[pair, 0], pairs[pair, 1]
-                total = next_total = mass = broadcast(0.0)
+                total = next_total = total_flux = broadcast(0.0)
                 for end in range(phase, phase + phases):
                     flux = reverse_flux = next_flux = next_reverse_flux = broadcast(0.0)
                     for state in range(states):
@@ -235,8 +241,8 @@ def _later_periods(
                         next_reverse_flux += vectors[3, a, state] * reverse_ends
                     total += divergence(flux, reverse_flux, floor)
                     next_total += divergence(next_flux, next_reverse_flux, floor)
-                    mass += flux
+                    total_flux += flux
                 out[a] += weights[row] * total
                 out[a] += next_weight * next_total
                 if row == 0:
-                    masses[a] += mass
+                    tail_fluxes[a] += total_flux

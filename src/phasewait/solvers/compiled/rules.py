@@ -10,30 +10,34 @@ from scipy.linalg import qr
 from phasewait.support.arrays import Floats, Integers
 
 SUBSTEPS = 4  # fine steps of the propagator between two phases of the grid
-HEAD = 5  # the first steps of the trapezoid rule, which are sampled at every fine step
-STENCIL = 12  # samples of a rate that give its moments on one step
-WEIGHT, COSINE, SINE = range(3)  # the columns of `on_circle`
+CORRECTED_STEPS = 5  # the first steps of the grid, which `end_correction` samples finely
+STENCIL = 12  # so many samples of a rate are interpolated, to integrate it over one step
+WEIGHT, COSINE, SINE = range(3)  # the columns of `with_harmonic`
 
 
 class WaitRule(NamedTuple):
     """Waiting times within one period, which are called nodes."""
 
     strides: Integers  # fine steps from each node to the next
-    nodes: Floats  # (node, 3): as `on_circle`
+    nodes: Floats  # (node, 3): as `with_harmonic`
 
 
-def on_circle(weights: Floats, shares: Floats) -> Floats:
-    """Each node's weight, and the cos and sin of 2π times its share of the period; (node, 3)."""
+def with_harmonic(weights: Floats, shares: Floats) -> Floats:
+    """w_τ, cos(2πτ/T) and sin(2πτ/T), from the weights and the `shares` τ/T; (node, 3)."""
     return np.stack([weights, np.cos(2 * np.pi * shares), np.sin(2 * np.pi * shares)], axis=1)
 
 
 @cache
 def first_period_rule(phases: int, skipped: int) -> WaitRule:
-    """The trapezoid rule from `skipped` steps of the grid on, with its weights in such steps."""
-    counts = [skipped, HEAD * SUBSTEPS, phases - skipped - HEAD]
+    """The nodes τ below one period, and their weights w_τ in units of the grid's step T/N.
+
+    It is the trapezoid rule, whose later periods simply go on with w_τ = 1, so only its start needs
+    the `end_correction`. The first `skipped` steps are left to `doubling`.
+    """
+    counts = [skipped, CORRECTED_STEPS * SUBSTEPS, phases - skipped - CORRECTED_STEPS]
     strides = np.repeat([SUBSTEPS, 1, SUBSTEPS], counts)
-    weights = np.concatenate([np.zeros(counts[0]), head_weights(), np.ones(counts[2])])
-    return WaitRule(strides, on_circle(weights, (strides.cumsum() - strides) / strides.sum()))
+    weights = np.concatenate([np.zeros(counts[0]), end_correction(), np.ones(counts[2])])
+    return WaitRule(strides, with_harmonic(weights, (strides.cumsum() - strides) / strides.sum()))
 
 
 @cache
@@ -65,19 +69,22 @@ def shift_weights(phases: int, shifts: Floats) -> Floats:
 
 
 @cache
-def head_weights() -> Floats:
+def end_correction() -> Floats:
     """Weights at the first fine steps, which make the trapezoid rule exact at its end t = 0.
 
     Like Gregory's correction, but on the fine steps, and fitted to the exponentials e^(zt) that
     the grid can carry rather than to powers. That lets the grid be several times coarser.
     """
-    times = np.arange(HEAD * SUBSTEPS) / SUBSTEPS
+    times = np.arange(CORRECTED_STEPS * SUBSTEPS) / SUBSTEPS
     # z is per step of the grid, and runs from pure oscillation to pure decay. Beyond |z| = 1.5,
     # which is four phases a cycle, the grid itself begins to fail, and so the fit may too.
     # The samples of z need only be dense, and the fall beyond only steep.
     radii, angles = np.linspace(0.05, 4.5, 90), np.linspace(np.pi / 2, np.pi, 7)
     z = np.outer(radii, np.exp(1j * angles)).ravel()
-    missing = -1 / z + np.exp(z * HEAD) / np.expm1(z)  # the integral, less the sum from HEAD on
+    # What the weights must supply: ∫ e^(zt) dt, less the plain sum over all later steps.
+    missing = -1 / z + np.exp(z * CORRECTED_STEPS) / np.expm1(
+        z
+    )  # the integral, less the sum from CORRECTED_STEPS on
     importance = 1 / (1 + (np.abs(z) / 1.5) ** 10)
     system = np.exp(np.outer(z, times)) * importance[:, None]
     system, wanted = (np.concatenate([x.real, x.imag]) for x in (system, missing * importance))
@@ -87,7 +94,7 @@ def head_weights() -> Floats:
 def octave_rule(first: int, count: int) -> list[tuple[int, float]]:
     """`count` whole numbers m with weights, which sum e^(-zm) from `first` to twice that.
 
-    The weights are fitted to modes that decay at any rate, and turn more slowly than they decay.
+    The weights are fitted to modes that decay at any rate, and oscillate more slowly than that.
     The numbers are picked by QR with pivoting (Drmač and Gugercin, SIAM J. Sci. Comput. 38, A631
     (2016)). They gain more than rounded Gauss points would.
     """
@@ -100,7 +107,7 @@ def octave_rule(first: int, count: int) -> list[tuple[int, float]]:
 
 
 def octave_error(count: int) -> float:
-    """The most probability that `octave_rule` misplaces in a mode that does not turn.
+    """The largest error of `octave_rule` in summing a geometric distribution over m.
 
     Two rules can be wrong by the same amount, so their difference alone would not do.
     """
@@ -113,11 +120,11 @@ def _octave_modes(first: int) -> tuple[Integers, Floats, Floats, Floats]:
     # Several times more candidates than a rule takes, and closer near both ends.
     spread = np.sin(np.linspace(0, np.pi / 2, 48)) ** 2
     candidates = first + np.unique((spread * (first - 1)).round().astype(int))
-    # From modes that hardly decay within the octave to those that are gone, at e^-40, before it.
-    # They turn by up to 0.7 radians in the complex plane, which is just slower than they decay.
+    # The modes e^(−zm) run from those that hardly decay to those that are at e^-40 when it starts.
+    # The argument of z is up to 0.7 radians, so that a mode oscillates just slower than it decays.
     z = np.outer(np.geomspace(0.02, 40, 24) / first, np.exp([0, 0.35j, 0.7j])).ravel()
-    mass = -np.expm1(-z.real)  # so that each mode is a distribution over all m
-    modes = np.exp(-np.outer(z, candidates)) * mass[:, None]
-    sums = np.exp(-z * first) * np.expm1(-z * first) / np.expm1(-z) * mass
+    norm = -np.expm1(-z.real)  # so that each mode is a distribution over all m
+    modes = np.exp(-np.outer(z, candidates)) * norm[:, None]
+    sums = np.exp(-z * first) * np.expm1(-z * first) / np.expm1(-z) * norm
     modes, sums = (np.concatenate([x.real, x.imag]) for x in (modes, sums))
     return candidates, modes, sums, np.linalg.svd(modes, full_matrices=False)[2]

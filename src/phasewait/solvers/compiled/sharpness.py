@@ -6,7 +6,7 @@ from phasewait.model.family import Batch
 from phasewait.model.sharpness import CHAIN_RULE, RANGES_PER_SAMPLE, speed
 from phasewait.support.arrays import Floats
 
-_PIECES = (1, 32, 256)  # of a stretch. Bounds on shorter ones are tighter, and cost more
+_PIECES = (1, 32, 256)  # a stretch is cut into so many in turn: more cost more, but bound better
 _VALUES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
 
 

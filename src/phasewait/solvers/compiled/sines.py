@@ -8,8 +8,8 @@ from phasewait.model.program import REAL, Arithmetic
 from phasewait.support.arrays import Floats
 from phasewait.support.compilation import kernel
 
-_PI_HIGH = float(np.float32(math.pi))  # short enough that its multiples are exact
-_PI_LOW = (math.pi - _PI_HIGH) + math.sin(math.pi)
+_PI_HIGH = float(np.float32(math.pi))  # π in few digits, so that its multiples are exact
+_PI_LOW = (math.pi - _PI_HIGH) + math.sin(math.pi)  # the rest of π
 _TAYLOR = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 
 

@@ -1,7 +1,9 @@
 """Smooth driving: each network gets the grid that it needs.
 
-The mean of a smooth periodic function over N even phases converges exponentially in N. So `plan`
-guesses N, `one_grid` sums all results on it, and N rises until two grids agree.
+The mean of a smooth periodic function over N even phases converges exponentially in N. So
+`guess_grids` gives a first N, `PhaseGrid` sums all results on it, and `refine` raises N until two
+grids agree. Rates that are far faster than the driving are stiff. They get `halvings`: the fine
+step is halved so often for the Magnus formula, and `doubling` leads back to its full length.
 """
 
 from dataclasses import replace
@@ -12,7 +14,7 @@ from phasewait.model.family import Batch
 from phasewait.solvers.compiled.lane_arrays import whole_blocks
 from phasewait.solvers.compiled.lanes import WIDTH
 from phasewait.solvers.compiled.layout import lay_out
-from phasewait.solvers.compiled.one_grid import Grid
+from phasewait.solvers.compiled.phase_grid import PhaseGrid
 from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joined, refine
 from phasewait.solvers.compiled.rules import SUBSTEPS
 from phasewait.solvers.compiled.sharpness import samples_needed
@@ -25,14 +27,14 @@ from phasewait.support.arrays import Floats, Integers
 
 # Phases a period. No two sizes share a factor, so that two grids cannot alias the same harmonic.
 GRIDS = np.array([7, 9, 13, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
-_FINEST_DOUBLED = 269  # beyond it, the general solver is as fast for a network on its own
+_FINEST_DOUBLED = 269  # phases with doubling. Beyond that, the general solver is as fast
 _MOST_HALVINGS = 60
-_PROBES = 48  # the samples of each rate from which `plan` guesses
+_GUESS_SAMPLES = 48  # the samples of each rate that `guess_grids` looks at
 
 # Rules of thumb for an rtol of 1e-8, which were fitted for speed. No error rests on them.
-_PHASES_PER_CYCLE = 7  # of the highest harmonic. Doubling interpolates, and needs twice as many
-_FEWEST_DOUBLED = 11
-_EFFECTIVE_ORDER = 8  # with which the error falls in N: between the Magnus step's and exponential
+_PHASES_PER_CYCLE = 7  # for each cycle of the highest harmonic. Doubling needs twice as many
+_FEWEST_DOUBLED = 11  # phases of a grid with doubling
+_EFFECTIVE_ORDER = 8  # the error falls about as 1/N to this power
 _DOUBLING_COST = 4  # a phase with doubling costs as much as so many without
 _ALWAYS_DIRECT = 150  # up to so many phases, Magnus steps alone are cheaper
 _SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
@@ -47,7 +49,7 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
     layout, size = lay_out(batch.graph), wanted.matrix_size
     numbers_per_phase = max(size**2 * 2 * SUBSTEPS, layout.states**2 * len(layout.pairs))
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
-    first_grids, halvings = plan(batch, rtol)
+    first_grids, halvings = guess_grids(batch, rtol)
     available = np.where(halvings > 0, np.count_nonzero(grids <= _FINEST_DOUBLED), len(grids))
 
     phases = np.zeros(len(batch), dtype=np.int64)  # of each network's latest grid
@@ -60,7 +62,7 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
     return replace(results, grids=np.stack([phases, halvings], axis=1))
 
 
-def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
+def guess_grids(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     """The number of each network's first grid, and how often its fine step is to be halved.
 
     It is a guess from how sharply the rates bend and how fast they are, but never so coarse that
@@ -68,15 +70,15 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     """
     # The highest harmonic that matters, and the jumps in a period at the peak and the mean rate.
     harmonic, jumps, mean_jumps = np.empty((3, len(batch)))
-    for rows in _chunks(np.arange(len(batch)), _PROBES):
+    for rows in _chunks(np.arange(len(batch)), _GUESS_SAMPLES):
         part = batch.take(rows)
-        rates = _sample(part, _PROBES)
+        rates = _sample_rates(part, _GUESS_SAMPLES)
         peaks = rates.max(axis=1)
         # A harmonic n has the fourth difference (2πn/N)⁴, relative to its amplitude.
         bend = np.abs(np.diff(rates, 4, axis=1)).max(axis=1) / peaks
-        harmonic[rows] = bend.max(axis=0) ** 0.25 * _PROBES / (2 * np.pi)
+        harmonic[rows] = bend.max(axis=0) ** 0.25 * _GUESS_SAMPLES / (2 * np.pi)
         jumps[rows] = peaks.max(axis=0) * part.periods
-        mean_jumps[rows] = sum(rates.max(axis=0)) / _PROBES * part.periods
+        mean_jumps[rows] = sum(rates.max(axis=0)) / _GUESS_SAMPLES * part.periods
 
     # The phases that plain Magnus steps would need, and those that doubling would.
     sharper = (DEFAULT_RTOL / rtol) ** (1 / _EFFECTIVE_ORDER)
@@ -95,20 +97,20 @@ def plan(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
 
 
 def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: Effort) -> Terms:
-    """The terms of each network on its own grid."""
+    """The terms of each network on its own grid. `phases` and `halvings` are (network,)."""
     graph = batch.graph
 
-    def solve(rows: Integers, key: list[int]) -> Terms:
-        grid = Grid(lay_out(graph), key[0], key[1], effort)
+    def solve(rows: Integers, group_phases: int, group_halvings: int) -> Terms:
+        grid = PhaseGrid(lay_out(graph), group_phases, group_halvings, effort)
         counting, samples = None, _SAMPLES_AT_ONCE
-        if effort.wanted.counts:
+        if effort.wanted.needs_phi:  # the variances and responses: see `solvers/counting.py`
             layout = lay_out(with_counters(graph))
             without_waits = layout._replace(pairs=layout.pairs[:0])
-            counting = Grid(without_waits, key[0], key[1], effort)
+            counting = PhaseGrid(without_waits, group_phases, group_halvings, effort)
             samples = min(samples, _MOST_LANE_NUMBERS // layout.states**2)
         terms = []
         for part in map(batch.take, _chunks(whole_blocks(rows), grid.steps, samples)):
-            rates, phi = _sample(part, grid.steps), None
+            rates, phi = _sample_rates(part, grid.steps), None
             if counting:
                 steps = counting.fine_steps(rates_with_counters(graph, rates), part.periods)
                 phi = np.roll(periodic_phi(graph, steps), 1, axis=0)  # at the start of each step
@@ -123,7 +125,10 @@ def _chunks(rows: Integers, steps: int, samples: int = _SAMPLES_AT_ONCE) -> list
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
-def _sample(batch: Batch, steps: int) -> Floats:
-    """Rates on a grid whose origin differs from every other grid's, so that no two alias alike."""
+def _sample_rates(batch: Batch, steps: int) -> Floats:
+    """k_ij at so many even times of the period; (jump, step, network).
+
+    Each number of steps starts at another offset, so that no two grids alias a harmonic alike.
+    """
     fractions = (np.arange(steps) + steps * 2**0.5 % 1) / steps
     return batch.rates(fractions[:, None] * batch.periods, FAST)

@@ -1,4 +1,12 @@
-"""The periodic state on the fine grid, and what follows from it alone."""
+"""The periodic state of eq. 2 on the fine steps, and what follows from it alone.
+
+With the propagator P_n over the step n, and all jumps kept,
+
+    p_0 = p_0 P_0 P_1 … P_last,    p_(n+1) = p_n P_n.
+
+Eq. 3 is summed edge by edge, as (f − f̃) ln(f/f̃) with the flux f = p_i k_ij and its reverse f̃.
+Eq. 16 and the escape bound are the same sum over other edges, some of which are lumped.
+"""
 
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import broadcast, log_ratio, maximum
@@ -9,9 +17,10 @@ from phasewait.theory import FLOOR
 
 @kernel
 def periodic_state(steps: LaneArray, monodromy: LaneArray, out: LaneArray) -> None:
-    """p at the start of each step; (state, step). It uses up the monodromy matrix.
+    """p at the start of each step; (state, step). `steps` (step, state, state) has the P_n.
 
-    The fixed point comes from the same elimination as in `stationary`.
+    `monodromy` is their product, and is overwritten. Its fixed point comes from the elimination of
+    Grassmann, Taksar and Heyman, as in `solvers/stationary.py`.
     """
     states = len(out)
     for eliminated in range(1, states):
@@ -44,13 +53,14 @@ def sum_state(
     occupations: LaneArray,
     rates: LaneArray,
     sources: Integers,
-    lumped: Integers,
+    lumped_edges: Integers,
     fluxes: LaneArray,
     out: LaneArray,
 ) -> None:
     """Fill `fluxes` (jump, step) with p_i k_ij, and `out` with sums over the steps.
 
-    These are of each p_i, then of each flux, and then of each lumped edge's term in eq. 3.
+    The rows of `out` are the sums of each p_i, then of each flux, and then of each lumped edge's
+    term in eq. 3. `occupations` is (state, step), and `rates` is (jump, step).
     """
     states, steps = occupations.shape
     for state in range(states):
@@ -64,12 +74,12 @@ def sum_state(
             fluxes[jump, step] = occupations[source, step] * rates[jump, step]
             total += fluxes[jump, step]
         out[states + jump] = total
-    for edge in range(len(lumped)):
+    for edge in range(len(lumped_edges)):
         total = broadcast(0.0)
         for step in range(steps):
             forward = backward = broadcast(0.0)
-            for member in range(lumped.shape[1]):
-                jump, reverse_jump = lumped[edge, member, 0], lumped[edge, member, 1]
+            for member in range(lumped_edges.shape[1]):
+                jump, reverse_jump = lumped_edges[edge, member, 0], lumped_edges[edge, member, 1]
                 if jump >= 0:
                     forward += fluxes[jump, step]
                     backward += fluxes[reverse_jump, step]

@@ -12,16 +12,19 @@ from phasewait.solvers.stretches import SLIVER, kinks
 from phasewait.solvers.waiting_times import PANEL_RATIO
 from phasewait.support.arrays import Floats
 
-_BESIDE = 1e-6  # of a cell: so far from a switch, the rates on either side are read
-_LARGEST_JUMP = 1e6  # a rate that jumps by more, as from 0, gets the panels of this factor
-_KINK_RATIO = 8  # the mean over the phase smooths a layer at a kink, so its panels grow faster
-_SHORT_CELL = 1 / 500  # of the period. An adaptive rule finds wider peaks by itself
+_BESIDE = 1e-6  # the rates on either side of a switch are read this share of a cell away from it
+_LARGEST_JUMP = 1e6  # a rate that jumps by a larger factor, as from 0, is treated as by this one
+# Beside a kink of Ψ, each panel is so much wider than the last. That is more than `PANEL_RATIO`,
+# because the mean over the phase has smoothed the transient there.
+_KINK_RATIO = 8
+_SHORT_CELL = 1 / 500  # a cell below this share of the period is taken to hold a pulse
 
 
 def finest_panel(layer: float, order: int) -> float:
-    """The width at which panels stop shrinking into a layer. It is the layer's own at order 16.
+    """The width of the last panel that resolves a transient, which lasts the time `layer`.
 
-    It halves every four orders, so that comparing two orders reveals what it leaves.
+    It equals `layer` at order 16, and halves every four orders. So a comparison of two orders also
+    shows the error of that panel.
     """
     return layer * 2.0 ** (4 - order / 4)
 
@@ -44,7 +47,7 @@ class Breakpoints:
             following = int(np.searchsorted(cells.edges, switch))
             widths = cells.widths[[following - 1, following]]
             rates = network.rates(switch + _BESIDE * widths * [-1, 1]).T
-            # A flux that a switch raises r-fold has a logarithm that is steep for 1/(r k).
+            # If a switch raises a flux r-fold, its logarithm changes within the time 1/(r k).
             larger, smaller = rates.max(axis=0), rates.min(axis=0)
             jumps = larger / np.maximum(smaller, larger / _LARGEST_JUMP + TINY)
             fastest = max(cells.fastest[following - 1], cells.fastest[following], 1 / cells.period)

@@ -13,18 +13,19 @@ from phasewait.model.network import Network
 from phasewait.solvers.counting import rates_with_counters
 from phasewait.solvers.error_control import TINY
 from phasewait.solvers.general import chebyshev
+from phasewait.solvers.general.base_waits import DEPTH, base_waits, weights_at
 from phasewait.solvers.general.cells import Cells
-from phasewait.solvers.general.rungs import DEPTH, rungs, weights_at
 from phasewait.solvers.generator import SHORT, Generator, stochastic
 from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats, Integers
 
 MOST_ENTRIES = 50_000_000
 _MOST_MULTIPLICATIONS = 4e11
-_CHUNK_ENTRIES = 200_000  # of the matrices that are doubled at once
+_CHUNK_ENTRIES = 200_000  # so many matrix entries are doubled at once
 
-# The most jumps within one short step. Below the table, that keeps every probability above 1e-100.
-# Its own first step needs fewer, as the doublings spread a long path over many steps.
+# The most terms of a Taylor series of U, where term n holds the paths of n jumps. For times below
+# the table, 30 terms give every probability above 1e-100. The table's own first step needs fewer,
+# as the doublings spread a long path over many steps.
 _JUMPS_BELOW_TABLE, _JUMPS_IN_FIRST_STEP = 30, 8
 _LOWEST_ORDER = 9
 _GAUSS_SHARES = 0.5 + 3**0.5 / 6 * np.array([-1, 1])
@@ -41,17 +42,20 @@ class CellTable:
     def __init__(self, network: Network, generator: Generator, cells: Cells, order: int) -> None:
         self.network, self.generator, self.cells, self.order = network, generator, cells, order
         self.states = states = len(generator.graph.states)
-        self._counts = states > len(network.graph.states)
+        self._has_counters = states > len(network.graph.states)
         self.kept = network.graph.boundary if generator.absorbing else np.arange(states)
         stiffness = max(float(np.max(cells.fastest * cells.widths)), 1)
-        # The base shrinks with the order, so that comparing two orders reveals its error too.
+        # The shortest time shrinks with the order, so that two orders differ by its error too.
         self.octaves = int(np.ceil(np.log2(stiffness))) + SHORT + (order - _LOWEST_ORDER) // 3
 
         shape, kept = (len(cells), self.octaves, order), len(self.kept)
         # The periodic state needs only `_entering`, and only the waits need `_inside`.
-        rows, inner_rows = kept * (generator.absorbing or self._counts), kept * generator.absorbing
+        rows, inner_rows = (
+            kept * (generator.absorbing or self._has_counters),
+            kept * generator.absorbing,
+        )
         entries = (kept + rows) * states + order * inner_rows * kept
-        matrices = len(cells) * len(rungs(order).heights) * order
+        matrices = len(cells) * len(base_waits(order).lengths) * order
         products = matrices * (_JUMPS_IN_FIRST_STEP + 3 * (self.octaves + DEPTH))
         if (
             np.prod(shape) * entries > MOST_ENTRIES
@@ -124,22 +128,22 @@ class CellTable:
         return values, np.flatnonzero(-exponent >= self.octaves)
 
     def _fill(self, chunk: Integers) -> None:
-        """Fill the table for some cells, with each wait as the sum of two `rungs`."""
-        _, levels, places, to_chebyshev = rungs(self.order)
+        """Fill the table for some cells, with each wait as the sum of two `base_waits`."""
+        _, levels, places, to_chebyshev = base_waits(self.order)
         order, states, absorbing = self.order, self.states, self.generator.absorbing
-        leaves = absorbing or self._counts
+        leaves = absorbing or self._has_counters
         starts = np.arange(order) if absorbing else np.array([0, -1] if leaves else [0])
 
         def at_starts(weights: Floats, places: Integers, values: Floats) -> Floats:
-            """From (rung, s, ...) to (wait, s, ...), in one product that copies no matrix."""
-            by_rung = np.zeros((order, len(starts), len(values), order))
-            by_rung[np.arange(order), :, places] = weights[:, starts]
-            found = by_rung.reshape(order * len(starts), -1) @ values.reshape(
+            """From (base, s, ...) to (wait, s, ...), in one product that copies no matrix."""
+            by_base = np.zeros((order, len(starts), len(values), order))
+            by_base[np.arange(order), :, places] = weights[:, starts]
+            found = by_base.reshape(order * len(starts), -1) @ values.reshape(
                 len(values) * order, -1
             )
             return found.reshape(order, len(starts), *values.shape[2:])
 
-        # For each level: U from the first and from the last s (rung, cell, state, state), and the
+        # For each level: U from the first and from the last s (base, cell, state, state), and the
         # kept rows and columns at the starts that each wait needs (wait, s, cell, row, column).
         firsts, columns, lasts, rows = [], [], [], []
         for level, matrices in self._levels(chunk):
@@ -168,9 +172,9 @@ class CellTable:
             store(self._inside, first @ second)
 
     def _levels(self, chunk: Integers) -> Iterator[tuple[int, Floats]]:
-        """Each level, from the lowest up to 0, with its U (rung, s, cell, size, size)."""
+        """Each level, from the lowest up to 0, with its U (base, s, cell, size, size)."""
         lowest, widths = self.octaves - 1 + DEPTH, self.cells.widths[chunk]
-        waits = np.ldexp(rungs(self.order).heights, -lowest)[:, None]  # as shares of the width
+        waits = np.ldexp(base_waits(self.order).lengths, -lowest)[:, None]  # as shares of the width
         shares = chebyshev.nodes(self.order) * (1 - waits)
         starts = self.cells.edges[chunk] + shares[..., None] * widths
         exponents = self._exponents(chunk, starts, waits[..., None] * widths)
@@ -192,7 +196,7 @@ class CellTable:
         inner = self.cells.edges[cell] + margin, self.cells.edges[cell + 1] - margin
         times = np.clip([starts + share * waits for share in _GAUSS_SHARES], *inner)
         rates = self.network.rates(times)
-        if self._counts:
+        if self._has_counters:
             rates = rates_with_counters(self.network.graph, rates)
         early, late = self.generator.matrix(rates * waits)
         return (early + late) / 2 + (early @ late - late @ early) * (3**0.5 / 12)

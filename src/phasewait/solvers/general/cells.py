@@ -10,10 +10,10 @@ from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats, Integers
 
 MOST_CELLS = 1500
-_NARROWEST = 2.0**-36  # of the period; a rate such as sqrt(t) is never resolved at its root
+_NARROWEST = 2.0**-36  # share of the period. Bisection stops there, as sqrt(t) is never resolved
 _POINTS_PER_PERIOD = 4096  # at which the rates are fitted, besides a few in every cell
 _DEGREE = 11
-# The misfit of that polynomial, relative to the rate: at a `variation` of 1, and at the least.
+# The polynomial may miss a rate by the share _MISFIT × variation^8 + _LEAST_MISFIT.
 _MISFIT, _LEAST_MISFIT = 1e-10, 1e-12
 _ROUNDING = 1e-15
 

@@ -13,12 +13,18 @@ from itertools import pairwise
 import numpy as np
 
 from phasewait.model.network import Network
-from phasewait.solvers.error_control import TOTAL_FLUX, VALUE, Results, judge, target
+from phasewait.solvers.error_control import (
+    TOTAL_FLUX,
+    VALUE,
+    Results,
+    assess_convergence,
+    error_target,
+)
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits, refinements
 from phasewait.solvers.general.integrands import Integrands
 from phasewait.solvers.quadrature import POINTS, Integral, Integrand, integrate
 from phasewait.solvers.state_results import (
-    count_sums,
+    fluctuation_sums,
     state_sums,
     unsolved,
     with_currents,
@@ -40,9 +46,9 @@ def solve_driven(
     """
     state, waits = _StatePart(wanted, rtol), _WaitsPart(wanted, rtol)
     parts: list[_Part] = [state]
-    if wanted.counts:
-        parts.append(_CountsPart(wanted, rtol))
-    if wanted.waits:
+    if wanted.needs_phi:
+        parts.append(_FluctuationsPart(wanted, rtol))
+    if wanted.needs_waits:
         parts.append(waits)
     try:
         for coarse, fine in pairwise(refinements(network, period, rtol)):
@@ -58,7 +64,7 @@ def solve_driven(
         return unsolved((), limits[0]), None
     sums = {name: found for part in parts for name, found in part.sums.items()}
     errors = {name: found for part in parts for name, found in part.errors.items()}
-    results = judge(sums, errors, rtol)
+    results = assess_convergence(sums, errors, rtol)
     if limits:
         results = replace(results, status=np.array(limits[0]))
     event_rates, change = state.source.mean_event_rates, state.changes[state.source.order]
@@ -79,7 +85,7 @@ class _Part(ABC):
         """The three sums of each result at the fine order, and the change since the coarse one."""
 
     def refine(self, fine: DrivenWaits, coarse: DrivenWaits) -> bool:
-        """Take the next order, and return whether this part has no use for a further one."""
+        """Take the next order, and return whether this part is done: converged, or at a limit."""
         if self.limit:
             return True
         try:
@@ -87,17 +93,17 @@ class _Part(ABC):
         except OutOfReach as limit:
             self.limit = limit.status
             return True
-        converged = bool(judge(sums, errors, self.rtol).status == Status.CONVERGED)
+        converged = bool(assess_convergence(sums, errors, self.rtol).status == Status.CONVERGED)
         if converged or not self.converged:
             self.sums, self.errors, self.converged, self.source = sums, errors, converged, fine
-        return all(errors[name] <= target(sums[name], self.rtol, name) for name in sums)
+        return all(errors[name] <= error_target(sums[name], self.rtol, name) for name in sums)
 
     def tolerance(self, names: Sequence[str], components: Floats) -> Floats:
         """What an integral of the three sums of each name may miss; (name × 3,)."""
         found = components.reshape(-1, 3)
         allowed = np.full(found.shape, np.inf)
         for row, name in enumerate(names):
-            allowed[row, VALUE] = target(found[row], self.rtol, name) / 3
+            allowed[row, VALUE] = error_target(found[row], self.rtol, name) / 3
         allowed[:, TOTAL_FLUX] = max(self.rtol, 1e-13) * found[:, TOTAL_FLUX]
         return allowed.ravel()
 
@@ -136,13 +142,13 @@ class _StatePart(_Part):
         return self.period_means(sums_at, fine.breakpoints.ends, fine, coarse)
 
 
-class _CountsPart(_Part):
+class _FluctuationsPart(_Part):
     """The variances and the responses."""
 
     def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
         def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
             fluxes = waits.state(times)[:, self.wanted.graph.sources] * waits.network.rates(times).T
-            return count_sums(self.wanted, fluxes, waits.phi(times))
+            return fluctuation_sums(self.wanted, fluxes, waits.phi(times))
 
         # φ runs backwards in time, so it relaxes before a switch, as the start of a wait does.
         return self.period_means(sums_at, fine.breakpoints.starts, fine, coarse)
@@ -169,8 +175,8 @@ class _WaitsPart(_Part):
 
         # ψ is normalised, so the total flux is known. A peak that both orders missed shows up here.
         for name, found in sums.items():
-            defect = abs(found[TOTAL_FLUX] / fine.mean_event_rates.sum() - 1)
-            errors[name] += defect * found[VALUE]
+            norm_error = abs(found[TOTAL_FLUX] / fine.mean_event_rates.sum() - 1)
+            errors[name] += norm_error * found[VALUE]
         return sums, errors
 
 

@@ -17,8 +17,8 @@ from phasewait.support.arrays import Floats
 
 # The order of all polynomials, and by how much the logarithm of a fast rate may vary on a cell.
 _RESOLUTIONS = ((9, 2), (12, 2), (15, 2), (18, 1.5), (22, 1), (26, 0.5))
-_REACH_OF_FIRST = 1e-5  # a smaller rtol starts with the second
-_POINTS_PER_CELL = 6  # Gauss points that integrate its polynomials of degree 11
+_REACH_OF_FIRST = 1e-5  # for a smaller rtol, the first of those is skipped
+_POINTS_PER_CELL = 6  # so many Gauss points integrate a cell's polynomials of degree 11
 _ENTRIES_AT_ONCE = 200_000  # so that the work arrays stay in the cache
 _MOST_MATRIX_ENTRIES = 1_000_000
 
@@ -49,7 +49,7 @@ class DrivenWaits:
         self.network, self.cells, self.order = network, cells, order
         self.state = PeriodicState(network, cells, order)
         self.breakpoints = Breakpoints(network, cells, order)
-        self.points = order - 4  # of a Gauss rule on a panel of phases, whose degree is twice that
+        self.points = order - 4  # of the Gauss rule on each panel of phases
         self.entered = np.searchsorted(graph.boundary, graph.targets[graph.observed])
         self.left = np.searchsorted(graph.boundary, graph.sources[graph.observed])
 

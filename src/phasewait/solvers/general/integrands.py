@@ -29,8 +29,8 @@ MOST_WORK = 60e6  # for one integral, in units of about a microsecond
 # Measured costs in those units. They only decide when to give up.
 _PER_PHASE, _PER_PAIR, _PER_MATRIX_ENTRY = 2, 1 / 40, 1 / 60
 _PER_PRODUCT, _PER_LOGARITHM = 1e-4, 0.008
-_FLUXES_AT_ONCE, _FEWEST_ROWS = 30_000, 16  # few for the cache, and enough for a matrix product
-_FLOOR_DIGITS = 240  # with the highest order added, still above `theory.FLOOR`
+_FLUXES_AT_ONCE, _FEWEST_ROWS = 30_000, 16  # small for the cache, but fit for a matrix product
+_FLOOR_DIGITS = 240  # a flux of 0 counts as 10^-(240 + order), which stays above `theory.FLOOR`
 
 
 class Integrands:
@@ -114,18 +114,19 @@ class Integrands:
             graded(finest, width, PANEL_RATIO) for width in waits.cells.widths[[-1, 0]]
         )
         starts = np.union1d(breakpoints.starts, self.period - before)
-        corner = _Crossings(self, starts, np.union1d(breakpoints.ends, after))
-        bulk = _Crossings(self, breakpoints.starts, breakpoints.ends)
-        if corner.work + len(self.rule) * bulk.work > MOST_WORK:
+        # Only waits around the first end of a period can be short, and need the finer panels.
+        short_waits = _Crossings(self, starts, np.union1d(breakpoints.ends, after))
+        long_waits = _Crossings(self, breakpoints.starts, breakpoints.ends)
+        if short_waits.work + len(self.rule) * long_waits.work > MOST_WORK:
             raise OutOfReach(Status.TOO_LARGE)
         total = np.zeros((len(self.reverse), 3))
         for exponent, weight in self.rule.items():
-            crossings = bulk if exponent else corner
+            crossings = long_waits if exponent else short_waits
             total += weight * crossings.sums(forward[exponent], backward[exponent])
 
         # In the last mode, the number of further periods is geometric under either protocol.
         rests = forward.rest(self.end), backward.rest(self.end)
-        last = bulk.sums(*rests)
+        last = long_waits.sums(*rests)
         entered = self.graph.targets[self.graph.observed]
         leaves_forward, leaves_backward = (
             np.clip(powers[self.end].sum(1) / (rest.sum(1) + TINY), LEAST_SHARE, 1)[entered]

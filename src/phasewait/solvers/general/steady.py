@@ -11,17 +11,17 @@ from phasewait.solvers.error_control import (
     TOTAL_FLUX,
     VALUE,
     Results,
+    assess_convergence,
+    error_target,
     flux_sums,
-    judge,
     lumped_waits,
     reverse_wait_fluxes,
-    target,
 )
 from phasewait.solvers.general.steady_waiting_times import densities
 from phasewait.solvers.generator import SHORT, Generator, stochastic
 from phasewait.solvers.powers import MOST_OCTAVES
 from phasewait.solvers.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, POINTS
-from phasewait.solvers.state_results import count_sums, state_sums, with_currents
+from phasewait.solvers.state_results import fluctuation_sums, state_sums, with_currents
 from phasewait.solvers.stationary import solve_poisson, stationary
 from phasewait.solvers.wanted import AVERAGED_OF_LEVELS, Wanted
 from phasewait.support.accuracy import Status
@@ -30,11 +30,11 @@ from phasewait.theory import FLOOR
 
 WaitIntegral = Callable[[Graph, Floats, Floats, int], tuple[Floats, Floats]]
 
-EXTINCT = 1e-30  # the probability to be still waiting, at which an integral ends
-UNKNOWN_LOGARITHM = 700  # of a flux over a reverse flux that underflows
-HALVINGS_PER_REFINEMENT = 3  # of the first octave, where Ψ ~ t^n has its logarithm
+NEGLIGIBLE_SURVIVAL = 1e-30  # an integral ends once the survival probability is below this
+UNKNOWN_LOGARITHM = 700  # bounds ln(Φ/Q) where Q underflows, and so adds to the error
+HALVINGS_PER_REFINEMENT = 3  # of the first octave, as ln Ψ is singular at t = 0
 _MOST_REFINEMENTS = 7
-_MOST_ENTRIES = 200_000  # of the matrices at one point of each panel of an octave
+_MOST_ENTRIES = 200_000  # refinement stops before the panels times the states² pass this
 
 
 def solve_steady(
@@ -48,11 +48,11 @@ def solve_steady(
     sums = state_sums(wanted, occupations, rates)
     errors = {name: np.zeros(len(rates)) for name in sums}
 
-    if wanted.counts:
-        found, shifted = _count_sums(wanted, generators, occupations, rates)
+    if wanted.needs_phi:
+        found, shifted = _fluctuation_sums(wanted, generators, occupations, rates)
         sums |= found
         errors |= {name: np.abs(found[name] - shifted[name])[:, VALUE] for name in found}
-    if wanted.waits:
+    if wanted.needs_waits:
         waits = _refine_waits(integrate_waits or _integrate_waits, graph, rates, event_rates, rtol)
         for name in ("sigma_psi_resolved", "sigma_psi_averaged"):  # they are equal, by eq. 6
             sums[name], errors[name] = waits
@@ -61,12 +61,12 @@ def solve_steady(
         waits = _refine_waits(of_levels, graph, rates, event_rates, rtol)
         sums[AVERAGED_OF_LEVELS], errors[AVERAGED_OF_LEVELS] = waits
 
-    results = with_currents(judge(sums, errors, rtol), graph, event_rates)
+    results = with_currents(assess_convergence(sums, errors, rtol), graph, event_rates)
     results.status[~np.isfinite(np.hstack(list(sums.values()))).all(axis=1)] = Status.SILENT
     return results
 
 
-def _count_sums(
+def _fluctuation_sums(
     wanted: Wanted, generators: Floats, occupations: Floats, rates: Floats
 ) -> list[dict[str, Floats]]:
     """The variances and the responses, with φ from −K φ = Σ_j k_ij d_ij − J.
@@ -82,7 +82,7 @@ def _count_sums(
     excess = drifts - (fluxes[:, None, forward] - fluxes[:, None, backward])
     rounding = FLUX_ROUNDING * (fluxes[:, None, forward] + fluxes[:, None, backward])
     both = solve_poisson(generators, occupations, np.dstack([excess, excess + rounding]))
-    return [count_sums(wanted, fluxes, phi) for phi in np.dsplit(both, 2)]
+    return [fluctuation_sums(wanted, fluxes, phi) for phi in np.dsplit(both, 2)]
 
 
 def _refine_waits(
@@ -94,10 +94,10 @@ def _refine_waits(
     for refinement in range(_MOST_REFINEMENTS):
         found, error = integrate_waits(graph, rates[pending], event_rates[pending], refinement)
         # Ψ is normalised, so the total flux is known, and tests the whole integral.
-        defect = np.abs(found[:, TOTAL_FLUX] / event_rates[pending].sum(axis=1) - 1)
-        error += defect * found[:, VALUE]
+        norm_error = np.abs(found[:, TOTAL_FLUX] / event_rates[pending].sum(axis=1) - 1)
+        error += norm_error * found[:, VALUE]
         sums[pending], errors[pending] = found, error
-        pending = pending[error > target(found, rtol, "sigma_psi_averaged")]
+        pending = pending[error > error_target(found, rtol, "sigma_psi_averaged")]
         if not len(pending) or 2 ** (refinement + 1) * len(graph.states) ** 2 > _MOST_ENTRIES:
             break
     return sums, errors
@@ -140,7 +140,7 @@ def _integrate_waits(
     propagated = generator.short_exponential((1 + points)[:, None, None] * exponents)
     for _ in range(MOST_OCTAVES):
         add_octave(alive, propagated)
-        survives = propagated[:, -1, :-1, :-1].max(axis=(1, 2)) > EXTINCT
+        survives = propagated[:, -1, :-1, :-1].max(axis=(1, 2)) > NEGLIGIBLE_SURVIVAL
         alive, propagated = alive[survives], propagated[survives]
         if not len(alive):
             break

@@ -19,7 +19,7 @@ from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
 
 _PASSES = 9
 _WITH_REVERSAL = computed(resolved=True)
-_NEAR_ZERO = 1e-3  # entropy per observed event, below which the tolerance is absolute
+_NEAR_ZERO = 1e-3  # below this entropy for each observed event, the tolerance is absolute
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def integrate_once(
     sample = sample_smooth if network.switches is None else sample_switched
     wanted = Wanted(network.graph, network.description.level_of, quantities)
     result = add_up(network, sample(network, resolution, wanted.resolved, budget), wanted, budget)
-    if wanted.counts:
+    if wanted.needs_phi:
         moments = variances_and_responses(network, resolution, budget).tolist()
         for quantity, by_edge in zip(("variances", "responses"), moments, strict=True):
             result.values.update(zip(wanted.names(quantity), by_edge, strict=False))

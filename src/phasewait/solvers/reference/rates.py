@@ -8,7 +8,7 @@ from phasewait.model.network import Network
 from phasewait.solvers.reference.effort import check_memory
 from phasewait.support.arrays import Floats
 
-_TERMS = 8  # of the polynomial on each panel of a table
+_TERMS = 8  # coefficients of the polynomial on each panel of `tabulate_rates`
 
 
 def piece_edges(network: Network) -> Floats:

@@ -22,7 +22,7 @@ from phasewait.theory import (
     sigma_pk,
 )
 
-BLOCK = 500_000  # numbers in a block of waits: many for NumPy's sake, few for the cache's
+BLOCK = 500_000  # numbers in a block of waits: enough to keep NumPy busy, yet fit for the cache
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Pass:
-    """The results of one pass, with the mean rate of events and the share of waits unaccounted."""
+    """The results of one pass, with the mean rate of events. `lost` is |1 − the norm of ψ|."""
 
     values: dict[str, float]
     event_rate: float
@@ -81,7 +81,7 @@ def add_up(network: Network, samples: Samples, wanted: Wanted, budget: Budget) -
         traffic.update(zip(names, (events[0::2] + events[1::2]).tolist(), strict=True))
 
     total = events.sum()
-    if wanted.waits:
+    if wanted.needs_waits:
         resolved, averaged, of_levels, total = _sum_waits(network, samples, wanted, budget)
         values |= {"sigma_psi_resolved": resolved, "sigma_psi_averaged": averaged}
         values["sigma_lumped"] = sigma_lumped(of_levels, values["sigma_n"])

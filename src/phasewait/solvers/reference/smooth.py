@@ -13,7 +13,7 @@ from phasewait.solvers.reference.rates import fastest_escape
 from phasewait.solvers.reference.samples import BLOCK, Samples, event_rates, observed_rates
 from phasewait.support.arrays import Floats
 
-_PHASES_PER_PANEL = 16  # what is sharp in the phase is about as sharp in the waiting time
+_PHASES_PER_PANEL = 16  # a panel of waits spans so many phases, as ψ varies alike in both
 
 
 def sample_smooth(
@@ -22,10 +22,10 @@ def sample_smooth(
     """The trapezoid rule in the phase, and Gauss panels in the waiting time."""
     grid = _Grid(network, resolution, budget)
     count, occupations = len(grid.phases), grid.occupations()
-    openings = event_rates(network, grid.phases, occupations) / count
+    start_rates = event_rates(network, grid.phases, occupations) / count
 
     def waits() -> Iterator[Floats]:
-        yield from _waits(openings, *grid.first_period(resolved), network, resolution)
+        yield from _waits(start_rates, *grid.first_period(resolved), network, resolution)
 
     return Samples(grid.phases, np.full(count, 1 / count), occupations, waits())
 
@@ -42,7 +42,7 @@ def guess_phases_smooth(network: Network, rough: Resolution, budget: Budget) -> 
 
 
 class _Grid:
-    """Equally spaced phases. Each initial value problem covers one of the period's `links`.
+    """Equally spaced phases. The period has `links` equal parts, each one initial value problem.
 
     Constant rates have every period, so they get a short one, with a single phase.
     """
@@ -85,15 +85,15 @@ class _Grid:
         for link, (nodes, weights) in enumerate(rules):
             later = np.roll(np.arange(len(self.phases)), -link * self._stride)
             ends = self.phases[later] + self._span * nodes[:, None]
-            closings = observed_rates(network, ends) * self._span * weights[:, None, None]
+            end_rates = observed_rates(network, ends) * self._span * weights[:, None, None]
             reached = so_far[:, None] @ columns[:, fractions.searchsorted(nodes)[:, None], later]
-            densities.append(np.moveaxis(reached[..., :-1, :] * closings[..., None, :], 1, 3))
+            densities.append(np.moveaxis(reached[..., :-1, :] * end_rates[..., None, :], 1, 3))
             so_far = so_far @ across[:, later]
         return so_far, np.concatenate(densities, axis=3)
 
 
 def _waits(
-    openings: Floats, monodromy: Floats, tails: Floats, network: Network, resolution: Resolution
+    start_rates: Floats, monodromy: Floats, tails: Floats, network: Network, resolution: Resolution
 ) -> Iterator[Floats]:
     """Blocks (D, N, m, τ, I, J), from P(t0, t0 + m·period + τ) = M(t0)^m P(t0, t0 + τ)."""
     entered = network.graph.targets[network.graph.observed]
@@ -106,7 +106,7 @@ def _waits(
     ]
     powers = whole_periods(monodromy, resolution)
     while rows := [power[..., entered, :-1] for power in islice(powers, 1 + at_once // waits)]:
-        heads = np.stack(rows, axis=2) * openings[:, None, :, None]
+        heads = np.stack(rows, axis=2) * start_rates[:, None, :, None]
         for part in parts:
             block = heads.reshape(protocols, count, -1, states) @ part.reshape(*part.shape[:3], -1)
             yield block.reshape(*heads.shape[:-1], -1, transitions).swapaxes(-2, -3)

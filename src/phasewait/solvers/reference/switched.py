@@ -190,14 +190,17 @@ def _blocks(
     first, last = cells.locate(starts)[0], cells.locate(ends)[0]
     lap = cells.count * wraps.astype(int)
 
-    openings = event_rates(network, starts, cells.occupations(starts)) * shares[:, None]
-    openings, closings = openings[:, None, :, None], observed_rates(network, ends)[:, None, None]
-    heads = openings * cells.to_cell_end(starts)
-    tails = closings * cells.from_cell_start(ends)
+    start_rates = event_rates(network, starts, cells.occupations(starts)) * shares[:, None]
+    start_rates, end_rates = (
+        start_rates[:, None, :, None],
+        observed_rates(network, ends)[:, None, None],
+    )
+    heads = start_rates * cells.to_cell_end(starts)
+    tails = end_rates * cells.from_cell_start(ends)
 
     block = heads @ cells.across[first + 1, lap + last] @ tails
     near = first == lap + last
-    block[near] = openings[near] * cells.within_cell(starts[near], waits[near]) * closings[near]
+    block[near] = start_rates[near] * cells.within_cell(starts[near], waits[near]) * end_rates[near]
     yield block.reshape(*grid, *block.shape[1:]).swapaxes(0, 2)[:protocols]
 
     heads = (heads @ cells.across[first + 1, lap + cells.count]).swapaxes(0, 1)[:protocols]

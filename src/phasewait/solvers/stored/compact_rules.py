@@ -1,8 +1,8 @@
 """Quadrature rules with few points, for axes that are stored.
 
 The solvers spend points freely, since they keep only sums. Here every point costs disk space, so
-each panel gets the lowest order that will do. That takes many trials, which `wait_rule` saves for
-the functions of users, with several times the points.
+each panel gets the lowest order that will do. That takes many trials. `wait_rule`, which serves
+the functions of users, does without them, and so has several times the points.
 """
 
 from collections.abc import Callable, Iterable
@@ -21,7 +21,7 @@ _TERMS = (2, 4, 6, 8, 10, 12, 14)  # even, since an odd rule is hardly better th
 
 
 @dataclass(frozen=True)
-class Panel:
+class TimePanel:
     """The times τ + mT, for τ from `low` to `high` and `periods` values of m from `first` on.
 
     The rule is a product: a Gauss rule of `points` in τ, and one for sums, of `terms`, in m. So a
@@ -44,9 +44,9 @@ class Panel:
         times, weights = gauss_panels(np.array([self.low, self.high]), self.points)
         return times[0], weights[0]
 
-    def in_first_period(self) -> "Panel":
+    def in_first_period(self) -> "TimePanel":
         """The panel of the same τ, for m = 0."""
-        return Panel(self.low, self.high, points=self.points)
+        return TimePanel(self.low, self.high, points=self.points)
 
     def counts(self) -> tuple[list[int], Floats]:
         """The values of m, and their weights."""
@@ -59,7 +59,7 @@ class Panel:
         times = np.add.outer(np.array(counts, dtype=float) * period, within)
         return times.ravel(), np.outer(count_weights, weights).ravel()
 
-    def refinements(self) -> list[tuple["Panel", list["Panel"]]]:
+    def refinements(self) -> list[tuple["TimePanel", list["TimePanel"]]]:
         """For τ and for m: the panel of the next order, and what replaces this one to refine it."""
         finer = replace(self, points=_POINTS[_POINTS.index(self.points) + 1])
         halves = [
@@ -80,10 +80,10 @@ class Panel:
         return ways
 
 
-def panels_between(edges: Floats, most: int, first: int = 0, periods: int = 1) -> list[Panel]:
+def panels_between(edges: Floats, most: int, first: int = 0, periods: int = 1) -> list[TimePanel]:
     """Panels of the lowest order. Edges are left out evenly if there would be more than `most`."""
     kept = np.linspace(0, len(edges) - 1, min(len(edges), max(most, 1) + 1)).round().astype(int)
-    return [Panel(low, high, first, periods) for low, high in pairwise(edges[kept].tolist())]
+    return [TimePanel(low, high, first, periods) for low, high in pairwise(edges[kept].tolist())]
 
 
 class CompactRule:
@@ -92,13 +92,15 @@ class CompactRule:
     `integrate` gives the integrals of those functions over one panel, by the panel's own rule.
     """
 
-    def __init__(self, panels: Iterable[Panel], integrate: Callable[[Panel], Floats]) -> None:
+    def __init__(
+        self, panels: Iterable[TimePanel], integrate: Callable[[TimePanel], Floats]
+    ) -> None:
         self._integrate = integrate
-        self._integrals: dict[Panel, Floats] = {}
+        self._integrals: dict[TimePanel, Floats] = {}
         self._errors = {panel: self._errors_of(panel) for panel in panels}
 
     @property
-    def panels(self) -> list[Panel]:
+    def panels(self) -> list[TimePanel]:
         return list(self._errors)
 
     @property
@@ -124,7 +126,7 @@ class CompactRule:
             self._errors |= {new: self._errors_of(new) for new in replacements}
             size += sum(new.size for new in replacements) - panel.size
 
-    def _errors_of(self, panel: Panel) -> Floats:
+    def _errors_of(self, panel: TimePanel) -> Floats:
         """How far the next order in τ, and that in m, lie from the panel's own; (way, function)."""
         orders = [panel, *(finer for finer, _ in panel.refinements())]
         for order in orders:

@@ -14,7 +14,7 @@ from phasewait import theory
 from phasewait.solvers.general.breakpoints import Breakpoints
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
 from phasewait.solvers.quadrature import gauss_panels, graded
-from phasewait.solvers.stored.compact_rules import CompactRule, Panel
+from phasewait.solvers.stored.compact_rules import CompactRule, TimePanel
 from phasewait.solvers.stored.sampled import Distributions
 from phasewait.solvers.stored.sampled_state import ROUNDING
 from phasewait.solvers.waiting_times import PANEL_RATIO
@@ -24,13 +24,13 @@ from phasewait.support.errors import warn
 Arrays = dict[str, Floats]
 ByPeriod = Callable[[list[int]], Floats]
 
-MOST_ENTRIES = 2**24  # of one array: 128 MB
+MOST_ENTRIES = 2**24  # of one array on moving points: 128 MB
 _POINTS = (4, 5, 6, 8, 11)  # on each panel of phases; they are tried in turn
 _ORDER = 4  # of the `Breakpoints`. Finer panels beside a switch would only cost disk space
 
 
 def with_moving_rules(
-    samples: Distributions, waits: DrivenWaits, panels: list[Panel], accuracy: float
+    samples: Distributions, waits: DrivenWaits, panels: list[TimePanel], accuracy: float
 ) -> Distributions:
     """Add both rules, and ψ on them. `panels` are those of the axis `wait`."""
     breakpoints = Breakpoints(waits.network, waits.cells, _ORDER)
@@ -48,7 +48,7 @@ def _with_moving_phases(
     samples: Distributions,
     waits: DrivenWaits,
     breakpoints: Breakpoints,
-    panels: list[Panel],
+    panels: list[TimePanel],
     accuracy: float,
 ) -> Distributions:
     """The fewest phases that give the stored Ψ (eq. 5) and σ̂_ψ (eq. 13); (point, wait, ...)."""
@@ -59,7 +59,7 @@ def _with_moving_phases(
     allowed = accuracy * abs(wait_weights @ resolved) + ROUNDING * mean_rates.sum()
 
     @lru_cache(maxsize=32)  # panels of all periods share their τ
-    def on_panel(where: Panel, points: int) -> Callable[[list[int]], Arrays]:
+    def on_panel(where: TimePanel, points: int) -> Callable[[list[int]], Arrays]:
         within = where.within()[0]
         rule = gauss_panels(breakpoints.of_starts(within), points)
         starts, weights = (array.reshape(len(within), -1).T for array in rule)
@@ -101,7 +101,7 @@ def _with_moving_waits(
 ) -> Distributions:
     """Waits that give each ∫ ψ dt, and the mean wait, from each phase; (phase, point, ...).
 
-    A phase's waits τ + mT are cut wherever their end passes a breakpoint. A `Panel` from 0 to 1
+    A phase's waits τ + mT are cut wherever their end passes a breakpoint. A `TimePanel` from 0 to 1
     gives the points within each of those pieces of τ, and the values of m.
     """
     phases, period = samples.axes["phase"][:, None], waits.cells.period
@@ -111,37 +111,37 @@ def _with_moving_waits(
     mean_wait = 1 / waits.mean_event_rates.sum()
 
     @cache
-    def in_first_period(where: Panel) -> tuple[Floats, Floats, ByPeriod]:
+    def in_first_period(where: TimePanel) -> tuple[Floats, Floats, ByPeriod]:
         (shares, weights), widths = where.within(), np.diff(edges, axis=1)
         within = (edges[:, :-1] + widths * shares).reshape(len(phases), -1)
         by_period = psi_by_period(waits, within, phases + 0 * within, reverse=False)
         return within, (widths * weights).reshape(within.shape), by_period
 
-    def on_panel(panel: Panel) -> tuple[Floats, Floats, Floats]:
+    def on_panel(panel: TimePanel) -> tuple[Floats, Floats, Floats]:
         within, weights, by_period = in_first_period(panel.in_first_period())
         counts, count_weights = panel.counts()
         times = np.hstack([within + count * period for count in counts])
         return times, np.hstack([weights * weight for weight in count_weights]), by_period(counts)
 
-    def integrals(panel: Panel) -> Floats:
+    def integrals(panel: TimePanel) -> Floats:
         times, weights, psi = on_panel(panel)
         moments = np.array([weights, weights * times / mean_wait])
         return np.einsum("mpw,pwij->mpij", moments, psi).ravel()
 
     most = MOST_ENTRIES // (edges.size * len(waits.left) ** 2)
     octaves = 2 ** np.arange(len(waits.time_scales().survivals), dtype=object)
-    panels = [Panel(0, 1), *(Panel(0, 1, periods, periods) for periods in octaves)]
+    panels = [TimePanel(0, 1), *(TimePanel(0, 1, periods, periods) for periods in octaves)]
     if sum(panel.size for panel in panels) > most:
         return samples
     rule = CompactRule(panels, integrals)
     rule.refine(lambda values: accuracy * np.maximum(values, 1), most)
     parts = map(on_panel, sorted(rule.panels, key=lambda panel: panel.first))
     times, weights, psi = map(np.hstack, zip(*parts, strict=True))
-    defect = np.abs(np.einsum("pw,pwij->pi", weights, psi) - 1).max()
+    norm_error = np.abs(np.einsum("pw,pwij->pi", weights, psi) - 1).max()
     arrays = {"moving_waits": times, "moving_wait_weights": weights, "psi_at_moving_waits": psi}
     errors = {
         "moving_waits": 0.0,
-        "moving_wait_weights": float(max(defect, rule.errors[: psi[:, 0].size].max())),
+        "moving_wait_weights": float(max(norm_error, rule.errors[: psi[:, 0].size].max())),
         "psi_at_moving_waits": samples.errors["psi"],
     }
     axes = samples.axes | {"wait_point": np.arange(times.shape[1])}

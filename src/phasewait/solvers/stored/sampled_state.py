@@ -9,7 +9,7 @@ from phasewait.model.network import Network
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
 from phasewait.solvers.general.steady_waiting_times import SteadyWaits
 from phasewait.solvers.quadrature import Rule
-from phasewait.solvers.stored.compact_rules import CompactRule, Panel, panels_between
+from phasewait.solvers.stored.compact_rules import CompactRule, TimePanel, panels_between
 from phasewait.solvers.stored.sampled import Distributions, period_means
 from phasewait.support.arrays import Floats
 
@@ -17,7 +17,7 @@ Waits = DrivenWaits | SteadyWaits
 
 MOST_ENTRIES = 2**22  # of one stored array: 32 MB
 ROUNDING = 1e-14  # what rounding leaves in a sum, relative to the size of its terms
-_GOLDEN = 0.38  # a wait of this share of the period is in step with no low harmonic
+_TEST_WAIT = 0.38  # a share of the period that is no simple fraction, to test a rule at
 # Evenly spaced phases are prime in number, so that they alias no low multiple of a harmonic.
 _EVEN_COUNTS = (19, 23, 29, 37, 43, 53, 67, 83, 101, 127, 157, 199, 251)
 MOST_PHASES = 5000  # of a rule that is not stored
@@ -84,11 +84,11 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
         started = weights * state["event_rates"].T
         parts = [started.sum(axis=1), weights @ state["occupations"]]
         parts.append(np.array(list(period_means(graph, state).values())))
-        for wait in (0, _GOLDEN * period) if smooth else ():
+        for wait in (0, _TEST_WAIT * period) if smooth else ():
             parts.append((started @ network.observed_rates(phases + wait).T).ravel())
         return np.concatenate(parts)
 
-    def over_panel(panel: Panel) -> Floats:
+    def over_panel(panel: TimePanel) -> Floats:
         phases, weights = panel.rule()
         return means(phases, weights / period)
 
@@ -96,7 +96,7 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
         # The margin is for eq. 14, whose terms cancel, and for the propagator within eq. 5.
         return accuracy / 10 * values + ROUNDING**2 * values[: len(graph.transitions)].sum()
 
-    def as_rule(panels: list[Panel]) -> Rule:
+    def as_rule(panels: list[TimePanel]) -> Rule:
         phases, weights = np.hstack([panel.rule() for panel in sorted(panels, key=lambda p: p.low)])
         return phases, weights / period
 

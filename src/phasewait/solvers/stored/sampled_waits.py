@@ -9,15 +9,15 @@ from phasewait import theory
 from phasewait.model.network import Network
 from phasewait.solvers.general.driven_waiting_times import DrivenWaits
 from phasewait.solvers.quadrature import gauss_panels
-from phasewait.solvers.stored.compact_rules import CompactRule, Panel, panels_between
+from phasewait.solvers.stored.compact_rules import CompactRule, TimePanel, panels_between
 from phasewait.solvers.stored.moving_rules import psi_by_period, with_moving_rules
 from phasewait.solvers.stored.sampled import AXES, Distributions, integrals_over_waits
 from phasewait.solvers.stored.sampled_state import MOST_ENTRIES, ROUNDING, Waits, distance
 from phasewait.support.arrays import Floats
 
 _DENSITIES = ("psi", "psi_reversed", "psi_of_reversed_path")
-_USUAL_ENTRIES = 2**18  # of one array. It grows beyond this only for the sake of Ψ.
-_PROBES = 16  # the waits at which a second solution measures the errors
+_USUAL_ENTRIES = 2**18  # an array grows beyond this size only if the sums over Ψ need it
+_TEST_WAITS = 16  # the waits at which a second solution measures the errors
 
 
 def sample_waits(
@@ -70,8 +70,8 @@ class _Sampler:
         """Whether Ψ is normalised, and gives eq. 14, to this relative error."""
         value = integrals_over_waits(samples.arrays)["sigma_psi_averaged"]
         allowed = accuracy * abs(value) + 100 * ROUNDING * self.mean_event_rates.sum()
-        defect = _defect(samples.arrays["wait_weights"], samples.arrays["psi_averaged"])
-        return samples.errors["sigma_psi_averaged"] <= allowed and defect <= accuracy
+        norm_error = _norm_error(samples.arrays["wait_weights"], samples.arrays["psi_averaged"])
+        return samples.errors["sigma_psi_averaged"] <= allowed and norm_error <= accuracy
 
     def _choose_waits(self, accuracy: float) -> CompactRule:
         """Refine first for the sums over Ψ. Then, while the arrays are small, for those over ψ."""
@@ -96,7 +96,7 @@ class _Sampler:
             rule.refine(tolerance, min(most, _USUAL_ENTRIES // entries_per_wait))
         return rule
 
-    def _test_integrals(self, panel: Panel) -> Floats:
+    def _test_integrals(self, panel: TimePanel) -> Floats:
         """Eqs. 13 and 14, the mean wait times the rate of events, each ∫ Ψ, and each Σ_J ∫ ψ."""
         arrays = self.state.arrays | self._on_panel(panel, ("psi", "psi_of_reversed_path"))
         times, weights = panel.rule(self.period)
@@ -109,7 +109,7 @@ class _Sampler:
             np.einsum("w,pwij->pi", weights, arrays["psi"]).ravel(),
         ]
 
-    def _first_panels(self, most_points: int) -> list[Panel]:
+    def _first_panels(self, most_points: int) -> list[TimePanel]:
         """Panels that grow fourfold from the fastest jump, and then octaves of periods."""
         edges, later, _, survivals = self.waits.time_scales()
         octaves = len(survivals)
@@ -121,7 +121,7 @@ class _Sampler:
             panels += panels_between(later, most, periods, periods)
         return panels
 
-    def _on_panel(self, panel: Panel, densities: tuple[str, ...]) -> dict[str, Floats]:
+    def _on_panel(self, panel: TimePanel, densities: tuple[str, ...]) -> dict[str, Floats]:
         counts, where = panel.counts()[0], panel.in_first_period()
         arrays = {name: self._by_period(name, where)(counts) for name in densities}
         if self.own_phases:
@@ -134,7 +134,7 @@ class _Sampler:
             )
         return arrays | {"psi_averaged": averaged, "wait_weights": panel.rule()[1]}
 
-    def _density_by_period(self, name: str, panel: Panel) -> Callable[[list[int]], Floats]:
+    def _density_by_period(self, name: str, panel: TimePanel) -> Callable[[list[int]], Floats]:
         """A density at the waits τ + mT, for the panel's τ, as a function of a list of m."""
         waits, within = self.waits, panel.within()[0]
         if not isinstance(waits, DrivenWaits):
@@ -152,21 +152,25 @@ class _Sampler:
     ) -> dict[str, float]:
         """The errors of the rule in the wait, plus what a second solution finds at a few waits."""
         weights, averaged = arrays["wait_weights"], arrays["psi_averaged"]
-        probes, shares = _probes(np.abs(weights) * (averaged.sum(axis=2) @ self.mean_event_rates))
+        tested, shares = _test_waits(
+            np.abs(weights) * (averaged.sum(axis=2) @ self.mean_event_rates)
+        )
         errors = {
             name: distance(
-                arrays[name][:, probes], _density(check, name, times[probes], self.phases)
+                arrays[name][:, tested], _density(check, name, times[tested], self.phases)
             )
             for name in _DENSITIES
         }
-        again = check.psi_averaged(times[probes])
-        errors["psi_averaged"] = distance(averaged[probes], again)
-        defect = _defect(weights, averaged)
-        errors["wait_weights"] = max(defect, _defect(weights, arrays["psi"]), *rule.errors[3:])
+        again = check.psi_averaged(times[tested])
+        errors["psi_averaged"] = distance(averaged[tested], again)
+        norm_error = _norm_error(weights, averaged)
+        errors["wait_weights"] = max(
+            norm_error, _norm_error(weights, arrays["psi"]), *rule.errors[3:]
+        )
 
         misses = []  # of eqs. 13 and 14, at each probe
-        for probe, averaged_again in zip(probes, again, strict=True):
-            here = slice(probe, probe + 1)
+        for wait, averaged_again in zip(tested, again, strict=True):
+            here = slice(wait, wait + 1)
             stored = {name: arrays[name][:, here] for name in _DENSITIES}
             stored |= {name: x[here] for name, x in arrays.items() if AXES[name][0] == "wait"}
             second = self._on_own_phases(check, times[here])
@@ -175,9 +179,9 @@ class _Sampler:
             misses.append([abs(found[name] - expected[name]) for name in found])
         if self.own_phases:
             errors["resolved_by_wait"] = float(
-                np.abs(np.array(misses)[:, 0] / weights[probes]).max()
+                np.abs(np.array(misses)[:, 0] / weights[tested]).max()
             )
-        totals = rule.errors[:2] + shares @ np.array(misses) + defect * np.abs(rule.values[:2])
+        totals = rule.errors[:2] + shares @ np.array(misses) + norm_error * np.abs(rule.values[:2])
         totals += ROUNDING * (np.abs(rule.values[:2]) + self.mean_event_rates.sum())
         names = ("sigma_psi_resolved", "sigma_psi_averaged")
         return errors | dict(zip(names, totals.tolist(), strict=True))
@@ -193,16 +197,16 @@ class _Sampler:
         return arrays | {"phase_weights": weights, "event_rates": waits.event_rates(phases)}
 
 
-def _defect(wait_weights: Floats, density: Floats) -> float:
+def _norm_error(wait_weights: Floats, density: Floats) -> float:
     """How far Σ_J ∫ dt of ψ or Ψ lies from 1. A peak that all orders missed shows up here."""
     return float(np.abs(wait_weights @ density.sum(axis=-1) - 1).max())
 
 
-def _probes(probabilities: Floats) -> tuple[np.ndarray, Floats]:
+def _test_waits(probabilities: Floats) -> tuple[np.ndarray, Floats]:
     """A few waits, the likely ones by preference, and for how many waits each of them stands."""
     chances = 0.75 * probabilities / probabilities.sum() + 0.25 / len(probabilities)
-    probes = np.searchsorted(np.cumsum(chances), (np.arange(_PROBES) + 0.5) / _PROBES)
-    return probes, 1 / (_PROBES * chances[probes])
+    tested = np.searchsorted(np.cumsum(chances), (np.arange(_TEST_WAITS) + 0.5) / _TEST_WAITS)
+    return tested, 1 / (_TEST_WAITS * chances[tested])
 
 
 def _density(waits: Waits, name: str, times: Floats, phases: Floats) -> Floats:

@@ -14,12 +14,12 @@ from phasewait.model.family import Batch
 from phasewait.solvers.compiled.lane_arrays import whole_blocks
 from phasewait.solvers.compiled.lanes import WIDTH
 from phasewait.solvers.compiled.layout import lay_out
-from phasewait.solvers.compiled.plateaus import plateau_blocks
 from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joined, refine
 from phasewait.solvers.compiled.sharpness import samples_needed
-from phasewait.solvers.compiled.switched.ramps import ramp_blocks
+from phasewait.solvers.compiled.switched.constant_stretch import constant_stretches
 from phasewait.solvers.compiled.switched.stretch_block import Stretch, StretchBlock
 from phasewait.solvers.compiled.switched.stretch_sums import StretchSums, state_points
+from phasewait.solvers.compiled.switched.varying_stretch import varying_stretches
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.state_results import unsolved
 from phasewait.solvers.stretches import SLIVER, inside, kinks, rates_between
@@ -27,35 +27,40 @@ from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, Status
 from phasewait.support.arrays import Floats, Integers
 
-ORDERS = np.array([6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48])  # the Chebyshev points of a `Ramp`
+# The numbers of Chebyshev points that a `VaryingStretch` can have.
+ORDERS = np.array(
+    [6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48]
+)  # the Chebyshev points of a `VaryingStretch`
 
 # What passes one of these limits is left to the general solver.
 _RESOLUTIONS = 5
 _MOST_DOUBLINGS = 30
-_MOST_STRETCH_STATES = 400  # stretches times states, whose square sets the memory
-_MOST_TABLE_ENTRIES = 4_000_000  # of the ramps of one block: 256 MB
+_MOST_STRETCH_STATES = 400  # stretches times states; the memory grows as the square of that
+_MOST_TABLE_ENTRIES = 4_000_000  # in the tables of one block's stretches: 256 MB
 _MOST_WORK = 1e11  # multiplications for one block
 
 # Rules of thumb for eight digits, which were fitted for speed. No error rests on them.
-_PLAIN_POINTS = 7.5  # for a stretch with no layers. Each doubling adds a point at either end
-_GROWTH, _GROWTH_RESOLVED = 1.2, 1.5
-_EXPONENTIALS, _SERIES_PRODUCTS = 6, 5  # for each pair of points; and what a Taylor sum costs
+_PLAIN_POINTS = 7.5  # Gauss points for a stretch with slow rates. Each doubling adds two
+_GROWTH, _GROWTH_RESOLVED = 1.2, 1.5  # of their number at each refinement, without and with σ̂_ψ
+_EXPONENTIALS = 6  # matrix exponentials for each wait and start
+_SERIES_PRODUCTS = 5  # a Taylor sum costs as much as so many matrix products
 
-_WIDEST_GAP = np.pi / 2  # between Chebyshev points, over that between as many even ones
+_WIDEST_GAP = np.pi / 2  # the widest gap between Chebyshev points, in units of their mean gap
 _MAGNUS_HALVINGS = 3  # from half of the shortest mean dwell to a sixteenth, for a Magnus step
 
 
 def solve_switched(
-    batch: Batch, times: Floats, ramps: bool, rtol: float, wanted: Wanted
+    batch: Batch, times: Floats, varying: bool, rtol: float, wanted: Wanted
 ) -> Results:
     """Refine all rules and tables until two successive results agree.
 
-    `times` is from `find_stretches`, by which all networks have `ramps`, or all have plateaus.
+    `times` is from `find_stretches`. On their stretches, the rates of all networks are `varying`,
+    or else all are constant.
     """
     layout, count = lay_out(batch.graph), len(times) - 1
     if count * layout.states > _MOST_STRETCH_STATES:
         return unsolved((len(batch),), Status.UNRESOLVED)
-    doublings, degrees = _survey(batch, times, ramps, rtol)
+    doublings, degrees = _doublings_and_degrees(batch, times, varying, rtol)
 
     intervals = np.count_nonzero(np.diff(kinks(times), axis=0) > SLIVER * times[-1], axis=0)
     resolutions = np.zeros(len(batch), dtype=np.int64)
@@ -64,36 +69,38 @@ def solve_switched(
         products = _EXPONENTIALS * points**2.0 * (doublings + _SERIES_PRODUCTS)
         work = count * intervals * products * wanted.matrix_size**3
         feasible = (work < _MOST_WORK) & (doublings <= _MOST_DOUBLINGS)
-        if wanted.counts:
+        if wanted.needs_phi:
             feasible &= count * state_points(points) * wanted.matrix_size**2 < _MOST_TABLE_ENTRIES
-        if ramps:
+        if varying:
             order, octaves = _table_size(doublings, degrees, refinement)
             vectors = count * (1 + wanted.resolved) * octaves * order**2 * len(layout.boundary)
             feasible &= (order > 0) & (vectors * layout.states < _MOST_TABLE_ENTRIES)
         resolutions += feasible
 
     def terms_of(rows: Integers, effort: Effort) -> Terms:
-        def solve(group: Integers, key: list[int]) -> Terms:
+        def solve(group: Integers, group_doublings: int, degree: int) -> Terms:
             padded = rows[whole_blocks(group)]
-            return _terms(batch.take(padded), times[:, padded], key[0], key[1], effort)
+            return _terms(batch.take(padded), times[:, padded], group_doublings, degree, effort)
 
         return by_group(np.array([doublings[rows], degrees[rows]]), solve)
 
     return refine(resolutions, terms_of, rtol, wanted)
 
 
-def _survey(batch: Batch, times: Floats, ramps: bool, rtol: float) -> tuple[Integers, Integers]:
+def _doublings_and_degrees(
+    batch: Batch, times: Floats, varying: bool, rtol: float
+) -> tuple[Integers, Integers]:
     """How fast the rates of each network are, and how much they vary.
 
     So many doublings lead from half of the shortest mean dwell, or less, to a whole stretch. The
     degree is the first of `ORDERS` that fits the rates to `rtol`, and between whose points no
-    pulse can hide. It is 0 for plateaus.
+    pulse can hide. It is 0 for constant rates.
     """
-    probes = chebyshev.chebpts1(ORDERS[-1] if ramps else 1)
+    probes = chebyshev.chebpts1(ORDERS[-1] if varying else 1)
     rates = rates_between(batch, times[:-1], times[1:], (probes[:, None, None] + 1) / 2)
     jumps = (lay_out(batch.graph).exit_rates(rates) * np.diff(times, axis=0)).max(axis=(0, 1, 2))
     doublings = np.clip(np.frexp(2 * jumps)[1], 1, _MOST_DOUBLINGS + 1)
-    if not ramps:
+    if not varying:
         return doublings, np.zeros(len(batch), dtype=np.int64)
     basis = chebyshev.chebvander(probes, len(probes) - 1)
     series = np.abs(np.einsum("pd,jpsn->djsn", basis, rates))
@@ -117,7 +124,7 @@ def _rule_size(doublings: Integers, degrees: Integers, effort: Effort) -> Intege
 def _table_size(
     doublings: Integers, degrees: Integers, refinement: int
 ) -> tuple[Integers, Integers]:
-    """The order of a `Ramp`, which is 0 if none is left, and its octaves.
+    """The order of a `VaryingStretch`, which is 0 if none is left, and its octaves.
 
     U multiplies the rates, and so starts one order above them. Its Magnus step must be short
     against both a dwell and the changes of the rates.
@@ -129,15 +136,15 @@ def _table_size(
 
 
 def _terms(batch: Batch, times: Floats, doublings: int, degree: int, effort: Effort) -> Terms:
-    """The terms of whole blocks of networks that share their `_survey`."""
-    protocols = effort.wanted.waits + effort.resolved
-    survey = (np.array(doublings), np.array(degree))
+    """The terms of whole blocks of networks that share their `_doublings_and_degrees`."""
+    protocols = effort.wanted.needs_waits + effort.resolved
+    speed = (np.array(doublings), np.array(degree))
     blocks: Iterator[Sequence[Stretch]]
     if degree:
-        order, octaves = map(int, _table_size(*survey, effort.refinement))
-        blocks = ramp_blocks(batch, times, order, octaves, protocols)
+        order, octaves = map(int, _table_size(*speed, effort.refinement))
+        blocks = varying_stretches(batch, times, order, octaves, protocols)
     else:
-        blocks = plateau_blocks(batch, times, doublings, protocols)
-    sums = StretchSums(lay_out(batch.graph), int(_rule_size(*survey, effort)), doublings, effort)
+        blocks = constant_stretches(batch, times, doublings, protocols)
+    sums = StretchSums(lay_out(batch.graph), int(_rule_size(*speed, effort)), doublings, effort)
     by_block = np.split(times, len(batch) // WIDTH, axis=1)
     return joined([sums.terms(block) for block in map(StretchBlock, by_block, blocks)])

@@ -12,7 +12,7 @@ from phasewait.support.arrays import Flags, Floats, Integers
 
 
 class Stretch(Protocol):
-    """The time between two switches: a `Plateau` or a `Ramp`.
+    """The time between two switches: a `ConstantStretch` or a `VaryingStretch`.
 
     Times are shares of its length, in arrays (time,). Vectors of U go into `out` (protocol, time,
     boundary state, state). For protocol 1, the transpose of Ũ stands in the place of U, so that

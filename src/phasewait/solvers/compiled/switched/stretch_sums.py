@@ -3,14 +3,13 @@
 import numpy as np
 
 from phasewait.solvers.compiled.averaged import AveragedSums
-from phasewait.solvers.compiled.fluxes import fluxes_through
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH
 from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
 from phasewait.solvers.compiled.periods import PowerSeries, WeightedMatrices
 from phasewait.solvers.compiled.refinement import Effort, Terms, further_terms, state_terms
 from phasewait.solvers.compiled.resolved import add_last_mode, lump
-from phasewait.solvers.compiled.rules import on_circle
+from phasewait.solvers.compiled.rules import with_harmonic
 from phasewait.solvers.compiled.state import sum_state
 from phasewait.solvers.compiled.switched.stretch_block import StretchBlock
 from phasewait.solvers.compiled.switched.stretch_waits import (
@@ -21,20 +20,24 @@ from phasewait.solvers.compiled.switched.stretch_waits import (
     sum_resolved,
     surround,
 )
+from phasewait.solvers.compiled.wait_fluxes import fluxes_through
 from phasewait.solvers.counting import periodic_phi
 from phasewait.solvers.quadrature import graded_gauss
 from phasewait.support.arrays import Floats
 from phasewait.theory import Index
 
-_ENTRIES_AT_ONCE = 20_000  # of the vectors at one end of the waits: they stay in the cache
+_ENTRIES_AT_ONCE = 20_000  # so many vector entries at each end of the waits fit into the cache
 
-# The sum over periods comes before any result is known, so it may misplace only this share of
-# rtol, and a further factor less at each refinement.
+# The sum over periods is cut off before any result is known. So its `tail_error` may be only this
+# share of rtol, which shrinks by the second factor at each refinement.
 _TAIL_SHARE, _TAIL_FACTOR = 1e-6, 1e-3
 
-_LAYER_STEPS = 8  # δ, in which the fastest mode decays. Every two refinements halve the layer
-# A flux that a switch raises r-fold has a logarithm that is steep r times sooner. The rule for the
-# state has only one axis, so it can afford to follow that far, and 4 times further each time.
+# After a switch, the fastest mode decays within so many steps δ. The Gauss points crowd into that
+# boundary layer, and every two refinements halve the width that they resolve.
+_LAYER_STEPS = 8
+# If a switch raises a flux r-fold, its logarithm changes within a layer that is r times thinner.
+# The rule for the periodic state is cheap, so it resolves r = 256, and 4 times more at each
+# refinement. For that it has 40 further points.
 _STEEPEST_JUMP, _STATE_POINTS = 256, 40
 
 
@@ -56,21 +59,21 @@ class StretchSums:
         self.points, self.weights = graded_gauss(points, layer)
         steepest = layer / (_STEEPEST_JUMP * 4**effort.refinement)
         self.state_rule = graded_gauss(state_points(points), steepest)
-        self.nodes = on_circle(self.weights, self.points)
+        self.nodes = with_harmonic(self.weights, self.points)
         self.observed, self.transitions = layout.transitions[:, JUMP], layout.transitions.copy()
         for end in (ENTERED, LEFT):
             self.transitions[:, end] = np.searchsorted(layout.boundary, layout.transitions[:, end])
 
         states, pairs, protocols = layout.states, len(layout.pairs), 1 + effort.resolved
         boundary = len(layout.boundary)
-        self.state_sums = empty(states + len(layout.sources) + len(layout.lumped))
+        self.state_sums = empty(states + len(layout.sources) + len(layout.lumped_edges))
         self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
         self.series = PowerSeries(layout, protocols, effort.per_octave)
         self.middles, self.spare = empty(*self.series.powers.shape), empty(states, states)
         self.factors = empty(2, len(self.observed), states, points)
         self.carried = empty(protocols, boundary, states)
         self.first, self.later = empty(1, points, pairs), empty(len(self.middles), points, pairs)
-        # σ̂_ψ by first state, and ΣΦ in the first middle, for the first period and the later ones.
+        # For the first period and for the later ones: the two outputs of `sum_resolved`.
         self.first_resolved, self.later_resolved = empty(2, 2, boundary)
         self.identity = np.eye(states)[layout.boundary, :, None]
 
@@ -84,7 +87,7 @@ class StretchSums:
         series, effort = self.series, self.effort
         self.first_resolved.numbers[...] = self.later_resolved.numbers[...] = 0
         terms = self._state(block)
-        if not effort.wanted.waits:
+        if not effort.wanted.needs_waits:
             return terms
         series.monodromy.numbers[...] = block.span(0, block.count).numbers
         series.tolerance[0] = _TAIL_SHARE * effort.rtol * _TAIL_FACTOR**effort.refinement
@@ -93,18 +96,20 @@ class StretchSums:
         self.averaged.clear()
         for low, width in block.between_kinks():
             self._add_interval(block, low + width * self.points[:, None], width, rows)
-        tail = terms["fluxes"][self.observed].sum(axis=0) * series.misplaced.numbers
+        tail = terms["fluxes"][self.observed].sum(axis=0) * series.tail_error.numbers
         terms |= self.averaged.named(self.averaged.sums.numbers.copy())
-        terms |= {"averaged_tail": tail, "products": (block.count / block.period)[None]}
+        terms |= {"sigma_psi_averaged_tail": tail, "products": (block.count / block.period)[None]}
         if effort.resolved:
-            later, masses = self.later_resolved
-            add_last_mode(series.ended, series.powers, self.layout.boundary, masses, later)
+            later, tail_fluxes = self.later_resolved
+            add_last_mode(
+                series.last_power, series.powers, self.layout.boundary, tail_fluxes, later
+            )
             resolved = self.first_resolved.numbers[0] + later.numbers
-            terms |= {"resolved": resolved, "resolved_tail": tail}
+            terms |= {"sigma_psi_resolved": resolved, "sigma_psi_resolved_tail": tail}
         return terms
 
     def _state(self, block: StretchBlock) -> Terms:
-        """The terms of the periodic state. It starts σ̂_ψ with the choices of `lump`."""
+        """The terms of the periodic state. It starts σ̂_ψ with the lumping losses of `lump`."""
         layout, (points, weights) = self.layout, self.state_rule
         elapsed, jumps = LaneArray.of(points[:, None]), np.arange(len(layout.sources))
         found = LaneArray.empty(block.count, len(points), layout.states)
@@ -117,14 +122,14 @@ class StretchSums:
         occupations = LaneArray.of(np.concatenate(found.numbers).swapaxes(0, 1))
         rates = rates.reshaped(len(jumps), -1)
         fluxes = LaneArray.empty(*rates.shape)
-        sum_state(occupations, rates, layout.sources, layout.lumped, fluxes, self.state_sums)
+        sum_state(occupations, rates, layout.sources, layout.lumped_edges, fluxes, self.state_sums)
         if self.effort.resolved:
             unused = LaneArray.empty(2, len(layout.boundary), rates.shape[1])
-            choices = self.first_resolved[0]
-            lump(rates, fluxes, layout.entering, self.effort.floor, unused, unused, choices)
+            lumping_losses = self.first_resolved[0]
+            lump(rates, fluxes, layout.entering, self.effort.floor, unused, unused, lumping_losses)
         terms, wanted = state_terms(layout, self.state_sums.numbers.copy()), self.effort.wanted
-        if wanted.further:
-            phi = self._phi(block) if wanted.counts else None
+        if wanted.needs_fluxes:
+            phi = self._phi(block) if wanted.needs_phi else None
             terms |= further_terms(wanted, np.moveaxis(fluxes.numbers, 0, -1), phi)
         return terms
 
@@ -154,7 +159,7 @@ class StretchSums:
                     self._correlate(work)
                 self._add(work, chunk, between, 1, self.first, self.first_resolved)
         self.averaged.add(self.first, self.nodes)
-        self.averaged.add_periods(self.later, self.nodes, self.series.weights, 0, rows)
+        self.averaged.add(self.later, self.nodes, self.series.weights, 0, rows)
 
     def _fill_ends(
         self,

@@ -19,7 +19,9 @@ from phasewait.solvers.compiled.rules import STENCIL
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_STEPS_AT_ONCE = 4  # each product waits for the last, so those of several steps take turns
+# Within a step, each matrix product needs the one before. Working on several steps in turn keeps
+# the processor busy meanwhile.
+_STEPS_AT_ONCE = 4
 
 GAUSS_SHARES = 0.5 + 0.15**0.5 * np.array([-1, 0, 1])  # the three Gauss points of a step
 
@@ -38,10 +40,12 @@ _TAYLOR_FACTORS = (
 
 
 @kernel
-def fit_parabolas(rates: LaneArray, duration: LaneArray, stencil: Floats, out: LaneArray) -> None:
+def fit_parabolas(
+    rates: LaneArray, step_length: LaneArray, stencil: Floats, out: LaneArray
+) -> None:
     """Each rate's parabola on each step, times the step's length; (step, jump, 3).
 
-    `rates` (jump, fine step) are `duration[0]` apart, and `stencil` is from `magnus_stencil`. The
+    `rates` (jump, fine step) are `step_length` apart, and `stencil` is from `magnus_stencil`. The
     steps start at evenly spaced samples.
     """
     jumps, samples = rates.shape
@@ -57,9 +61,9 @@ def fit_parabolas(rates: LaneArray, duration: LaneArray, stencil: Floats, out: L
                 value += rate * stencil[0, offset]
                 slope += rate * stencil[1, offset]
                 curvature += rate * stencil[2, offset]
-            out[step, jump, 0] = value * duration[0]
-            out[step, jump, 1] = slope * duration[0]
-            out[step, jump, 2] = curvature * duration[0]
+            out[step, jump, 0] = value * step_length[0]
+            out[step, jump, 1] = slope * step_length[0]
+            out[step, jump, 2] = curvature * step_length[0]
 
 
 def gauss_steps(layout: Layout, exponents: Floats, absorbing: bool) -> LaneArray:
@@ -76,7 +80,7 @@ def gauss_steps(layout: Layout, exponents: Floats, absorbing: bool) -> LaneArray
     parabolas.numbers[:, :, 0] = middle
     parabolas.numbers[:, :, 1] = (late - early) / (2 * offset)
     parabolas.numbers[:, :, 2] = (late - 2 * middle + early) / (2 * offset**2)
-    build_steps(parabolas, layout.places(size, absorbing), step_scratch(size), steps)
+    build_steps(parabolas, layout.generator_indices(size, absorbing), step_scratch(size), steps)
     return steps.reshaped(*exponents.shape[2:-1], size, size)
 
 
@@ -86,10 +90,12 @@ def step_scratch(size: int) -> LaneArray:
 
 
 @kernel
-def build_steps(parabolas: LaneArray, places: Integers, scratch: LaneArray, out: LaneArray) -> None:
+def build_steps(
+    parabolas: LaneArray, generator_indices: Integers, scratch: LaneArray, out: LaneArray
+) -> None:
     """U over each of four or more steps; (step, state, state).
 
-    `parabolas` is (step, jump, 3), and `places` is from `Layout.places`.
+    `parabolas` is (step, jump, 3), and `generator_indices` is from the `Layout`.
     """
     # The generator's value, slope and curvature, two more matrices, and the products xy and yx.
     a, b, c, d, e = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
@@ -99,8 +105,8 @@ def build_steps(parabolas: LaneArray, places: Integers, scratch: LaneArray, out:
         first = min(group * _STEPS_AT_ONCE, len(out) - _STEPS_AT_ONCE)
         for i in range(3 * entries):
             scratch.flat[i] = 0.0
-        for jump in range(len(places)):
-            leaves, enters = places[jump, 0], places[jump, 1]
+        for jump in range(len(generator_indices)):
+            leaves, enters = generator_indices[jump, 0], generator_indices[jump, 1]
             for step in range(_STEPS_AT_ONCE):
                 for degree in range(3):
                     generator = scratch[degree, step].flat

@@ -1,11 +1,11 @@
 """Stretches on which the generator K is constant, so that U(s, s + t) = exp(Kt).
 
-A plateau lasts 2^doublings short steps δ, and t = xδ differs from lane to lane. With the binary
+A stretch lasts 2^doublings short steps δ, and t = xδ differs from lane to lane. With the binary
 digits d_k of x and its fraction f,
 
     exp(Kδx) = [Σ_n (Kδ)^n f^n/n!] Π_k exp(Kδ 2^k)^(d_k).
 
-So one table of matrices, which NumPy prepares, serves every time on the plateau.
+So one table of matrices, which NumPy prepares, serves every time on the stretch.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from phasewait.model.family import Batch
 from phasewait.model.graph import Graph
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH, Lanes, any_positive, if_less
-from phasewait.solvers.compiled.matrices import copy, multiply
+from phasewait.solvers.compiled.matrices import TAYLOR_TERMS, copy, multiply, taylor_sum
 from phasewait.solvers.counting import rates_with_counters, with_counters
 from phasewait.solvers.generator import Generator, stochastic
 from phasewait.solvers.stationary import periodic_occupations
@@ -24,11 +24,10 @@ from phasewait.solvers.stretches import rates_between
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-TAYLOR_TERMS = 18  # exact to rounding, for times up to half of the shortest mean dwell
 _MOST_NUMBERS = 250_000  # in the tables of the networks that NumPy prepares at once
 
 
-class Plateau:
+class ConstantStretch:
     """A `stretch_block.Stretch` with constant `rates` (jump, lane).
 
     The `tables` (3, lane, row, state, state) give p(t), the rows of U that start in a
@@ -74,10 +73,10 @@ class Plateau:
         _exponentials(self._leaving, waits, self._spare, out)
 
 
-def plateau_blocks(
+def constant_stretches(
     batch: Batch, times: Floats, doublings: int, protocols: int
-) -> Iterator[list[Plateau]]:
-    """The plateaus of one block of networks after the other. `times` is (stretch + 1, network)."""
+) -> Iterator[list[ConstantStretch]]:
+    """The stretches of one block of networks after the other. `times` is (stretch + 1, network)."""
     graph = batch.graph
     boundary = np.eye(len(graph.states))[graph.boundary]
     numbers = (len(times) - 1) * (TAYLOR_TERMS + doublings) * len(graph.states) ** 2
@@ -96,7 +95,7 @@ def plateau_blocks(
         by_stretch = np.stack(tables, axis=1)
         for lanes in (slice(n, n + WIDTH) for n in range(0, steps.shape[1], WIDTH)):
             yield [
-                Plateau(
+                ConstantStretch(
                     graph,
                     table[:, lanes],
                     rates[:, stretch, lanes],
@@ -130,21 +129,8 @@ def _for_vectors(table: Floats, vectors: Floats) -> Floats:
 
 
 @helper
-def taylor_sum(terms: LaneArray, x: Lanes, out: LaneArray) -> None:
-    """Σ_n terms[n] x^n, for as many rows as `out` has. Even and odd n run side by side."""
-    entries, square = len(out.flat), x * x
-    for i in range(entries):
-        even, odd = terms[TAYLOR_TERMS - 2].flat[i], terms[TAYLOR_TERMS - 1].flat[i]
-        for step in range(2, TAYLOR_TERMS // 2 + 1):
-            degree = TAYLOR_TERMS - 2 * step
-            even = even * square + terms[degree].flat[i]
-            odd = odd * square + terms[degree + 1].flat[i]
-        out.flat[i] = even + odd * x
-
-
-@helper
 def _exponential(table: LaneArray, share: Lanes, spare: LaneArray, out: LaneArray) -> None:
-    """The first two or more rows of exp(Kt), at a `share` of the plateau; (row, state)."""
+    """The first two or more rows of exp(Kt), at a `share` of the stretch; (row, state)."""
     doublings = len(table) - TAYLOR_TERMS - 1
     x = fraction = share * (1 << doublings)
     for step in range(doublings):

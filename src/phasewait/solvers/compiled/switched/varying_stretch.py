@@ -19,8 +19,8 @@ from phasewait.model.family import Batch
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH, any_positive, broadcast, if_less
 from phasewait.solvers.compiled.layout import lay_out
+from phasewait.solvers.compiled.magnus import GAUSS_SHARES, gauss_steps
 from phasewait.solvers.compiled.matrices import make_stochastic, multiply
-from phasewait.solvers.compiled.steps import GAUSS_SHARES, gauss_steps
 from phasewait.solvers.counting import rates_with_counters, with_counters
 from phasewait.solvers.general import chebyshev
 from phasewait.solvers.stationary import periodic_occupations
@@ -29,7 +29,7 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
 
-class Ramp:
+class VaryingStretch:
     """A `stretch_block.Stretch` from `start` to `end` (lane,), for a batch of one block.
 
     `order` counts the Chebyshev points along each axis of a panel.
@@ -122,17 +122,19 @@ class Ramp:
             yield hidden.swapaxes(2, 3) if protocol else hidden
 
 
-def ramp_blocks(
+def varying_stretches(
     batch: Batch, times: Floats, order: int, octaves: int, protocols: int
-) -> Iterator[list[Ramp]]:
-    """The ramps of one block of networks after the other. `times` is (stretch + 1, network)."""
+) -> Iterator[list[VaryingStretch]]:
+    """The stretches of one block of networks after the other. `times` is (stretch + 1, network)."""
     for lanes in np.arange(len(batch)).reshape(-1, WIDTH):
         block, ends = batch.take(lanes), zip(times[:-1, lanes], times[1:, lanes], strict=True)
-        ramps = [Ramp(block, start, end, order, octaves, protocols) for start, end in ends]
-        starts = periodic_occupations(np.array([ramp.complete_across for ramp in ramps]))
-        for ramp, occupations in zip(ramps, starts, strict=True):
-            ramp.start_in(occupations)
-        yield ramps
+        stretches = [
+            VaryingStretch(block, start, end, order, octaves, protocols) for start, end in ends
+        ]
+        starts = periodic_occupations(np.array([stretch.complete_across for stretch in stretches]))
+        for stretch, occupations in zip(stretches, starts, strict=True):
+            stretch.start_in(occupations)
+        yield stretches
 
 
 @lru_cache(maxsize=128)

@@ -1,8 +1,8 @@
-"""The waits of an octave, each as the sum of two from a short ladder.
+"""The waits of an octave, each as the sum of two base waits.
 
 A table needs U at `order` waits in each octave, and to double a whole matrix for each of them is
-what makes a large network slow. So only a quarter as many are doubled: the rungs τ = 2^(−r/count).
-Each wait of the table is then the sum of two rungs, and
+what makes a large network slow. So only a quarter as many are doubled: the base waits
+τ = 2^(−r/count), for r = 0, 1, 2, …. Each wait of the table is then the sum of two of them, and
 
     U(s, s + τ1 + τ2) = U(s, s + τ1) U(s + τ1, s + τ1 + τ2)
 
@@ -18,33 +18,33 @@ from phasewait.solvers.error_control import TINY
 from phasewait.solvers.general import chebyshev
 from phasewait.support.arrays import Floats, Integers
 
-DEPTH = 4  # the shorter of the two rungs lies up to so many levels below the top of its octave
-# So few rungs still leave sums near every Chebyshev point: up to the order 26, interpolation from
-# them magnifies an error at most eightfold.
-_WAITS_PER_RUNG = 4
+DEPTH = 4  # the shorter of the two terms lies up to so many halvings below the top of its octave
+# So few base waits still have a sum near every Chebyshev point: up to the order 26, interpolation
+# from those sums magnifies an error at most eightfold.
+_WAITS_PER_BASE = 4
 _SAME_SUM = 1e-12
 
 
-class Rungs(NamedTuple):
-    """Level m holds the waits 2^-m × `heights`, as shares of a cell. Octave m lies below 2^-m."""
+class BaseWaits(NamedTuple):
+    """Level m holds the waits 2^-m × `lengths`, as shares of a cell. Octave m lies below 2^-m."""
 
-    heights: Floats  # (rung,), from 1 down to just above 1/2
-    levels: Integers  # (2, wait): how far below its octave's level each of the two rungs is
-    places: Integers  # (2, wait): their places in `heights`
+    lengths: Floats  # (base,), from 1 down to just above 1/2
+    levels: Integers  # (2, wait): how far below its octave's level each of the two terms is
+    places: Integers  # (2, wait): their places in `lengths`
     to_chebyshev: Floats  # (Chebyshev point, wait): interpolates from the sums to those points
 
 
-class Weights(NamedTuple):
+class LevelWeights(NamedTuple):
     """Interpolation in s at one level, from the Chebyshev points between 0 and 1 − τ."""
 
-    halves: Floats  # (rung, 2 × s, s): both factors of the doubling to the next level
+    halves: Floats  # (base, 2 × s, s): both factors of the doubling to the next level
     factors: Floats  # (2, wait, s, s): the first and the second factor of each sum
 
 
 @cache
-def rungs(order: int) -> Rungs:
+def base_waits(order: int) -> BaseWaits:
     """For each Chebyshev point of an octave, the nearest sum that no other point has taken."""
-    count = max(2, -(-order // _WAITS_PER_RUNG))
+    count = max(2, -(-order // _WAITS_PER_BASE))
     pairs = np.array(np.triu_indices(DEPTH * count)) + 1
     sums = (2.0 ** (-pairs / count)).sum(axis=0)
     free = np.abs(sums - 3 / 4) <= 1 / 4 + _SAME_SUM  # a longer wait would not fit into the cell
@@ -54,24 +54,24 @@ def rungs(order: int) -> Rungs:
         free &= np.abs(sums - sums[chosen[index]]) > _SAME_SUM
     to_sums = chebyshev.weights(2 * sums[chosen] - 1, order)
     levels, places = np.divmod(pairs[:, chosen], count)
-    return Rungs(
+    return BaseWaits(
         2.0 ** (-np.arange(count) / count), levels, places, np.linalg.inv(to_sums).astype(float)
     )
 
 
 @lru_cache(maxsize=256)
-def weights_at(order: int, level: int) -> Weights:
-    heights, levels, places, _ = rungs(order)
-    points, waits = chebyshev.nodes(order), np.ldexp(heights, -level)[:, None]
+def weights_at(order: int, level: int) -> LevelWeights:
+    lengths, levels, places, _ = base_waits(order)
+    points, waits = chebyshev.nodes(order), np.ldexp(lengths, -level)[:, None]
 
     def at(starts: Floats, waits: Floats) -> Floats:
         # Near the top, some of these starts belong to no octave, and are never used.
         return chebyshev.weights(np.clip(starts / np.maximum(1 - waits, TINY), 0, 1), order)
 
     doubled = points * (1 - 2 * waits)
-    first, second = np.ldexp(heights[places], -levels)[..., None]
+    first, second = np.ldexp(lengths[places], -levels)[..., None]
     early, late = waits[places]  # this level's wait, as the first factor and as the second
-    return Weights(
+    return LevelWeights(
         at(np.hstack([doubled, doubled + waits]), waits),
         np.array(
             [

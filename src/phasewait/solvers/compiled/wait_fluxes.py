@@ -1,11 +1,18 @@
-"""The fluxes Φ = ⟨n_I⟩ Ψ_{I→J} on the grid, for each pair and its reverse.
+"""Φ = ⟨n_I⟩ Ψ_{I→J} on the even grid, for each pair and its reverse: eqs. 4 and 5 in one sum.
 
-    Φ(τ + mT) = Σ_s n_I(s) U(s, T) · M^(m − 1) · U(0, s + τ) k_J(s + τ)
-              = Σ_ab G_ab(τ) (M^(m − 1))_ab
+Let I enter the state a, and J leave b. By eq. 4, ψ_{I→J}(t|s) = U_ab(s, s + t) k_J(s + t). Eq. 5
+averages that over the starting phase s, with the weight n_I(s)/⟨n_I⟩. So, on N phases,
 
-So one matrix G for each τ serves all periods but the first, which is followed step by step.
-`transitions` and `pairs` are those of `Layout`, and `strides` those of a `WaitRule`. Sums over the
-starting phases are left without their weights.
+    Φ(t) = (1/N) Σ_s n_I(s) U_ab(s, s + t) k_J(s + t).
+
+`first_period` sums this as it stands. A longer wait τ + mT is split at the ends of the periods:
+
+    Φ(τ + mT) = (1/N) Σ_s Σ_cd [n_I(s) U_ac(s, T)] (M^(m−1))_cd [U_db(0, s + τ) k_J(s + τ)]
+              = (1/N) Σ_cd G_cd(τ) (M^(m−1))_cd.
+
+The two brackets are `before` and `after`, and G is their cross-correlation over s. So one matrix G
+for each τ serves all later periods. The kernels leave the factor 1/N to `PhaseGrid.solve`.
+`transitions` and `pairs` are those of `Layout`, and `strides` those of a `WaitRule`.
 """
 
 from typing import NamedTuple
@@ -20,16 +27,16 @@ from phasewait.support.compilation import kernel
 
 
 @lane_tuple
-class Steps(NamedTuple):
-    """U over each step of the even grid, each (protocol, step, state, state)."""
+class Propagators(NamedTuple):
+    """U over each step of the even grid; each (protocol, step, state, state)."""
 
-    fine: LaneArray
+    fine: LaneArray  # over one fine step
     coarse: LaneArray  # from one phase to the next, which are `SUBSTEPS` fine steps
 
 
 @kernel
 def first_period(
-    propagators: Steps,
+    propagators: Propagators,
     event_rates: LaneArray,
     rates: LaneArray,
     transitions: Integers,
@@ -38,9 +45,10 @@ def first_period(
     vectors: LaneArray,
     out: LaneArray,
 ) -> None:
-    """Φ at each node; (node, pair). `event_rates` and `rates` are (jump, fine step).
+    """Φ (node, pair) for the waits below a period. `event_rates` has p_i k_ij, and `rates` k_ij.
 
-    `vectors` (2, phase, I, state) is a work array for the waits that start at each phase.
+    Both are (jump, fine step). The work array `vectors` (2, phase, I, state) holds the row
+    n_I(s) U_a·(s, s + τ) as τ grows by the `strides`; `lag` is τ in fine steps.
     """
     fine, coarse = propagators.fine[0], propagators.coarse[0]
     steps, phases, lag = len(fine), len(coarse), 0
@@ -82,8 +90,8 @@ def split_at_periods(
 ) -> None:
     """The two ends of a wait that passes the end of a period.
 
-    `before` (I, state, phase) carries each event to the end of its period. `after`
-    (J, state, phase) carries on from the start of a period to the next event, for two periods.
+    `before` (I, c, phase) gets n_I(s) U_ac(s, T). `after` (J, d, phase) gets U_db(0, t) k_J(t),
+    for t over two periods, as s + τ reaches that far.
     `coarse` is (phase, state, state), and `event_rates` and `rates` are (jump, fine step).
     """
     phases, span, spare = len(coarse), scratch[0], scratch[1]
@@ -111,43 +119,47 @@ def split_at_periods(
 
 @kernel
 def correlate(before: LaneArray, after: LaneArray, pairs: Integers, out: LaneArray) -> None:
-    """G (τ, pair, a, b), from the two ends of `split_at_periods`. It needs four τ or more."""
+    """G_cd(τ) = Σ_s before_c(s) after_d(s + τ); (τ, pair, c, d). It needs four τ or more."""
     _, states, phases = before.shape
     for pair in range(len(pairs)):
-        for a in range(states):
-            for b in range(states):
-                starts, ends = before[pairs[pair, 0], a], after[pairs[pair, 1], b]
+        for c in range(states):
+            for d in range(states):
+                starts, ends = before[pairs[pair, 0], c], after[pairs[pair, 1], d]
+                # Four τ at once share each value that is loaded. The last group may overlap.
                 for group in range((phases + 3) // 4):
-                    lag = min(4 * group, phases - 4)
-                    w = x = y = z = broadcast(0.0)
-                    e, f, g = ends[lag], ends[lag + 1], ends[lag + 2]
-                    for phase in range(phases):
-                        start, h = starts[phase], ends[phase + lag + 3]
-                        w, x, y, z = w + start * e, x + start * f, y + start * g, z + start * h
-                        e, f, g = f, g, h
-                    out[lag, pair, a, b], out[lag + 1, pair, a, b] = w, x
-                    out[lag + 2, pair, a, b], out[lag + 3, pair, a, b] = y, z
+                    tau = min(4 * group, phases - 4)
+                    g0 = g1 = g2 = g3 = broadcast(0.0)
+                    end0, end1, end2 = ends[tau], ends[tau + 1], ends[tau + 2]
+                    for s in range(phases):
+                        start, end3 = starts[s], ends[s + tau + 3]
+                        g0, g1 = g0 + start * end0, g1 + start * end1
+                        g2, g3 = g2 + start * end2, g3 + start * end3
+                        end0, end1, end2 = end1, end2, end3
+                    out[tau, pair, c, d], out[tau + 1, pair, c, d] = g0, g1
+                    out[tau + 2, pair, c, d], out[tau + 3, pair, c, d] = g2, g3
 
 
 @kernel
 def fluxes_through(
     correlations: LaneArray, powers: LaneArray, first: int, count: int, out: LaneArray
 ) -> None:
-    """Φ = Σ_ab G_ab X_ab for `count` matrices X (row, protocol, a, b); (row, τ, pair).
+    """Φ = Σ_cd G_cd X_cd for `count` matrices X, from number `first` on; (row, τ, pair).
 
-    They are mostly `powers` of M, and are taken from number `first` on.
+    `powers` (row, protocol, c, d) holds the X. Under smooth driving, they are the powers of M.
     """
-    lags, pairs, _, _ = correlations.shape
-    for lag in range(lags):
-        for couple in range(pairs // 2):
-            ours, reverse = 2 * couple, 2 * couple + 1
-            g, reverse_g = correlations[lag, ours].flat, correlations[lag, reverse].flat
+    nodes, pairs, _, _ = correlations.shape
+    for tau in range(nodes):
+        for term in range(pairs // 2):
+            pair, reverse = 2 * term, 2 * term + 1
+            g, reverse_g = correlations[tau, pair].flat, correlations[tau, reverse].flat
             for two_rows in range((count + 1) // 2):  # two at once halve the loads
                 row, next_row = 2 * two_rows, min(2 * two_rows + 1, count - 1)
                 power, next_power = powers[first + row, 0].flat, powers[first + next_row, 0].flat
-                w = x = y = z = broadcast(0.0)
-                for i in range(len(power)):
-                    w, x = w + power[i] * g[i], x + power[i] * reverse_g[i]
-                    y, z = y + next_power[i] * g[i], z + next_power[i] * reverse_g[i]
-                out[row, lag, ours], out[row, lag, reverse] = w, x
-                out[next_row, lag, ours], out[next_row, lag, reverse] = y, z
+                flux = reverse_flux = next_flux = next_reverse_flux = broadcast(0.0)
+                for cd in range(len(power)):
+                    flux += power[cd] * g[cd]
+                    reverse_flux += power[cd] * reverse_g[cd]
+                    next_flux += next_power[cd] * g[cd]
+                    next_reverse_flux += next_power[cd] * reverse_g[cd]
+                out[row, tau, pair], out[row, tau, reverse] = flux, reverse_flux
+                out[next_row, tau, pair], out[next_row, tau, reverse] = next_flux, next_reverse_flux
