@@ -1,4 +1,4 @@
-"""Compile once, before the shards fan out."""
+"""Compile the kernels once, before the shards need them."""
 
 import gc
 

@@ -1,4 +1,4 @@
-"""The scheme at work on the graph of Figure 1b."""
+"""The hidden steps and rates that inference recovers on the graph of Figure 1b."""
 
 from phasewait.model.family import Family
 from phasewait.plotting.hidden_kinetics import draw_kinetics

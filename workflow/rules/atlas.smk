@@ -37,7 +37,7 @@ rule solve_graphs:
 
 
 rule merge_atlas:
-    """Sum up each graph in one row, and try the claims. Fails if a proven one is broken."""
+    """Summarise each graph in a row, and try the claims. Fails if a proven one is broken."""
     input:
         if_changed("merge_atlas"),
         results="results/atlas/atlas.h5",

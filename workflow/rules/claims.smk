@@ -1,4 +1,4 @@
-# The config's claims, put to the test.
+# Trying the config's claims on every network, and summarising what became of them.
 
 RESULTS = expand("results/{run}.h5", run=plan.summary.audits)
 AUDITS = expand("results/audit/{run}.json", run=plan.summary.audits)

@@ -1,4 +1,5 @@
-# The plan, and the functions that the rules share. A rule calls only the first three.
+# The plan, which says what the config asks for, and the functions that the rules share.
+# To write a rule, you need at most the first three.
 
 import sys
 from pathlib import Path
@@ -7,9 +8,9 @@ from phasewait.support.errors import exit_on_error, print_warnings, warn
 from phasewait.support.fingerprint import script_fingerprint
 from phasewait.workflow.jobs import undated_copy
 from phasewait.workflow.leftovers import leftovers, leftovers_message
-from phasewait.workflow.overlays import as_typed
+from phasewait.workflow.overlays import reread_config
 from phasewait.workflow.plan import Plan
-from phasewait.workflow.running.interpreter import one_word_for
+from phasewait.workflow.running.interpreter import shell_safe_path
 from phasewait.workflow.running.slurm import refuse_job_arrays
 from phasewait.workflow.running.staleness import Staleness, check_rule_names
 from phasewait.workflow.running.submission import Submission
@@ -26,7 +27,7 @@ def if_changed(rule_name):
 
 
 def our_script(name):
-    """A file of `scripts/`, in a way that reruns nothing when phasewait is installed again."""
+    """For `script:`, a copy of a file of `scripts/`, whose date a reinstall does not change."""
     with exit_on_error():
         copy = submission.keep(name, lambda: undated_copy(workflow.source_path(SCRIPTS + name)))
     return without_wildcards(copy)
@@ -41,7 +42,7 @@ def figure_files(stem, caption):
 
 
 def code(script):
-    """For a user's `params`: the hash of a script, and of what it imports. `if_changed` does more."""
+    """For a user's `params`: the hash of a script and its imports. `if_changed` does more."""
     path = Path(workflow.current_basedir.get_path_or_uri(secret_free=True), script)
     with exit_on_error():
         return submission.keep(str(path), lambda: script_fingerprint(path))
@@ -56,7 +57,7 @@ def without_wildcards(path):
 
 
 def make_plan():
-    typed = as_typed(config, workflow.configfiles, workflow.config_settings.config, is_module)
+    typed = reread_config(config, workflow.configfiles, workflow.config_settings.config, is_module)
     return Plan(*typed, is_module)
 
 
@@ -81,7 +82,7 @@ print_warnings()
 is_module = not workflow.modifier.is_main_snakefile()
 submission = Submission(workflow.is_main_process)
 with exit_on_error():
-    sys.executable = one_word_for(sys.executable)
+    sys.executable = shell_safe_path(sys.executable)
     plan = submission.keep("plan", make_plan)
     staleness = Staleness(workflow, solving_seconds)
 settings = plan.settings
@@ -107,31 +108,31 @@ wildcard_constraints:
 
 
 def kernel_stamp(kinds, quantities=()):
-    """The file that stands for the machine code which such networks and quantities need."""
+    """The empty file that `compile_for` writes once it has compiled these kernels."""
     name = "-".join(kinds) + "-resolved" * ("sigma_psi_resolved" in quantities)
     stamp = f"results/kernels/{name}"
-    # Where results outlast a change of the code, machine code that is newer must not undo that.
+    # If `--rerun-triggers` keeps results after a change of code, a newer stamp must not rerun them.
     return stamp if staleness.code_counts else ancient(stamp)
 
 
 def shard_kernels(wildcards):
     run = plan.run(wildcards)
-    return kernel_stamp(run.kinds, run.inputs["quantities"])
+    return kernel_stamp(run.kernel_kinds, run.inputs["quantities"])
 
 
 def atlas_kernels(wildcards):
-    return kernel_stamp(plan.atlas.kinds, plan.atlas.inputs["quantities"])
+    return kernel_stamp(plan.atlas.kernel_kinds, plan.atlas.inputs["quantities"])
 
 
 def subsample_kernels(wildcards):
-    is_needed, kinds = plan.audit(wildcards).subsample_claims, plan.run(wildcards).kinds
+    is_needed, kinds = plan.audit(wildcards).subsample_claims, plan.run(wildcards).kernel_kinds
     return kernel_stamp(kinds, ["sigma_psi_resolved"]) if is_needed else []
 
 
 def basic_kernels(wildcards):
-    """Those that others build on are compiled first, and so only once."""
-    is_more = wildcards.kernels.startswith("smooth-stiff-")
-    return kernel_stamp(["smooth", "stiff"]) if is_more else []
+    """Larger sets of kernels include those for smooth and stiff rates, which are compiled first."""
+    is_larger = wildcards.kernels.startswith("smooth-stiff-")
+    return kernel_stamp(["smooth", "stiff"]) if is_larger else []
 
 
 def shards(wildcards):
@@ -154,7 +155,10 @@ def plotted_runs(wildcards):
 
 
 def record_files(wildcards):
-    """Their hashes are among the params, so dates do not count. `local` keeps a prefix off."""
+    """Their hashes are among the params, so `ancient` tells Snakemake to ignore their dates.
+
+    `local` keeps the `prefix` of a module from being put in front of them.
+    """
     return [ancient(local(path)) for path in plan.record(wildcards).files]
 
 
@@ -169,18 +173,20 @@ def stored_ensemble(wildcards):
 # What a job asks of a cluster, in megabytes and minutes. Each retry doubles it.
 
 
-def doubling(first):
+def doubled_on_retry(first):
     return lambda wildcards, attempt: round(first(wildcards) * 2 ** (attempt - 1))
 
 
-memory = doubling(lambda wildcards: 2000)
-record_memory = doubling(lambda wildcards: 4000)
-shard_memory = doubling(lambda wildcards: plan.run(wildcards).megabytes)
-half_an_hour = doubling(lambda wildcards: 30)
-an_hour = doubling(lambda wildcards: 60)
-shard_time = doubling(lambda wildcards: plan.run(wildcards).minutes(wildcards.rows))
-stage_time = doubling(lambda wildcards: plan.run(wildcards).minutes(wildcards.rows, staged=True))
-graphs_time = doubling(lambda wildcards: plan.atlas.minutes(wildcards.rows))
-reading_time = doubling(lambda wildcards: 10 + plan.run(wildcards).rows / 200_000)
-audit_time = doubling(lambda wildcards: 10 + plan.run(wildcards).rows / 20_000)
-survey_time = doubling(lambda wildcards: 10 + plan.atlas.rows / 200_000)
+memory = doubled_on_retry(lambda wildcards: 2000)
+record_memory = doubled_on_retry(lambda wildcards: 4000)
+shard_memory = doubled_on_retry(lambda wildcards: plan.run(wildcards).megabytes)
+half_an_hour = doubled_on_retry(lambda wildcards: 30)
+an_hour = doubled_on_retry(lambda wildcards: 60)
+shard_time = doubled_on_retry(lambda wildcards: plan.run(wildcards).minutes(wildcards.rows))
+stage_time = doubled_on_retry(
+    lambda wildcards: plan.run(wildcards).minutes(wildcards.rows, staged=True)
+)
+graphs_time = doubled_on_retry(lambda wildcards: plan.atlas.minutes(wildcards.rows))
+reading_time = doubled_on_retry(lambda wildcards: 10 + plan.run(wildcards).rows / 200_000)
+audit_time = doubled_on_retry(lambda wildcards: 10 + plan.run(wildcards).rows / 20_000)
+survey_time = doubled_on_retry(lambda wildcards: 10 + plan.atlas.rows / 200_000)

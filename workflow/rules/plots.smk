@@ -23,7 +23,7 @@ rule plot:
 
 
 rule plot_sweep:
-    """The plot that a sweep gets by itself. Any other run can be asked for the same."""
+    """The default plot of a sweep. It can be asked for of any other run too."""
     input:
         if_changed("plot_sweep"),
         results="results/{kind}/{name}.h5",
@@ -42,7 +42,7 @@ rule plot_sweep:
 
 
 rule export_sweep:
-    """One line a network."""
+    """A run as a CSV file, with one line for each network."""
     input:
         if_changed("export_sweep"),
         results="results/{kind}/{name}.h5",

@@ -26,7 +26,7 @@ rule compile_for:
 
 
 rule compile_kernels:
-    """Those for networks like the paper's."""
+    """Compile the kernels for networks like the paper's."""
     input:
         "results/kernels/smooth-stiff",
     localrule: True

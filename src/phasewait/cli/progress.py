@@ -1,4 +1,4 @@
-"""A sign of life during work whose length is not known beforehand."""
+"""A running clock for work whose length is not known beforehand."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

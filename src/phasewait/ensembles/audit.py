@@ -19,22 +19,22 @@ from phasewait.support.errors import Contradiction, InputError
 from phasewait.support.text import counted, quoted
 
 _RESOLVED = "sigma_psi_resolved"
-_SUBSAMPLE_RTOL = 1e-5  # for σ̂_ψ, which is only compared with σ, and with its error allowed for
+_SUBSAMPLE_RTOL = 1e-5  # enough for σ̂_ψ, since its comparison with σ allows for the error
 
 
 @dataclass
 class Audit:
     """What was found in one run. `claims` has the tally of each, by name.
 
-    `shares` holds each estimator over σ at 5%, 50% and 95% of the first piece of the table. Unless
-    the table has σ̂_ψ, its quantiles are those of the subsample.
+    `shares` holds the 5%, 50% and 95% quantiles of each estimator divided by σ. They are taken from
+    the first block of rows that is read, and for a σ̂_ψ that the table lacks, from the subsample.
     """
 
     title: str = ""  # the name of the run
     networks: int = 0
     unconverged: int = 0
-    verified: int = 0  # by the independent solver
-    inconclusive: int = 0
+    verified: int = 0  # networks on which the independent solver agrees
+    inconclusive: int = 0  # those on which it could not decide
     claims: dict[str, Tally] = field(default_factory=dict)
     shares: dict[str, list[float]] = field(default_factory=dict)
 
@@ -102,13 +102,13 @@ def audit(
 
 
 def quantiles(ratios: Floats) -> list[float]:
-    """At 5%, 50% and 95% of the finite ones; empty if there are none."""
+    """The 5%, 50% and 95% quantiles of the finite ratios; empty if there are none."""
     finite = ratios[np.isfinite(ratios)]
     return np.percentile(finite, [5, 50, 95]).tolist() if len(finite) else []
 
 
 def _with_resolved(family: Family, table: Table, chosen: Integers) -> Table:
-    """Those rows with σ̂_ψ. Their σ stays the stored one, since that is what is on trial."""
+    """Solve the chosen rows again, with σ̂_ψ. They keep the stored σ, which the audit must test."""
     batch = family.with_values(table.parameters).take(chosen)
     again = solve_batch(batch, _SUBSAMPLE_RTOL, computed(resolved=True))
     again.values["sigma"] = table.values["sigma"][chosen]
@@ -117,7 +117,7 @@ def _with_resolved(family: Family, table: Table, chosen: Integers) -> Table:
 
 
 def _verify(family: Family, single: Table, row: int) -> Verdict:
-    """Solve the network of a table of one row again, but for σ̂_ψ, which would take too long."""
+    """Check one row with the independent solver. σ̂_ψ is left out, as it would take too long."""
     values = {name: column[0] for name, column in single.all_values.items()}
     errors = {name: column[0] for name, column in single.all_errors.items()}
     names = {name.partition("/")[0] for name in values} - {"custom", _RESOLVED}

@@ -47,7 +47,7 @@ class Claim:
         return in_symbols(self.holds)
 
     def columns(self, available: Collection[str]) -> list[str]:
-        """Those that it needs. Raises InputError unless all are among the `available`."""
+        """The columns that the claim names. Raises InputError unless all are `available`."""
         comparison_sides(self.holds)
         return list(dict.fromkeys(columns_in(self.holds, available).values()))
 

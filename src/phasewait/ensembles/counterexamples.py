@@ -27,7 +27,7 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import Contradiction, InputError, warn
 from phasewait.support.text import quoted, suggestion
 
-CENTRAL_RANGE = 0.999
+CENTRAL_RANGE = 0.999  # the share of each parameter's distribution that a search may visit
 _SEARCH_RTOL = 1e-5
 _GENERATIONS = 80
 
@@ -63,7 +63,7 @@ class Candidate:
 
     @property
     def ratio(self) -> str:
-        """The side that should be smaller over the other, or in words why there is none."""
+        """The side that should be smaller, divided by the other; or why that is not a number."""
         (low,), (high,) = self.table.bounds(self.claim.larger)
         larger, smaller = self.sides
         if smaller <= 0 or high <= 0:
@@ -75,11 +75,13 @@ class Candidate:
 
     @property
     def independent_check(self) -> str:
-        """Its verdict in a word, and what it leaves out."""
-        unchecked = ", ".join(self.table.custom)
-        return self.comparison.verdict + f" (it does not compute {unchecked})" * bool(unchecked)
+        """The independent solver's verdict in a word, and the custom results that it leaves out."""
+        if unchecked := ", ".join(self.table.custom):
+            return f"{self.comparison.verdict} (it does not compute {unchecked})"
+        return str(self.comparison.verdict)
 
     def verdict(self) -> str:
+        """One sentence: whether the claim is violated, its two sides, and the independent check."""
         claim, (larger, smaller) = self.claim, self.sides
         finding = f"{'Violation' if self.violates else 'No violation'} of {claim.in_symbols}"
         if not self.violates and smaller > larger:
@@ -141,7 +143,10 @@ def confirm(network: Network, claim: Claim, custom: CustomFunctions | None = Non
 def confirm_violator(
     network: Network, claim: Claim, custom: CustomFunctions, place: str
 ) -> Candidate:
-    """The same for a network that a run found to violate the claim, in the row `place`."""
+    """`confirm` for a network that a run found to violate the claim. `place` names its row.
+
+    Raises Contradiction if the violation vanishes, or if the two solvers disagree.
+    """
     found = confirm(network, claim, custom)
     # The error of a user's function is only assumed, so a violation by one may well vanish.
     has_vanished = not (found.violates or found.is_undecided or found.table.custom)
@@ -153,15 +158,16 @@ def confirm_violator(
 def search(
     family: Family, claim: Claim, seed: int, seconds: float, custom: CustomFunctions | None = None
 ) -> Candidate:
-    """Maximise the severity of a claim by differential evolution, a whole generation a batch.
+    """Find the network that violates a claim most, by differential evolution.
 
-    The coordinates are the normal scores of the random parameters, and the index on each grid
-    axis. The severity allows for the errors, so noise around σ = 0 attracts nothing.
+    It maximises the `severity` of `verdicts.judge`, and solves each generation as one batch. The
+    coordinates are the normal scores of the random parameters, and the index on each grid axis.
+    The severity allows for the errors, so the search is not drawn to rounding noise near σ = 0.
     """
     quantities, custom = _needed_for(claim, family.description, custom or {})
     randoms, shape = len(family.description.random), family.description.grid_shape
-    reach = ndtri((1 + CENTRAL_RANGE) / 2)
-    bounds = [(-reach, reach)] * randoms + [(0, count) for count in shape]
+    largest_score = ndtri((1 + CENTRAL_RANGE) / 2)
+    bounds = [(-largest_score, largest_score)] * randoms + [(0, count) for count in shape]
     if not bounds:
         return confirm(family.draw(seed, 0, 1)[0], claim, custom)
     text, faults = family.description.canonical_yaml(), dict[str, str]()

@@ -70,7 +70,7 @@ class Table:
         errors: dict[str, Floats],
         status: Integers,
     ) -> "Table":
-        """The inverse of `all_values` and `all_errors`."""
+        """A table from `values` and `errors` with names as in `all_values`, like `currents/A`."""
         currents = prefixed(values, CURRENT), prefixed(errors, CURRENT)
         custom = prefixed(values, CUSTOM)
         # Older files hold no errors of the user's results.
@@ -96,7 +96,7 @@ class Table:
 
     @property
     def all_errors(self) -> dict[str, Floats]:
-        """Their errors, under the same names."""
+        """The errors of `all_values`, under the same names."""
         return _joined(
             self.errors,
             self.current_errors,
@@ -135,7 +135,7 @@ class Table:
         return np.full(len(self), evaluate(expression, values), dtype=float)
 
     def interval(self, column: str) -> Interval:
-        """What a column may truly be: its value, give or take ten times its error."""
+        """Where the true values of a column lie: within ten times its errors."""
         value, margin = self.column(column), SAFETY * self.all_errors.get(column, 0)
         return Interval(value - margin, value + margin)
 
@@ -168,18 +168,19 @@ class Table:
         array of bool
             False where a network did not converge.
         """
-        least, most = self.bounds(self._spelt(larger))[0], self.bounds(self._spelt(smaller))[1]
+        least, _ = self.bounds(self._as_expression(larger))
+        _, most = self.bounds(self._as_expression(smaller))
         return (self.status == 0) & (least > most)
 
     def ratio(self, numerator: str, denominator: str = "sigma") -> Floats:
         """One column over another; NaN where a network failed, or the denominator may be 0."""
-        above, below = self._spelt(numerator), self._spelt(denominator)
+        above, below = self._as_expression(numerator), self._as_expression(denominator)
         low, high = self.bounds(below)
         usable = (self.status == 0) & ((low > 0) | (high < 0))
         return self.evaluate(above) / np.where(usable, self.evaluate(below), np.nan)
 
-    def _spelt(self, text: str) -> str:
-        """Those two methods also take the path of a dataset, such as `currents/A`."""
+    def _as_expression(self, text: str) -> str:
+        """`exceeds` and `ratio` also take the path of a dataset: `currents/A` for `currents.A`."""
         return name_of(text, self.columns) if text in self.columns else text
 
     def to_xarray(self) -> "xarray.Dataset":

@@ -1,8 +1,8 @@
-"""Putting a claim to the test in each row of a table, and counting over a whole run.
+"""Testing a claim in each row of a table, and counting the outcomes over a whole run.
 
-Each column stands for the interval of ten times its error, and interval arithmetic carries that
-through both sides of the claim. A row violates the claim if the two intervals lie apart, on the
-wrong side. So equality within the errors holds.
+Each value is widened to an interval, by ten times its error on either side. Interval arithmetic
+then gives an interval for each side of the claim. A row violates the claim only if the two do not
+overlap and are in the wrong order. So two sides that are equal within their errors violate nothing.
 """
 
 from dataclasses import dataclass, field
@@ -22,8 +22,8 @@ class Verdicts(NamedTuple):
     """One entry a row.
 
     A row is `undecided` if it did not converge, or if a side is undefined or unbounded, as 0/0 is.
-    `ratio` is the least that the smaller side over the larger can be, given the errors; NaN unless
-    both are positive. `severity` ranks all rows, from the safest to the worst violator.
+    For a claim a ≥ b, `ratio` is the lowest value of b/a that the errors allow, and NaN unless both
+    are positive. `severity` ranks all rows, from the safest to the worst violator.
     """
 
     violated: Flags
@@ -56,7 +56,9 @@ def judge(claim: Claim, table: Table) -> Verdicts:
     return Verdicts(violated, ~decided, ratio, np.where(decided, severity, -np.inf))
 
 
-class Row(NamedTuple):
+class WorstRow(NamedTuple):
+    """One of the worst rows of a run: its entries of `Verdicts`, and its number."""
+
     severity: float
     row: int
     ratio: float | None
@@ -69,10 +71,10 @@ class Tally:
     networks: int = 0
     violations: int = 0
     undecided: int = 0
-    worst: list[Row] = field(default_factory=list)
+    worst: list[WorstRow] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.worst = [Row(*entry) for entry in self.worst]  # JSON gives them back as lists
+        self.worst = [WorstRow(*entry) for entry in self.worst]  # JSON gives them back as lists
 
     def add(self, verdicts: Verdicts, rows: Integers) -> None:
         """Count some more rows, which have these numbers."""
@@ -82,12 +84,14 @@ class Tally:
         for index in np.argsort(-verdicts.severity, kind="stable")[:WORST_KEPT]:
             if not verdicts.undecided[index]:
                 ratio = None if np.isnan(verdicts.ratio[index]) else float(verdicts.ratio[index])
-                self.worst.append(Row(float(verdicts.severity[index]), int(rows[index]), ratio))
+                self.worst.append(
+                    WorstRow(float(verdicts.severity[index]), int(rows[index]), ratio)
+                )
         self.worst = sorted(self.worst, key=lambda row: -row.severity)[:WORST_KEPT]
 
     @property
     def violators(self) -> list[int]:
-        """The rows of the worst of them."""
+        """The row numbers of the worst violators, with the worst first."""
         return [worst.row for worst in self.worst[: self.violations]]
 
     @property

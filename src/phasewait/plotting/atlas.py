@@ -33,7 +33,7 @@ _LONGEST_BAR = 1.08  # in units of σ; a number gives the length of one that wou
 _SHORTEST_BAR = 0.01  # a shorter one hides behind the axis
 _MEDIAN, _THICK, _THIN = 4, 2.2, 0.6  # widths of lines, in points
 _SMALL, _CAPTION = 6, 7.5  # sizes of text, in points
-_CAPTION_LETTERS = 150  # to a line, which then fits the page
+_CAPTION_LETTERS = 150  # in one line, so that it fits the page
 _CUSTOM_COLOURS = ("#8c564b", "#e377c2", LIME, GREY)
 _MOST_PIXELS = 30e6
 
@@ -49,11 +49,11 @@ def draw_atlas(surveys: Sequence[Survey], template: Description) -> Figure:
 
     # The legends stand side by side, and list the results as the bars do: from top to bottom.
     labels = {name: result(name) if name in ESTIMATORS else literal(name) for name in names}
-    results = [_key(labels[name], colours[name], _MEDIAN) for name in names]
+    results = [_legend_entry(labels[name], colours[name], _MEDIAN) for name in names]
     legends = {
         r"Share of $\sigma$, in order": results,
-        "In each cell": _marks(),
-        "Beside the bars": _notes(),
+        "In each cell": _legend_of_cells(),
+        "Beside the bars": _legend_of_remarks(),
     }
     caption = _caption(surveys[0].networks, template)
     legends_end = _LEGEND_ROW * (1.5 + max(map(len, legends.values())))
@@ -71,16 +71,16 @@ def draw_atlas(surveys: Sequence[Survey], template: Description) -> Figure:
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(top, 0))
         axes.set_axis_off()
-        sheet = _Sheet(axes)
+        canvas = _Canvas(axes)
         for heading, y in headings.items():
-            sheet.line([(_MARGIN, y), (width - _MARGIN, y)], GREY, _THIN)
+            canvas.line([(_MARGIN, y), (width - _MARGIN, y)], GREY, _THIN)
             axes.text(_MARGIN, y + _MARGIN, heading, va="top", weight="bold")
         for survey, (x, y) in zip(surveys, corners, strict=True):
             middle = y + row_height / 2
             axes.text(x + _MARGIN, y + _ROW_GAP / 2, str(survey.number), size=_SMALL, weight="bold")
-            _draw_graph(sheet, survey, np.array([x + _BARS_START / 2, middle]))
-            _draw_shares(sheet, survey, colours, x + _BARS_START, middle)
-        sheet.finish()
+            _draw_graph(canvas, survey, np.array([x + _BARS_START / 2, middle]))
+            _draw_shares(canvas, survey, colours, x + _BARS_START, middle)
+        canvas.finish()
         left = 0.0
         for title, keys in legends.items():
             left = _add_legend(axes, left, keys, title).get_window_extent().x1 / figure.dpi
@@ -93,7 +93,7 @@ def fitting_dpi(figure: Figure, dpi: int) -> int:
     return int(min(dpi, math.sqrt(_MOST_PIXELS / math.prod(figure.get_size_inches()))))
 
 
-class _Sheet:
+class _Canvas:
     """Gathers all lines and dots, since Matplotlib draws one collection far faster than many."""
 
     def __init__(self, axes: Axes) -> None:
@@ -114,13 +114,13 @@ class _Sheet:
         self.axes.scatter(x, y, s=9, c="white", edgecolors=INK, linewidths=_THIN, zorder=3)
 
 
-def _draw_graph(sheet: _Sheet, survey: Survey, centre: Floats) -> None:
+def _draw_graph(canvas: _Canvas, survey: Survey, centre: Floats) -> None:
     places = centre + _GRAPH_RADIUS * _on_circle(survey)
     observed, *hidden = (places[list(edge)] for edge in survey.edges)
     for ends in hidden:
-        sheet.line(ends, INK, _THIN)
-    sheet.line(observed, OBSERVED, _THICK)
-    sheet.states(places)
+        canvas.line(ends, INK, _THIN)
+    canvas.line(observed, OBSERVED, _THICK)
+    canvas.states(places)
 
 
 def _on_circle(survey: Survey) -> Floats:
@@ -137,33 +137,39 @@ def _on_circle(survey: Survey) -> Floats:
 
 
 def _draw_shares(
-    sheet: _Sheet, survey: Survey, colours: Mapping[str, str], left: float, middle: float
+    canvas: _Canvas, survey: Survey, colours: Mapping[str, str], left: float, middle: float
 ) -> None:
     top, bottom = middle + np.array([-1, 1]) * _BAR_PITCH * len(colours) / 2
     for index, (name, colour) in enumerate(colours.items()):
         y, share = top + (index + 0.5) * _BAR_PITCH, survey.shares[name]
         for ratio, width in ((share.largest, _THIN), (share.median, _MEDIAN)):
             length = _BARS_WIDTH * np.clip(ratio or 0, 0, _LONGEST_BAR)
-            sheet.line([(left, y), (left + length, y)], colour, width)
+            canvas.line([(left, y), (left + length, y)], colour, width)
         if remark := _remark(share, exact=name == "sigma_escape" and survey.escape_found_exact):
             x = left + _LONGEST_BAR * _BARS_WIDTH + 0.01
             ink = VIOLATION if share.violations else colour
-            sheet.axes.text(x, y, remark, size=_SMALL, color=ink, va="center_baseline")
+            canvas.axes.text(x, y, remark, size=_SMALL, color=ink, va="center_baseline")
         elif share.sure_ratio == 0 and (share.largest or 0) < _SHORTEST_BAR:
-            sheet.axes.text(
-                left + _MARGIN / 2, y, _zero(share), size=_SMALL, color=colour, va="center_baseline"
+            canvas.axes.text(
+                left + _MARGIN / 2,
+                y,
+                _zero_text(share),
+                size=_SMALL,
+                color=colour,
+                va="center_baseline",
             )
     for x, label in ((left, "0"), (left + _BARS_WIDTH, "σ")):
-        sheet.line([(x, top), (x, bottom)], INK, _THIN)
-        sheet.axes.text(x, top - _MARGIN / 2, label, size=_SMALL, color=INK, ha="center")
+        canvas.line([(x, top), (x, bottom)], INK, _THIN)
+        canvas.axes.text(x, top - _MARGIN / 2, label, size=_SMALL, color=INK, ha="center")
 
 
-def _zero(share: Share) -> str:
-    """For a result that is never above 0 beyond its error. No bar would look like no result."""
+def _zero_text(share: Share) -> str:
+    """The text for a result that is never above 0. An empty place would look like no result."""
     return "≤ 0" if (share.median or 0) < 0 else "= 0"
 
 
 def _remark(share: Share, exact: bool) -> str:
+    """The text to the right of a bar, if it needs any."""
     if share.is_unbounded:
         return "∞"
     if share.largest is None:
@@ -173,19 +179,21 @@ def _remark(share: Share, exact: bool) -> str:
     return "exact" if exact else ""
 
 
-def _marks() -> list[Line2D]:
-    keys = [_key("median", GREY, _MEDIAN), _key("largest", GREY, _THIN)]
-    zero = _key("0 in every network", GREY, 0, marker="$=0$", ms=11, mew=0)
-    return [*keys, zero, _key("observed edge", OBSERVED, _THICK)]
+def _legend_of_cells() -> list[Line2D]:
+    keys = [_legend_entry("median", GREY, _MEDIAN), _legend_entry("largest", GREY, _THIN)]
+    zero = _legend_entry("0 in every network", GREY, 0, marker="$=0$", ms=11, mew=0)
+    return [*keys, zero, _legend_entry("observed edge", OBSERVED, _THICK)]
 
 
-def _notes() -> list[Line2D]:
-    """What `_remark` may write."""
+def _legend_of_remarks() -> list[Line2D]:
+    """The legend of the texts that `_remark` gives."""
     above = r"largest ratio to $\sigma$, if above 1 beyond the errors"
     return [
-        _key(above, VIOLATION, 0, marker="$1.2$", ms=10, mew=0),
-        _key(r"above $\sigma$, where $\sigma$ is 0", VIOLATION, 0, marker=r"$\infty$", mew=0),
-        _key(
+        _legend_entry(above, VIOLATION, 0, marker="$1.2$", ms=10, mew=0),
+        _legend_entry(
+            r"above $\sigma$, where $\sigma$ is 0", VIOLATION, 0, marker=r"$\infty$", mew=0
+        ),
+        _legend_entry(
             r"equal to $\sigma$ in every network",
             COLOURS["sigma_escape"],
             0,
@@ -193,7 +201,7 @@ def _notes() -> list[Line2D]:
             ms=16,
             mew=0,
         ),
-        _key("no network gave a ratio", GREY, 0, marker="_", ms=4),
+        _legend_entry("no network gave a ratio", GREY, 0, marker="_", ms=4),
     ]
 
 
@@ -217,7 +225,7 @@ def _caption(networks: int, template: Description) -> str:
     return literal(textwrap.fill(text, _CAPTION_LETTERS))
 
 
-def _key(label: str, colour: str, width: float, **style: Any) -> Line2D:
+def _legend_entry(label: str, colour: str, width: float, **style: Any) -> Line2D:
     return Line2D([], [], color=colour, lw=width, label=label, solid_capstyle="butt", **style)
 
 

@@ -19,7 +19,10 @@ _PHASES, _WAITS = 96, 160
 
 
 def draw_solution(solution: "Solution") -> Figure:
-    """The same figure from a solution, at waits from below the fastest jump to beyond the mean."""
+    """The figure of `draw_distributions`, for a solution.
+
+    Its waiting times run from well below the time of the fastest jump to well beyond the mean wait.
+    """
     period = solution.network.period
     phases = np.arange(_PHASES) * period / _PHASES if period else np.zeros(1)
     event_rates, fastest = solution.event_rates(phases), solution.network.rates(phases).max()
@@ -48,7 +51,7 @@ def draw_distributions(samples: Distributions) -> Figure:
     pairs = {f"{names[i]} → {names[j]}": (i, j) for i, j in ranked if frequency[i, j] > 0}
 
     with styled_figure(2.5) as figure:
-        panels = figure.subplots(1, 2 + driven)
+        panels = figure.subplots(1, 3 if driven else 2)
         _draw_occupations(panels[0], samples)
         if driven:
             label, (i, j) = next(iter(pairs.items()))
@@ -60,7 +63,7 @@ def draw_distributions(samples: Distributions) -> Figure:
         panels[-1].set(xlabel="waiting time $t$", ylabel=r"$\Psi_{I\to J}(t)$")
         panels[-1].set_ylim(1e-4 * min(peaks), 2 * max(peaks))
         panels[-1].legend(loc="best", fontsize=7, handlelength=1.2, labelspacing=0.2)
-        label_panel(panels[-1], "bc"[driven], "waiting times")
+        label_panel(panels[-1], "c" if driven else "b", "waiting times")
     return figure
 
 
@@ -83,8 +86,8 @@ def _draw_occupations(axes: Axes, samples: Distributions) -> None:
 
 def _draw_phase_map(axes: Axes, samples: Distributions, i: int, j: int) -> None:
     phases, waits = samples.axes["phase"], samples.axes["wait"]
-    arrived = np.cumsum(samples.arrays["psi_averaged"][:, i, j] * samples.arrays["wait_weights"])
-    shown = slice(max(np.searchsorted(arrived, 0.97 * arrived[-1]), 2))
+    cumulative = np.cumsum(samples.arrays["psi_averaged"][:, i, j] * samples.arrays["wait_weights"])
+    shown = slice(max(np.searchsorted(cumulative, 0.97 * cumulative[-1]), 2))
     closed = _whole_period(phases, samples.arrays["psi"][:, shown, i, j])
     mesh = axes.pcolormesh(waits[shown], *closed, shading="gouraud", vmin=0, rasterized=True)
     axes.set(xlabel="waiting time $t$", ylabel="phase $t_0$")
@@ -92,7 +95,10 @@ def _draw_phase_map(axes: Axes, samples: Distributions, i: int, j: int) -> None:
 
 
 def _whole_period(phases: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Close curves over evenly spaced phases. Few are stored only of smooth ones: fill those in."""
+    """Extend periodic curves to the end of the period, if their phases are evenly spaced.
+
+    A smooth curve is stored at only a few phases, so it is refined by Fourier interpolation.
+    """
     if not np.allclose(np.diff(phases) / phases[1], 1):
         return phases, values
     period, count = phases[-1] + phases[1], max(len(phases), _PHASES)

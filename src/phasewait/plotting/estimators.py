@@ -23,13 +23,17 @@ def draw_estimators(
     grid: Table,
     axes_names: Sequence[str],
 ) -> Figure:
-    """From the ensembles' audits by title, and a grid whose first axis is the frequency."""
+    """Above, each estimator over σ in the ensembles; below, the same against the frequency.
+
+    `audits` are by the ensembles' titles, of which `papers` lists the paper's. `grid` is a run over
+    the two `axes_names`, and the first of those is the frequency.
+    """
     groups = {
         "the paper's ensembles": {k: audit["shares"] for k, audit in audits.items() if k in papers},
         "graphs where none is exact": {
             title: audit["shares"]
             for title, audit in audits.items()
-            if title not in papers and _is_short(audit["shares"].get("sigma_escape"))
+            if title not in papers and _is_below_one(audit["shares"].get("sigma_escape"))
         },
     }
     groups = {title: ensembles for title, ensembles in groups.items() if ensembles}
@@ -44,19 +48,21 @@ def draw_estimators(
         panels[0].set(ylabel=_SHARE, ylim=(0, None))
         panels[0].figure.supxlabel("points: medians; bars: 5% to 95% of the networks", size=8)
 
-        across, level = axes_names
-        levels = np.unique(grid.parameters[level])
-        chosen = np.unique(levels[[0, len(levels) // 2, -1]])
+        first_axis, second_axis = axes_names
+        grid_values = np.unique(grid.parameters[second_axis])
+        chosen = np.unique(grid_values[[0, len(grid_values) // 2, -1]])
         panels = bottom.subplots(1, len(chosen), sharey=True, squeeze=False)[0]
         for axes, value in zip(panels, chosen, strict=True):
-            _draw_curves(axes, grid, across, grid.parameters[level] == value)
-            label_panel(axes, next(letters), f"{parameter(level)} = {value:.3g}")
+            _draw_curves(axes, grid, first_axis, grid.parameters[second_axis] == value)
+            label_panel(axes, next(letters), f"{parameter(second_axis)} = {value:.3g}")
         panels[0].set(ylabel=_SHARE, ylim=(0, None))
-        figure.legend(handles=list(map(_key, ESTIMATORS)), loc="outside lower center", ncols=4)
+        figure.legend(
+            handles=list(map(_legend_entry, ESTIMATORS)), loc="outside lower center", ncols=4
+        )
     return figure
 
 
-def _is_short(quantiles: Sequence[float] | None) -> bool:
+def _is_below_one(quantiles: Sequence[float] | None) -> bool:
     """Whether the median share of an estimator lies visibly below 1."""
     return quantiles is not None and round(quantiles[1], 3) < 1
 
@@ -72,16 +78,16 @@ def _draw_ranges(axes: Axes, ensembles: Mapping[str, Mapping[str, Sequence[float
     axes.set(xticks=range(len(ensembles)), xticklabels=titles, xlim=(-0.5, len(ensembles) - 0.5))
 
 
-def _draw_curves(axes: Axes, grid: Table, across: str, rows: np.ndarray) -> None:
-    x = grid.parameters[across][rows]
+def _draw_curves(axes: Axes, grid: Table, first_axis: str, rows: np.ndarray) -> None:
+    x = grid.parameters[first_axis][rows]
     order = np.argsort(x)
     for name in ESTIMATORS:
         axes.plot(x[order], grid.ratio(name, "sigma")[rows][order], color=COLOURS[name])
     axes.axhline(1, color=INK, lw=0.6, ls="--")
-    axes.set(xlabel=parameter(across), xscale="log" if x.min() > 0 else "linear")
+    axes.set(xlabel=parameter(first_axis), xscale="log" if x.min() > 0 else "linear")
 
 
-def _key(name: str) -> Line2D:
+def _legend_entry(name: str) -> Line2D:
     quantity = QUANTITIES[name]
     standing = "proven" if quantity.is_bound(driven=True) else "no bound"
     return Line2D(

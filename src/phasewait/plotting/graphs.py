@@ -20,7 +20,7 @@ from phasewait.support.connectivity import steps_from
 OBSERVED, BOUNDARY = "#1e78dc", "#8a3fb0"
 # In edge lengths: the space around the graph, and how far each jump lies from its edge's middle.
 _MARGIN, _OFFSET = 0.2, 0.04
-_BEND = 0.6  # between the arcs of parallel edges, in Matplotlib's measure
+_BEND = 0.6  # the step in curvature between parallel edges, as `rad` of Matplotlib's arc3
 
 Colour = str | tuple
 
@@ -48,14 +48,14 @@ def place_states(count: int, edges: Sequence[tuple[int, int]]) -> Floats:
         lengths = np.maximum(np.linalg.norm(places[:, None] - places, axis=2), 1e-9)
         stretch = weights * distances / lengths
         places = inverse @ (np.diag(stretch.sum(axis=1)) - stretch) @ places
-    places = places @ np.linalg.svd(places)[2].T  # the long side across
+    places = places @ np.linalg.svd(places)[2].T  # rotate so that the longest extent is horizontal
     return places * np.where(places[:2].sum(axis=0) * [-1, 1] < 0, -1, 1)
 
 
 def draw_graph(
     axes: Axes, states: Sequence[str], state_colours: Sequence[Colour], edges: Sequence[DrawnEdge]
 ) -> None:
-    """Names and labels are plain text. Parallel edges bend apart."""
+    """Draw the states and edges. Names and labels are plain text, and parallel edges bend apart."""
     places = place_states(len(states), [edge.ends for edge in edges])
     boxes = [
         _draw_state(axes, name, place, colour)
@@ -86,7 +86,7 @@ def _draw_state(axes: Axes, name: str, place: Floats, colour: Colour) -> Text:
 def _draw_jump(
     axes: Axes, source: Text, target: Text, edge: DrawnEdge, label: str, bend: float
 ) -> Floats:
-    """Returns the middle of the arrow."""
+    """Draw one arrow with its label, and return its middle."""
     start, end = np.array(source.get_position()), np.array(target.get_position())
     left = (end - start)[::-1] * [-1, 1]
     middle, left = (start + end) / 2 - bend / 2 * left, left / np.linalg.norm(left)

@@ -1,4 +1,4 @@
-"""Figures of what inference recovers: Figure 2, the scheme at work, and a simulated record."""
+"""Figures of what inference recovers: Figure 2, hidden steps and rates, and σ from a record."""
 
 from collections.abc import Mapping, Sequence
 from string import ascii_lowercase

@@ -1,4 +1,4 @@
-"""Any plot of the results of runs, from what its panels say."""
+"""Drawing an entry of the config's `plots`: lines, scatter plots, heat maps and histograms."""
 
 import math
 import string
@@ -25,11 +25,11 @@ from phasewait.plotting.style import (
     INK,
     PAGE_WIDTH,
     VIOLATION,
-    as_typed,
     label_panel,
     literal,
-    own_size,
     styled_figure,
+    users_figure_size,
+    with_mathematics,
 )
 from phasewait.support.arrays import Floats
 from phasewait.support.csv import safe_cell
@@ -65,7 +65,7 @@ def fill_panels(
 
 def points_as_csv(panels: Sequence[FilledPanel]) -> Iterator[str]:
     """The header, and a line for each point that is drawn."""
-    yield "\ufeffpanel,run,series,row,x,y,z\n"  # the mark makes spreadsheets read it as UTF-8
+    yield "\ufeffpanel,run,series,row,x,y,z\n"  # a byte-order mark, for spreadsheets
     for letter, filled in zip(string.ascii_lowercase, panels, strict=False):
         for run, points in filled.runs.items():
             for column, name in enumerate(filled.panel.series or [""]):
@@ -81,10 +81,10 @@ def points_as_csv(panels: Sequence[FilledPanel]) -> Iterator[str]:
 def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
     """Up to three panels stand side by side. If all have the same legend, it is shown once."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    width, own_height = own_size() or (min(PAGE_WIDTH, 3.5 * columns), None)
+    width, users_height = users_figure_size() or (min(PAGE_WIDTH, 3.5 * columns), None)
     columns = min(columns, max(1, int(width / _LEAST_WIDTH)))
     rows = math.ceil(len(panels) / columns)
-    strip = _STRIP_HEIGHT * any(filled.panel.magnify for filled in panels)
+    strip = _STRIP_HEIGHT if any(filled.panel.magnify for filled in panels) else 0
     with styled_figure(1) as figure:
         grid = figure.add_gridspec(
             rows * (2 if strip else 1), columns, height_ratios=[1, 3] * rows if strip else None
@@ -101,27 +101,28 @@ def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
             else:
                 place = slice(2 * row, 2 * row + 2) if strip else row
                 top = axes = figure.add_subplot(grid[place, column])
-            legends[axes] = _draw_panel(axes, filled) | _notes(filled)
-            heading = as_typed(filled.panel.title or "")
+            legends[axes] = _draw_panel(axes, filled) | _counts_for_legend(filled)
+            heading = with_mathematics(filled.panel.title or "")
             if len(panels) > 1:
                 label_panel(top, string.ascii_lowercase[index], heading)
             else:
                 top.set_title(heading)
         legend_height = _add_legends(figure, legends, columns)
-        height = 0.3 * bool(title) + (_PANEL_HEIGHT + strip) * rows + legend_height
-        figure.set_size_inches(width, own_height if own_height and len(panels) == 1 else height)
+        title_height = 0.3 if title else 0
+        height = title_height + (_PANEL_HEIGHT + strip) * rows + legend_height
+        figure.set_size_inches(width, users_height if users_height and len(panels) == 1 else height)
         if title:
             figure.suptitle(literal(title))
     return figure
 
 
 def _draw_panel(axes: Axes, filled: FilledPanel, with_colour_bar: bool = True) -> dict[str, Artist]:
-    """Returns the entries of its legend."""
+    """Draw one panel, and return the entries of its legend."""
     panel, series = filled.panel, all_series(filled.panel, filled.runs)
     is_heat_map = _is_heat_map(filled)
     x, y = np.concatenate([one.data["x"] for one in series]), series[0].y
-    axes.set_xscale(panel.xscale or _even_scale(x, panel.xlim))
-    axes.set_yscale(panel.yscale or (_even_scale(y, panel.ylim) if is_heat_map else "linear"))
+    axes.set_xscale(panel.xscale or _linear_or_log(x, panel.xlim))
+    axes.set_yscale(panel.yscale or (_linear_or_log(y, panel.ylim) if is_heat_map else "linear"))
 
     if not any(one.is_drawn(panel).any() for one in series):
         axes.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
@@ -136,7 +137,7 @@ def _draw_panel(axes: Axes, filled: FilledPanel, with_colour_bar: bool = True) -
             if one.is_line:
                 _draw_line(axes, one, filled.runs[one.run])
             else:
-                _draw_cloud(axes, one)
+                _draw_scatter(axes, one)
     else:
         _draw_histograms(axes, series)
     if filled.claim:
@@ -145,14 +146,14 @@ def _draw_panel(axes: Axes, filled: FilledPanel, with_colour_bar: bool = True) -
         axes.axhline(panel.hline, color=INK, lw=0.6, ls="--")
 
     xlabel, ylabel = symbols.expression(panel.x or ""), _ylabel(panel)
-    axes.set_xlabel(xlabel if panel.xlabel is None else as_typed(panel.xlabel))
-    axes.set_ylabel(ylabel if panel.ylabel is None else as_typed(panel.ylabel))
+    axes.set_xlabel(xlabel if panel.xlabel is None else with_mathematics(panel.xlabel))
+    axes.set_ylabel(ylabel if panel.ylabel is None else with_mathematics(panel.ylabel))
     axes.set(**panel.model_dump(include={"xlim", "ylim"}, exclude_none=True))
-    return {one.label: _key(panel, one) for one in series if one.label}
+    return {one.label: _legend_entry(panel, one) for one in series if one.label}
 
 
 def _ylabel(panel: Panel) -> str:
-    """Several series are named in the legend."""
+    """The label of the vertical axis. It is empty for several series, which the legend names."""
     if len(panel.series) != 1:
         return "" if panel.series else "networks"
     ((label, expression),) = panel.series.items()
@@ -160,7 +161,7 @@ def _ylabel(panel: Panel) -> str:
 
 
 def _draw_line(axes: Axes, series: Series, points: Points) -> None:
-    """A short line shows its points, and any line those that stand alone between two gaps."""
+    """A line of few points gets markers. So does a point between two gaps, or it would not show."""
     on_line = ~series.data["added"] & np.isfinite(series.data["x"])
     if points.x_axis is None or not on_line.any():
         return
@@ -173,13 +174,13 @@ def _draw_line(axes: Axes, series: Series, points: Points) -> None:
     axes.plot(x, y, marker=series.marker if shown.any() else "", **style)
 
 
-def _draw_cloud(axes: Axes, series: Series) -> None:
+def _draw_scatter(axes: Axes, series: Series) -> None:
     style = {"color": series.colour, "marker": series.marker, "ms": _marker_size(series)}
     axes.plot(series.data["x"], series.y, ls="", mew=0, alpha=0.6, rasterized=True, **style)
 
 
 def _marker_size(series: Series) -> float:
-    """Points shrink as they get more."""
+    """The more points a series has, the smaller they are drawn."""
     return float(np.clip(125 / math.sqrt(len(series.data) + 1), 0.7, 3.5))
 
 
@@ -215,7 +216,7 @@ def _draw_heat_map(axes: Axes, points: Points) -> Any:
 
 
 def _cell_edges(centres: Floats, axis: Any) -> Floats:
-    """Half way between the centres, as the axis shows them."""
+    """The edges of a heat map's cells: half way between their centres, on the axis's own scale."""
     shown = axis.get_transform().transform(centres)
     padded = np.pad(shown, 1, mode="reflect", reflect_type="odd")
     return axis.get_transform().inverted().transform((padded[1:] + padded[:-1]) / 2)
@@ -242,7 +243,7 @@ def _draw_violators(axes: Axes, panel: Panel, series: Sequence[Series]) -> None:
             axes.plot(x, np.full(len(x), 0.03), marker="|", mew=0.5, transform=foot, **style)
 
 
-def _key(panel: Panel, series: Series) -> Line2D:
+def _legend_entry(panel: Panel, series: Series) -> Line2D:
     if series.is_line or not panel.series:
         return Line2D([], [], color=series.colour, ls=series.dashes)
     return Line2D(
@@ -250,7 +251,7 @@ def _key(panel: Panel, series: Series) -> Line2D:
     )
 
 
-def _notes(filled: FilledPanel) -> dict[str, Artist]:
+def _counts_for_legend(filled: FilledPanel) -> dict[str, Artist]:
     """Entries of the legend that say how many networks violate the claim, or are not shown."""
     runs = filled.runs.values()
     selected, kept = sum(run.selected for run in runs), sum(len(run.data) for run in runs)
@@ -282,7 +283,7 @@ def _outside_limits(panel: Panel, data: np.ndarray) -> np.ndarray:
 
 
 def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], columns: int) -> float:
-    """Put them below the panels, where they hide no point. Returns the inches that they take."""
+    """Put the legends below the panels, so that they hide no point. Returns their inches."""
     style: dict[str, Any] = {"handletextpad": 0.4, "labelspacing": 0.25, "columnspacing": 0.8}
     line = 1.35 * mpl.rcParams["font.size"] / 72
     first, *others = legends.values()
@@ -302,7 +303,7 @@ def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], colu
     return line * sum(max(lines[i : i + columns]) for i in range(0, len(lines), columns))
 
 
-def _even_scale(values: Floats, limits: Limits | None) -> str:
+def _linear_or_log(values: Floats, limits: Limits | None) -> str:
     """Logarithmic if the values are spread more evenly that way, and the limits allow it."""
     if any(end is not None and end <= 0 for end in limits or ()):
         return "linear"

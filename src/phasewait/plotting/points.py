@@ -1,4 +1,4 @@
-"""The points that a panel shows of one run, chosen while its table streams by."""
+"""The points that a panel shows of one run, chosen while its table is read in blocks."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ class Points:
     """`data` has an entry for each network that is kept, in the order of the rows.
 
     Its fields are `row`, `x`, `y` (one for each series), `z`, `grid` (the value on each grid axis)
-    and, for the marked claim, `violates` and `severity`. What cannot be drawn is NaN. `added` tells
-    the worst violators that are no part of the subsample. The counts are of the whole run.
+    and, for the marked claim, `violates` and `severity`. What cannot be drawn is NaN. A large run
+    is cut to a subsample, and `added` is true of the worst violators that are shown besides.
     """
 
     data: np.ndarray
@@ -32,7 +32,9 @@ class Points:
     x_axis: int | None  # which grid axis `x` is, if it is one
     y_axis: int | None
     strides: Integers  # of each grid axis: 1 if all its values are kept, 2 for every other, …
-    selected: int = 0  # by `where`
+    # Of the whole run: the networks that `where` selects, and those among them that cannot be
+    # drawn, or that violate the claim.
+    selected: int = 0
     undefined: int = 0
     violations: int = 0
 
@@ -56,8 +58,8 @@ class Points:
 def choose_points(panel: Panel, tables: Iterable[Table], most: int, claim: Claim | None) -> Points:
     """At most `most` networks, among them the worst violators of the claim.
 
-    The draws are independent, so the first stand for all. But the rows run through the whole grid
-    before the second draw starts, so a grid that is too large is thinned evenly.
+    The draws are independent, so the first rows are a fair sample. But the rows run through the
+    whole grid before the second draw starts, so a grid that is too large is thinned evenly.
     """
     points, most_violators = None, max(1, most // 10) if claim else 0
     for table in tables:
@@ -90,7 +92,7 @@ def choose_points(panel: Panel, tables: Iterable[Table], most: int, claim: Claim
 
 
 def _evaluate(panel: Panel, table: Table, claim: Claim | None) -> np.ndarray:
-    """An entry for each row that `where` selects."""
+    """The entries of `Points.data` for the rows that `where` selects."""
     axes = table.description.axes
     fields = [("row", int), ("x", float), ("y", float, (len(panel.series),)), ("z", float)]
     fields += [("grid", float, (len(axes),)), ("violates", bool), ("severity", float)]
@@ -112,7 +114,10 @@ def _evaluate(panel: Panel, table: Table, claim: Claim | None) -> np.ndarray:
 
 
 def _values(table: Table, expression: str | None, scale: str | None) -> Floats:
-    """NaN where the errors leave the value unbounded, as in a ratio to a σ that may be 0."""
+    """An expression in each row, or NaN where it cannot be drawn on this scale.
+
+    It is also NaN where the errors leave it unbounded, as in a ratio to a σ that may be 0.
+    """
     if expression is None:
         return np.full(len(table), np.nan)
     values = table.evaluate(expression)

@@ -14,7 +14,7 @@ from phasewait.plotting.style import GREY, INDIGO, VIOLATION, literal, styled_fi
 
 _COLUMNS = 5
 _ROW_HEIGHT, _TITLE_HEIGHT, _CAPTION_HEIGHT = 1.25, 0.3, 0.7  # inches
-_KEY = (
+_EXPLANATION = (
     "Refits, with 95% intervals. Line: the fit. Grey: how far chance would shift them. Red: beyond."
 )
 
@@ -23,7 +23,10 @@ _KEY = (
 def figure_of_fit(
     result: Fit, height: float, marks: str
 ) -> Iterator[tuple[Figure, Figure | SubFigure]]:
-    """Yield the figure, and a part of that `height` for the record, which `marks` stand for."""
+    """Yield the figure, and the part of it, `height` inches high, in which to draw the record.
+
+    `marks` tells the title how the record is drawn, such as "Points".
+    """
     fitted = movable(result.parameters, result.sigma) if result.sensitivity else {}
     rows = math.ceil(len(fitted) / _COLUMNS)
     below = rows * _ROW_HEIGHT + _CAPTION_HEIGHT if fitted else 0
@@ -48,7 +51,7 @@ def _draw_refits(
         axes = part.add_subplot(grid[place])
         axes.set_title(literal(name) if name in refits[0].parameters else r"$\sigma$", loc="right")
         _draw_estimate(axes, name, estimate.value, refits)
-    part.suptitle(_KEY, fontsize="medium")
+    part.suptitle(_EXPLANATION, fontsize="medium")
     changes = [f"{number}: {refit.change}" for number, refit in enumerate(refits, 1)]
     lines = ";  ".join(changes[:-2]), ";  ".join(changes[-2:])
     part.supxlabel("\n".join(lines).strip(), fontsize="medium")

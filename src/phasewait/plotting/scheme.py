@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
@@ -43,7 +44,7 @@ _ARROWS = [
     ("Psi", "averaged", [(1.1, 1.32), (2.1, 0.42), (4.7, 0.42)]),
     ("events", "averaged", []),
 ]
-# What the paper does not have. The bound uses ψ for the slope, and all that σ̂_pk uses.
+# The escape bound is not in the paper. It needs all that σ̂_pk does, and the slope of ψ at t = 0.
 _OUR_BOXES = {
     "escape": (
         "entropy production",
@@ -88,7 +89,7 @@ def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
         for source, target, way in arrows:
             colour = ORANGE if target in _OUR_BOXES else INK
             (x0, y0), (x1, y1) = centres[source], centres[target]
-            up = (y1 > y0) - (y1 < y0)
+            up = np.sign(y1 - y0)
             if x0 == x1:
                 start, end = (x0, y0 + up * _HEIGHT / 2), (x1, y1 - up * _HEIGHT / 2)
             else:
@@ -96,7 +97,7 @@ def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
             if way:
                 axes.plot(*zip(*way, strict=True), color=colour, lw=0.8)
                 start = way[-1]
-                end = end[0], y1 + 0.18 * ((start[1] > y1) - (start[1] < y1))
+                end = end[0], y1 + 0.18 * np.sign(start[1] - y1)
             arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", end, start, arrowprops=arrow)
     return figure

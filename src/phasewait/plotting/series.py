@@ -1,4 +1,4 @@
-"""The points of a panel, sorted into what is drawn in one style: a line, a cloud or a histogram."""
+"""The points of a panel, sorted into what is drawn in one style: a line, dots or a histogram."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,19 +41,20 @@ class Series:
 def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
     """One for each run, each expression of `y`, and each value of a second, short grid axis.
 
-    The last of those three that varies in the panel gets the colours, unless a run has a colour
-    of its own. The others are told apart by their dashes or markers.
+    Colours tell apart the values of the grid axis if there are several, or else the expressions, or
+    else the runs. If a run has a colour of its own, they always stand for the runs. Whatever else
+    varies is shown by dashes or markers.
     """
     names = list(panel.series) or [""]
     found, keys = [], []
     for (run, points), (column, name) in itertools.product(runs.items(), enumerate(names)):
-        for level, rows, is_line in _lines(panel, points):
+        for grid_value, rows, is_line in _split_into_series(panel, points):
             data = points.data[rows]
             y = data["y"][:, column] if panel.series else np.full(len(data), np.nan)
             found.append(Series(run, name, data, y, is_line))
-            keys.append({"run": run, "y": name, "level": level})
+            keys.append({"run": run, "y": name, "grid_value": grid_value})
 
-    choices = {key: list(dict.fromkeys(x[key] for x in keys)) for key in ("run", "y", "level")}
+    choices = {key: list(dict.fromkeys(x[key] for x in keys)) for key in ("run", "y", "grid_value")}
     varying = [key for key, values in choices.items() if len(values) > 1]
     own_colours = any(style.color for style in panel.styles.values())
     coloured = "run" if own_colours else varying[-1] if varying else "y"
@@ -64,7 +65,7 @@ def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
         texts = {
             "run": literal(style.label or series.run),
             "y": symbols.expression(name) if panel.series.get(name) == name else literal(name),
-            "level": key["level"],
+            "grid_value": key["grid_value"],
         }
         shown = [part for part in texts if part in varying or (part == "run" and style.label)]
         series.label = ", ".join(texts[part] for part in shown if texts[part])
@@ -75,18 +76,21 @@ def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
     return found
 
 
-def _lines(panel: Panel, points: Points) -> Iterator[tuple[str, Flags, bool]]:
-    """The label and the rows of each line, or else all rows as points; and whether it is a line."""
+def _split_into_series(panel: Panel, points: Points) -> Iterator[tuple[str, Flags, bool]]:
+    """Split the points of a run into series. Yields the label, the rows, and whether it is a line.
+
+    Only a grid axis as `x` gives lines: one for each value of a second, short axis, if any.
+    """
     grid, everything = points.data["grid"], np.ones(len(points.data), bool)
-    levels = {axis: np.unique(values) for axis, values in enumerate(grid.T)}
-    others = [axis for axis in levels if axis != points.x_axis and len(levels[axis]) > 1]
+    grid_values = {axis: np.unique(values) for axis, values in enumerate(grid.T)}
+    others = [axis for axis in grid_values if axis != points.x_axis and len(grid_values[axis]) > 1]
     on_grid = points.x_axis is not None and not points.description.random
     if not on_grid or panel.z or not panel.series:
         yield "", everything, False
-    elif len(others) == 1 and len(levels[others[0]]) <= SHORT_AXIS:
+    elif len(others) == 1 and len(grid_values[others[0]]) <= SHORT_AXIS:
         name = symbols.parameter(points.description.axes[others[0]])
-        for level in levels[others[0]]:
-            yield f"{name} = {level:g}", grid[:, others[0]] == level, True
+        for grid_value in grid_values[others[0]]:
+            yield f"{name} = {grid_value:g}", grid[:, others[0]] == grid_value, True
     else:
         yield "", everything, not others
 
@@ -107,6 +111,6 @@ def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, An
         choices.sort(key=lambda x: -np.linalg.norm(taken - to_rgba_array(x), axis=1).min())
         uncoloured = [run for run, style in panel.styles.items() if not style.color]
         return dict(zip(uncoloured, itertools.cycle(choices)))
-    if coloured == "level" or len(values) > len(cycle):
+    if coloured == "grid_value" or len(values) > len(cycle):
         cycle = list(mpl.colormaps["viridis"](np.linspace(0, 0.85, len(values))))
     return dict(zip(values, cycle, strict=False))

@@ -22,7 +22,7 @@ from phasewait.support.text import quoted, suggestion
 INDIGO, PURPLE, BLUE, TEAL = "#440154", "#482374", "#345e8d", "#20908c"
 GREEN, LIME, INK, GREY = "#44be70", "#bdde26", "#262626", "#8c8c8c"
 ORANGE = "#d9822b"  # for what is not in the paper
-VIOLATION = "#d1495b"  # for a would-be bound that exceeds σ
+VIOLATION = "#d1495b"  # for what violates a claim, or fails a test
 
 PAGE_WIDTH = 7.0  # inches, across two journal columns
 FORMATS = ("pdf", "png", "svg")
@@ -94,7 +94,7 @@ def use_style(settings: Mapping[str, Any]) -> None:
     _SETTINGS.update(settings)
 
 
-def own_size() -> tuple[float, float] | None:
+def users_figure_size() -> tuple[float, float] | None:
     """The width and the height that the user's settings ask for."""
     return _SETTINGS.get("figure.figsize")
 
@@ -105,8 +105,8 @@ def literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def as_typed(text: str) -> str:
-    """A label as Matplotlib takes it, with mathematics between two `$`; else as plain text."""
+def with_mathematics(text: str) -> str:
+    """A user's label with mathematics between two `$`, or as plain text if that is not valid."""
     try:
         if text.count("$") > 1:
             MathTextParser("path").parse(text.replace("\n", " "))
@@ -132,7 +132,7 @@ def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
         check_format(path)
         with whole_file(path) as partial:
             figure.savefig(partial, dpi=dpi, metadata=_UNDATED.get(Path(path).suffix.lower()))
-        # Laying it out is slow, and once serves all formats.
+        # The layout is slow to compute, so that of the first format is kept for the others.
         with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
     figure.set_layout_engine(layout)

@@ -43,7 +43,7 @@ def draw_sweep(
 
 
 def _parameters_to_show(table: Table, x: str | None) -> tuple[str, str | None]:
-    """The one for the horizontal axis, and a second if two long grid axes make a heat map."""
+    """The parameter on the horizontal axis, and a second if two long grid axes make a heat map."""
     description = table.description
     counts = dict(zip(description.axes, description.grid_shape, strict=True))
     axes = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])

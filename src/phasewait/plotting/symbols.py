@@ -16,7 +16,7 @@ _PARAMETERS = {
     "omega": r"$\omega$",
     "t": "$t$",
 }
-# Each operation has its form, and how tightly it binds.
+# The LaTeX form of each operation, and its precedence.
 _OPERATIONS = {
     **{symbol: (f"{{}} {symbol} {{}}", 0) for symbol in ("<", ">")},
     **{"<=": (r"{} \leq {}", 0), ">=": (r"{} \geq {}", 0)},
@@ -24,7 +24,7 @@ _OPERATIONS = {
     **{"+": ("{} + {}", 1), "-": ("{} - {}", 1), "negative": ("-{}", 1)},
     **{"*": (r"{}\,{}", 2), "/": ("{}/{}", 2), "**": ("{{{}}}^{{{}}}", 3)},
 }
-_TIGHTEST = 4
+_HIGHEST_PRECEDENCE = 4
 
 
 def result(name: str) -> str:
@@ -60,12 +60,13 @@ def expression(text: str) -> str:
         if isinstance(item, Operation):
             stack[-item.arity :] = [_applied(item.name, stack[-item.arity :])]
         else:
-            stack.append((_symbol(item) if isinstance(item, str) else _number(item), _TIGHTEST))
+            latex = _symbol(item) if isinstance(item, str) else _number(item)
+            stack.append((latex, _HIGHEST_PRECEDENCE))
     return f"${stack[0][0]}$"
 
 
 def colour_of(text: str) -> str | None:
-    """The colour of the one estimator that an expression has, or else of σ; None for the rest."""
+    """The colour of the one result that an expression names. σ counts only if it is alone."""
     names = [_quantity(item) for item in parse(text or "0") if isinstance(item, str)]
     others = set(names) - {"sigma"} or set(names)
     return COLOURS.get(others.pop() or "") if len(others) == 1 else None
@@ -77,17 +78,17 @@ def _quantity(name: str) -> str | None:
 
 
 def _applied(operation: str, operands: list[tuple[str, int]]) -> tuple[str, int]:
-    """An operand gets brackets if it binds less tightly than its place needs."""
+    """The LaTeX of an operation, and its precedence. Operands get brackets where needed."""
     texts = [text for text, _ in operands]
     if operation not in _OPERATIONS:
-        return rf"\mathrm{{{operation}}}({', '.join(texts)})", _TIGHTEST
-    form, binding = _OPERATIONS[operation]
-    needs = {"**": (_TIGHTEST, 0), "negative": (2,), "-": (1, 2), "/": (2, 3)}
-    pairs = zip(operands, needs.get(operation, (binding, binding)), strict=True)
+        return rf"\mathrm{{{operation}}}({', '.join(texts)})", _HIGHEST_PRECEDENCE
+    form, precedence = _OPERATIONS[operation]
+    needs = {"**": (_HIGHEST_PRECEDENCE, 0), "negative": (2,), "-": (1, 2), "/": (2, 3)}
+    pairs = zip(operands, needs.get(operation, (precedence, precedence)), strict=True)
     texts = [text if own >= needed else f"({text})" for (text, own), needed in pairs]
     if operation == "*" and texts[1][0].isdigit():
         form = r"{}\cdot {}"
-    return form.format(*texts), binding
+    return form.format(*texts), precedence
 
 
 def _symbol(name: str) -> str:

@@ -1,4 +1,4 @@
-"""What is said about the accuracy of a result. Imports no NumPy."""
+"""The status of a result, and how far its stated error can be trusted. Imports no NumPy."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -8,7 +8,7 @@ from typing import Any
 from phasewait.support.errors import InputError
 
 DEFAULT_RTOL = 1e-8
-SAFETY = 10  # stated errors are estimates, and are promised to within this factor
+SAFETY = 10  # stated errors are estimates; the true error may be this many times larger
 # The relative error that we assume of a user's function which states none: about that of a plain
 # sum over a few hundred points.
 CUSTOM_RTOL = 1e-3

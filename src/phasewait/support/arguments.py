@@ -1,4 +1,4 @@
-"""Checks on the arguments of public functions, which the commands get from their options' types."""
+"""Checks on the arguments of public functions. In the commands, the options' types do that."""
 
 from numbers import Integral, Real
 from typing import Any

@@ -14,7 +14,7 @@ from pathlib import Path
 from phasewait.support.errors import InputError
 
 _PARTIAL = re.compile(r"\.partial-(?:(?P<machine>\w+)-(?P<process>\d+)-\w+|\d+)~(?P<name>.*)")
-_ABANDONED_AFTER = 7 * 24 * 3600  # seconds without a write, where the writer cannot be asked
+_ABANDONED_AFTER = 7 * 24 * 3600  # seconds without a write, for a writer on another machine
 
 
 @contextmanager
@@ -79,14 +79,14 @@ def _remove_abandoned(target: Path) -> None:
 
 @cache
 def _machine() -> str:
-    """A name for where process numbers mean the same: one host, and one container on it."""
+    """A name for this host, and this container on it. Process numbers are unique only there."""
     container = Path("/proc/self/ns/pid")
     place = platform.node(), container.stat().st_ino if container.exists() else 0
     return hashlib.sha256(repr(place).encode()).hexdigest()[:8]
 
 
 def _is_running(process: int) -> bool:
-    import psutil  # few writers ever meet another's file
+    import psutil  # slow to import, and seldom needed
 
     try:
         return psutil.Process(process).status() != psutil.STATUS_ZOMBIE

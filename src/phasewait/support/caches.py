@@ -1,4 +1,4 @@
-"""Where results are kept that only save time: machine code, and the hashes of source files."""
+"""The cache folders, which hold compiled kernels and the hashes of source files."""
 
 import os
 import tempfile
@@ -20,7 +20,7 @@ def cache_folder(name: str) -> Path | None:
 
 
 def cache_folders(name: str) -> Iterator[Path]:
-    """All such folders, the best first."""
+    """All writable folders of this name, with the preferred one first."""
     for parent in _parents():
         with suppress(OSError):
             (parent / name).mkdir(parents=True, exist_ok=True)
@@ -30,7 +30,8 @@ def cache_folders(name: str) -> Iterator[Path]:
 
 def _parents() -> Iterator[Path]:
     yield preferred_cache()
-    # Its name is fixed, so that later processes find it. Code is loaded from it, so it is private.
+    # The spare folder has a fixed name, so that later processes find it. Machine code is loaded
+    # from it, so it is used only if it belongs to this user and nobody else has access.
     with suppress(OSError, AttributeError):  # Windows has no user numbers
         spare = Path(tempfile.gettempdir()) / f"phasewait-cache-{os.getuid()}"
         spare.mkdir(mode=0o700, exist_ok=True)

@@ -31,16 +31,20 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. It cannot allocate, so its views cost nothing."""
+    """Compile a function that only kernels call.
+
+    It cannot allocate arrays. In return, Numba counts no references, so slicing costs nothing.
+    """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", **options)(function)
 
 
 @cache
 def _cache_directory(module: str) -> Path | None:
-    """Numba misses edits to the modules that a kernel imports, so their content names the folder.
+    """The folder for the machine code of a module's kernels.
 
-    The processor is in the name too, which keeps unlike cluster nodes from sharing an index.
+    Numba misses edits to the modules that a kernel imports, so the folder's name has their hash. It
+    also has the type of processor, so that cluster nodes of different types share no files.
     """
     directory = cache_folder(f"{get_host_cpu_name()}-{code_fingerprint(module)}")
     if directory is None or directory.parent != preferred_cache():

@@ -1,4 +1,4 @@
-"""Paths on an undirected graph. The workflow checks graphs at every job, so this needs no NumPy."""
+"""Paths on an undirected graph. It imports no NumPy, so that the workflow starts quickly."""
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable

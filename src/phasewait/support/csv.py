@@ -2,7 +2,8 @@
 
 import re
 
-# Text that already looks guarded is guarded again, so that `original_text` is an exact inverse.
+# An apostrophe in front guards a cell that starts like a formula. Text that already has such an
+# apostrophe gets another, so that `original_text` is an exact inverse.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
 

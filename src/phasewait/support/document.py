@@ -20,14 +20,14 @@ Keys = Sequence[str | int]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 NULLS = ("", "~", "null", "Null", "NULL")
-_COMMA = "Put the whole expression in quotes, and write decimals with a point"
+_COMMA_ADVICE = "Put the whole expression in quotes, and write decimals with a point"
 
 
 @dataclass(frozen=True)
 class Node:
     value: Any  # text, None, or a list or dict of nodes
     line: int
-    height: int = 0
+    height: int = 0  # how many levels of lists and mappings it holds
     is_merge: bool = False  # the key `<<`, without quotes
 
     def plain(self) -> Any:
@@ -49,7 +49,7 @@ class Document:
         return self._root.plain()
 
     def find(self, keys: Keys) -> tuple[int, int]:
-        """How many of the keys lead on from the top, and the line that they reach."""
+        """Follow `keys` from the top. Returns how many of them exist, and the line of the last."""
         node = self._root
         for depth, key in enumerate(keys):
             entries = node.value
@@ -90,7 +90,7 @@ def _entries(node: Node) -> dict[str, Node]:
 
 
 def fold(key: str) -> str:
-    """What the spellings of one key have in common."""
+    """A key in lower case and with underscores, so that `Dead time` matches `dead_time`."""
     return re.sub(r"[\s-]+", "_", key.strip().casefold())
 
 
@@ -101,9 +101,11 @@ class _Composer:
         # Spaces pasted from a PDF, and tabs after the indentation, mean nothing but a space.
         text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
         text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
-        self.lines = [re.sub(r"(?<=\S)[ \t]+", _blank, line).rstrip() for line in text.split("\n")]
+        self.lines = [
+            re.sub(r"(?<=\S)[ \t]+", _as_spaces, line).rstrip() for line in text.split("\n")
+        ]
         self.name = name
-        self.anchors: dict[str, tuple[Node, int, int]] = {}
+        self.anchors: dict[str, tuple[Node, int, int]] = {}  # with its values and characters
         self.values = self.characters = 0
 
     def document(self) -> Node:
@@ -116,7 +118,8 @@ class _Composer:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):
                     root = self.node(next(self.events), 0, False)
-                    roots += [root] * (root.value is not None)
+                    if root.value is not None:
+                        roots.append(root)
                 if len(roots) > 1:
                     raise self.error("a second document starts here; remove `---`", roots[1].line)
         except yaml.MarkedYAMLError as error:
@@ -143,7 +146,7 @@ class _Composer:
             text = event.value.strip()
             if in_braces and not event.style and text.count("(") > text.count(")"):
                 cause = f"an unquoted comma splits {quoted(text + ', …')}, or a ')' is missing"
-                raise self.error(f"{cause}. {_COMMA}", line)
+                raise self.error(f"{cause}. {_COMMA_ADVICE}", line)
             bare = None if event.style else text
             node = Node(None if bare in NULLS else text, line, is_merge=bare == "<<")
         else:
@@ -184,9 +187,12 @@ class _Composer:
         if ":" in key.value:
             raise self.error(f"{quoted(key.value)} needs a space after the colon", key.line)
         if not re.search(re.escape(key.value) + r"""["']?\s*:""", self.lines[key.line - 1]):
-            raise self.error(f"an unquoted comma cuts off {quoted(key.value)}. {_COMMA}", key.line)
+            raise self.error(
+                f"an unquoted comma cuts off {quoted(key.value)}. {_COMMA_ADVICE}", key.line
+            )
 
     def count(self, values: int, characters: int, depth: int, line: int) -> None:
+        """Add to the size of the document. Aliases let a small file expand without bound."""
         self.values += values
         self.characters += characters
         if depth > MAX_DEPTH:
@@ -213,5 +219,5 @@ class _Composer:
         return InputError(cause, self.name, line)
 
 
-def _blank(match: re.Match[str]) -> str:
+def _as_spaces(match: re.Match[str]) -> str:
     return " " * len(match[0])

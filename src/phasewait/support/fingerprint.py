@@ -16,7 +16,7 @@ from phasewait.support.caches import cache_folder
 from phasewait.support.errors import InputError
 
 PACKAGE = Path(__file__).parent.parent
-_FIND_BY_NAME = {"globals", "locals", "vars", "eval", "exec", "modules"}  # can reach any function
+_FIND_BY_NAME = {"globals", "locals", "vars", "eval", "exec", "modules"}  # can call any function
 
 
 def code_fingerprint(code: str | Path) -> str:
@@ -32,7 +32,7 @@ def script_fingerprint(path: Path) -> str:
 
 
 def package_fingerprint(path: Path) -> str:
-    """Hash only those modules of ours."""
+    """Hash the modules of ours that a user's script, or a file beside it, imports."""
     files = [path, *imported_beside(path, path.read_bytes())]
     return _hash_with_imports([ours for file in files for ours in _our_imports(file)])
 
@@ -48,9 +48,10 @@ def _hash_with_imports(pending: list[Path | None]) -> str:
 
 
 def _our_imports(path: Path) -> Iterator[Path | None]:
-    """`from phasewait import solve` leads to the module of `solve`, and `import phasewait` to all.
+    """The files of phasewait that a file imports directly.
 
-    The top level itself only lists the exports, and does not count.
+    `from phasewait import solve` leads to the module of `solve`, and `import phasewait` to those of
+    all public names. The top-level `__init__` only lists these, and does not count.
     """
     for name in _summary(path)[1:]:
         if name == "phasewait.*":
@@ -102,7 +103,7 @@ def imported_beside(path: Path, source: bytes) -> list[Path]:
 
 
 def modules_beside(path: Path, source: bytes) -> dict[Path, str]:
-    """Those files, each with the name of its module."""
+    """The files of `imported_beside`, each with the name of its module."""
     found, folders = dict[Path, str](), folders_beside(path)
     pending = [name for name in _summarise(source)[1:] if not name.startswith(".")]
     while pending:
@@ -120,7 +121,10 @@ def modules_beside(path: Path, source: bytes) -> dict[Path, str]:
 
 
 def folders_beside(path: Path) -> list[Path]:
-    """Python looks for a script's imports beside the target of a link, and Snakemake beside it."""
+    """Where a script's imports are looked for.
+
+    If it is a symbolic link, Python looks beside the target, and Snakemake beside the link.
+    """
     return [path.resolve().parent, path.parent] if path.is_symlink() else [path.parent]
 
 
@@ -150,6 +154,7 @@ def _summary(path: Path) -> list[str]:
 
 @cache
 def _summary_cache() -> tuple[Path | None, bytes]:
+    """The folder, and the text of this file, since an edit to it may change every summary."""
     return cache_folder("fingerprints"), Path(__file__).read_bytes()
 
 

@@ -20,7 +20,7 @@ OnePath = str | PathLike[str]
 
 BLOCK = 1 << 20  # characters
 MINUS_SIGNS = dict.fromkeys(map(ord, "−–‐‑‒－"), "-")
-_START = 64  # bytes that show the encoding
+_START = 64  # bytes at the start of a file, from which its encoding is guessed
 _NAMES_SHOWN = 20
 _CHARACTERS_SHOWN = 60
 # Python decodes a byte b that is no UTF-8 as the character 0xDC00 + b. In Windows-1252, µ, ° and
@@ -30,7 +30,7 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
     for byte in range(0x80, 0x100)
 }
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -39,7 +39,7 @@ _MARKS = {
 
 
 def matching_files(patterns: OnePath | Iterable[OnePath]) -> list[Path]:
-    """The files that paths or patterns such as `traces/*.txt` name, with 2 in front of 10.
+    """The files that paths or patterns such as `traces/*.txt` name, in natural order.
 
     Raises InputError for a pattern without a match, and for a file that is named twice.
     """
@@ -48,7 +48,7 @@ def matching_files(patterns: OnePath | Iterable[OnePath]) -> list[Path]:
         matches = [pattern]
         if re.search(r"[*?[]", str(pattern)) and not os.path.lexists(pattern):
             found = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 (it may be absolute)
-            matches = [Path(name) for name in sorted(found, key=_with_numbers)]
+            matches = [Path(name) for name in sorted(found, key=_natural_order)]
             if not (matches := [match for match in matches if not match.is_dir()]):
                 raise InputError("no file matches this pattern", pattern)
         elif pattern.is_dir():
@@ -62,7 +62,8 @@ def matching_files(patterns: OnePath | Iterable[OnePath]) -> list[Path]:
     return list(files.values())
 
 
-def _with_numbers(name: str) -> list[str | int]:
+def _natural_order(name: str) -> list[str | int]:
+    """A key that sorts the numbers in names by their value, so that 2 comes before 10."""
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
 
 
@@ -149,7 +150,7 @@ def quoted(text: object) -> str:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each Latin letter.

@@ -49,7 +49,8 @@ def validate(data: Any, model: type[Model], sources: Sequence[Document] = ()) ->
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        # Of a union's complaints, the one from the member of the right shape says most.
+        # Each member of a union reports an error. That of a member of the right type is the useful
+        # one, so errors about the type come last.
         fault = min(error.errors(), key=lambda fault: fault["type"].endswith("_type"))
         keys = _existing_keys(data, fault["loc"])
         raise _locate(_explain(fault), keys, sources) from None
@@ -114,7 +115,7 @@ def _conform_fields(
 
 
 def _is_optional_section(field: Any) -> bool:
-    """A heading with nothing under it, as when its entries are commented out, is left out."""
+    """Whether an empty value means the default, as when a section's entries are commented out."""
     options = _options(field.annotation)
     default = None if field.is_required() else field.get_default(call_default_factory=True)
     return NoneType not in options and isinstance(default, dict | list | tuple | BaseModel)
@@ -133,9 +134,8 @@ def _existing_keys(data: Any, location: Keys) -> Keys:
     """Pydantic's location without the names of union members."""
     keys = []
     for key in location:
-        if key in (
-            range(len(data)) if isinstance(data, list) else data if type(data) is dict else ()
-        ):
+        is_index = isinstance(data, list) and key in range(len(data))
+        if is_index or (type(data) is dict and key in data):
             keys.append(key)
             data = data[key]
     return keys

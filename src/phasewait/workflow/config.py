@@ -13,11 +13,12 @@ from phasewait.support.text import file_name, quoted
 from phasewait.support.yaml import conform, read_document, validate
 from phasewait.workflow.layout import BUNDLE, is_own_study
 from phasewait.workflow.paper.reference import DEFAULTS, ENSEMBLES
-from phasewait.workflow.running.notes import note
+from phasewait.workflow.running.file_lists import list_files
 from phasewait.workflow.settings import Settings
 
 CONFIG = Path("config/config.yaml")
-_OF_A_STUDY = ("ensembles", "sweeps", "frequency_map", "atlas", "claims", "plots")
+# `paper: false` drops these sections from the files that were merged before it.
+_STUDY_SECTIONS = ("ensembles", "sweeps", "frequency_map", "atlas", "claims", "plots")
 
 
 class Config:
@@ -30,25 +31,29 @@ class Config:
     def __init__(
         self, config: Mapping[str, Any], overlays: Sequence[Document] = (), is_module: bool = False
     ) -> None:
-        self._home = Path() if _has_our_config(is_module) else BUNDLE
-        self._documents = [read_document(self._home / CONFIG), *overlays]
+        # The folder that holds `config/`: the working directory, or else the installed package.
+        self._config_parent = Path() if _has_our_config(is_module) else BUNDLE
+        self._documents = [read_document(self._config_parent / CONFIG), *overlays]
         merged: Any = {}
         for data in (*(document.data for document in self._documents), config):
             layer = conform(_our_keys(data) if is_module else data, Settings, self._documents)
             if not isinstance(layer, dict):
                 validate(layer, Settings, self._documents)  # which refuses it, and names its line
             if is_own_study(layer):
-                merged = {key: value for key, value in merged.items() if key not in _OF_A_STUDY}
-            merged = _merge(_without_other_forms(merged, layer), _claims_as_mappings(layer))
+                merged = {key: value for key, value in merged.items() if key not in _STUDY_SECTIONS}
+            merged = _merge(_without_replaced_plots(merged, layer), _claims_as_mappings(layer))
         self.default_claims: list[str] = []
         if is_own_study(merged):
-            self._home = BUNDLE  # such a study may borrow our networks
+            self._config_parent = BUNDLE  # so that such a study can name our network files
         else:
             self._add_defaults(merged)
         self.settings = validate(merged, Settings, self._documents)
 
     def _add_defaults(self, merged: dict[str, Any]) -> None:
-        """An entry replaces the default of its name. A claim without `holds` only amends it."""
+        """Add the paper's claims and plots, unless the config has an entry of the same name.
+
+        A claim without `holds` is no replacement: it only changes keys of the paper's claim.
+        """
         self._documents.insert(0, defaults := read_document(DEFAULTS))
         claims, plots = merged.get("claims", {}), merged.get("plots", {})
         if not (isinstance(claims, dict) and isinstance(plots, dict)):
@@ -57,7 +62,8 @@ class Config:
             own = claims.get(name, {})
             if isinstance(own, dict) and "holds" not in own:
                 claims[name] = default | own
-                self.default_claims += [name] * ("runs" not in own)
+                if "runs" not in own:
+                    self.default_claims.append(name)
         default_plots = conform(defaults.data, Settings)["plots"]
         merged["claims"] = dict.fromkeys(defaults.data["claims"]) | claims  # the defaults go first
         merged["plots"] = default_plots | plots
@@ -76,8 +82,8 @@ class Config:
 
     def network(self, name: str, *keys: str, observed: Sequence[Sequence[str]] = ()) -> Description:
         """Read the network file that the config names under `keys`."""
-        note("source", [path := Path(name).expanduser()])
-        path = path if path.exists() else self._home / path
+        list_files("source", [path := Path(name).expanduser()])
+        path = path if path.exists() else self._config_parent / path
         if not path.exists():
             raise self.error(f"the network file {quoted(name)} does not exist", *keys)
         try:
@@ -96,7 +102,10 @@ class Config:
             raise self.error(str(error), *keys) from None
 
     def error(self, cause: str, *keys: str | int) -> InputError:
-        """A fault under `keys`, at its line in the last of the files that come closest to it."""
+        """The error for the value under `keys`, with its file and line.
+
+        That is the last of the files in which the longest part of `keys` exists.
+        """
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
         if closest.name == str(DEFAULTS):
             cause += f" (to change this default, give all of `{keys[1]}` in your config, or null)"
@@ -105,7 +114,10 @@ class Config:
 
 
 def _has_our_config(is_module: bool) -> bool:
-    """Around a module, `config/config.yaml` is a copy of ours, or else the other workflow's."""
+    """Whether `config/config.yaml` exists, and is meant for phasewait.
+
+    If another workflow imports ours, the file may be its own. Ours lists the paper's ensembles.
+    """
     if not (CONFIG.exists() and is_module):
         return CONFIG.exists()
     document = read_document(CONFIG)
@@ -113,6 +125,7 @@ def _has_our_config(is_module: bool) -> bool:
 
 
 def _our_keys(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Our part of another workflow's config. A likely typo of one of our keys gets a warning."""
     ours = {key: value for key, value in data.items() if fold(str(key)) in Settings.model_fields}
     for key in data.keys() - ours.keys():
         if close := get_close_matches(fold(str(key)), Settings.model_fields, 1, cutoff=0.85):
@@ -129,8 +142,11 @@ def _claims_as_mappings(layer: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _without_other_forms(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
-    """A plot that `layer` gives anew replaces the one beneath, unless neither has `panels`."""
+def _without_replaced_plots(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    """`base`, without the plots that `layer` replaces.
+
+    Two plots of one name are merged key by key, but that cannot be done if either has `panels`.
+    """
     old, new = base.get("plots"), layer.get("plots")
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return base

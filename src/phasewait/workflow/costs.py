@@ -17,13 +17,16 @@ _CONSTANT, _SMOOTH, _SWITCHED, _GENERAL = (
     (0.1, 0.3),
 )
 _CUSTOM = 0.005  # a user's function, which may ask for the waiting times
-_PROBES = 32
+_PROBES = 32  # networks whose rates are looked at
 
 
 def seconds_per_network(
     description: Description, quantities: Sequence[str], has_custom: bool
 ) -> float:
-    """The same on every machine, since it decides where shards start. Stiff rates take longer."""
+    """A guess at the CPU time of one network, from the kind of its rates. Stiff ones take longer.
+
+    It decides where shards start, so it must be the same on every machine, and times nothing.
+    """
     family, resolved = Family(description), "sigma_psi_resolved" in quantities
     stride = -(-description.grid_size // _PROBES)
     points = np.arange(_PROBES) * stride % description.grid_size
@@ -31,14 +34,15 @@ def seconds_per_network(
     batch = family.at_quantiles(quantiles, points)
     with numerics():
         if not batch.driven:
-            compiled, share_left = _CONSTANT, 0.0
+            compiled, general_share = _CONSTANT, 0.0
         elif batch.switched:
             _, constant, varying = find_stretches(batch)
-            compiled, share_left = _SWITCHED, 1 - (constant | varying).mean()
+            compiled, general_share = _SWITCHED, 1 - (constant | varying).mean()
         else:
-            compiled, share_left = _SMOOTH, batch.suspect().mean()
+            compiled, general_share = _SMOOTH, batch.suspect().mean()
     # The networks that no kernel takes go to the general solver.
-    seconds = compiled[resolved] + share_left * _GENERAL[resolved]
-    # So do the waiting times that a function asks for under switches.
-    seconds += has_custom * (_GENERAL[0] if batch.switched else _CUSTOM)
+    seconds = compiled[resolved] + general_share * _GENERAL[resolved]
+    if has_custom:
+        # Under switches, the general solver also gives the waiting times that a function asks for.
+        seconds += _GENERAL[0] if batch.switched else _CUSTOM
     return float(seconds * max(1, len(description.states) / 4) ** 2)

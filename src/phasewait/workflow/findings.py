@@ -15,19 +15,22 @@ def finding(claim: Claim, tallies: Sequence[Tally]) -> str:
     """One sentence on a claim, from its tally in each run or on each graph."""
     violations, undecided = sum(x.violations for x in tallies), sum(x.undecided for x in tallies)
     decided = sum(tally.networks for tally in tallies) - undecided
-    subject = f"{'The conjecture ' * (claim.name == CONJECTURE)}{literal(claim.in_symbols)}"
+    subject = literal(claim.in_symbols)
+    if claim.name == CONJECTURE:
+        subject = f"The conjecture {subject}"
     if not decided:
         return f"{subject} is undecided, since no network gave both of its sides."
     networks = counted(decided, "network")
     outcome = f"fails in {violations:,} of {networks}" if violations else f"holds in all {networks}"
-    outcome += f", and is undecided in {undecided:,} more" * (undecided > 0)
+    if undecided:
+        outcome += f", and is undecided in {undecided:,} more"
     ratio = worst_ratio(tallies)
-    is_telling = ratio != "–" and (violations or not claim.is_equality)
-    return f"{subject} {outcome}" + (f"; the worst ratio is {ratio}." if is_telling else ".")
+    shows_ratio = ratio != "–" and (violations or not claim.is_equality)
+    return f"{subject} {outcome}" + (f"; the worst ratio is {ratio}." if shows_ratio else ".")
 
 
 def proven_findings(tallies: Mapping[Claim, Sequence[Tally]]) -> list[str]:
-    """A violation of one of those would have ended the run, so they share a sentence."""
+    """One sentence for all proven claims. They hold, since a violation would have ended the run."""
     proven = [claim for claim in tallies if claim.proven]
     tried = [claim for claim in proven if any(tally.worst for tally in tallies[claim])]
     listed = "; ".join(literal(claim.in_symbols) for claim in tried)
@@ -38,9 +41,9 @@ def proven_findings(tallies: Mapping[Claim, Sequence[Tally]]) -> list[str]:
 
 
 def worst_ratio(tallies: Sequence[Tally]) -> str:
-    """The side that should be smaller over the other, less the errors, in the worst network."""
-    ratio = max((x.worst[0] for x in tallies if x.worst), default=None)
-    return "–" if ratio is None or ratio.ratio is None else f"{ratio.ratio:.5g}"
+    """The `ratio` of `verdicts.Verdicts` in the worst network, as text; a dash if there is none."""
+    worst = max((x.worst[0] for x in tallies if x.worst), default=None)
+    return "–" if worst is None or worst.ratio is None else f"{worst.ratio:.5g}"
 
 
 def claims_as_csv(claims: Sequence[Claim], audits: Sequence[Audit]) -> Iterator[str]:

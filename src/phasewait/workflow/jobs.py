@@ -46,10 +46,11 @@ def own_code() -> str:
 def logged(snakemake: Any) -> Iterator[None]:
     """Run a job. Its warnings and its error go to its log, and to the screen without a traceback.
 
-    The config and the network files reach a job as they were when the run started. Code and
-    records cannot, so the job stops if they have changed since: its parameters would be a lie.
+    The config and the network files reach a job as they were when the run started. Code and event
+    files are read from disk, so the job stops if they have changed since. Otherwise its result
+    would be recorded as made from the old ones.
     """
-    gc.freeze()  # or the garbage collector searches all imported modules, again and again
+    gc.freeze()  # so that the garbage collector need not search the imported modules
     print_warnings()
     messages = io.StringIO()
     try:
@@ -63,7 +64,7 @@ def logged(snakemake: Any) -> Iterator[None]:
         raise
     cost = f"finished in {time.process_time():.2f} s of CPU time{_peak_memory()}\n"
     _write_log(snakemake.log[0], messages.getvalue(), cost)
-    gc.freeze()  # and again at exit, which would take a tenth of a short job's time
+    gc.freeze()  # the collection at exit would take a tenth of a short job's time
 
 
 @contextmanager
@@ -90,7 +91,7 @@ def _write_log(log: str, messages: str, cost: str = "") -> None:
 
 
 def _peak_memory() -> str:
-    """As Linux reports it; elsewhere nothing."""
+    """The words on memory in a job's log. They are empty except on Linux."""
     status = Path("/proc/self/status")
     found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
     return f", with at most {int(found[1]) / 1000:.0f} MB of memory" if found else ""
@@ -108,12 +109,14 @@ def file_fingerprint(path: str | Path) -> str:
 
 
 def _check_code() -> None:
+    """`undated_copy` has put the hash from the start of the run into the script's name."""
     at_start = re.search(r"\.(\w{16})\.py$", str(sys.modules["__main__"].__file__))
     if at_start and at_start[1] != own_code():
         raise InputError("phasewait's code has changed since this run started; run again")
 
 
 def _check_files(params: Any) -> None:
+    """Compare the user's files with the hashes that the `params` took at the start of the run."""
     for fingerprints in fields_named("files", list(params)):
         for path, fingerprint in fingerprints.items():
             if file_fingerprint(path) != fingerprint:

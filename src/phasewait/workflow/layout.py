@@ -4,15 +4,16 @@ from pathlib import Path
 
 from phasewait.support.fingerprint import PACKAGE
 
-# The wheel carries the workflow. In a checkout, it lies beside `src`.
+# The folder with workflow/, scripts/ and config/: in the installed package, or a clone's top.
 BUNDLE = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 
-# What a run keeps for its own jobs. Every run fills it anew.
+# Temporary files for the jobs of a run, such as the plan and the copies of the scripts.
 SCRATCH = Path(".snakemake/phasewait")
 
-# Environment variables. By the first, `phasewait reproduce` hands the Snakefile its overlays.
-# By the second, our logger tells jobs that it shows their messages, so that they need not.
-OVERLAYS, LOGS_ARE_SHOWN = "PHASEWAIT_OVERLAYS", "PHASEWAIT_LOGS_ARE_SHOWN"
+# The environment variable in which `phasewait reproduce` hands the Snakefile its `--configfile`s.
+OVERLAYS = "PHASEWAIT_OVERLAYS"
+# Our logger sets this one. It shows the jobs' messages, so the jobs need not print them too.
+LOGS_ARE_SHOWN = "PHASEWAIT_LOGS_ARE_SHOWN"
 
 
 def is_own_study(config: object) -> bool:

@@ -12,7 +12,7 @@ _FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
 
 
 def leftovers(plan: Plan) -> list[Path]:
-    """The results first, and then the shards. A file that the user made or changed is none."""
+    """The results first, and then the shards. Files that the user made or changed are left out."""
     return [path for path in (*_unused_results(plan), *_unused_shards(plan)) if _is_ours(path)]
 
 

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-_ENDS = 2**16  # bytes
+_HASHED_BYTES = 2**16  # bytes at each end of a file
 _KEYS = {"is_ours", "params", "code", "inputs", "signature"}
 
 
 def record_path(output: str) -> Path:
-    """The record moves with the folder `results/` that holds the output.
+    """Where an output's record is: in the same `results/`, so that the two are moved together.
 
     >>> print(record_path("theirs/results/a/b.h5"), record_path("own/c.txt"))
     theirs/results/made_from/a/b.h5.json results/made_from/elsewhere/own%2Fc.txt.json
@@ -30,7 +30,7 @@ def record_path(output: str) -> Path:
 
 
 def read_record(output: str) -> dict[str, Any] | None:
-    """It has the job's `params`, `code` and `inputs`, and the `signature` of the output."""
+    """The job's `params`, `code` and `inputs`, and the output's `signature`; None if unknown."""
     try:
         record = json.loads(record_path(output).read_bytes())
     except (OSError, ValueError):
@@ -50,8 +50,8 @@ def signature(path: str) -> str | None:
         if not Path(path).is_file():
             return None
         with Path(path).open("rb") as file:
-            front, size = file.read(_ENDS), file.seek(0, 2)
-            file.seek(max(0, size - _ENDS))
+            front, size = file.read(_HASHED_BYTES), file.seek(0, 2)
+            file.seek(max(0, size - _HASHED_BYTES))
             return f"{size} {hashlib.sha256(front + file.read()).hexdigest()[:16]}"
     except OSError:
         return None
@@ -65,7 +65,7 @@ def _folder_signature(folder: Path) -> str:
 
 
 def as_json(value: Any) -> Any:
-    """All that counts in one of a rule's `params`, as the plain data that JSON gives back."""
+    """One of a rule's `params` as plain data for JSON, without what must not rerun its job."""
     if hasattr(value, "canonical_yaml"):  # a network file, without its comments and layout
         return value.canonical_yaml()
     if dataclasses.is_dataclass(value):
@@ -89,7 +89,7 @@ def as_json(value: Any) -> Any:
 
 
 def fields_named(name: str, value: Any) -> Iterator[Any]:
-    """That field of every dataclass among some `params`, also of those in a list."""
+    """The field `name` of each dataclass in `value`, which may be a nested list of `params`."""
     if dataclasses.is_dataclass(value) and hasattr(value, name):
         yield getattr(value, name)
     elif isinstance(value, list):

@@ -14,12 +14,12 @@ def page(title: str, lead: str, sections: Mapping[str, str]) -> str:
 
 
 def as_section(text: str) -> str:
-    """A whole page, to be added to another."""
+    """A page with its headings one level lower, to be appended to another."""
     return "\n" + re.sub("^#", "##", text, flags=re.MULTILINE) if text else ""
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """A cell holds text, or whether a claim holds."""
+    """A cell is text, or a truth value, which is shown as yes or no."""
 
     def cell(value: Any) -> str:
         return value if isinstance(value, str) else "yes" if value else "**no**"
@@ -40,7 +40,7 @@ def as_plain_text(markdown: str) -> str:
     return re.sub(r"\\(.)", r"\1", markdown)
 
 
-def escaped(text: str) -> str:
+def safe_for_report(text: str) -> str:
     """Text for Snakemake's report, which pastes parameters and labels into a script element.
 
     A zero-width space keeps it from closing that element.

@@ -54,7 +54,7 @@ def merge(output: str, files: Mapping[str, Sequence[str]], inputs: Mapping[str, 
 
 
 def _recorded_code(path: str) -> str | None:
-    """That of today, unless `--rerun-triggers` has kept the file through a change of the code."""
+    """The hash of the code that made a file. Under `--rerun-triggers`, it may be an older one."""
     record = read_record(path)
     return record["code"][0] if record else None
 

@@ -23,9 +23,9 @@ def origin(inputs: Mapping[str, Any], rows: range, code: str | None) -> dict[str
 
 
 def check_origins(expected: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The attributes of files that have the `origin` expected of each.
+    """Check that each file has the `origin` that is expected of it, and return their attributes.
 
-    All that are damaged or foreign are set aside together, so that one more run makes them all.
+    All files that fail are renamed before the error is raised, so one more run rebuilds them all.
     """
     found, faults = [], []
     for path, attributes in expected.items():
@@ -37,7 +37,7 @@ def check_origins(expected: Mapping[str, Mapping[str, Any]]) -> list[dict[str, A
         except (DamagedFile, ForeignFile) as fault:
             faults.append(_set_aside(fault))
     if faults:
-        others = f" and {len(faults) - 1:,} more like it" * (len(faults) > 1)
+        others = f" and {len(faults) - 1:,} more like it" if len(faults) > 1 else ""
         raise InputError(faults[0].cause + others, faults[0].file)
     return found
 
@@ -52,6 +52,7 @@ def setting_aside_damage() -> Iterator[None]:
 
 
 def _set_aside(fault: InputError) -> InputError:
+    """Rename the file at fault to NAME.rejected-N, and return the error that says so."""
     path = Path(str(fault.file))
     names = (path.with_name(f"{path.name}.rejected-{count}") for count in itertools.count(1))
     aside = next(name for name in names if not name.exists())

@@ -19,25 +19,26 @@ from phasewait.support.yaml import read_document
 from phasewait.workflow.layout import OVERLAYS
 
 
-def as_typed(
+def reread_config(
     config: Mapping[str, Any],
     files: Iterable[str | Path],
     command_line: Mapping[str, Any],
     is_module: bool,
 ) -> tuple[dict[str, Any], list[Document]]:
-    """The part of `config` that came from no file, and the parts of the files that gave the rest.
+    """Split Snakemake's `config` into the values that came from no file, and the files themselves.
 
-    A module is handed the whole of its parent's config, one section of it, or a config of its own.
+    If another workflow imports ours as a module, it may hand us its whole config, one section of
+    it, or a dictionary. Then only the part of each file that reached us is returned.
     """
     paths = [path for path in map(Path, files) if path.is_file()]
-    theirs: dict[str, Any] = {}
+    merged: dict[str, Any] = {}  # the files and the command line, merged as Snakemake does
     for layer in (*map(load_configfile, paths), command_line):
-        update_config(theirs, layer)
-    section = [key for key, value in theirs.items() if is_module and value == config][:1]
+        update_config(merged, layer)
+    section = [key for key, value in merged.items() if is_module and value == config][:1]
     for key in section:
-        theirs, command_line = theirs[key], command_line.get(key, {})
+        merged, command_line = merged[key], command_line.get(key, {})
 
-    unchanged = [key for key, value in config.items() if key in theirs and theirs[key] == value]
+    unchanged = [key for key, value in config.items() if key in merged and merged[key] == value]
     rest = {key: value for key, value in config.items() if key not in unchanged}
     rest |= {key: _with_nulls(command_line[key]) for key in unchanged if key in command_line}
     documents = [read_document(path) for path in paths if unchanged]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from phasewait.workflow.made_from import as_json
-from phasewait.workflow.markdown import escaped
+from phasewait.workflow.markdown import safe_for_report
 
 if TYPE_CHECKING:
     from phasewait.ensembles.claims import Claim
@@ -23,15 +23,16 @@ class Param:
     """One of a rule's `params`. A change of a field reruns the job, unless `compare=False`."""
 
     def __repr__(self) -> str:
-        return escaped(json.dumps(as_json(self), ensure_ascii=False))  # for Snakemake's report
+        """Snakemake's report shows this text."""
+        return safe_for_report(json.dumps(as_json(self), ensure_ascii=False))
 
 
 @dataclass(frozen=True, repr=False)
-class Functions(Param):
+class PlannedFunctions(Param):
     """The `custom` functions of a run. Their hashes leave out comments and unused functions."""
 
     sources: dict[str, CustomSource] = field(compare=False)
-    hashes: dict[str, str]
+    hashes: dict[str, str]  # of each function, by its name
     files: dict[str, str]  # the hash of each file beside them that they import
     code: str = field(compare=False)  # the hash of what they import from phasewait
 
@@ -43,9 +44,9 @@ class PlannedAudit(Param):
     title: str
     is_ensemble: bool
     claims: list[Claim]
-    subsample_claims: list[Claim]
-    subsample: int
-    verified: int
+    subsample_claims: list[Claim]  # those that need σ̂_ψ, where the run lacks it
+    subsample: int  # on how many networks those are tried
+    verified: int  # how many networks the independent solver checks
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,11 +56,11 @@ class PlannedPlot(Param):
     panels: list[Panel]
     runs: dict[str, str]  # KIND/NAME of each run, by its name in the panels
     claims: dict[str, Claim]  # those that the panels mark
-    points: int
+    points: int  # the most networks of one run in a panel
 
 
 @dataclass(frozen=True, repr=False)
-class Style(Param):
+class PlannedStyle(Param):
     """What all figures share. `sheet` is the text of the user's style sheet."""
 
     dpi: int
@@ -98,7 +99,7 @@ class PlannedRecord(Param):
 
     title: str
     settings: dict[str, Any]
-    files: dict[str, str]  # the hash of each
+    files: dict[str, str]  # the hash of each file, by its path
 
 
 @dataclass(frozen=True, repr=False)

@@ -20,12 +20,12 @@ from phasewait.workflow.params import (
     PlannedFit,
     PlannedPlot,
     PlannedRecord,
+    PlannedStyle,
     PlannedSummary,
     PlannedSweepPlot,
-    Style,
 )
 from phasewait.workflow.planned import PlannedRun
-from phasewait.workflow.running.notes import note
+from phasewait.workflow.running.file_lists import list_files
 from phasewait.workflow.runs import plan_atlas, plan_run
 from phasewait.workflow.settings import Events, FitSettings
 from phasewait.workflow.study import plan_audit, plan_claims, plan_plot
@@ -34,7 +34,11 @@ Entry = TypeVar("Entry")
 
 
 class Plan:
-    """The runs, plots, records and fits, each by the name of its files. See `Config`."""
+    """The runs, plots, records and fits of the config, each by the name of its files.
+
+    A run is a table of many networks: an ensemble, a sweep, the frequency map or the atlas. The
+    arguments are those of `Config`.
+    """
 
     def __init__(
         self, config: Mapping[str, Any], overlays: Sequence[Document] = (), is_module: bool = False
@@ -97,24 +101,27 @@ class Plan:
         return [run.path for run in (*self.sweeps.values(), *own)]
 
     def stored_ensemble(self) -> str:
-        """The one whose ψ is drawn."""
+        """The name of the ensemble whose stored ψ the figure `waiting_times` shows."""
         if "waiting_times" not in self.paper_figures():
             cause = f"{self.settings.figures.distributions} stores no ψ to draw; raise its `stored`"
             raise self.config.error(cause, "figures", "distributions")
         return self.settings.figures.distributions
 
     def paper_figures(self) -> list[str]:
-        """Those with a rule of their own. That of ψ needs an ensemble that stores some."""
-        stored = self.ensembles.get(self.settings.figures.distributions)
-        figures = [*paper.FIGURES, *["waiting_times"] * bool(stored and stored.staged_shards)]
-        return figures if self.settings.paper else []
+        """The figures with a rule of their own. That of ψ needs an ensemble that stores ψ."""
+        if not self.settings.paper:
+            return []
+        ensemble = self.ensembles.get(self.settings.figures.distributions)
+        if ensemble and ensemble.staged_shards:
+            return [*paper.FIGURES, "waiting_times"]
+        return list(paper.FIGURES)
 
     def _runs(self, kind: str) -> dict[str, PlannedRun]:
         named = self.config.by_file_name(kind).items()
         return {name: plan_run(self.config, kind, name, *entry) for name, entry in named}
 
     def _summary(self) -> PlannedSummary:
-        """Beside the paper, a sweep is summarised only if a claim is tried on it."""
+        """With `paper: true`, the summary has a sweep only if a claim is tried on it."""
         is_paper = self.settings.paper
         audits = {
             path: audit
@@ -139,13 +146,13 @@ class Plan:
             for name, (title, entry) in entries.items()
         }
 
-    def _style(self) -> Style:
+    def _style(self) -> PlannedStyle:
         figures = self.settings.figures
         if figures.style is None:
-            return Style(figures.dpi, "", "")
-        note("source", [path := Path(figures.style).expanduser()])
+            return PlannedStyle(figures.dpi, "", "")
+        list_files("source", [path := Path(figures.style).expanduser()])
         with self.config.located("figures", "style"):
-            return Style(figures.dpi, read_text(path, MAX_BYTES), str(path))
+            return PlannedStyle(figures.dpi, read_text(path, MAX_BYTES), str(path))
 
     def _record(self, section: str, title: str, record: Events) -> PlannedRecord:
         settings = record.model_dump(exclude={"network", "parameters"})
@@ -173,7 +180,7 @@ class Plan:
         return PlannedFit(title, record.settings, record.files, description)
 
     def _rule_file(self, name: str) -> str:
-        note("source", [path := Path(name).expanduser()])
+        list_files("source", [path := Path(name).expanduser()])
         if not path.is_file():
             raise self.config.error(f"the file of rules {quoted(name)} does not exist", "include")
         return str(path.absolute())
@@ -188,7 +195,7 @@ def _entry(entries: Mapping[str, Entry], name: str, section: str) -> Entry:
 
 
 def _event_files(pattern: str) -> list[str]:
-    note("source", [Path(pattern).expanduser()])
+    list_files("source", [Path(pattern).expanduser()])
     paths = matching_files([Path(pattern).expanduser()])
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(f"{quoted(missing[0])} does not exist")

@@ -5,7 +5,7 @@ from typing import Any
 
 from phasewait.ensembles.atlas.template import Edges
 from phasewait.model.schema import Description
-from phasewait.workflow.params import Functions
+from phasewait.workflow.params import PlannedFunctions
 from phasewait.workflow.settings import RunPlot
 from phasewait.workflow.shards import STAGE_INPUTS, row_range
 
@@ -20,14 +20,14 @@ class PlannedRun:
     name: str  # of its files
     title: str  # its name in the config
     description: Description
-    inputs: dict[str, Any]  # all that a row's numbers depend on
-    custom: Functions
+    inputs: dict[str, Any]  # all that a row's numbers depend on: the network, the seed, rtol, …
+    custom: PlannedFunctions
     columns: list[str]
     rows: int
-    shards: list[str]  # each is named by its rows
-    seconds: float  # a guess at the CPU time of each of those rows
-    kinds: list[str]  # of the kernels that its networks need
-    staged_shards: list[str] = field(default_factory=list)  # of those that store distributions
+    shards: list[str]  # each is named by its first and last row, as in 0-24999
+    seconds: float  # a guess at the CPU time of one row
+    kernel_kinds: list[str]  # which compiled kernels its networks need
+    staged_shards: list[str] = field(default_factory=list)  # of the rows that store p(t), ψ and Ψ
     plot: RunPlot = field(default_factory=RunPlot)
 
     @property
@@ -48,7 +48,7 @@ class PlannedRun:
         return len(row_range(rows)) * (stage_seconds if staged else self.seconds)
 
     def minutes(self, rows: str, staged: bool = False) -> float:
-        """The time limit of a shard, whose networks may be far harder than was guessed."""
+        """The time limit of a shard on a cluster. It is generous, as the cost is a guess."""
         return 10 + 20 * self.shard_seconds(rows, staged) / 60
 
 
@@ -63,5 +63,5 @@ class PlannedAtlas(PlannedRun):
     graphs: list[Edges] = field(default_factory=list)
 
     def graphs_of(self, shard: str) -> dict[int, Edges]:
-        """By number. Jobs get them from here, and so need no NetworkX."""
+        """The edges of each graph of a shard, by its number. So jobs need not import NetworkX."""
         return {number: self.graphs[number - 1] for number in row_range(shard)}

@@ -1,4 +1,7 @@
-"""The checks that need numbers. They run once, before the first job touches an earlier result."""
+"""The checks of the input that need NumPy or Matplotlib, and so are no part of the plan.
+
+They run once, before the first job deletes an earlier result.
+"""
 
 from collections.abc import Container
 

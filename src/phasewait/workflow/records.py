@@ -33,7 +33,7 @@ def records_to_fit(settings: Mapping[str, Any], scheme: Description) -> list[Rec
 
 
 def notes_on(*records: Record | Traces | None) -> list[str]:
-    """What the reader had to say, each with the name of its file."""
+    """The notes from reading the records, such as a guessed layout, each with its file's name."""
     return [
         f"{record.files[0]}, {note}" if len(record.files) == 1 else note
         for record in filter(None, records)

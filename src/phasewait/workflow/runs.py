@@ -14,9 +14,9 @@ from phasewait.support.text import quoted, suggestion
 from phasewait.workflow.config import Config
 from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.layout import BUNDLE
-from phasewait.workflow.params import Functions
+from phasewait.workflow.params import PlannedFunctions
 from phasewait.workflow.planned import PlannedAtlas, PlannedRun
-from phasewait.workflow.running.notes import note
+from phasewait.workflow.running.file_lists import list_files
 from phasewait.workflow.settings import ATLAS_TEMPLATE, Atlas, Run
 from phasewait.workflow.shards import equal_shards, growing_shards, row_range
 
@@ -67,7 +67,7 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
         rows=rows,
         shards=shards,
         seconds=seconds,
-        kinds=kinds_of(description, bool(custom.sources)),
+        kernel_kinds=kinds_of(description, bool(custom.sources)),
         staged_shards=staged,
         plot=run.plot,
     )
@@ -96,7 +96,8 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
     inputs = _inputs(config, ("atlas",), chosen, custom) | {"network": common.canonical_yaml()}
     inputs |= {"template": template.canonical_yaml(), "samples": atlas.samples}
 
-    # One graph stands for all, so that a larger atlas keeps the shards of a smaller one.
+    # The cost of every graph is taken to be that of the complete graph of five states. So where a
+    # shard starts does not depend on `states`, and a larger atlas keeps the shards of a smaller.
     typical = on_graph(template, tuple(combinations(range(5), 2)))
     networks = typical.rows(atlas.samples)
     seconds = networks * seconds_per_network(typical, inputs["quantities"], bool(custom.sources))
@@ -117,13 +118,13 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
         rows=networks * len(graphs),
         shards=[f"{rows.start + 1}-{rows.stop}" for rows in map(row_range, shards or ())],
         seconds=seconds,
-        kinds=kinds_of(template, bool(custom.sources)),
+        kernel_kinds=kinds_of(template, bool(custom.sources)),
         graphs=graphs,
     )
 
 
 def _inputs(
-    config: Config, keys: tuple[str, ...], chosen: dict[str, Any], custom: Functions
+    config: Config, keys: tuple[str, ...], chosen: dict[str, Any], custom: PlannedFunctions
 ) -> dict[str, Any]:
     with config.located(*keys, "quantities"):
         quantities = computed(chosen.get("quantities"), chosen["resolved"])
@@ -131,19 +132,19 @@ def _inputs(
     return numbers | {"quantities": quantities, "custom": custom.hashes | custom.files}
 
 
-def _functions(config: Config, run: Run | Atlas, keys: tuple[str, ...]) -> Functions:
+def _functions(config: Config, run: Run | Atlas, keys: tuple[str, ...]) -> PlannedFunctions:
     sources, hashes, files, code = {}, {}, dict[str, str](), []
     for name, place in run.custom.items():
         if place is not None:
             with config.located(*keys, "custom", name):
-                note("source", [Path(place.rpartition(":")[0].strip()).expanduser()])
+                list_files("source", [Path(place.rpartition(":")[0].strip()).expanduser()])
                 sources[check_name(name)] = source = read_source(place)
             hashes[name] = function_fingerprint(source.text.encode(), source.function)
             code.append(package_fingerprint(Path(source.path)))
             imported = imported_beside(Path(source.path), source.text.encode())
-            note("source", imported)
+            list_files("source", imported)
             files |= {str(path): file_fingerprint(path) for path in imported}
-    return Functions(sources, hashes, files, " ".join(code))
+    return PlannedFunctions(sources, hashes, files, " ".join(code))
 
 
 def _check_plot(config: Config, run: PlannedRun, keys: tuple[str, ...]) -> None:
@@ -154,7 +155,7 @@ def _check_plot(config: Config, run: PlannedRun, keys: tuple[str, ...]) -> None:
     results = [name for name in run.columns if not name.startswith(PARAMETER)]
     for name in run.plot.quantities:
         if name in QUANTITIES and name not in run.inputs["quantities"]:
-            remedy = "`resolved: true`, or " * QUANTITIES[name].needs_reversal
+            remedy = "`resolved: true`, or " if QUANTITIES[name].needs_reversal else ""
             raise config.error(f"{name} needs {remedy}an entry in `quantities`", *keys)
         if name not in results:
             cause = f"there is no result {quoted(name)}{suggestion(name, results)}"

@@ -3,8 +3,10 @@
 STAGE_INPUTS = ("network", "seed", "rtol")  # all that the stored distributions depend on
 
 _USUAL_SHARD = 25_000  # networks
-# Seconds of work. Starting a job takes one, and a scheduler is asked about it every 40 or more.
-_SHORTEST_FIRST, _LONGEST_FIRST, _FULL_GROWN = 2.5, 20, 180
+# The first shards take between these two times, in seconds. Starting a job takes about one second.
+_SHORTEST_FIRST, _LONGEST_FIRST = 2.5, 20
+# Later ones double until they take this long, since Snakemake asks a cluster only every 40 s.
+_LONG_ENOUGH = 180
 _SHARDS_PER_DOUBLING = 4
 
 
@@ -26,7 +28,7 @@ def growing_shards(rows: int, seconds: float, most: int) -> list[str] | None:
     while start < rows:
         if len(shards) == most:
             return None
-        if start >= 2 * _SHARDS_PER_DOUBLING * size and size * seconds < _FULL_GROWN:
+        if start >= 2 * _SHARDS_PER_DOUBLING * size and size * seconds < _LONG_ENOUGH:
             size *= 2
         shards.append(f"{start}-{min(start + size, rows) - 1}")
         start += size

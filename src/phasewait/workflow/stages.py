@@ -27,7 +27,7 @@ from phasewait.workflow.origin import setting_aside_damage
 
 @dataclass(frozen=True)
 class Stage:
-    """The networks of a stage, the open file before it, and the open file that it writes."""
+    """The networks of a stage. It reads the open HDF5 file `source`, and writes to `file`."""
 
     description: Description
     parameters: dict[str, Floats]
@@ -65,12 +65,11 @@ class Stage:
             status[self.rows.index(row)] = Status.UNRESOLVED if missed else Status.CONVERGED
             coarse.update(missed)
         for name, count in coarse.items():
+            hint = ", with `resolved: true`" if QUANTITIES[name].needs_reversal else ""
             warn(
                 f"in {count} of the stored networks, the axes are too coarse to sum "
                 f"{SYMBOLS[name]} to {max(self.rtol, SUMS_RTOL):g}. The attribute `error` of "
-                f"networks/ROW/{name} says what they reach; take the value from the table"
-                + ", with `resolved: true`"
-                * QUANTITIES[name].needs_reversal
+                f"networks/ROW/{name} says what they reach; take the value from the table{hint}"
             )
         write_tables(self.file, [Table({}, values, errors, status)], len(self.rows))
 
@@ -81,7 +80,7 @@ class Stage:
 
 @contextmanager
 def next_stage(source: str, output: str, code: str) -> Iterator[Stage]:
-    """Open the file of one stage, and create that of the next, which `code` is the hash of."""
+    """Open the file of one stage, and create that of the next. `code` is the hash of its script."""
     with setting_aside_damage(), open_results(source) as before:
         provenance, parameters = dict(before.attrs), read_parameters(before)
         description = describe(Document(provenance["network"], source))
@@ -92,7 +91,7 @@ def next_stage(source: str, output: str, code: str) -> Iterator[Stage]:
 
 
 def write_parameters(file: Any, parameters: dict[str, Floats]) -> None:
-    """The parameters of a stage's networks, by name."""
+    """Store the parameters of a stage's networks, with one dataset for each name."""
     group = file.create_group("parameters", track_order=True)
     for name, values in parameters.items():
         group.create_dataset(name, data=values, fletcher32=True)

@@ -43,21 +43,25 @@ def plan_claims(config: Config, runs: Sequence[PlannedRun]) -> dict[Claim, list[
 def plan_audit(
     config: Config, run: PlannedRun, claims: Mapping[Claim, list[PlannedRun]]
 ) -> PlannedAudit:
-    """Those of the paper's claims that need a σ̂_ψ which the run lacks go to the subsample."""
+    """The claims and checks for one run.
+
+    If the run lacks σ̂_ψ, the claim σ ≥ σ̂_ψ is tried on a subsample that is solved again.
+    """
     own = [claim for claim, runs in claims.items() if any(other is run for other in runs)]
-    in_full = [claim for claim in own if _has_columns(claim, run.columns)]
+    on_all_rows = [claim for claim in own if _has_columns(claim, run.columns)]
     is_ensemble, settings = run.kind == "ensembles", config.settings.audit
     return PlannedAudit(
         title=_unique_name(config, run),
         is_ensemble=is_ensemble,
-        claims=in_full,
-        subsample_claims=[claim for claim in own if claim not in in_full],
-        subsample=settings.subsample * is_ensemble,
-        verified=settings.verified * is_ensemble,
+        claims=on_all_rows,
+        subsample_claims=[claim for claim in own if claim not in on_all_rows],
+        subsample=settings.subsample if is_ensemble else 0,
+        verified=settings.verified if is_ensemble else 0,
     )
 
 
 def _unique_name(config: Config, run: PlannedRun) -> str:
+    """The run's title, with its kind in front if an ensemble has that title too."""
     is_taken = run.kind != "ensembles" and config.settings.ensembles.get(run.title)
     return f"{run.kind}/{run.title}" if is_taken else run.title
 
@@ -75,7 +79,7 @@ def _runs_of(
 ) -> list[PlannedRun]:
     names = [names] if isinstance(names, str) else names
     keys = "claims", claim.name, "holds"
-    if claim.is_default:  # it must suit any config, so it passes over what it cannot be tried on
+    if claim.is_default:  # the paper's claims must suit any config, so they skip unsuitable runs
         named = [run for run in runs if run.kind in ("ensembles", "atlas")]
         named = [run for run in named if {run.kind, run.title} & set(names or ())]
         return [run for run in named if _has_columns(claim, _columns_for(claim, run))]
@@ -84,15 +88,15 @@ def _runs_of(
             chosen = [run for run in runs if _has_columns(claim, _columns_for(claim, run))]
         if chosen:
             return chosen
-        # The run that has the most columns is the likeliest to have the one that was meant.
+        # No run has the columns. The error below suggests a name from the run with the most.
         chosen = sorted(runs, key=lambda run: -len(run.columns))[:1]
     else:
         with config.located("claims", claim.name, "runs"):
-            chosen = [run for name in names for run in _named(name, runs)]
+            chosen = [run for name in names for run in _runs_named(name, runs)]
     if not chosen:
         raise config.error("there is no run to try it on", "claims", claim.name)
     for run in chosen:
-        _check(config, claim.holds, replace(run, columns=_columns_for(claim, run)), keys)
+        _check_columns(config, claim.holds, replace(run, columns=_columns_for(claim, run)), keys)
     return chosen
 
 
@@ -104,8 +108,8 @@ def _has_columns(claim: Claim, columns: list[str]) -> bool:
     return True
 
 
-def _named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
-    """The runs of a group, or those of one name. `sweeps/NAME` tells apart two of one name."""
+def _runs_named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
+    """The runs of a group, or of one name. `sweeps/NAME` picks a sweep if an ensemble shares it."""
     if name in GROUPS:
         found = [run for run in runs if run.kind == name]
         if name == "atlas" and not found:
@@ -117,7 +121,7 @@ def _named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
     raise InputError(f"there is no run {quoted(name)}{suggestion(name, choices)}")
 
 
-def _check(config: Config, expression: str, run: PlannedRun, keys: Keys) -> None:
+def _check_columns(config: Config, expression: str, run: PlannedRun, keys: Keys) -> None:
     try:
         columns_in(expression, run.columns)
     except InputError as error:
@@ -127,7 +131,7 @@ def _check(config: Config, expression: str, run: PlannedRun, keys: Keys) -> None
 def plan_plot(
     config: Config, title: str, entry: PlotEntry, runs: Sequence[PlannedRun], claims: list[Claim]
 ) -> PlannedPlot:
-    """Check each panel, and put the runs of a group in its place."""
+    """Check each panel, and replace a group such as `ensembles` by the runs in it."""
     if entry.panels and (direct := entry.model_fields_set - {"panels"}):
         cause = "with `panels`, this key belongs into one of them"
         raise config.error(cause, "plots", title, min(direct))
@@ -135,7 +139,7 @@ def plan_plot(
     panels, paths, marked = [], {}, {}
     for index, panel in enumerate(entry.panels or [entry]):
         keys: Keys = ("plots", title, "panels", index) if entry.panels else ("plots", title)
-        _check_form(config, panel, keys)
+        _check_panel(config, panel, keys)
         expressions = [("x", panel.x), ("z", panel.z), ("where", panel.where)]
         expressions += [("y", y) for y in panel.series.values()]
         if panel.mark is not None:
@@ -150,21 +154,21 @@ def plan_plot(
         styles: dict[str, RunStyle] = {}
         for name, style in panel.styles.items():
             with config.located(*keys, "runs", name):
-                found = _named(name, runs)
+                found = _runs_named(name, runs)
             # If an ensemble and a sweep share a name, that name stands for the ensemble.
             members = {_unique_name(config, run): run for run in found}
             members = members if name in GROUPS else {name: found[0]}
             for member, run in members.items():
                 styles[member], paths[member] = style, run.path
                 for key, expression in expressions:
-                    _check(config, expression or "0", run, (*keys, key))
+                    _check_columns(config, expression or "0", run, (*keys, key))
         if not styles:
             raise config.error("the panel has no run; name one in `runs`", *keys, "runs")
         panels.append(panel.model_copy(update={"runs": styles}))
     return PlannedPlot(panels, paths, marked, config.settings.figures.points)
 
 
-def _check_form(config: Config, panel: Panel, keys: Keys) -> None:
+def _check_panel(config: Config, panel: Panel, keys: Keys) -> None:
     if panel.x is None:
         raise config.error("the key 'x' is missing", *keys)
     if panel.z and len(panel.series) != 1:

@@ -15,7 +15,7 @@ from phasewait.storage.tables import failures, read_results
 from phasewait.workflow.findings import finding, proven_findings, worst_ratio
 from phasewait.workflow.markdown import FINDINGS, literal, markdown_table, page
 
-QUANTILE_ROWS = 500_000  # the rows are independent draws, so the first ones stand for all
+QUANTILE_ROWS = 500_000  # the rows are independent draws, so the first ones are a fair sample
 
 Tallies = Mapping[Claim, Sequence[tuple[str, Tally]]]  # with the title of each run
 
@@ -73,20 +73,22 @@ def _in_brief(runs: Sequence[AuditedRun], tallies: Tallies) -> str:
     converged = networks - sum(run.audit.unconverged for run in runs)
     kinds = "ensembles" if all(run.is_ensemble for run in runs) else "runs"
     listed = {claim: [tally for _, tally in of_runs] for claim, of_runs in tallies.items()}
-    lines = [f"Of the {networks:,} networks of the {kinds}, {converged:,} converged."] * bool(runs)
+    lines = []
+    if runs:
+        lines.append(f"Of the {networks:,} networks of the {kinds}, {converged:,} converged.")
     lines += proven_findings(listed)
     lines += [finding(claim, found) for claim, found in listed.items() if not claim.proven]
     return "\n".join(f"- {line}" for line in lines)
 
 
 def _claims(tallies: Tallies) -> str:
-    """A claim gets a line for each run only if it fails in one."""
+    """A claim that fails somewhere gets a line for each run, and any other one line for all."""
     rows = []
     for claim, of_runs in tallies.items():
         lines = [(literal(title), [tally]) for title, tally in of_runs]
         if len(lines) > 1 and not any(tally.violations for _, tally in of_runs):
             lines = [(f"{len(lines)} runs", [tally for _, tally in of_runs])]
-        name = literal(claim.name) + " (proven)" * claim.proven
+        name = literal(claim.name) + (" (proven)" if claim.proven else "")
         for runs, found in lines:
             keys = "networks", "violations", "undecided"
             counts = [f"{sum(getattr(tally, key) for tally in found):,}" for key in keys]

@@ -22,8 +22,8 @@ def small_graphs(most_states: int) -> list[Edges]:
     found, all_graphs = list[Edges](), nx.graph_atlas_g()
     for size in range(3, most_states + 1):
         graphs = [g for g in all_graphs if len(g) == size and nx.is_connected(g)]
-        views = {edges for graph in graphs for edges in _with_each_edge_observed(graph)}
-        found += sorted(views, key=lambda edges: (len(edges), edges))
+        distinct = {edges for graph in graphs for edges in _with_each_edge_observed(graph)}
+        found += sorted(distinct, key=lambda edges: (len(edges), edges))
     return found
 
 
@@ -37,7 +37,7 @@ def _with_each_edge_observed(graph: nx.Graph) -> Iterator[Edges]:
     pairs = np.array(list(combinations(range(len(graph)), 2)))
     orders = np.array(list(permutations(range(len(graph)))))  # the old state under each new number
     joined = adjacency[orders[:, pairs[:, 0]], orders[:, pairs[:, 1]]]  # (order, pair)
-    # Read as a binary number, a row is the larger the earlier its edges come.
+    # Read each row as a binary number. The largest has the list of edges that sorts first.
     rank = joined @ 2 ** np.arange(len(pairs))[::-1]
     for edge in graph.edges:
         puts_edge_first = np.isin(orders[:, :2], edge).all(axis=1)

@@ -28,7 +28,8 @@ class Share:
 
     `median` and `largest` leave out the networks whose σ cannot be told from 0, and are None if
     none is left. `violations` counts all in which the result exceeds σ beyond the errors.
-    `sure_ratio` is the highest ratio once its errors are taken off, and 0 if none is positive.
+    `sure_ratio` is the highest ratio that remains if each is lowered as far as its errors allow. It
+    is 0 if none is then positive.
     """
 
     median: float | None
@@ -44,13 +45,16 @@ class Share:
 
 @dataclass(frozen=True)
 class Survey:
-    """One graph of the atlas. `number` counts from 1, and the rows of `claims` from its first."""
+    """The statistics of the networks on one graph of the atlas.
+
+    Graphs are numbered from 1. In `claims`, row 0 is the first network of this graph.
+    """
 
     number: int
     edges: Edges
     networks: int
     converged: int
-    escape_proven_exact: bool  # by the shape of the graph
+    escape_proven_exact: bool  # σ̂_esc = σ for any rates, as follows from the graph alone
     escape_found_exact: bool  # σ̂_esc = σ within the errors, in every converged network
     shares: dict[str, Share]  # by the name of the result
     claims: dict[str, Tally]
@@ -88,7 +92,7 @@ def survey_atlas(
 
 
 def survey(number: int, graph: Graph, tables: Iterable[Table], claims: Sequence[Claim]) -> Survey:
-    """Sum up the solved networks of one graph. Raises Contradiction if one breaks a proof."""
+    """Summarise the solved networks of one graph. Raises Contradiction if one breaks a proof."""
     found, escape_below = Audit(), 0
     ratios, above_sigma = defaultdict(list), defaultdict[str, Tally](Tally)
     for table in tables:

@@ -85,6 +85,7 @@ def check_template(template: Description) -> None:
 
 
 def _check_uses(template: Description, texts: Iterable[str], owner: str | None, keys: Keys) -> None:
+    """Expressions of a state or an edge may name only its own parameters, and shared ones."""
     for name in (name for text in texts for name in names_in(text)):
         if _owner(name) not in (None, owner):
             cause = f"{quoted(name)} differs from {_owner(name)} to {_owner(name)}"

@@ -29,7 +29,7 @@ class WorstCase:
 
     @property
     def file(self) -> str:
-        """Those of the paper's conjecture are named after its estimator."""
+        """CLAIM-GRAPH.yaml. For the paper's conjecture, the name of σ̂_Ψ stands for the claim."""
         claim = self.candidate.claim
         is_the_papers = (claim.name, claim.in_symbols) == (CONJECTURE, "σ ≥ σ̂_Ψ")
         stem = "sigma_psi_averaged" if is_the_papers else file_name(claim.name)
@@ -74,8 +74,7 @@ def worst_cases(
         failing.sort(key=lambda graph: -graph.claims[claim.name].worst[0].severity)
         for graph in failing[:most]:
             row = graph.claims[claim.name].violators[0]
-            network = Family(on_graph(template, graph.edges, graph.number)).draw(
-                seed, row, row + 1
-            )[0]
+            family = Family(on_graph(template, graph.edges, graph.number))
+            network = family.draw(seed, row, row + 1)[0]
             place = f"graph {graph.number}, row {row}"
             yield WorstCase(graph, confirm_violator(network, claim, custom, place))

@@ -15,10 +15,10 @@ from phasewait.workflow.markdown import FINDINGS, literal, markdown_table, page
 def summarise_atlas(
     surveys: Sequence[Survey], claims: Sequence[Claim], worst: Sequence[WorstCase]
 ) -> str:
-    on_trial = [claim for claim in claims if not claim.proven]
+    unproven = [claim for claim in claims if not claim.proven]
     tallies = {claim: [graph.claims[claim.name] for graph in surveys] for claim in claims}
-    brief = [_extent(surveys), *proven_findings(tallies), _exactness(surveys)]
-    brief += [_trial(surveys, claim, worst) for claim in on_trial]
+    brief = [_size_of_atlas(surveys), *proven_findings(tallies), _where_escape_is_exact(surveys)]
+    brief += [_finding_on(surveys, claim, worst) for claim in unproven]
     if any("custom" in claim.holds for claim in claims):
         brief.append(
             f"No solver checks your own functions. A violation counts beyond {SAFETY} times the "
@@ -27,29 +27,29 @@ def summarise_atlas(
         )
     sections = {
         FINDINGS: "\n".join(f"- {line}" for line in brief),
-        **{f"Where {literal(x.in_symbols)} fails": _failing(surveys, x) for x in on_trial},
-        "The worst cases": _worst(worst),
+        **{f"Where {literal(x.in_symbols)} fails": _failing_graphs(surveys, x) for x in unproven},
+        "The worst cases": _table_of_worst_cases(worst),
     }
     lead = "Graphs have the numbers of the figure, `atlas.csv` and `graphs/` in `results/atlas/`."
     return page("The atlas", lead, sections)
 
 
-def _extent(surveys: Sequence[Survey]) -> str:
+def _size_of_atlas(surveys: Sequence[Survey]) -> str:
     networks, converged = sum(s.networks for s in surveys), sum(s.converged for s in surveys)
     graphs = f"the {len(surveys):,} graphs of up to {surveys[-1].states} states"
     return f"The atlas has {networks:,} networks on {graphs}, and {converged:,} converged."
 
 
-def _exactness(surveys: Sequence[Survey]) -> str:
+def _where_escape_is_exact(surveys: Sequence[Survey]) -> str:
     found = [graph for graph in surveys if graph.escape_found_exact]
     proven = [graph for graph in surveys if graph.escape_proven_exact]
     agreement = "just where its proof says so"
     if found != proven:
-        agreement = f"while its proof promises that, for any rates, on {_numbers(proven)}"
-    return f"σ̂_esc equals σ throughout on {_numbers(found)}, {agreement}."
+        agreement = f"while its proof promises that, for any rates, on {_graph_numbers(proven)}"
+    return f"σ̂_esc equals σ throughout on {_graph_numbers(found)}, {agreement}."
 
 
-def _trial(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
+def _finding_on(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
     line = finding(claim, [graph.claims[claim.name] for graph in surveys])
     failing = [graph for graph in surveys if graph.claims[claim.name].violations]
     again = [case.candidate for case in worst if case.candidate.claim == claim]
@@ -61,13 +61,13 @@ def _trial(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) 
     return f"{line} It fails on {counted(len(failing), 'graph')}, and most on graph {top.number}."
 
 
-def _failing(surveys: Sequence[Survey], claim: Claim) -> str:
+def _failing_graphs(surveys: Sequence[Survey], claim: Claim) -> str:
     tallies = {graph.number: graph.claims[claim.name] for graph in surveys}
     listed = [f"{number} ({worst_ratio([x])})" for number, x in tallies.items() if x.violations]
     return f"On these graphs, with the worst ratio of each: {', '.join(listed)}." if listed else ""
 
 
-def _worst(cases: Sequence[WorstCase]) -> str:
+def _table_of_worst_cases(cases: Sequence[WorstCase]) -> str:
     rows = [
         [
             f"`atlas/counterexamples/{case.file}`",
@@ -83,6 +83,7 @@ def _worst(cases: Sequence[WorstCase]) -> str:
     return f"{markdown_table(header, rows)}\n\nThe edge 0-1 is observed." if rows else ""
 
 
-def _numbers(graphs: Iterable[Survey]) -> str:
+def _graph_numbers(graphs: Iterable[Survey]) -> str:
     numbers = [str(graph.number) for graph in graphs]
-    return f"graph{'s' * (len(numbers) > 1)} {', '.join(numbers)}" if numbers else "no graph"
+    noun = "graphs" if len(numbers) > 1 else "graph"
+    return f"{noun} {', '.join(numbers)}" if numbers else "no graph"

@@ -20,7 +20,7 @@ _MARKER_STRIDE = 8
 def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -> dict[str, Any]:
     """The boundary probability as more and more edges are observed (Figures 2b and 2c).
 
-    It runs over a period, or, for constant rates, along the file's grid axis.
+    Its curve is over one period, or, for constant rates, over the file's grid axis.
     """
     true, inferred = [], []
     for count in range(1, len(edges) + 1):
@@ -31,8 +31,8 @@ def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -
         solutions = [_converged(network) for network in networks]
         occupations = np.concatenate([solution.occupations(phases) for solution in solutions])
         true.append(occupations[:, family.graph.boundary].sum(axis=1))
-        seen = [(s.psi, s.event_rates, s.network.period) for s in solutions]
-        inferred.append(np.concatenate([boundary_probability(*one, marked) for one in seen]))
+        observable = [(s.psi, s.event_rates, s.network.period) for s in solutions]
+        inferred.append(np.concatenate([boundary_probability(*one, marked) for one in observable]))
     axis = "t" if batch.driven else family.description.axes[0]
     x, stride = (phases, _MARKER_STRIDE) if batch.driven else (batch.parameters[axis], 1)
     error = np.abs(np.array(true)[:, ::stride] - inferred).max()
@@ -50,14 +50,14 @@ def recovered_kinetics(network: Network) -> dict[str, Any]:
     """M_IJ, Ψ at short times, and the rates of the hidden edges between boundary states."""
     solution, graph = _converged(network), network.graph
     phases, marked = _phases(network)
-    seen = solution.psi, solution.psi_averaged, solution.event_rates
-    found = infer_exact(*seen, network.period, solution.transitions, marked)
+    observable = solution.psi, solution.psi_averaged, solution.event_rates
+    found = infer_exact(*observable, network.period, solution.transitions, marked)
     true_rates = network.rates(phases)
     waits = np.geomspace(1e-4, 5, 120) / solution.event_rates(phases).sum(axis=1).mean()
 
-    # The observer names a state after a transition that leaves it. Only we know its number.
-    left = dict(zip(graph.transitions, graph.sources[graph.observed], strict=True))
-    names = {left[exits[0]]: name for name, exits in found.states.items()}
+    # Inference names a state after a transition that leaves it. Find its number in the true graph.
+    source_of = dict(zip(graph.transitions, graph.sources[graph.observed], strict=True))
+    names = {source_of[exits[0]]: name for name, exits in found.states.items()}
     rates = []
     for jump, (i, j) in enumerate(zip(graph.sources, graph.targets, strict=True)):
         inferred = found.hidden_rates.get(f"{names.get(i)}→{names.get(j)}")

@@ -12,7 +12,7 @@ from phasewait.workflow.config import Config
 from phasewait.workflow.paper.reference import ENSEMBLES, EXAMPLES, differences
 from phasewait.workflow.planned import PlannedRun
 
-# The figures that have a rule of their own, since they are no plots of the rows of a run.
+# The figures that have a rule of their own, since no entry of `plots` can describe them.
 FIGURES = ("figure1", "figure2", "figure4", "kinetics", "record_lengths", "estimators", "scheme")
 _LABELS = {
     "diamond_indigo": "Diamond, weak",
@@ -27,7 +27,7 @@ _LABELS = {
 
 
 def example_networks(config: Config) -> dict[str, Description]:
-    """Those of Figures 1 and 2, and of the simulated record."""
+    """The networks of Figures 1 and 2, and of the simulated record."""
     settings = config.settings
     networks = {
         key: config.network(getattr(settings.networks, key), "networks", key) for key in EXAMPLES
@@ -73,13 +73,13 @@ def conjecture_plot(
         Panel(**on_map, z="sigma_psi_resolved/results.sigma", title=r"$\hat\sigma_\psi$ is one"),
         Panel(**on_map, z="sigma_pk/results.sigma", title=r"$\hat\sigma_{pk}$ is one"),
     ]
-    return PlotEntry(panels=[histogram] * bool(labels) + maps)
+    return PlotEntry(panels=[histogram, *maps] if labels else maps)
 
 
 def differences_from_paper(
     networks: Mapping[str, Description], ensembles: Mapping[str, PlannedRun]
 ) -> dict[str, list[str]]:
-    """By the name of each of the paper's networks and ensembles that the config has changed."""
+    """How the config has changed the paper's networks and ensembles, by the name of each."""
     found = {name: differences(name, networks[name]) for name in EXAMPLES}
     for name in ENSEMBLES:
         run = ensembles.get(name)

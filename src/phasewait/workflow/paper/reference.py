@@ -25,14 +25,14 @@ _LINES_SHOWN = 4
 def differences(name: str, description: "Description", rows: int = SAMPLES) -> list[str]:
     """How the run's ensemble or example of this name differs from the paper's."""
     papers, ours = json.loads(NETWORKS.read_bytes())[name], lines_of(description)
-    found = [f"it has {rows:,} networks, and the paper's {SAMPLES:,}"] * (rows < SAMPLES)
+    found = [f"it has {rows:,} networks, and the paper's {SAMPLES:,}"] if rows < SAMPLES else []
     for words, lines, others in (("it has", ours, papers), ("the paper's has", papers, ours)):
         if own := [line for line in lines if line not in others]:
-            more = ", and more" * (len(own) > _LINES_SHOWN)
+            more = ", and more" if len(own) > _LINES_SHOWN else ""
             found.append(f"only {words} {'; '.join(own[:_LINES_SHOWN])}{more}")
     return found
 
 
 def lines_of(description: "Description") -> list[str]:
-    """Each parameter, energy and edge has one line in the resolved file."""
+    """A network file in its canonical form, with a line for each parameter, energy and edge."""
     return [line.strip().removeprefix("- ") for line in description.canonical_yaml().splitlines()]

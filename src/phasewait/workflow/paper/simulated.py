@@ -22,10 +22,9 @@ def estimates_by_length(network: Network, lengths: Sequence[int], seed: int) -> 
 
     forward = simulate(network, max(lengths), seed)
     backward = simulate(network, max(lengths), seed + 1, reversed=True) if network.period else None
-    estimates = [
-        infer(beginning(forward, n), network.period, backward and beginning(backward, n)).to_json()[
-            "estimates"
-        ]
-        for n in lengths
-    ]
+    estimates = []
+    for events in lengths:
+        reversed_record = beginning(backward, events) if backward else None
+        inference = infer(beginning(forward, events), network.period, reversed_record)
+        estimates.append(inference.to_json()["estimates"])
     return {"true": solve(network).values, "lengths": lengths, "estimates": estimates}

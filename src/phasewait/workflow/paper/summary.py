@@ -11,11 +11,11 @@ from phasewait.workflow.markdown import literal, markdown_table
 from phasewait.workflow.paper.reference import DIAMONDS, ENSEMBLES, TRIANGLES
 from phasewait.workflow.summary import AuditedRun
 
-Results = Mapping[str, Any]
+JsonData = Mapping[str, Any]
 
 
 class Statement(NamedTuple):
-    """One of the paper's, what this run found, and the networks or ensembles that it is about."""
+    """A statement of the paper, what this run found, and the networks that it is about."""
 
     text: str
     found: str
@@ -26,8 +26,8 @@ class Statement(NamedTuple):
 def paper_sections(
     runs: Sequence[AuditedRun],
     claims: Sequence[Claim],
-    kinetics: Mapping[str, Results],
-    boundaries: Mapping[str, Results],
+    kinetics: Mapping[str, JsonData],
+    boundaries: Mapping[str, JsonData],
     differences: Mapping[str, Sequence[str]],
 ) -> dict[str, str]:
     """`differences` says how each network or ensemble differs from the paper's, where one does.
@@ -54,7 +54,7 @@ def paper_sections(
 
 
 def _on_kinetics(
-    kinetics: Mapping[str, Results], boundaries: Mapping[str, Results]
+    kinetics: Mapping[str, JsonData], boundaries: Mapping[str, JsonData]
 ) -> list[Statement]:
     def steps(figure: str, first: str, second: str) -> int | None:
         names, found = kinetics[figure]["transitions"], kinetics[figure]["hidden_steps"]

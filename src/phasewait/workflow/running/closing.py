@@ -9,7 +9,7 @@ from phasewait.workflow.markdown import FINDINGS, as_plain_text
 
 
 def report_results(results: Sequence[Path], out: TextIO) -> int:
-    """Speak of all results that the targets rest on, new or not. Returns the exit status."""
+    """Print the findings in all results that the targets need, new or not. Returns the status."""
     results = list(filter(Path.exists, results))
     summaries = [path for path in results if path.name == "summary.md"]
     for summary in summaries:

@@ -1,4 +1,4 @@
-"""A name for Python that a shell reads as one word.
+"""A path for Python that needs no quotes in a shell.
 
 Snakemake starts each script and each cluster job with `sys.executable`, and does not quote it. So
 nothing would run from an environment with a space in its path, not even the user's own rules.
@@ -13,13 +13,13 @@ from phasewait.support.caches import cache_folders
 from phasewait.support.errors import InputError
 
 
-def one_word_for(interpreter: str) -> str:
+def shell_safe_path(interpreter: str) -> str:
     """The path itself if it needs no quotes, or else that of a script which starts it."""
-    if _is_one_word(interpreter) or os.name != "posix":
+    if _needs_no_quotes(interpreter) or os.name != "posix":
         return interpreter
     name = f"python-{hashlib.sha256(os.fsencode(interpreter)).hexdigest()[:16]}"
     for folder in cache_folders("interpreters"):
-        if _is_one_word(str(starter := folder.absolute() / name)):
+        if _needs_no_quotes(str(starter := folder.absolute() / name)):
             with whole_file(starter) as partial:
                 partial.write_bytes(
                     os.fsencode(f'#!/bin/sh\nexec {shlex.quote(interpreter)} "$@"\n')
@@ -34,5 +34,5 @@ def one_word_for(interpreter: str) -> str:
     )
 
 
-def _is_one_word(path: str) -> bool:
+def _needs_no_quotes(path: str) -> bool:
     return all(letter.isalnum() or shlex.quote(letter) == letter for letter in path)

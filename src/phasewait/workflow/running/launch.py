@@ -19,14 +19,14 @@ import psutil
 from phasewait.support.atomic import whole_file
 from phasewait.support.errors import InputError
 from phasewait.workflow.layout import BUNDLE, OVERLAYS, is_own_study
-from phasewait.workflow.running import notes
+from phasewait.workflow.running import file_lists
 from phasewait.workflow.running.closing import report_results
 
-_CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")
+_OPTIONS_THAT_SET_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")
 
 
 class Outcome(NamedTuple):
-    status: int
+    status: int  # the exit status
     sources: list[Path]  # the files and patterns that the run has read, or has tried to
 
 
@@ -38,12 +38,13 @@ def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = Non
     arguments, overlays = _take_overlays(arguments, directory)  # one may just have been copied
     command = [sys.executable, "-m", "snakemake", *_defaults(directory, arguments), *arguments]
     with tempfile.TemporaryDirectory(prefix="phasewait-") as scratch:
-        listing = Path(scratch) / "notes"
+        listing = Path(scratch) / "file_lists"
         listing.touch()
-        variables = {notes.VARIABLE: str(listing), OVERLAYS: json.dumps(list(map(str, overlays)))}
+        variables = {file_lists.VARIABLE: str(listing)}
+        variables[OVERLAYS] = json.dumps(list(map(str, overlays)))
         status = _run_to_the_end(command, os.environ | variables, out)
-        results = [directory / path for path in notes.read_notes(listing, "result")]
-        sources = [directory / path for path in notes.read_notes(listing, "source")]
+        results = [directory / path for path in file_lists.listed_files(listing, "result")]
+        sources = [directory / path for path in file_lists.listed_files(listing, "source")]
     return Outcome(status or report_results(results, out or sys.stdout), [*overlays, *sources])
 
 
@@ -84,10 +85,10 @@ def _defaults(directory: Path, arguments: list[str]) -> Iterator[str]:
     yield f"--directory={directory}"
     yield "--rerun-incomplete"
     yield "--scheduler=greedy"  # the default starts a linear solver for every job
-    # Our logger would report the files that `--touch` dates as built.
+    # Under `--touch` nothing is built, but our logger would list the files as if they were.
     if not any(argument.startswith(("--logger", "--touch")) for argument in arguments):
         yield "--logger=phasewait"
-    if not any(argument.startswith(_CHOOSE_CORES) for argument in arguments):
+    if not any(argument.startswith(_OPTIONS_THAT_SET_CORES) for argument in arguments):
         yield "--cores=all"
     if "{" in str(directory.resolve()):
         # Snakemake would look for its lock files with a pattern, and take these for wildcards.
@@ -95,9 +96,10 @@ def _defaults(directory: Path, arguments: list[str]) -> Iterator[str]:
 
 
 def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], list[Path]]:
-    """The arguments for Snakemake, and the overlays, which it would refuse unless they are UTF-8.
+    """Split off the `--configfile`s, which we read ourselves, since Snakemake takes only UTF-8.
 
-    Snakemake looks for files beside the caller, who may mean the directory's, or our profile.
+    Snakemake would look for such a file, or a profile, only in the caller's folder. We also look in
+    `directory`, and among the profiles of the package.
     """
 
     def locate(name: str, *more_places: Path) -> Path:
@@ -107,9 +109,13 @@ def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], li
     parser = argparse.ArgumentParser("phasewait reproduce", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
     parser.add_argument("--profile", action="append", default=[])
-    # An option that we take out may have ended a list, as of --config. A harmless flag stands in.
-    taken = ("--configfile", "--profile")
-    marked = [x for a in arguments for x in ["--rerun-incomplete"] * a.startswith(taken) + [a]]
+    # In `--config a=1 --profile P TARGET`, the profile ends the list of settings. Once it is taken
+    # out, TARGET would join that list. So a flag that we set anyway is left in its place.
+    marked = []
+    for argument in arguments:
+        if argument.startswith(("--configfile", "--profile")):
+            marked.append("--rerun-incomplete")
+        marked.append(argument)
     files, others = parser.parse_known_args(marked)
     profiles = [f"--profile={locate(name, BUNDLE / 'workflow/profiles')}" for name in files.profile]
     return [*profiles, *others], [locate(name).absolute() for name in files.configfile]
@@ -118,19 +124,23 @@ def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], li
 def _run_to_the_end(command: list[str], environment: dict[str, str], out: TextIO | None) -> int:
     """On any request to stop, let Snakemake cancel its jobs and unlock the directory first."""
 
-    def hear_ctrl_c() -> None:  # which a job in a shell's background would ignore
+    def restore_ctrl_c() -> None:
+        """A process that a shell starts in the background ignores SIGINT. Snakemake must not."""
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def stop(number: int, frame: FrameType | None) -> None:
         stopped_by.append(number)
-        # Ctrl-C has reached them all already. On SIGTERM, Snakemake would wait for its jobs.
+        # The terminal sends Ctrl-C to Snakemake and its jobs by itself. Any other signal is passed
+        # on as a Ctrl-C, since after a SIGTERM Snakemake would wait for its jobs to finish.
         if number != signal.SIGINT and len(stopped_by) == 1:
             _interrupt(process.pid)
 
     stopped_by: list[int] = []
     stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     before = {n: signal.getsignal(n) for n in stops if signal.getsignal(n) != signal.SIG_IGN}
-    with subprocess.Popen(command, env=environment, stdout=out, preexec_fn=hear_ctrl_c) as process:
+    with subprocess.Popen(
+        command, env=environment, stdout=out, preexec_fn=restore_ctrl_c
+    ) as process:
         for number in before:
             signal.signal(number, stop)
         status = process.wait()

@@ -17,13 +17,15 @@ from typing import Any
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from phasewait.support.text import counted
 from phasewait.workflow.layout import LOGS_ARE_SHOWN
-from phasewait.workflow.running.notes import is_intermediate
+from phasewait.workflow.running.file_lists import is_intermediate
 
 _PROGRESS_LINES = 4  # where there is no terminal for a bar
 _LAST_LINES = 8  # of the log of a failed job
 _NAMES_IN_A_LINE = 4
 _INTERRUPTED = "Terminating processes"
+# The beginnings of Snakemake's messages that we pass on, and parts of those that we leave out.
 _WORTH_SHOWING = ("Nothing to be done", "Trying to restart", "Will exit", _INTERRUPTED)
 _RUN_FAILED = "Exiting because a job execution failed"
 _SAID_ALREADY = (_RUN_FAILED, "At least one job did not complete")
@@ -46,7 +48,7 @@ class Progress(LogHandlerBase):
         self._lines_shown = 0
         self._jobs: dict[int, Any] = {}  # the log record of each job that has started
         self._built: list[str] = []
-        self._endings: list[str] = []  # of commands whose jobs Snakemake is about to report
+        self._endings: list[str] = []  # how failed commands ended; their jobs are reported next
 
     def filter(self, record: logging.LogRecord) -> bool:
         """Take every record, to keep count. `--quiet` applies to what is shown."""
@@ -92,7 +94,7 @@ class Progress(LogHandlerBase):
     def _start_bar(self, jobs: int) -> None:
         from tqdm import tqdm  # every call of Snakemake imports this module, but few get here
 
-        self._write(f"Running {jobs:,} job{'s' * (jobs != 1)}.")
+        self._write(f"Running {counted(jobs, 'job')}.")
         if sys.stderr.isatty():
             # Jobs differ too much in length for an estimate of the time that is left.
             layout = "{percentage:3.0f}%|{bar}| {n} of {total} jobs, {elapsed}"
@@ -154,7 +156,9 @@ def by_folder(paths: Iterable[str]) -> Iterator[str]:
             yield f"  {folder / names[0]}"
         else:
             more = len(names) - _NAMES_IN_A_LINE
-            listed = ", ".join(names[:_NAMES_IN_A_LINE]) + f" and {more:,} more" * (more > 0)
+            listed = ", ".join(names[:_NAMES_IN_A_LINE])
+            if more > 0:
+                listed += f" and {more:,} more"
             yield f"  {folder}/: {listed}"
 
 
@@ -178,7 +182,7 @@ def _ending(status: str, signal_name: str) -> str:
         signal_name = signal.Signals(int(status) - 128).name
     if not signal_name:
         return f"Its command ended with the exit status {status}."
-    hint = ", as happens when memory runs out" * (signal_name == "SIGKILL")
+    hint = ", as happens when memory runs out" if signal_name == "SIGKILL" else ""
     return f"Its command was killed by {signal_name}{hint}."
 
 

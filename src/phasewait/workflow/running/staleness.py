@@ -27,19 +27,19 @@ from phasewait.support.errors import InputError, exit_on_error, warn
 from phasewait.support.fingerprint import script_fingerprint
 from phasewait.workflow.layout import SCRATCH
 from phasewait.workflow.made_from import as_json, fields_named, read_record, record_path, signature
-from phasewait.workflow.running.notes import is_intermediate, note
+from phasewait.workflow.running.file_lists import is_intermediate, list_files
 
 ALWAYS_NEW = SCRATCH / "settings-or-code"  # Snakemake names it as the reason for a job
-_WORTH_A_WARNING = 300  # seconds of CPU time
+_LONG_WORK = 300  # seconds of CPU time
 
 
 @dataclass
 class Job:
     """What a job would make its outputs from, if it ran now."""
 
-    is_ours: bool  # and not of a user's rule
+    is_ours: bool  # whether it runs one of phasewait's scripts
     params: Any
-    code: list[str]
+    code: list[str]  # the hash of its script or its command, and those of any custom functions
     inputs: list[str]
     outputs: list[str]
     dates: list[int | None] | None = None  # of the outputs at its start, for as long as it runs
@@ -99,8 +99,8 @@ class Staleness(logging.Handler):
         self._jobs: dict[tuple[str, frozenset[Any]], Job] = {}
         self._producers: dict[str, Job] = {}  # the job that was started for each output
         self._running: dict[int, Job] = {}  # by Snakemake's number
-        self._seconds_for_code: dict[str, float] = {}
-        self._is_checking = False
+        self._seconds_for_code: dict[str, float] = {}  # of the jobs whose code alone has changed
+        self._is_describing = False
         if workflow.is_main_process:
             # Its content must be new too: Snakemake overlooks a date if the checksum is the same.
             write_text(ALWAYS_NEW, os.urandom(8).hex())
@@ -109,19 +109,19 @@ class Staleness(logging.Handler):
 
     @property
     def code_counts(self) -> bool:
-        """Unless `--rerun-triggers` leaves it out."""
+        """Whether a change of code reruns a job. `--rerun-triggers` can turn that off."""
         return any(trigger.name == "CODE" for trigger in self._workflow.rerun_triggers)
 
     def extra_input(self, name: str, rule: Any, wildcards: Any) -> Any:
-        """That of `if_changed`. `rule` is as in `rules.NAME`."""
-        if self._is_checking:  # we are listing the other inputs
+        """The file that `if_changed` adds to a job's inputs. `rule` is as in `rules.NAME`."""
+        if self._is_describing:  # `_describe` calls all input functions, this one among them
             return []
         always_new = local(str(ALWAYS_NEW))
         if not self._workflow.is_main_process:
             return ancient(always_new)
         job = self._describe(rule, wildcards)
         if self._builds_its_targets():
-            note("result", [path for path in job.outputs if not is_intermediate(path)])
+            list_files("result", [path for path in job.outputs if not is_intermediate(path)])
         changes = job.changes() - (set() if self.code_counts else {"code"})
         if not changes:
             _warn_of_altered_files(job.outputs)
@@ -135,7 +135,7 @@ class Staleness(logging.Handler):
 
     def _describe(self, rule: Any, wildcards: Any) -> Job:
         outputs = list(_file_names(rule.output, wildcards))
-        self._is_checking = True
+        self._is_describing = True
         try:
             inputs = list(dict.fromkeys(_file_names(rule.input, wildcards)))
             params = _params_of(rule, wildcards)
@@ -148,14 +148,17 @@ class Staleness(logging.Handler):
             with exit_on_error():
                 raise
         finally:
-            self._is_checking = False
+            self._is_describing = False
         is_ours = str(SCRATCH) in str(rule.rule.script)
         job = Job(is_ours, as_json(params), code, inputs, outputs)
         self._jobs[rule.rule.name, frozenset(wildcards.items())] = job
         return job
 
     def _builds_its_targets(self) -> bool:
-        """Otherwise, stale results remain, whose findings must not be shown as this run's."""
+        """Whether every target will be up to date at the end.
+
+        After a dry run or `--until`, stale results remain, whose findings must not be shown.
+        """
         chosen = self._workflow.dag_settings
         is_partial = chosen.until or chosen.omit_from or chosen.allowed_rules or chosen.batch
         return self._runs_jobs() and not is_partial
@@ -190,7 +193,7 @@ class Staleness(logging.Handler):
 
     def _warn_of_long_work(self) -> None:
         seconds, self._seconds_for_code = sum(self._seconds_for_code.values()), {}
-        if seconds > _WORTH_A_WARNING:
+        if seconds > _LONG_WORK:
             warn(
                 f"phasewait's code has changed, so about {seconds / 60:,.0f} CPU minutes of "
                 "solving are done again. To keep those results, stop now, and run with "
@@ -205,12 +208,6 @@ def check_rule_names(rules: Iterable[Any]) -> None:
             if (name := getattr(entry, "rule_name", rule.name)) != rule.name:
                 cause = f'rule {rule.name} needs if_changed("{rule.name}") in place of "{name}"'
                 raise InputError(cause, rule.snakefile)
-
-
-def _paths(logged_files: Iterable[str]) -> Iterator[str]:
-    """Snakemake's log puts a remark after some names, as in `a.txt (pipe)`. Yields both readings."""
-    for name in logged_files:
-        yield from (name, name.rpartition(" (")[0])
 
 
 def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
@@ -253,7 +250,7 @@ def _code_of(rule: Any, wildcards: Any) -> str:
 
 @cache
 def _script_hash(path: Path) -> str:
-    note("source", [path])
+    list_files("source", [path])
     return script_fingerprint(path)
 
 
@@ -269,7 +266,7 @@ def _last_signature(path: str) -> str | None:
 
 
 def _warn_of_altered_files(outputs: Iterable[str]) -> None:
-    """Such a file is kept, since the user may have meant it."""
+    """A result that was changed by hand is kept, since the user may have meant the change."""
     for path in (path for path in outputs if not is_intermediate(path)):
         if signature(path) not in ((read_record(path) or {}).get("signature"), None):
             warn(f"{path} is not the file that the workflow wrote. Delete it to have it made again")

@@ -17,7 +17,7 @@ from phasewait.workflow.layout import SCRATCH
 
 Value = TypeVar("Value")
 
-_parses = itertools.count()  # another workflow may import ours more than once
+_parses = itertools.count()  # each has its own values, as a workflow may import ours several times
 
 
 class Submission:
@@ -32,13 +32,13 @@ class Submission:
             self._values = pickle.loads(path.read_bytes())
 
     def keep(self, name: str, work_out: Callable[[], Value]) -> Value:
-        """The value of this name as it was at the start of the run."""
+        """The main process calls `work_out`. A job gets the value that it gave then."""
         if name not in self._values:
             self._values[name] = work_out()
         return self._values[name]
 
     def save(self) -> list[str]:
-        """Keep the values until the run ends. Returns the variables that tell jobs where."""
+        """Write the values to a file for the jobs. Returns the variables that name it."""
         if not self._is_main_process:
             return []
         path = temporary_name(SCRATCH.absolute() / "plan.pickle")

@@ -15,7 +15,8 @@ from phasewait.workflow.layout import BUNDLE
 from phasewait.workflow.running.launch import run_workflow
 
 _PROMPT = "Watching for edits; Ctrl-C stops."
-# What the config names is watched under any name. These are for the user's own rules.
+# Files that the config names are always watched. We cannot know what the user's own rules read, so
+# files with these suffixes are watched too.
 _CODE_SUFFIXES = (".py", ".smk", ".rst", ".r", ".sh", ".jl", ".yaml", ".yml", ".json")
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".npy", ".h5")
 
@@ -36,7 +37,8 @@ def watch_workflow(directory: Path, arguments: list[str]) -> None:
 
     ordinary = DefaultFilter()
     sources, seen = list[Path](), None
-    # The first, empty step comes once the watch is set up, so no edit during a run is missed.
+    # `watch` yields at each timeout. So the first run starts when the watch is already set up, and
+    # no edit during that run is missed.
     for edits in watch(*roots, watch_filter=is_edit, rust_timeout=200, yield_on_timeout=True):
         if edits or _last_changes(sources) != seen:
             started, status = time.time_ns(), 1
@@ -52,7 +54,7 @@ def watch_workflow(directory: Path, arguments: list[str]) -> None:
 
 
 def _last_changes(patterns: Iterable[Path]) -> dict[Path, int]:
-    """When each file was changed. Asking is simpler than watching folders all over the disk."""
+    """When each file was changed. These may lie anywhere, so they are polled, not watched."""
     found: dict[Path, int] = {}
     for pattern in patterns:
         with suppress(InputError, OSError):
@@ -61,7 +63,10 @@ def _last_changes(patterns: Iterable[Path]) -> dict[Path, int]:
 
 
 def _is_our_output(path: Path) -> bool:
-    """After a run, a file that takes our messages ends with our prompt, even through `tee`."""
+    """Whether our own messages are redirected to this file, which must then start no new run.
+
+    After a run, such a file ends with our prompt, even if it is written through `tee`.
+    """
     with suppress(OSError), path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 2 * len(_PROMPT)))
         return file.read().rstrip().endswith(_PROMPT.encode())

@@ -1,7 +1,7 @@
-"""What the Snakefile tells `phasewait reproduce`, which runs it in another process.
+"""Two lists of files that the Snakefile passes to `phasewait reproduce`, in another process.
 
 Snakemake reports only the jobs that it runs. The command must also know the results that were up
-to date already, and the files to watch. So the Snakefile lists both in a file.
+to date already, and the files to watch. So the Snakefile writes both to a temporary file.
 """
 
 import json
@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-VARIABLE = "PHASEWAIT_NOTES"  # names that file
+VARIABLE = "PHASEWAIT_FILE_LISTS"  # the environment variable that names that file
 
 Kind = Literal["result", "source"]
 
@@ -26,7 +26,7 @@ def is_intermediate(path: str) -> bool:
     return any(f"/results/{folder}/" in f"/{path}" for folder in _INTERMEDIATE)
 
 
-def note(kind: Kind, paths: Iterable[str | Path]) -> None:
+def list_files(kind: Kind, paths: Iterable[str | Path]) -> None:
     """List results that the targets rest on, or the files and patterns that the config names."""
     lines = [json.dumps([kind, str(path)]) + "\n" for path in paths]
     if lines and (listing := os.environ.get(VARIABLE)):
@@ -34,7 +34,7 @@ def note(kind: Kind, paths: Iterable[str | Path]) -> None:
             file.writelines(lines)
 
 
-def read_notes(listing: Path, kind: Kind) -> list[str]:
-    """Each path once, in the order in which they were noted."""
+def listed_files(listing: Path, kind: Kind) -> list[str]:
+    """Each path once, in the order in which they were listed."""
     entries = map(json.loads, listing.read_text().splitlines())
     return list(dict.fromkeys(path for its_kind, path in entries if its_kind == kind))
