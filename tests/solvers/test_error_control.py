@@ -67,6 +67,15 @@ def test_a_sum_over_periods_that_both_grids_end_too_soon_is_flagged(name):
     assert results.errors[name] >= 1e-6
 
 
+@pytest.mark.parametrize("kind", ["harmonic", "pair_rates", "fluxes"])
+def test_two_grids_that_agree_in_sigma_psi_averaged_by_chance_are_flagged(kind):
+    effort = Effort(1e-8, EVERYTHING, 1)
+    terms = terms_on_grids(ring(), np.array([23]), np.array([0]), effort)
+    results = compare_resolutions(terms, terms | {kind: terms[kind] + 1e-5}, effort)[0]
+    assert results.status == Status.UNRESOLVED
+    assert results.errors["sigma_psi_averaged"] > 1e-6 * results.values["sigma_psi_averaged"]
+
+
 def test_the_general_solver_gets_what_the_compiled_one_blames_on_rounding(monkeypatch):
     networks = ring()
     flagged = EVERYTHING.select(unsolved((1,), Status.ROUNDING))

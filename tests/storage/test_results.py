@@ -14,6 +14,7 @@ from references import EXPECTED, REFERENCE, ROOT, network_from
 
 import phasewait
 from phasewait.cli.evaluate import evaluate
+from phasewait.model.file import load_family
 from phasewait.storage.distributions import read_distributions
 from phasewait.storage.export import export_csv
 from phasewait.storage.files import FORMAT_VERSION, open_results
@@ -47,6 +48,16 @@ def test_plain_h5py_reads_the_layout(results):
         assert file.attrs["numpy_version"] == np.__version__
         assert file.attrs["scipy_version"] == scipy.__version__
         assert "F_a2" in file.attrs["network"]
+
+
+def test_a_row_holds_the_draw_of_its_seed_and_the_results_of_that_draw(results):
+    table, drawn = phasewait.read_results(results), load_family(WEAK).draw(4, 0, 30)
+    for name, column in drawn.parameters.items():
+        np.testing.assert_array_equal(table.parameters[name], column)
+    alone = phasewait.solve(drawn[17], resolved=False)
+    for name, column in table.values.items():
+        assert column[17] == pytest.approx(alone.values[name], rel=1e-7)
+        assert 0 < table.errors[name][17] < 1e-8 * column[17]
 
 
 def test_rows_depend_on_neither_jobs_nor_samples(results, tmp_path):

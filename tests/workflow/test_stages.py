@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from projects import WEAK
-from references import EXPECTED, REFERENCE
+from references import EXPECTED, REFERENCE, ROOT
 
 import phasewait
 from phasewait.model.file import load_family
@@ -117,6 +117,20 @@ def test_a_shard_of_another_origin_is_refused_and_kept(other, tmp_path):
         run.finish(**other)
     assert [path.read_bytes() for path in tmp_path.glob("*shards*.rejected-1")] == [shard]
     assert not list(tmp_path.glob("*merged*"))
+
+
+def test_shards_are_merged_in_the_order_of_their_rows_and_not_of_their_names(tmp_path):
+    family = load_family(ROOT / "config/networks/triangle_weak.yaml")
+    inputs = {"network": family.description.canonical_yaml(), "seed": 3, "rtol": 1e-4}
+    shards = []
+    for rows in (range(2), range(2, 10), range(10, 12)):
+        shards.append(str(tmp_path / f"{rows[0]}-{rows[-1]}.h5"))
+        write_rows(shards[-1], family, 3, rows, 1e-4, computed(), origin=origin(inputs, rows, CODE))
+    files = {"shards": shards, "waiting_times": [], "estimators": []}
+    with mock.patch("phasewait.workflow.merging._recorded_code", lambda path: CODE):
+        merge(str(tmp_path / "merged.h5"), files, inputs)
+    merged = phasewait.read_results(tmp_path / "merged.h5").parameters["phi_0"]
+    np.testing.assert_array_equal(merged, family.draw(3, 0, 12).parameters["phi_0"])
 
 
 def test_a_job_sees_the_values_of_its_submission(tmp_path, monkeypatch):
