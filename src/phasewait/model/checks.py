@@ -19,7 +19,7 @@ from phasewait.theory import reverses
 
 SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
 
-# Multiples of the golden ratio, which no harmonic of the driving can have as its zeros.
+# Shares of the period at multiples of the golden ratio, so that they alias no harmonic.
 _PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)
 _OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
 _PIECES = 32  # an interval that may hold a fault is cut into so many

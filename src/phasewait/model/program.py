@@ -57,7 +57,7 @@ class Program:
 
     def __init__(self) -> None:
         self.steps: list[Any] = ["t"]
-        self.depends_on_t = {0}  # the slots of such steps
+        self.depends_on_t = {0}  # the slots whose values change with t
         self._slots: dict[Any, int] = {"t": 0}
         self._schedules: dict[tuple[int, ...], Schedule] = {}
 

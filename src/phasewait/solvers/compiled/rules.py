@@ -82,9 +82,7 @@ def end_correction() -> Floats:
     radii, angles = np.linspace(0.05, 4.5, 90), np.linspace(np.pi / 2, np.pi, 7)
     z = np.outer(radii, np.exp(1j * angles)).ravel()
     # What the weights must supply: ∫ e^(zt) dt, less the plain sum over all later steps.
-    missing = -1 / z + np.exp(z * CORRECTED_STEPS) / np.expm1(
-        z
-    )  # the integral, less the sum from CORRECTED_STEPS on
+    missing = -1 / z + np.exp(z * CORRECTED_STEPS) / np.expm1(z)
     importance = 1 / (1 + (np.abs(z) / 1.5) ** 10)
     system = np.exp(np.outer(z, times)) * importance[:, None]
     system, wanted = (np.concatenate([x.real, x.imag]) for x in (system, missing * importance))

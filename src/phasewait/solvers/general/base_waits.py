@@ -49,7 +49,8 @@ def base_waits(order: int) -> BaseWaits:
     sums = (2.0 ** (-pairs / count)).sum(axis=0)
     free = np.abs(sums - 3 / 4) <= 1 / 4 + _SAME_SUM  # a longer wait would not fit into the cell
     points, chosen = (1 + chebyshev.nodes(order)) / 2, np.zeros(order, dtype=np.int64)
-    for index in np.argsort(-np.abs(points - 3 / 4), kind="stable"):  # the crowded ends first
+    # The points near the two ends choose first, as they lie closest together.
+    for index in np.argsort(-np.abs(points - 3 / 4), kind="stable"):
         chosen[index] = np.where(free, np.abs(sums - points[index]), np.inf).argmin()
         free &= np.abs(sums - sums[chosen[index]]) > _SAME_SUM
     to_sums = chebyshev.weights(2 * sums[chosen] - 1, order)
@@ -65,7 +66,7 @@ def weights_at(order: int, level: int) -> LevelWeights:
     points, waits = chebyshev.nodes(order), np.ldexp(lengths, -level)[:, None]
 
     def at(starts: Floats, waits: Floats) -> Floats:
-        # Near the top, some of these starts belong to no octave, and are never used.
+        # At the lowest levels m, some of these waits pass the end of the cell. They are never used.
         return chebyshev.weights(np.clip(starts / np.maximum(1 - waits, TINY), 0, 1), order)
 
     doubled = points * (1 - 2 * waits)

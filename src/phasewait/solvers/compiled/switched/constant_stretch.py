@@ -24,7 +24,7 @@ from phasewait.solvers.stretches import rates_between
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-_MOST_NUMBERS = 250_000  # in the tables of the networks that NumPy prepares at once
+_MOST_NUMBERS = 250_000  # NumPy prepares tables of so many numbers at once
 
 
 class ConstantStretch:
@@ -39,7 +39,8 @@ class ConstantStretch:
         self, graph: Graph, tables: Floats, rates: Floats, step: Floats, protocols: int
     ) -> None:
         self._graph, self._step = graph, step
-        # In this order, the tables of both protocols lie side by side for either end of a wait.
+        # The start of a wait takes (rows, columns) for the two protocols, and its end takes
+        # (columns, rows). In this order, both are slices of one array.
         relaxing, rows, columns = tables.transpose(0, 2, 3, 4, 1)
         in_lanes = LaneArray.of(np.array([relaxing, rows, columns, rows][: 2 + protocols]))
         self._relaxing, self._rates = in_lanes[0], rates

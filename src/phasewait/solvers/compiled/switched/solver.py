@@ -28,9 +28,7 @@ from phasewait.support.accuracy import DEFAULT_RTOL, Status
 from phasewait.support.arrays import Floats, Integers
 
 # The numbers of Chebyshev points that a `VaryingStretch` can have.
-ORDERS = np.array(
-    [6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48]
-)  # the Chebyshev points of a `VaryingStretch`
+ORDERS = np.array([6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48])
 
 # What passes one of these limits is left to the general solver.
 _RESOLUTIONS = 5
