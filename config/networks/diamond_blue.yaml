@@ -1,5 +1,5 @@
 # Figure 3a of the paper: the blue diamond ensemble (appendix A.2).
-# The table's "variance" is taken at its word; `std` in its place gives the other reading.
+# The table's "variance" is taken at its word; write `std` to read it as a standard deviation.
 parameters:
   # Table 1, blue rows
   F_c1: {normal: {mean: 1.25, variance: 0.5}}

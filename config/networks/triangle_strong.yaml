@@ -1,5 +1,5 @@
 # Figure 3b of the paper: the three-state ensemble with the second mean of F_a2 (appendix A.2).
-# The table's "variance" is taken at its word; `std` in its place gives the other reading.
+# The table's "variance" is taken at its word; write `std` to read it as a standard deviation.
 parameters:
   # Table 2
   F_c1: {normal: {mean: 1.493, variance: 0.5}}

@@ -26,11 +26,26 @@ def test_a_warning_can_be_filtered(capsys):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"seed": 1.5}, {"seed": -1}, {"samples": "9"}, {"jobs": True}, {"rtol": "1e-3"}]
+    "wrong",
+    [
+        *({"seed": x} for x in (1.5, -1)),
+        {"samples": "9"},
+        {"jobs": True},
+        {"rtol": "1e-3"},
+        {"resolved": "no"},
+        {"quantities": 3},
+        {"custom": 3},
+    ],
 )
 def test_sweep_checks_its_arguments(wrong, tmp_path):
     with pytest.raises(phasewait.InputError, match=next(iter(wrong))):
         phasewait.sweep(RING, tmp_path / "out.h5", **wrong)
+
+
+@pytest.mark.parametrize("rows", [1, slice(None, None, -1)])
+def test_read_results_takes_a_forward_slice(rows):
+    with pytest.raises(phasewait.InputError, match="rows must be"):
+        phasewait.read_results("any.h5", rows)
 
 
 def test_too_many_states_are_refused_before_any_rate_is_read():

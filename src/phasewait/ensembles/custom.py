@@ -43,6 +43,8 @@ def load_functions(
     given: Mapping[str, CustomFunction | CustomSource | str] | None,
 ) -> CustomFunctions:
     """Check all names and files, before any work starts. Text has the form FILE.py:FUNCTION."""
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"custom must be a dictionary of functions by name, not {given!r}")
     functions = {}
     for name, entry in (given or {}).items():
         function = read_source(entry) if isinstance(entry, str) else entry

@@ -60,12 +60,12 @@ def solve_rows(
             if len(waiting) > 4 * jobs:  # `map` would hold all results at once
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)
-    except (BrokenProcessPool, ConnectionError, EOFError):
+    except (BrokenProcessPool, ConnectionError, EOFError) as error:
         raise InputError(
             "a process of the sweep ended early. Unless memory ran out, your script lacks a guard: "
             "where Python starts its processes afresh, each runs the script again, so call `sweep` "
             'under `if __name__ == "__main__":`'
-        ) from None
+        ) from error
     finally:
         pool.shutdown(cancel_futures=True)
 

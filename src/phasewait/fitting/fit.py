@@ -22,8 +22,7 @@ from phasewait.fitting.sensitivity import Sensitivity
 from phasewait.model.expression import parameter_name
 from phasewait.model.file import FixedParameters, NetworkSource
 from phasewait.model.network import Network
-from phasewait.records.arguments import check_flags
-from phasewait.support.arguments import whole_number
+from phasewait.support.arguments import check_flags, whole_number
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError
 

@@ -1,7 +1,5 @@
 """Checks on the arguments that the functions for records, inference and fits share."""
 
-import numpy as np
-
 from phasewait.support.arrays import is_number
 from phasewait.support.errors import InputError
 
@@ -10,17 +8,9 @@ LARGEST = 1e100  # of a time or a signal, so that its square and its cube are st
 
 def check_frame_time(frame_time: float | None) -> None:
     if frame_time is not None and not (is_number(frame_time) and 0 < frame_time < LARGEST):
-        raise InputError(f"the frame time must be a positive number, not {frame_time}")
+        raise InputError(f"the frame time must be a positive number, not {frame_time!r}")
 
 
 def check_dead_time(dead_time: float) -> None:
     if not (is_number(dead_time) and 0 <= dead_time < LARGEST):
-        raise InputError(f"the dead time must be a number, 0 or more, not {dead_time}")
-
-
-def check_flags(**flags: object) -> None:
-    """Python would take any text, even "no", for True."""
-    for name, value in flags.items():
-        is_flag = isinstance(value, bool | np.bool_ | int) and value in (0, 1)
-        if value is not None and not is_flag:
-            raise InputError(f"{name} must be True or False, not {value!r}")
+        raise InputError(f"the dead time must be a number, 0 or more, not {dead_time!r}")

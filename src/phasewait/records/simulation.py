@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from phasewait.model.network import Network
 from phasewait.model.signal import means_at, means_vary
-from phasewait.records.arguments import check_dead_time, check_flags, check_frame_time
+from phasewait.records.arguments import check_dead_time, check_frame_time
 from phasewait.records.detector import VaryingMeans, sample_in_pieces
 from phasewait.records.instrument import impose_dead_time, impose_frames
 from phasewait.records.record import Record, name_changes
@@ -24,7 +24,7 @@ from phasewait.solvers.general.periodic_state import PeriodicState
 from phasewait.solvers.generator import Generator
 from phasewait.solvers.stationary import stationary
 from phasewait.support.accuracy import OutOfReach
-from phasewait.support.arguments import whole_number
+from phasewait.support.arguments import check_flags, whole_number
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 from phasewait.support.errors import InputError

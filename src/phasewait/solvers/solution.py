@@ -33,6 +33,7 @@ from phasewait.solvers.wait_rule import RULE_ACCURACY, FittedRule, KnownIntegral
 from phasewait.solvers.waiting_times import WaitingTimes, in_chunks
 from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, SAFETY, Status, check_rtol, exceeds
+from phasewait.support.arguments import check_flags
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError, warn
 
@@ -382,6 +383,7 @@ def solve(
     if not isinstance(network, Network):
         raise InputError(f"solve takes what load_network returns, not a {type(network).__name__}")
     check_rtol(rtol)
+    check_flags(resolved=resolved)
     # Under constant rates, σ̂_ψ equals σ̂_Ψ and costs nothing.
     chosen = computed(quantities, resolved or network.period is None)
     results, waits = solve_network(network, rtol, chosen)

@@ -25,7 +25,7 @@ from phasewait.storage.distributions import write_distributions
 from phasewait.storage.files import create, read_provenance
 from phasewait.storage.tables import failures, write_tables
 from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
-from phasewait.support.arguments import MOST_SEED, whole_number
+from phasewait.support.arguments import MOST_SEED, check_flags, check_path, whole_number
 from phasewait.support.atomic import protect_input
 from phasewait.support.errors import InputError, warn
 
@@ -85,6 +85,8 @@ def sweep(
     100
     """
     check_rtol(rtol)
+    check_flags(resolved=resolved)
+    check_path("output", output)
     chosen = computed(quantities, resolved)
     if isinstance(network, str | PathLike):
         protect_input(network, output)

@@ -15,7 +15,9 @@ from phasewait.ensembles.table import Table
 from phasewait.quantities import CUSTOM, PER_EDGE, QUANTITIES, describe_missing
 from phasewait.storage.files import open_results
 from phasewait.support.accuracy import Status
+from phasewait.support.arguments import check_path, whole_number
 from phasewait.support.arrays import Floats
+from phasewait.support.errors import InputError
 
 _ROWS_AT_ONCE = 2**17
 _ROWS_PER_CHUNK = 2**13
@@ -104,6 +106,11 @@ def read_results(path: str | PathLike[str], rows: slice = slice(None)) -> Table:
     >>> table.status, table.exceeds("sigma", "sigma_pk")
     (array([0, 0, 0]), array([ True,  True,  True]))
     """
+    check_path("path", path)
+    if not isinstance(rows, slice):
+        raise InputError(f"rows must be a slice, such as slice(100), not {rows!r}")
+    if rows.step is not None:
+        whole_number("the step of rows", rows.step)
     with open_results(path) as file:
         names = [name for name in QUANTITIES if name in file and name not in PER_EDGE]
         groups = [*(f"{name}/" for name in PER_EDGE), CUSTOM]

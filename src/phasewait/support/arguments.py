@@ -1,7 +1,10 @@
 """Checks on the arguments of public functions. In the commands, the options' types do that."""
 
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from phasewait.support.errors import InputError
 
@@ -20,3 +23,15 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
         allowed = f"{least} or more" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{name} must be a whole number, {allowed}, but is {value!r}")
     return int(value)
+
+
+def check_flags(**flags: object) -> None:
+    """Python would take any text, even "no", for True."""
+    for name, value in flags.items():
+        if np.ndim(value) or value not in (True, False, None):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def check_path(name: str, value: object) -> None:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{name} must be the path of a file, not {value!r}")

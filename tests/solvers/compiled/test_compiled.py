@@ -21,7 +21,7 @@ from phasewait.solvers.compiled.rules import (
     octave_rule,
     shift_weights,
 )
-from phasewait.solvers.compiled.sines import FAST
+from phasewait.solvers.compiled.sines import WITH_COMPILED_SINES
 from phasewait.solvers.compiled.smooth import guess_grids, terms_on_grids
 from phasewait.solvers.stretches import find_stretches
 from phasewait.solvers.wanted import Wanted
@@ -87,7 +87,9 @@ def test_the_logarithm_and_the_divergence_are_accurate_over_all_decades():
 @pytest.mark.parametrize("name", ["sin", "cos"])
 def test_the_sines_are_accurate(name):
     angles = np.random.default_rng(0).uniform(-1e4, 1e4, (50, 101))
-    np.testing.assert_allclose(FAST[name](angles), getattr(np, name)(angles), atol=1e-15, rtol=0)
+    np.testing.assert_allclose(
+        WITH_COMPILED_SINES[name](angles), getattr(np, name)(angles), atol=1e-15, rtol=0
+    )
 
 
 @pytest.mark.parametrize("z", [-0.013, -0.77, -0.1 + 0.9j])

@@ -29,11 +29,12 @@ from phasewait.inference.statistics.jackknife import Undetermined
 from phasewait.inference.statistics.phases import PhaseBins, find_phases
 from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.quantities import RECORD_ESTIMATORS, Premise
-from phasewait.records.arguments import LARGEST, check_dead_time, check_flags
+from phasewait.records.arguments import LARGEST, check_dead_time
 from phasewait.records.histogram import raw_trace_error
 from phasewait.records.instrument import least_frames
 from phasewait.records.record import ARROW, CIRCULAR, Record
 from phasewait.records.traces import Traces
+from phasewait.support.arguments import check_flags
 from phasewait.support.arrays import Floats, is_number
 from phasewait.support.errors import InputError
 from phasewait.theory import reverse_of

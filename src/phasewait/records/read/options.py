@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from phasewait.records.arguments import check_flags, check_frame_time
+from phasewait.records.arguments import check_frame_time
 from phasewait.records.read.columns.roles import ColumnsArgument, parse_columns
+from phasewait.support.arguments import check_flags
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 

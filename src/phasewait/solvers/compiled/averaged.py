@@ -39,7 +39,8 @@ class AveragedSums:
         self._parts = slice(terms), slice(terms, 3 * terms), slice(3 * terms, None)
         self.sums = LaneArray.empty(3 * terms + 2)
         self.entropy, self._pair_rates, self._harmonic = (self.sums[part] for part in self._parts)
-        self._mean_fluxes, self._floor = state_sums[layout.states :], floor
+        # A view, which `state.sum_state` fills before any wait is added.
+        self._flux_sums, self._floor = state_sums[layout.states :], floor
         self._first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]
 
     def clear(self) -> None:
@@ -60,7 +61,7 @@ class AveragedSums:
             period_weights,
             first,
             periods,
-            self._mean_fluxes,
+            self._flux_sums,
             self._first_jumps,
             self._floor,
             self.entropy,
@@ -81,7 +82,7 @@ def sum_equation_14(
     period_weights: LaneArray,
     first: int,
     periods: int,
-    mean_fluxes: LaneArray,
+    flux_sums: LaneArray,
     first_jumps: Integers,
     floor: float,
     entropy: LaneArray,
@@ -93,14 +94,15 @@ def sum_equation_14(
     wait_fluxes       (m, τ, pair)   Φ, where each pair is followed by its reverse
     nodes             (τ, 3)         w_τ, cos(2πτ/T) and sin(2πτ/T)
     period_weights    (m,)           w_m, of which this call takes those from `first` on
-    mean_fluxes       (jump,)        ⟨p_i k_ij⟩ up to a common factor, which is ⟨n_I⟩ if observed
+    flux_sums         (jump,)        Σ p_i k_ij over the phases: for an observed jump, ∝ ⟨n_I⟩
     first_jumps       (pair,)        the jump I of each pair I → J
 
+    Far out, m counts only the few periods that have a weight, and no longer each one.
     A Φ below `floor` is raised to it. The last three arguments are those of `AveragedSums`.
     """
     for term in range(len(entropy)):
         pair, reverse = 2 * term, 2 * term + 1
-        event_rate_ratio = mean_fluxes[first_jumps[reverse]] / mean_fluxes[first_jumps[pair]]
+        event_rate_ratio = flux_sums[first_jumps[reverse]] / flux_sums[first_jumps[pair]]
         for tau in range(len(nodes)):
             integrand = flux_sum = reverse_flux_sum = broadcast(0.0)
             for m in range(periods):

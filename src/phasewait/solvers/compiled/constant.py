@@ -18,7 +18,7 @@ from phasewait.solvers.compiled.lanes import (
     if_less,
     maximum,
 )
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, lay_out
+from phasewait.solvers.compiled.layout import JUMP, SOURCE, TARGET, lay_out
 from phasewait.solvers.compiled.matrices import (
     TAYLOR_TERMS,
     clear,
@@ -125,7 +125,7 @@ def _integrate(
                     value = imbalance = total = unknown = broadcast(0.0)
                     for i in range(len(transitions)):
                         for j in range(len(transitions)):
-                            a, b = transitions[i, ENTERED], transitions[j, LEFT]
+                            a, b = transitions[i, TARGET], transitions[j, SOURCE]
                             flux = event_rates[i] * u[a, b] * rates[transitions[j, JUMP]]
                             # Q of `error_control.reverse_wait_fluxes`; i ^ 1 is the reverse of i
                             ratio = event_rates[i] / maximum(event_rates[i ^ 1], FLOOR)

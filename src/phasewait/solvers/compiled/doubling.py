@@ -16,7 +16,7 @@ import numpy as np
 from phasewait.solvers.compiled.averaged import AveragedSums
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import broadcast, divergence
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
+from phasewait.solvers.compiled.layout import JUMP, SOURCE, TARGET, Layout
 from phasewait.solvers.compiled.magnus import build_steps, fit_parabolas, step_scratch
 from phasewait.solvers.compiled.matrices import make_stochastic, multiply
 from phasewait.solvers.compiled.resolved import ResolvedOnGrid
@@ -190,7 +190,7 @@ def _short_fluxes(
     for wait in range(len(table)):
         for pair in range(len(pairs)):
             first, second = pairs[pair, 0], pairs[pair, 1]
-            a, b, total = transitions[first, ENTERED], transitions[second, LEFT], broadcast(0.0)
+            a, b, total = transitions[first, TARGET], transitions[second, SOURCE], broadcast(0.0)
             for phase in range(len(event_rates)):
                 ends = event_rates[phase, first] * end_rates[wait, phase, second]
                 total += ends * table[wait, phase, a, b]

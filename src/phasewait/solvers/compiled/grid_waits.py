@@ -20,7 +20,7 @@ from phasewait.model.network import Network
 from phasewait.solvers.compiled.doubling import double_waits
 from phasewait.solvers.compiled.lane_arrays import LaneArray, whole_blocks
 from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, lay_out
+from phasewait.solvers.compiled.layout import JUMP, SOURCE, TARGET, lay_out
 from phasewait.solvers.compiled.magnus import GAUSS_SHARES, gauss_steps
 from phasewait.solvers.compiled.rules import shift_weights
 from phasewait.solvers.general import chebyshev
@@ -95,7 +95,7 @@ class GridWaits:
     def event_rates(self, times: Floats) -> Floats:
         if np.array_equal(times, self._phases):
             return self._event_rates
-        left = self._layout.transitions[:, LEFT]
+        left = self._layout.transitions[:, SOURCE]
         return self.occupations(times)[:, left] * self.network.observed_rates(times).T
 
     def psi(self, waits: Floats, starts: Floats, reverse: bool = False) -> Floats:
@@ -153,7 +153,7 @@ class GridWaits:
     def _event_rates(self) -> Floats:
         """n_I (phase, I)."""
         transitions = self._layout.transitions
-        return self._occupations[:, transitions[:, LEFT]] * self._rates[transitions[:, JUMP]].T
+        return self._occupations[:, transitions[:, SOURCE]] * self._rates[transitions[:, JUMP]].T
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
@@ -184,7 +184,7 @@ class GridWaits:
         steps = np.minimum(parts.periods, _MOST_PERIODS).astype(np.int64) * self._count
         spans = _spans(self._table[1], max(int(steps[-1]), self._count))
         rows = np.zeros((len(steps), len(layout.transitions), layout.states, self._count))
-        rows[:, np.arange(len(layout.transitions)), layout.transitions[:, ENTERED]] = 1
+        rows[:, np.arange(len(layout.transitions)), layout.transitions[:, TARGET]] = 1
         _carry(spans, steps, False, rows)
 
         steps = np.maximum(parts.within // self._step - 1, 0).astype(np.int64)
@@ -208,7 +208,7 @@ class GridWaits:
 
     def _columns(self, steps: Floats) -> Floats:
         """From U (x, phase, size, size) to the columns that each J leaves; (x, J, state, phase)."""
-        return steps.transpose(0, 3, 2, 1)[:, self._layout.transitions[:, LEFT], :-1]
+        return steps.transpose(0, 3, 2, 1)[:, self._layout.transitions[:, SOURCE], :-1]
 
     def _end_rates(self, lengths: Floats) -> Floats:
         """k_J(s + x); (..., J, 1, phase)."""

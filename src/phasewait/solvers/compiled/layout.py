@@ -10,7 +10,7 @@ from phasewait.solvers.state_results import EDGES_OF
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
-JUMP, ENTERED, LEFT = range(3)  # the columns of `Layout.transitions`
+JUMP, TARGET, SOURCE = range(3)  # of each row of `Layout.transitions`
 
 
 class Layout(NamedTuple):
@@ -54,6 +54,7 @@ class Layout(NamedTuple):
 @cache
 def lay_out(graph: Graph) -> Layout:
     sources, targets, observed = graph.sources, graph.targets, graph.observed
+    # Only a pair that some hidden path joins has any waits.
     pairs = [
         pair
         for first, second in np.argwhere(np.isfinite(graph.hidden_steps())).tolist()

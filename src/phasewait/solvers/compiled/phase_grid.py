@@ -42,7 +42,7 @@ from phasewait.solvers.compiled.wait_fluxes import (
     Propagators,
     correlate,
     first_period,
-    fluxes_through,
+    later_period_fluxes,
     split_at_periods,
 )
 from phasewait.support.arrays import Floats, Integers
@@ -58,6 +58,7 @@ class PhaseGrid:
 
     `coarse` propagators lead from one phase to the next, and are products of `fine` ones. With no
     `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
+    Protocol 0 is the driving as it is. Only σ̂_ψ needs protocol 1, the driving reversed in time.
     """
 
     def __init__(self, layout: Layout, phases: int, halvings: int, effort: Effort) -> None:
@@ -111,7 +112,8 @@ class PhaseGrid:
     def solve(self, rates: Floats, periods: Floats, phi: Floats | None) -> Terms:
         """From rates (jump, fine step, network) and periods, for whole blocks of networks.
 
-        `phi` is φ of the variances (fine step, network, state, edge), if they are wanted.
+        `phi` (fine step, network, state, edge) solves the backward equation of `counting.py`. Only
+        the variances and responses need it, and it has nothing to do with Φ.
         """
         networks, wanted = len(periods), self.wanted
         fluxes = np.empty(rates.shape)
@@ -222,13 +224,15 @@ class PhaseGrid:
         rows = series.fill()
         for first in range(0, rows, _PERIODS_AT_ONCE):
             count = min(_PERIODS_AT_ONCE, rows - first)
-            fluxes_through(self.correlations, series.powers, first, count, self.later_fluxes)
+            later_period_fluxes(self.correlations, series.powers, first, count, self.later_fluxes)
             self.averaged.add(self.later_fluxes, self.later_nodes, series.weights, first, count)
         return series.tail_error.numbers[0]
 
     def _set_tolerance(self, terms: LaneArray, series: PowerSeries) -> None:
         """Let the tail of a sum over periods be wrong by a small share of the `terms` so far."""
-        factor = _TAIL_SHARE * self.rtol * SUBSTEPS**2  # the two sums still lack their weights
+        # With the weights that `solve` gives them, the terms over the event rate are
+        # (terms T/N²)/(Σn/4N), which is 4² times terms·step_length/Σn. That 4 is SUBSTEPS.
+        factor = _TAIL_SHARE * self.rtol * SUBSTEPS**2
         _tolerance(
             terms, self.state_sums, self.event_rows, self.step_length, factor, series.tolerance
         )

@@ -114,29 +114,29 @@ def refine(
     `resolutions` (network,) says how many each may try. One that runs out stays `UNRESOLVED`.
     """
     results = unsolved((len(resolutions),), Status.UNRESOLVED)
-    rows, refinement, coarse = np.flatnonzero(resolutions > 1), 0, Terms()
+    rows, refinement, previous = np.flatnonzero(resolutions > 1), 0, Terms()
     while len(rows):
         effort = Effort(rtol, wanted, refinement)
-        fine = terms_of(rows, effort)
+        latest = terms_of(rows, effort)
         refinement += 1
         pending = resolutions[rows] > refinement
-        if coarse:
-            found, beyond_help = compare_resolutions(fine, coarse, effort)
+        if previous:
+            found, beyond_help = compare_resolutions(latest, previous, effort)
             results.put(rows, found)
             pending &= (found.status == Status.UNRESOLVED) & ~beyond_help
-        rows, coarse = rows[pending], {kind: terms[:, pending] for kind, terms in fine.items()}
+        rows, previous = rows[pending], {kind: terms[:, pending] for kind, terms in latest.items()}
     return results
 
 
-def compare_resolutions(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Results, Flags]:
-    """The results at the fine resolution, with errors from the change since the coarse one.
+def compare_resolutions(terms: Terms, previous: Terms, effort: Effort) -> tuple[Results, Flags]:
+    """The results at this resolution, with errors from the change since the previous one.
 
     Each term counts with its absolute change, and the changes of the fluxes and of a Fourier
     coefficient are added. Two resolutions may agree in one sum by chance, but not in all of these.
     Also returns the networks that a finer resolution will not help.
     """
     graph, rtol = effort.wanted.graph, effort.rtol
-    changes = {kind: np.abs(terms[kind] - coarse[kind]) for kind in terms}
+    changes = {kind: np.abs(terms[kind] - previous[kind]) for kind in terms}
     of_waits = [name for name in ("sigma_psi_averaged", "sigma_psi_resolved") if name in terms]
 
     def total(rows: Floats) -> Floats:
@@ -168,7 +168,8 @@ def compare_resolutions(terms: Terms, coarse: Terms, effort: Effort) -> tuple[Re
     sums = {}
     for name, value in values.items():
         flux = all_jumps if name in EDGES_OF else events if name in tails else 0 * events
-        # Pinsker's inequality bounds Σ|Φ − Q|, which the kernel does not sum.
+        # Pinsker's inequality bounds Σ|Φ − Φ̃|, of each flux and its reverse,
+        # which the kernel does not sum.
         sums[name] = np.stack([value, 2 * np.sqrt(np.abs(value) * flux), flux], axis=1)
         errors[name] += flux_change * np.abs(value)
         if name in tails:

@@ -31,4 +31,4 @@ def sine(angles: Floats, shift: float = 0.0) -> Floats:
     return out
 
 
-FAST: Arithmetic = {**REAL, "sin": sine, "cos": lambda angles: sine(angles, 0.5)}
+WITH_COMPILED_SINES: Arithmetic = {**REAL, "sin": sine, "cos": lambda angles: sine(angles, 0.5)}

@@ -18,7 +18,7 @@ from phasewait.solvers.compiled.phase_grid import PhaseGrid
 from phasewait.solvers.compiled.refinement import Effort, Terms, by_group, joined, refine
 from phasewait.solvers.compiled.rules import SUBSTEPS
 from phasewait.solvers.compiled.sharpness import samples_needed
-from phasewait.solvers.compiled.sines import FAST
+from phasewait.solvers.compiled.sines import WITH_COMPILED_SINES
 from phasewait.solvers.counting import periodic_phi, rates_with_counters, with_counters
 from phasewait.solvers.error_control import Results
 from phasewait.solvers.wanted import Wanted
@@ -131,4 +131,4 @@ def _sample_rates(batch: Batch, steps: int) -> Floats:
     Each number of steps starts at another offset, so that no two grids alias a harmonic alike.
     """
     fractions = (np.arange(steps) + steps * 2**0.5 % 1) / steps
-    return batch.rates(fractions[:, None] * batch.periods, FAST)
+    return batch.rates(fractions[:, None] * batch.periods, WITH_COMPILED_SINES)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from phasewait.solvers.compiled.lane_arrays import LaneArray, lane_tuple
 from phasewait.solvers.compiled.lanes import broadcast
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT
+from phasewait.solvers.compiled.layout import JUMP, SOURCE, TARGET
 from phasewait.solvers.compiled.matrices import clear, copy, multiply, set_identity
 from phasewait.solvers.compiled.rules import SUBSTEPS
 from phasewait.support.arrays import Integers
@@ -55,13 +55,13 @@ def first_period(
     current, following = vectors[0], vectors[1]
     clear(current.flat)
     for first in range(len(transitions)):
-        jump, entered = transitions[first, JUMP], transitions[first, ENTERED]
+        jump, entered = transitions[first, JUMP], transitions[first, TARGET]
         for phase in range(phases):
             current[phase, first, entered] = event_rates[jump, phase * SUBSTEPS]
     for node in range(len(out)):
         for pair in range(len(pairs)):
             first, second = pairs[pair, 0], pairs[pair, 1]
-            end_rates, left = rates[transitions[second, JUMP]], transitions[second, LEFT]
+            end_rates, left = rates[transitions[second, JUMP]], transitions[second, SOURCE]
             total = broadcast(0.0)
             for phase in range(phases):
                 now = phase * SUBSTEPS + lag
@@ -99,7 +99,7 @@ def split_at_periods(
     for phase in range(2 * phases):
         step = phase if phase < phases else phase - phases
         for second in range(len(after)):
-            jump, left = transitions[second, JUMP], transitions[second, LEFT]
+            jump, left = transitions[second, JUMP], transitions[second, SOURCE]
             rate = rates[jump, step * SUBSTEPS]
             for state in range(len(span)):
                 after[second, state, phase] = span[state, left] * rate
@@ -111,7 +111,7 @@ def split_at_periods(
         multiply(coarse[phase], span, spare)
         copy(spare, span)
         for first in range(len(before)):
-            jump, entered = transitions[first, JUMP], transitions[first, ENTERED]
+            jump, entered = transitions[first, JUMP], transitions[first, TARGET]
             event_rate = event_rates[jump, phase * SUBSTEPS]
             for state in range(len(span)):
                 before[first, state, phase] = span[entered, state] * event_rate
@@ -140,10 +140,10 @@ def correlate(before: LaneArray, after: LaneArray, pairs: Integers, out: LaneArr
 
 
 @kernel
-def fluxes_through(
-    correlations: LaneArray, powers: LaneArray, first: int, count: int, out: LaneArray
+def later_period_fluxes(
+    correlations: LaneArray, powers: LaneArray, start: int, count: int, out: LaneArray
 ) -> None:
-    """Φ = Σ_cd G_cd X_cd for `count` matrices X, from number `first` on; (row, τ, pair).
+    """Φ = Σ_cd G_cd X_cd for `count` matrices X, from number `start` on; (row, τ, pair).
 
     `powers` (row, protocol, c, d) holds the X. Under smooth driving, they are the powers of M.
     """
@@ -154,7 +154,7 @@ def fluxes_through(
             g, reverse_g = correlations[tau, pair].flat, correlations[tau, reverse].flat
             for two_rows in range((count + 1) // 2):  # two at once halve the loads
                 row, next_row = 2 * two_rows, min(2 * two_rows + 1, count - 1)
-                power, next_power = powers[first + row, 0].flat, powers[first + next_row, 0].flat
+                power, next_power = powers[start + row, 0].flat, powers[start + next_row, 0].flat
                 flux = reverse_flux = next_flux = next_reverse_flux = broadcast(0.0)
                 for cd in range(len(power)):
                     flux += power[cd] * g[cd]

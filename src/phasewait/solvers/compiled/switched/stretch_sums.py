@@ -5,7 +5,7 @@ import numpy as np
 from phasewait.solvers.compiled.averaged import AveragedSums
 from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import WIDTH
-from phasewait.solvers.compiled.layout import ENTERED, JUMP, LEFT, Layout
+from phasewait.solvers.compiled.layout import JUMP, SOURCE, TARGET, Layout
 from phasewait.solvers.compiled.periods import PowerSeries, WeightedMatrices
 from phasewait.solvers.compiled.refinement import Effort, Terms, further_terms, state_terms
 from phasewait.solvers.compiled.resolved import add_last_mode, lump
@@ -20,7 +20,7 @@ from phasewait.solvers.compiled.switched.stretch_waits import (
     sum_resolved,
     surround,
 )
-from phasewait.solvers.compiled.wait_fluxes import fluxes_through
+from phasewait.solvers.compiled.wait_fluxes import later_period_fluxes
 from phasewait.solvers.counting import periodic_phi
 from phasewait.solvers.quadrature import graded_gauss
 from phasewait.support.arrays import Floats
@@ -61,7 +61,7 @@ class StretchSums:
         self.state_rule = graded_gauss(state_points(points), steepest)
         self.nodes = with_harmonic(self.weights, self.points)
         self.observed, self.transitions = layout.transitions[:, JUMP], layout.transitions.copy()
-        for end in (ENTERED, LEFT):
+        for end in (TARGET, SOURCE):
             self.transitions[:, end] = np.searchsorted(layout.boundary, layout.transitions[:, end])
 
         states, pairs, protocols = layout.states, len(layout.pairs), 1 + effort.resolved
@@ -206,7 +206,7 @@ class StretchSums:
         resolved: LaneArray,
     ) -> None:
         """Add Φ to `fluxes` and σ̂_ψ to `resolved`, for each of the first `rows` middles."""
-        fluxes_through(work.correlations, middles, 0, rows, work.fluxes)
+        later_period_fluxes(work.correlations, middles, 0, rows, work.fluxes)
         fluxes.numbers[:rows, chunk] += work.fluxes.numbers[:rows]
         if self.effort.resolved:
             weighted = WeightedMatrices(middles, self.series.weights)

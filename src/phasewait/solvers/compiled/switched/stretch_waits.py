@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from phasewait.solvers.compiled.lane_arrays import LaneArray, lane_tuple
 from phasewait.solvers.compiled.lanes import broadcast, divergence
-from phasewait.solvers.compiled.layout import ENTERED, LEFT
+from phasewait.solvers.compiled.layout import SOURCE, TARGET
 from phasewait.solvers.compiled.matrices import multiply
 from phasewait.solvers.compiled.periods import WeightedMatrices
 from phasewait.support.arrays import Floats, Integers
@@ -61,7 +61,7 @@ def correlate_ends(
     _, _, states, points = factors.shape
     for node in range(len(out)):
         for i in range(len(transitions)):
-            entered, left = transitions[i, ENTERED], transitions[i, LEFT]
+            entered, left = transitions[i, TARGET], transitions[i, SOURCE]
             for point in range(points):
                 time = node * points + point
                 event_rate = start.occupations[time, boundary[left]] * start.rates[i, time]
@@ -90,8 +90,8 @@ def lump_ends(
         for a in range(len(boundary)):
             inflow = escape_rate = end_escape_rate = broadcast(0.0)
             for i in range(len(transitions)):
-                left = transitions[i, LEFT]
-                if transitions[i, ENTERED] == a:
+                left = transitions[i, SOURCE]
+                if transitions[i, TARGET] == a:
                     inflow += start.occupations[time, boundary[left]] * start.rates[i, time]
                 if left == a:
                     escape_rate += start.rates[i, time]
