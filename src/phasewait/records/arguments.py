@@ -3,7 +3,7 @@
 from phasewait.support.arrays import is_number
 from phasewait.support.errors import InputError
 
-LARGEST = 1e100  # of a time or a signal, so that its square and its cube are still finite
+LARGEST = 1e100  # a time or a signal must stay below this, so that its cube is still finite
 
 
 def check_frame_time(frame_time: float | None) -> None:

@@ -21,7 +21,7 @@ class Bessel:
         from scipy.signal import besselap  # slow to import, and most records have no filter
 
         self.poles: Complexes = 2 * np.pi * cutoff * besselap(int(order), "mag")[1].astype(complex)
-        # In ratios of poles, no product overflows in any unit of time.
+        # The residues are computed from ratios of poles, so that they overflow in no unit of time.
         ratios = 1 - self.poles[:, None] / self.poles + np.eye(len(self.poles))
         self.residues: Complexes = -self.poles / ratios.prod(axis=1)
 
@@ -30,9 +30,10 @@ class Bessel:
         return 1 / (1 - 2j * np.pi * frequencies[..., None] / self.poles).prod(axis=-1)
 
     def noise_covariance(self, duration: float) -> Floats:
-        """What white noise of unit density adds to the terms of the output within a time.
+        """The covariance that white noise of unit density adds to the output in `duration`.
 
-        Term k is ∫ r_k exp(p_k t) dW(t). The rows are the real parts, then the imaginary ones.
+        The output is a sum of terms ∫ r_k exp(p_k t) dW(t), one for each pole. The rows and
+        columns are their real parts, then their imaginary parts; (2 × pole, 2 × pole).
         """
         rates, weights = (np.r_[z, z.conj()] for z in (self.poles, self.residues))
         sums = rates[:, None] + rates

@@ -15,16 +15,16 @@ from phasewait.records.bessel import Bessel, Complexes
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_PIECE = 1 << 16  # samples at a time, which stay in the processor's cache
-# A varying mean is constant on so many intervals of a period. They give the average of a cosine to
-# 3e-5 of its amplitude.
+_PIECE = 1 << 16  # samples are made in pieces of this size, which fit in the processor's cache
+# A mean that depends on t is taken as constant on this many intervals of a period. The average of a
+# cosine is then right to 3e-5 of its amplitude.
 _INTERVALS = 256
-_INSTANT = 1e-6  # of a frame: the interval that stands in for an exposure of 0
-_SETTLED = 20  # decay times, after which a filter has forgotten how it started
+_INSTANT = 1e-6  # an exposure of 0 is treated as an interval of this length, in frames
+_SETTLED = 20  # after this many decay times, a filter's output no longer depends on its start
 
 
 class VaryingMeans(NamedTuple):
-    """Means that depend on t. `means` takes times to (level, time), and jumps at the `switches`."""
+    """Means that depend on t. `means(times)` is (level, time), and jumps at the `switches`."""
 
     means: Callable[[Floats], Floats]
     period: float
@@ -97,14 +97,15 @@ def _constant_intervals(
 
 
 class _Amplifier:
-    """A filter, in frames. Its output is the level's mean, plus one decaying term for each pole.
+    """A Bessel filter, with time in frames. It adds one decaying term for each pole to the mean.
 
-    A step of the mean adds r/p to each term, so that the output stays continuous. `noise_factor` is
-    a square root of the covariance that the noise of one frame adds to the terms.
+    A step of the mean adds (residue / pole) × step to each term, so the output stays continuous.
+    `arrays` holds the arguments `poles`, `steps`, `noise_factor` and `terms` of `_amplify`.
+    `noise_factor` is a square root of the covariance that the noise of one frame adds to the terms.
     """
 
     def __init__(self, bessel: Bessel, generator: np.random.Generator) -> None:
-        # Poles come in conjugate pairs, so one of each is followed, and its term counted twice.
+        # Complex poles come in conjugate pairs. One pole of a pair is kept, and counted twice.
         kept = bessel.poles.imag > -1e-9 * np.abs(bessel.poles)
         counts = np.where(bessel.poles.imag > 1e-9 * np.abs(bessel.poles), 2, 1)[kept]
 
@@ -160,13 +161,13 @@ def _amplify(
     start: float,
     samples: Floats,
 ) -> None:
-    """Fill `samples` with the output at `start` + 1, + 2, …, and carry the `terms` on to the last.
+    """Fill `samples` with the filter's output at `start` + 1, + 2, …, and update `terms` in place.
 
     Within one frame, the noise is taken to have its mean variance throughout.
     """
     decays = np.exp(poles)
     dwell = np.searchsorted(edges[1:-1], start, side="right")
-    if start <= 0:  # the terms hold noise of unit variance so far
+    if start <= 0:  # the initial terms were drawn for noise of unit variance, and need scaling
         terms *= np.sqrt(variances[0])
     for n in range(len(samples)):
         end, variance = start + n + 1, variances[dwell]
@@ -174,10 +175,10 @@ def _amplify(
             terms[k] *= decays[k]
         while dwell + 1 < len(means) and edges[dwell + 1] <= end:
             dwell += 1
-            age = end - edges[dwell]
-            variance += age * (variances[dwell] - variances[dwell - 1])
+            delay = end - edges[dwell]
+            variance += delay * (variances[dwell] - variances[dwell - 1])
             for k in range(len(terms)):
-                terms[k] += (means[dwell] - means[dwell - 1]) * steps[k] * np.exp(poles[k] * age)
+                terms[k] += (means[dwell] - means[dwell - 1]) * steps[k] * np.exp(poles[k] * delay)
         for j in range(noise_factor.shape[1]):
             noise = np.sqrt(max(variance, 0.0)) * generator.standard_normal()
             for k in range(len(terms)):

@@ -13,22 +13,22 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import counted
 
 _BINS = 200
-_TAIL = 1e-3  # the share of the samples at each end that is left out of the histogram
-_MOST_SAMPLES = 1_000_000  # a longer trace is thinned out to so many
-_STANDARD_ERRORS = 4  # the least prominence of a peak; noise hardly reaches it in any of the bins
+_TAIL = 1e-3  # this share of the lowest samples, and of the highest, is left out of the histogram
+_MOST_SAMPLES = 1_000_000  # a longer trace is thinned out to at most this many samples
+_STANDARD_ERRORS = 4  # a peak must stand out by this many standard errors, which noise rarely does
 _ITERATIONS = 200
 
 
 def raw_trace_error(traces: Traces, levels: Sequence[str] = ()) -> InputError:
-    """The refusal of a raw trace where events are needed, with the lines that `fit` needs.
+    """The error for a raw trace given in place of events. It suggests a `signal` section.
 
-    `levels` are those of the user's network, if there is one.
+    `levels` are the names of the levels in the user's network, if there is a network.
     """
     means, noise = starting_values(traces.samples, len(levels) or None)
     names = list(levels) or [f"level_{n}" for n in range(1, len(means) + 1)]
     # Digits far below the noise mean nothing, but a small step may sit on a large offset.
     digits = 2 + max(math.ceil(math.log10(max(np.abs(means).max(), noise) / noise)), 0)
-    pairs = ", ".join(f"{_as_key(name)}: mean_{n}" for n, name in enumerate(names, 1))
+    pairs = ", ".join(f"{_as_yaml_key(name)}: mean_{n}" for n, name in enumerate(names, 1))
     lines = [
         "parameters:",
         *(f"  mean_{n}: {{fit: {{start: {mean:.{digits}g}}}}}" for n, mean in enumerate(means, 1)),
@@ -78,12 +78,12 @@ def starting_values(samples: Floats, count: int | None = None) -> tuple[Floats, 
     count = count or max(len(peaks), 2)
     if len(peaks) < count:  # levels overlap, so spread the starts over the samples
         peaks = np.quantile(places, (np.arange(count) + 0.5) / count)
-    means, width = _gaussians(counts, peaks[:count])
+    means, width = _fit_gaussians(counts, peaks[:count])
     return low + np.sort(means) * span / _BINS, float(width * span / _BINS)
 
 
 def _silverman_width(values: Floats) -> float:
-    """Half the width of Silverman's rule of thumb, which is for one peak and blurs several."""
+    """A smoothing width: half of Silverman's rule of thumb, which would blur several peaks."""
     return float(values.std() * len(values) ** (-1 / 5) / 2)
 
 
@@ -101,16 +101,16 @@ def _peaks(counts: Floats, width: float) -> Floats:
     return peaks[order[clarity[order] > _STANDARD_ERRORS]] - 0.5
 
 
-def _gaussians(counts: Floats, means: Floats) -> tuple[Floats, float]:
+def _fit_gaussians(counts: Floats, means: Floats) -> tuple[Floats, float]:
     """The means and the common width of a mixture of Gaussians, in bins."""
     centres = np.arange(_BINS)[:, None] + 0.5
     shares = np.full(len(means), 1 / len(means))
     variance = np.average(((centres - means) ** 2).min(axis=1), weights=counts)
     for _ in range(_ITERATIONS):
-        variance = max(variance, 1 / 12)  # that of the places within one bin
+        variance = max(variance, 1 / 12)  # 1/12 is the variance of a uniform spread over one bin
         exponents = (centres - means) ** 2 / (2 * variance)
         densities = shares * np.exp(exponents.min(axis=1, keepdims=True) - exponents)
-        # The counts that each Gaussian explains; (bin, level). None may lose all of them.
+        # The counts that each Gaussian explains; (bin, level). The added eps prevents 0/0 below.
         explained = counts[:, None] * densities / densities.sum(axis=1, keepdims=True)
         explained += np.finfo(float).eps
         shares = explained.sum(axis=0) / explained.sum()
@@ -119,5 +119,5 @@ def _gaussians(counts: Floats, means: Floats) -> tuple[Floats, float]:
     return means, math.sqrt(max(variance, 1 / 12))
 
 
-def _as_key(name: str) -> str:
+def _as_yaml_key(name: str) -> str:
     return name if re.fullmatch(r"\w+", name) else json.dumps(name, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""What an instrument makes of a record of levels: frames, and a dead time."""
+"""The effect of an instrument's frames and dead time on a record of levels."""
 
 import math
 from dataclasses import replace
@@ -9,14 +9,15 @@ from phasewait.records.record import Dwells, Record, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags
 
 _TYPING_ERROR = 1e-3  # the relative error of a dead time that was typed with three digits
-# A dwell may fall short of the dead time by the rounding of its ends, within these shares of it.
+# Rounding may make a dwell seem shorter than the dead time. The allowance for that is the record's
+# resolution, but it is kept between these two shares of the dead time.
 _LEAST_SLACK, _MOST_SLACK = 1e-9, 0.05
 
 
 def least_frames(dead_time: float, frame_time: float) -> int:
     """The number of frames in the shortest dwell that is not shorter than the dead time.
 
-    A dead time that was typed as a whole number of frames, to three digits, counts as one.
+    A dead time that is a whole number of frames to three digits counts as exactly that number.
     """
     return max(math.ceil(dead_time / frame_time * (1 - _TYPING_ERROR)), 1)
 
@@ -35,14 +36,14 @@ def impose_dead_time(record: Record, dead_time: float) -> Record:
     dwells = record.dwells()
     if record.frame_time:
         shortest = (least_frames(dead_time, record.frame_time) - 0.5) * record.frame_time
-    else:  # Rounding must not make a resolved dwell a short one.
+    else:  # a dwell that is below the dead time only through rounding is kept
         shortest = dead_time - np.clip(
             record.resolution, _LEAST_SLACK * dead_time, _MOST_SLACK * dead_time
         )
     kept = (dwells.ends - dwells.starts >= shortest) | first_of_runs(dwells.segments)
     if record.spans is None:
         kept |= last_of_runs(dwells.segments)
-    return record if kept.all() else _keep(record, dwells, kept)
+    return record if kept.all() else _keep_dwells(record, dwells, kept)
 
 
 def impose_frames(record: Record, frame_time: float) -> Record:
@@ -52,11 +53,11 @@ def impose_frames(record: Record, frame_time: float) -> Record:
     spans = np.ceil(np.column_stack([record.starts, record.ends]) / frame_time) * frame_time
     framed = replace(record, spans=spans, frame_time=frame_time, resolution=frame_time)
     kept = (ends > starts) | first_of_runs(dwells.segments)
-    return _keep(framed, dwells._replace(starts=starts, ends=ends), kept)
+    return _keep_dwells(framed, dwells._replace(starts=starts, ends=ends), kept)
 
 
-def _keep(record: Record, dwells: Dwells, kept: Flags) -> Record:
-    """The record in which each of the other dwells has joined the one before it."""
+def _keep_dwells(record: Record, dwells: Dwells, kept: Flags) -> Record:
+    """The record in which each dwell that is not `kept` is joined to the dwell before it."""
     levels, starts, segments = dwells.levels[kept], dwells.starts[kept], dwells.segments[kept]
     events = np.flatnonzero(first_of_runs(levels) & ~first_of_runs(segments))
     names, transitions = name_changes(levels[events - 1], levels[events], record.levels)

@@ -1,4 +1,4 @@
-"""What an observer has written down."""
+"""`Record`, the observed transitions with their times, and the functions that make one."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -14,14 +14,15 @@ from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import MINUS_SIGNS, counted, listed, quoted
 
-MAX_EDGES = 500
+MAX_EDGES = 500  # the most pairs of a transition and its reverse that a record may have
 ARROW = "→"
+# This is the reason given to the user for why an idealised record says nothing of σ.
 CIRCULAR = "a fitted model chose these levels, and wrote its own arrow of time into them"
 NO_EVENTS = "holds no change of level within a segment, and so no events"
 
 
 class Dwells(NamedTuple):
-    """The stays in a level, in order of time; each array has one entry a dwell.
+    """The stays in a level, in order of time; each array has the shape (dwell,).
 
     The first and the last dwell of a segment were cut short by the recording.
     """
@@ -115,7 +116,7 @@ class Record:
 
     @property
     def follows_gap(self) -> Flags:
-        """Whether each segment goes on with the trace of the one before it; (segment,)."""
+        """Whether each segment continues the previous segment's trace after a gap; (segment,)."""
         if self.molecules is None:
             return np.zeros(len(self.starts), bool)
         return ~first_of_runs(self.molecules)
@@ -190,7 +191,7 @@ class Record:
 
 
 def describe_sources(summary: Mapping[str, Any]) -> str:
-    """How the description of a record, or of raw traces, starts."""
+    """The opening words of `describe()`: how many molecules, segments and files were read."""
     molecules = counted(summary["molecules"], "molecule")
     files = f" from {counted(summary['files'], 'file')}" if summary["files"] else ""
     return f"Read {molecules} in {counted(summary['segments'], 'segment')}{files}"
@@ -294,7 +295,7 @@ def make_level_record(
 def _by_segment(
     numbers: ArrayLike, names: ArrayLike, segments: ArrayLike | None, what: str
 ) -> tuple[Floats, NDArray[np.str_], Integers, Integers]:
-    """A user's arrays with the entries of each segment together, and the order that does so."""
+    """The numbers, names and segment numbers, sorted by segment, and the indices that sort them."""
     try:
         values, labels = np.array(numbers, dtype=float), np.asarray(names, dtype=str)
         parts = np.zeros(values.shape, int) if segments is None else np.asarray(segments)
@@ -308,7 +309,7 @@ def _by_segment(
 
 
 def record_of_dwells(dwells: Dwells, levels: Sequence[str]) -> Record:
-    """The record of adjacent dwells, whose codes index `levels`. A change of level is an event."""
+    """The record of adjacent dwells. `dwells.levels` are indices into the names `levels`."""
     first = first_of_runs(dwells.segments)
     last, events = np.roll(first, -1), ~first & first_of_runs(dwells.levels)
     if not events.any():
@@ -377,7 +378,7 @@ def last_of_runs(values: NDArray) -> Flags:
 
 
 def number_runs(values: NDArray) -> Integers:
-    """0, 1, 2, … for the runs of equal values."""
+    """For each entry, the number (0, 1, 2, …) of the run of equal values that it belongs to."""
     sizes = np.diff(np.flatnonzero(first_of_runs(values)), append=len(values))
     return np.arange(len(sizes)).repeat(sizes)
 
@@ -396,7 +397,7 @@ def first_bad_time(times: Floats, segments: Integers) -> tuple[int, str] | None:
 
 
 def transition_pair(name: str, others: Collection[str]) -> tuple[str, str]:
-    """A transition's name in its usual spelling, and the name of its reverse."""
+    """A transition's name in its usual spelling, and its reverse. `others` are all names seen."""
     name = name.strip()
     label, sign = name[:-1].strip(), name[-1:].translate(MINUS_SIGNS)
     opposite = label + ("-" if sign == "+" else "+") if label and sign in ("+", "-") else None
@@ -414,7 +415,7 @@ def transition_pair(name: str, others: Collection[str]) -> tuple[str, str]:
 
 
 def number_transitions(pairs: Iterable[tuple[str, str]]) -> tuple[tuple[str, ...], Integers]:
-    """Sorted names for (name, reverse) pairs, and the index of each pair's first among them."""
+    """The sorted names of all (name, reverse) pairs, and the index of each `name` among them."""
     pairs = list(pairs)
     edges = sorted({tuple(sorted(pair)) for pair in pairs})
     if len(edges) > MAX_EDGES:

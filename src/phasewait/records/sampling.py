@@ -4,15 +4,16 @@ import numpy as np
 
 from phasewait.support.arrays import Floats
 
-OFF_LATTICE = 0.25  # of a step; half of all random times are farther than this from the lattice
+# A time is off the lattice if it is more than this many steps from it, as half of random times are.
+OFF_LATTICE = 0.25
 
-_MOST_WAITS = 100_000  # only the first so many are used
-_LEAST_WAITS = 200  # of those, the shorter half is used, but at least so many
+_MOST_WAITS = 100_000  # at most this many waiting times are examined
+_LEAST_WAITS = 200  # the shorter half of the examined waits is used, but at least this many
 _LEAST_RATIO = 8  # a step must be this many times larger than the noise of rounding
-_LEAST_TIES = 1 / 20  # the share of the waits that must fall on the lattice point of another
-_TESTED_STEPS = 100  # beyond these, the error of the step would add up to a whole one
-_LEAST_TESTED = 10  # a step is accepted only if it was tested on so many waits
-# The least mean of cos(2π wait / step), which is 1 on the lattice, and about 0 off it.
+_LEAST_TIES = 1 / 20  # this share of the waits must have the same lattice point as another wait
+_TESTED_STEPS = 100  # the test spans this many steps; over more, the step's error adds up too far
+_LEAST_TESTED = 10  # a step is accepted only if it was tested on at least this many waits
+# The mean of cos(2π wait / step) must exceed this. It is 1 on the lattice, and about 0 off it.
 _COHERENCE = 0.9
 
 
@@ -35,13 +36,13 @@ def sampling_interval(waits: Floats, last_digit: float = 0.0) -> float:
 
 
 def _step_between_clusters(waits: Floats) -> float:
-    """Sorted waits on a lattice differ either by the noise of rounding, or by whole steps."""
+    """The lattice step, or 0. Sorted waits on a lattice differ by rounding or by whole steps."""
     shortest = np.sort(waits[:_MOST_WAITS])
-    shortest = shortest[: max(len(shortest) // 2, _LEAST_WAITS)]  # these lie densest
+    shortest = shortest[: max(len(shortest) // 2, _LEAST_WAITS)]  # short waits lie densest
     gaps = np.sort(np.diff(shortest))
     for first_step in np.flatnonzero(gaps[1:] > _LEAST_RATIO * gaps[:-1])[::-1] + 1:
         steps = gaps[first_step:]
-        step = steps[steps < 1.5 * steps[0]].mean()  # of those that are nearer to one than to two
+        step = steps[steps < 1.5 * steps[0]].mean()  # the mean of the gaps that are one step wide
         multiples = shortest[shortest < shortest[0] + _TESTED_STEPS * step] / step
         has_evidence = (
             len(multiples) >= _LEAST_TESTED

@@ -1,7 +1,8 @@
 """Exact simulation of a network, by thinning.
 
-Jumps are proposed at rates that are constant on each cell of the period and never below the true
-ones. A proposal is accepted with the probability (true rate at its time) / (proposed rate).
+The period is cut into short intervals, the cells. Jumps are proposed at rates that are constant on
+each cell and never below the true rates. A proposed jump is accepted with the probability
+(true rate at its time) / (proposed rate).
 """
 
 from dataclasses import replace
@@ -31,12 +32,12 @@ from phasewait.support.errors import InputError
 
 MOST_EVENTS = 10**8
 MOST_SAMPLES = 10**8
-MOST_PROPOSALS = 10**10  # some minutes of work
-# Proposals in one call of the kernel; between calls, Python shows the progress and can be
-# interrupted.
+MOST_PROPOSALS = 10**10  # proposing this many jumps takes some minutes
+# One call of `_advance` proposes at most this many jumps. Between calls, Python shows the progress
+# and can be interrupted.
 _STRIDE = 10**7
-_CHUNK = 1024  # events of a short trace that are made at a time
-_NODES = chebyshev.chebpts1(12)
+_CHUNK = 1024  # `simulate_after_trigger` makes at most this many events in one call of `_advance`
+_NODES = chebyshev.chebpts1(12)  # the points in (−1, 1) at which a cell's rates are interpolated
 
 
 @overload
@@ -143,7 +144,7 @@ def _record_signal(
         )
     dwells, in_file = record.dwells(), list(network.levels)
     levels = np.array([in_file.index(name) for name in record.levels])[dwells.levels[:-1]]
-    generator = np.random.default_rng([seed, 1])  # independent of the trajectory's numbers
+    generator = np.random.default_rng([seed, 1])  # the noise is independent of the trajectory
     varying = None
     if network.period and means_vary(network.description):
         means = partial(means_at, network.description, network.parameters)
@@ -164,7 +165,7 @@ def _record_levels(
             record = impose_frames(record, frame_time)
         if dead_time:
             record = impose_dead_time(record, dead_time)
-        # In frames, a record ends with a dwell, so one more event must mark the end of that.
+        # A record in frames ends with a whole dwell, and one more event marks that dwell's end.
         seen, needed = len(record.times), events + bool(frame_time)
         if seen >= needed:
             return replace(
@@ -181,7 +182,7 @@ def _record_levels(
 
 
 def _changes_of_level(network: Network, jumps: Record) -> Record:
-    """The levels that a record of all jumps between levels passes through."""
+    """Turn a record of the jumps between states of different levels into a record of levels."""
     graph, names = network.graph, sorted(network.levels)
     level = np.array([names.index(network.description.level_of[state]) for state in graph.states])
     made = graph.observed[jumps.transitions]
@@ -251,7 +252,7 @@ def simulate_after_trigger(network: Network, state: int, spans: Floats, seed: in
 def _kernel_tables(
     network: Network, edges: Floats, bounds: Floats, series: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Integers, Integers, Integers, Integers]:
-    """The arguments of `_advance` that describe the network, from those of `_tabulate`."""
+    """The arguments of `_advance` that describe the network, from `_tabulate`'s results."""
     graph = network.graph
     # The jumps out of state i are exits[firsts[i] : firsts[i + 1]].
     exits = np.argsort(graph.sources, kind="stable")
@@ -318,10 +319,11 @@ def _advance(
     times: Floats,
     transitions: Integers,
 ) -> None:
-    """Go on from `place` (state, cell, events) and `clock` (periods, phase).
+    """Continue the trajectory, and write its observed jumps into `times` and `transitions`.
 
-    This stops once `times` is full, or the clock has reached the time `until`.
-    Periods and phase are kept apart, so that late jumps meet the rates as exactly as early ones.
+    `place` (state, cell, number of events) and `clock` (whole periods, phase) are updated in place.
+    The loop stops once `times` is full, at the time `until`, or after `_STRIDE` proposals.
+    Periods and phase are kept apart, so that the phase loses no digits late in the trajectory.
     """
     state, cell, done = place[0], place[1], place[2]
     periods, phase = clock[0], clock[1]
@@ -357,7 +359,7 @@ def _advance(
         state = targets[jump]
         if labels[jump] >= 0:
             time = periods * edges[-1] + phase
-            times[done] = max(time, times[done - 1]) if done else time  # despite rounding
+            times[done] = max(time, times[done - 1]) if done else time  # keeps the times in order
             transitions[done] = labels[jump]
             done += 1
             if done == len(times):

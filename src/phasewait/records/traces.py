@@ -84,7 +84,7 @@ class Traces:
 
     @property
     def follows_gap(self) -> Flags:
-        """Whether each segment goes on with the trace of the one before it; (segment,)."""
+        """Whether each segment continues the previous segment's trace after a gap; (segment,)."""
         if self.molecules is None:
             return np.zeros(len(self.starts), bool)
         return ~first_of_runs(self.molecules)
@@ -169,7 +169,7 @@ def make_traces(samples: ArrayLike, frame_time: float, segments: ArrayLike | Non
     if frame_time is None:
         raise InputError("raw traces need a frame time, the time from one sample to the next")
     check_frame_time(frame_time)
-    values, molecules = _by_molecule(samples, segments)
+    values, molecules = _sort_by_molecule(samples, segments)
     known = ~np.isnan(values)
     if not known.any():
         raise InputError("every sample is missing")
@@ -185,8 +185,8 @@ def make_traces(samples: ArrayLike, frame_time: float, segments: ArrayLike | Non
     )
 
 
-def _by_molecule(samples: ArrayLike, segments: ArrayLike | None) -> tuple[Floats, Integers]:
-    """A user's samples with those of each molecule together, and the molecule of each."""
+def _sort_by_molecule(samples: ArrayLike, segments: ArrayLike | None) -> tuple[Floats, Integers]:
+    """The samples sorted by molecule, and the number of each sample's molecule; (sample,) each."""
     shape = (
         "samples and segments must be 1-D, equally long and not empty. Join several traces end to "
         "end, and name the trace of each sample in `segments`"

@@ -20,8 +20,8 @@ from phasewait.support.csv import safe_cell
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
-_ROWS = 1 << 16  # so many rows are formatted at a time
-_DIGITS = 15  # the decimal digits that every double holds
+_ROWS = 1 << 16  # this many rows are formatted at a time
+_DIGITS = 15  # a double-precision number always holds this many decimal digits
 
 
 def write_events(record: Record, path: str | PathLike[str]) -> None:
@@ -69,7 +69,7 @@ def write_events(record: Record, path: str | PathLike[str]) -> None:
         statements.append(f"# frame_time = {float(record.frame_time)!r}")
     if has_dwells and record.resolution > (record.frame_time or 0):
         statements.append(f"# resolution = {float(record.resolution)!r}")
-    _write(record, path, _blocks(statements, columns, record.time_unit))
+    _write(record, path, _csv_blocks(statements, columns, record.time_unit))
 
 
 def write_traces(traces: Traces, path: str | PathLike[str]) -> None:
@@ -84,7 +84,7 @@ def write_traces(traces: Traces, path: str | PathLike[str]) -> None:
         tidy(frame_time) != frame_time
         or np.abs(traces.starts).max() > traces.lengths.max() * frame_time
     ):
-        statements.append(f"# frame_time = {frame_time!r}")  # the steps would not show it exactly
+        statements.append(f"# frame_time = {frame_time!r}")  # the times alone give it inexactly
     molecules = np.cumsum(~traces.follows_gap) - 1
     resumed = np.flatnonzero(traces.follows_gap)
     gaps = traces.bounds[resumed]
@@ -93,7 +93,7 @@ def write_traces(traces: Traces, path: str | PathLike[str]) -> None:
         "signal": np.insert(traces.samples, gaps, np.nan),
         "segment": np.insert(molecules.repeat(traces.lengths), gaps, molecules[resumed]),
     }
-    _write(traces, path, _blocks(statements, columns, traces.time_unit))
+    _write(traces, path, _csv_blocks(statements, columns, traces.time_unit))
 
 
 def _write(recording: Record | Traces, path: str | PathLike[str], blocks: Iterator[bytes]) -> None:
@@ -108,7 +108,7 @@ def _write(recording: Record | Traces, path: str | PathLike[str], blocks: Iterat
             file.writelines(blocks)
 
 
-def _blocks(
+def _csv_blocks(
     statements: list[str], columns: dict[str, NDArray], time_unit: str | None
 ) -> Iterator[bytes]:
     """The lines above the header, the header, and the rows."""
@@ -123,23 +123,24 @@ def _blocks(
 
 
 def _event_columns(record: Record) -> tuple[Sequence[str], dict[str, NDArray]]:
-    """The names that are written, and the columns."""
+    """The names that the file will hold, and the columns of a list of transitions by title."""
     seen = {record.names[n]: n for n in np.flatnonzero(np.bincount(record.transitions)).tolist()}
     # Each transition stands next to its reverse, so that n ^ 1 is the index of the reverse.
     unclear = [name for name, n in seen.items() if not _reads_as(name, record.names[n ^ 1], seen)]
     if not unclear:
-        cells = _encoded(record.names)[record.transitions]
+        cells = _name_cells(record.names)[record.transitions]
         return [*seen], {"time": record.times, "transition": cells, "segment": record.segments}
     # `0→+` and `0→-` would read as the two directions of an edge, so write their levels apart.
     ends = [name.split(ARROW) for name in record.names]
     if any(len(pair) != 2 or pair[::-1] != ends[n ^ 1] for n, pair in enumerate(ends)):
         raise InputError(f"the transition {quoted(unclear[0])} would be read as another; rename it")
-    left, entered = (_encoded(levels)[record.transitions] for levels in zip(*ends, strict=True))
+    left, entered = (_name_cells(levels)[record.transitions] for levels in zip(*ends, strict=True))
     columns = {"time": record.times, "from": left, "to": entered, "segment": record.segments}
     return sorted({level for pair in ends for level in pair}), columns
 
 
 def _reads_as(name: str, reverse: str, others: Collection[str]) -> bool:
+    """Whether the reader would recover this name and its reverse, among the names `others`."""
     try:
         return transition_pair(name, others) == (name, reverse)
     except InputError:
@@ -147,24 +148,24 @@ def _reads_as(name: str, reverse: str, others: Collection[str]) -> bool:
 
 
 def _dwell_columns(record: Record) -> tuple[Sequence[str], dict[str, NDArray]]:
-    """The names that are written, and the columns."""
+    """The names of the levels, and the columns of a table of dwells by title."""
     dwells = record.dwells()
     traces = np.cumsum(~record.follows_gap) - 1
     resumed = np.flatnonzero(record.follows_gap)
     gaps = np.searchsorted(dwells.segments, resumed)
     gap_starts = np.minimum(record.ends[resumed - 1], record.starts[resumed])
     return record.levels, {
-        "level": np.insert(_encoded(record.levels)[dwells.levels], gaps, b""),
+        "level": np.insert(_name_cells(record.levels)[dwells.levels], gaps, b""),
         "start": np.insert(dwells.starts, gaps, gap_starts),
         "end": np.insert(dwells.ends, gaps, record.starts[resumed]),
         "segment": np.insert(traces[dwells.segments], gaps, traces[resumed]),
     }
 
 
-def _encoded(names: Sequence[str]) -> NDArray[np.object_]:
+def _name_cells(names: Sequence[str]) -> NDArray[np.object_]:
     return np.array([safe_cell(name).encode() for name in names], object)
 
 
 def _cells(values: NDArray) -> list[bytes]:
-    """Numbers get the shortest exact decimals, as from `repr`, but several times faster."""
+    """The CSV cells of a column. JSON prints the same exact digits as `repr`, but faster."""
     return values.tolist() if values.dtype == object else to_json(values.tolist())[1:-1].split(b",")

@@ -8,14 +8,14 @@ import numpy as np
 
 from phasewait.support.arrays import Flags, Floats
 
-FEW = 10  # fewer rows than these show no pattern
-ENOUGH = 20  # so many values do not agree by chance
-MANY = 100  # so many rows suffice to show a pattern that only one in ten follows
-SAMPLE = 2_000  # values from which a property of a whole column is learnt
+FEW = 10  # a pattern in fewer rows than this is not trusted
+ENOUGH = 20  # if this many values agree, that is not taken for chance
+MANY = 100  # this many rows suffice to show a pattern that only one row in ten follows
+SAMPLE = 2_000  # a property of a whole column is judged from this many of its values
 
 ALIKE = 0.05  # values that differ by less than this share count as the same value
-_MOST = 0.8
-_NEARLY_ALL = 0.95
+_MOST = 0.8  # `mostly` is true if more than this share of the flags are set
+_NEARLY_ALL = 0.95  # `nearly_all` is true if more than this share of the flags are set
 
 
 def mostly(flags: Flags) -> bool:
@@ -31,10 +31,10 @@ def are_alike(values: Floats, typical: float) -> Flags:
 
 
 def sample(values: Floats) -> Floats:
-    """The first values, which may have the most decimals, and others from all along the column."""
+    """At most `SAMPLE` values: the first ones, which may have the most decimals, and later ones."""
     if len(values) <= SAMPLE:
         return values
-    # Any power but 1 makes the places irregular, so that they do not pick only round times.
+    # The power 1.1 spaces the indices unevenly, so that they do not pick only round times.
     spread = (np.linspace(0, 1, SAMPLE // 2) ** 1.1 * (len(values) - 1)).astype(int)
     return np.r_[values[: SAMPLE // 2], values[spread]]
 

@@ -27,15 +27,15 @@ from phasewait.support.text import counted, listed, quoted, read_blocks
 
 MAX_BYTES = 2_000_000_000
 
-_SIGNATURE = 8  # bytes that tell the binary formats apart
-# `write_events` states above the header what the columns cannot show.
+_SIGNATURE = 8  # this many bytes at the start of a file tell the binary formats apart
+# This matches a line above the header in which `write_events` gives the frame time or resolution.
 _STATED = re.compile(r"# (frame_time|resolution) = (\d+\.?\d*(?:e[+-]\d\d)?)[,;\s]*")
 
 
 def read_files(files: list[Path], options: Options, names: Names, log: Log) -> list[Rows]:
-    """The rows of all files, in groups of one layout.
+    """The rows of all files. Successive files with equal columns, units and frames are joined.
 
-    The files of a group are joined, so that a short trace is read in the light of the others.
+    The reader's guesses about a short trace can then draw on the rows of the other files.
     """
     tables = _read_each(files, options, names, log)
     dash = names.finish()
@@ -96,14 +96,14 @@ def _read_workbook(path: Path, options: Options, names: Names, log: Log) -> list
     sheets = excel.read_sheets(path, options.decimal, MAX_BYTES)
     headers = {name: find_header(first_lines(text), options) for name, text in sheets.items()}
     tables = {name: sheets[name] for name, h in headers.items() if h and h.delimiter == "\t"}
-    if len(tables) > 1:  # one of them may well be a summary, or a cleaned copy
+    if len(tables) > 1:  # one sheet may be only a summary, or a cleaned copy of another
         log.warn(
             f"each of these sheets counts as data of its own: {listed([*map(quoted, tables)])}"
         )
     if tables and (others := [quoted(name) for name in sheets if name not in tables]):
         log.warn(f"sheets of {path.name} with no table of data are left out: {listed(others)}")
     rows = []
-    # Without any table, the first sheet gets the refusal that says what is missing.
+    # If no sheet holds a table, the first is read anyway, so that the error says what is missing.
     for name, text in (tables or sheets or {"": ""}).items():
         if len(sheets) > 1:
             log.files.append(f"{path}, sheet {quoted(name)}")
@@ -137,7 +137,7 @@ def _read_text(blocks: Iterator[str], options: Options, names: Names, log: Log) 
 
 
 def _first_bytes(path: Path) -> bytes:
-    """What marks a binary format. A pipe is left unread, and `read_blocks` reports any fault."""
+    """The bytes that identify a binary format. They are empty for a pipe or an unreadable file."""
     try:
         if path.is_file() and path.stat().st_size <= MAX_BYTES:
             with path.open("rb") as file:
@@ -148,7 +148,7 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _checksum(rows: Rows) -> int | None:
-    """Equal for equal rows. None if so little happens in them that two molecules might agree."""
+    """A hash to detect copied files. None if the rows have so few events that they might agree."""
     if (first_of_runs(rows["level"]).sum() if "level" in rows else len(rows)) < FEW:
         return None
     return hash(tuple(rows[role].tobytes() for role in sorted(rows.columns.keys() - {"place"})))

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from phasewait.support.arrays import Integers
 from phasewait.support.errors import InputError
 
-_LINES = 2**32  # a place is the number of its file times this, plus its line
-_PLACES_SHOWN = 5
+_LINES = 2**32  # a row's "place" is one integer: (number of its file) × _LINES + its line number
+_PLACES_SHOWN = 5  # a warning lists at most this many of the rows that it is about
 
 
 @dataclass
@@ -33,8 +33,8 @@ class Log:
 
     files: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
-    columns: Sequence[tuple[str, str]] = ()  # of the last table, as `--columns` would give them
-    loss: str | None = None  # how the largest share of the events was lost
+    columns: Sequence[tuple[str, str]] = ()  # the (role, column) pairs of the table read last
+    loss: str | None = None  # a sentence on the share of events lost, and the main cause
     idealised: bool = False  # a file is marked as written by `fit --idealised`
     _guesses: list[str] = field(default_factory=list)
     _faults: dict[str, _Fault] = field(default_factory=dict)
@@ -45,6 +45,7 @@ class Log:
         return np.asarray(lines, np.int64) + (len(self.files) - 1) * _LINES
 
     def guess(self, sentence: str) -> None:
+        """Note how the reader has interpreted something that the file left open."""
         self._guesses.append(f"{sentence}.")
 
     def warn(self, text: str) -> None:
@@ -59,6 +60,7 @@ class Log:
             fault.count += len(places)
 
     def leave_out(self, cause: str, rows: int | np.integer) -> None:
+        """Count this many rows as left out for the `cause`."""
         if rows:
             self.left_out[cause] += int(rows)
 
@@ -67,7 +69,7 @@ class Log:
         return InputError(cause, self.files[file], line)
 
     def option(self, *added: tuple[str, str], **renamed: str) -> str:
-        """The `--columns` of the last table, with more columns, or with new roles for some."""
+        """The text of a `--columns` option for the last table, with roles added or renamed."""
         pairs = [(renamed.get(role, role), column) for role, column in self.columns]
         return columns_option([*pairs, *added])
 
@@ -75,12 +77,12 @@ class Log:
         return tuple(dict.fromkeys(self._guesses))
 
     def warnings(self) -> tuple[str, ...]:
-        """Those about rows, in the order of the files, and then those about the whole record."""
+        """The warnings about rows, in the order of the files, then those about the whole record."""
         faults = sorted(self._faults.items(), key=lambda item: item[1].places[0])
-        about_rows = (self._spelt_out(text, fault) for text, fault in faults)
+        about_rows = (self._fault_message(text, fault) for text, fault in faults)
         return (*about_rows, *dict.fromkeys(self._warnings))
 
-    def _spelt_out(self, text: str, fault: _Fault) -> str:
+    def _fault_message(self, text: str, fault: _Fault) -> str:
         first, *others = map(self._file_and_line, fault.places)
         if more := fault.count - len(fault.places):
             others.append(f"and {more:,} more")

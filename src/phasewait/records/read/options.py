@@ -12,11 +12,11 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
 LevelsArgument = str | float | Sequence[str | float]
-Wanted = Literal["events", "rather signal", "signal"]
+Wanted = Literal["events", "rather signal", "signal"]  # "rather signal" accepts events too
 
 
 class Options:
-    """The arguments of `read_events`. `wanted` decides for a table that can be read both ways."""
+    """The reader's arguments. `wanted` says what to take from a table of both levels and signal."""
 
     def __init__(
         self,

@@ -188,6 +188,7 @@ def _read(path: Paths, options: Options) -> Record | Traces:
 
 
 def _make_record(groups: list[Rows], names: Names, options: Options, log: Log) -> Record:
+    """Give the rows their times, cut them into segments, and join all groups into one record."""
     pairs: list[Pair] = []
     for rows in groups:
         factor = settle_unit(rows, options.frame_time, log)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from phasewait.support.arrays import Flags, Integers
 from phasewait.support.errors import InputError
 
-# A role is what a column holds. These roles hold times, these any numbers, and these names.
+# A column's role says what it holds: a time, any number (which includes times), or a name.
 TIMES = ("time", "start", "end", "dwell")
 NUMBERS = (*TIMES, "step", "position", "signal", "amplitude before", "amplitude after")
 NAMES = ("level", "transition", "from", "to")
@@ -30,7 +30,7 @@ class Rows:
     """Columns by their role, with the rows of each trace next to each other.
 
     There is always a column `trace`, which numbers the traces in rising order, and a column
-    `place`, which `Log` turns into a file and a line. Columns of names hold codes of `Names`.
+    `place`, which `Log` turns into a file and a line. Names are stored as integer codes.
     A table without a clock may have a column `offset`, the time at which each row's trace starts.
     """
 
@@ -38,10 +38,10 @@ class Rows:
     units: dict[str, str] = field(default_factory=dict)
     frame_time: float | None = None
     resolution: float = 0.0
-    signal_names: tuple[str, ...] = ()  # of the columns of signals, which may state their unit
-    names_traces: bool = False  # the table had a column of molecules
+    signal_names: tuple[str, ...] = ()  # the titles of the signal columns, which may state a unit
+    names_traces: bool = False  # the table had a column that names each row's molecule
     is_wide: bool = False  # the table had a column of levels, or of signals, for each molecule
-    shares_clock: bool = False  # and these had one column of times
+    shares_clock: bool = False  # the molecules of a wide table shared one column of times
 
     def __getitem__(self, role: str) -> NDArray:
         return self.columns[role]
@@ -83,6 +83,7 @@ class Rows:
                 self[role] = self[role][chosen]
 
     def limit_resolution(self, step: float) -> None:
+        """Note that the times are known no more finely than `step`."""
         self.resolution = max(self.resolution, step)
 
     def shift(self, offsets: NDArray) -> None:

@@ -27,9 +27,9 @@ KEEP_NAMES = (
     f"To keep all names as they are, put the line `{VERBATIM}` above the header, and leave the "
     "level blank in gaps"
 )
-MAX_PREAMBLE = 1_000  # lines above the header
+MAX_PREAMBLE = 1_000  # at most this many lines may stand above the header
 TOTAL = re.compile(r"(?:grand |sub)?total[es]?|sum|summe|somme|suma|gesamt|Σ", re.IGNORECASE)
-LIKE_A_NUMBER = re.compile(r"\W?[\d.,'’ ]*\d\.?([eE]\W?\d+)?")  # in any country's spelling
+LIKE_A_NUMBER = re.compile(r"\W?[\d.,'’ ]*\d\.?([eE]\W?\d+)?")  # matches 1,234.5 and 1 234,5 alike
 
 _COMMENT_MARKS = ("#", "%", "//")
 _ERROR_CELL = re.compile(r'#(N/A\b|[A-Z/0]+[!?]|##+"?[,;\t]\W*\w)')
@@ -37,19 +37,19 @@ _STATISTIC = re.compile(
     f"{TOTAL.pattern}|grand|mean|average|mittelwert|median|std|stdev|count", re.IGNORECASE
 )
 _FIRST_WORD = re.compile(r'[\s,;|"]*([^\W\d]\w*)')
-_FOOTER_ROWS = 10  # the most that may stand below the last total
+_FOOTER_ROWS = 10  # a row of totals is sought within this many rows from the end of a table
 
 
 @dataclass(frozen=True)
 class Header:
-    """The form of a table, whose rows start below `line`."""
+    """The layout of a table: its delimiter, column titles and roles. Rows start below `line`."""
 
     line: int
     delimiter: str  # a space stands for any white space
     cells: tuple[str, ...]
     roles: Roles
     units: dict[str, str]
-    text: str = ""  # as it stands in the file, without any comment mark
+    text: str = ""  # the header's line as it stands in the file, without any comment mark
     is_verbatim: bool = False  # the file says that each name means just what it spells
     has_marked_names: bool = False  # a row such as `#1,open,0.5` is data, and no comment
 
@@ -78,7 +78,7 @@ class TableSplitter:
 
     def __init__(self, header: Header, log: Log) -> None:
         self._header, self._log = header, log
-        self.repeated_headers: list[int] = []  # their lines
+        self.repeated_headers: list[int] = []  # the numbers of the lines that repeat the header
         self._has_warned = False
 
     def split(self, text: str, first_line: int) -> tuple[Cells, Integers]:
@@ -92,7 +92,7 @@ class TableSplitter:
         return cells, lines
 
     def _report_marked_names(self, first_cells: list[str]) -> None:
-        """Beside rows without the mark, those with it may well have been commented out."""
+        """Report rows such as `#1,…` as data. Warn if other rows lack the comment mark."""
         text = "rows that start with a comment mark are read as data"
         self._log.guess(text.capitalize())
         if not self._has_warned and not all(map(is_comment, first_cells)):
@@ -135,12 +135,12 @@ class TableSplitter:
         return kept
 
     def _split_plain(self, text: str, first_line: int) -> tuple[Cells, Integers] | None:
-        """Three times faster than `csv`, but only if every line is a full row without quotes."""
+        """Split three times faster than `csv`. None unless all lines are full rows, unquoted."""
         delimiter, width = self._header.delimiter, self._header.width
-        # A search for one character is much the fastest, so it comes first.
+        # The mark's first character is sought first, as a search for one character is fastest.
         if any(mark[0] in text and mark in text for mark in ('"', *_COMMENT_MARKS)):
             return None
-        # With a cell "\0" for each line break, the rows are full if these fall in one column.
+        # Each line break becomes a cell "\0". All rows are full if those cells fall in one column.
         marked = text.replace("\n", f"{delimiter}\0{delimiter}")
         cells = marked.split(None if delimiter == " " else delimiter)
         rows, stride = text.count("\n") + 1, width + 1
@@ -156,6 +156,7 @@ class TableSplitter:
         return columns, np.arange(first_line, first_line + rows)
 
     def _split_any(self, text: str, first_line: int) -> tuple[Cells, Integers]:
+        """Split with `csv`, which also copes with quotes, comments and short rows."""
         header = self._header
         lines = self._without_comments(text.split("\n"), first_line)
         lines = self._without_padding(lines, '"' in text)
@@ -181,7 +182,7 @@ class TableSplitter:
         return columns, np.array(numbers, dtype=np.int64)
 
     def _without_comments(self, lines: list[str], first_line: int) -> list[str]:
-        """Blank the comments. One that could also be a row is never dropped in silence."""
+        """Blank the comment lines, and warn of any that could also be a row of data."""
         comments = {index for index, line in enumerate(lines) if is_comment(line)}
         rows = sorted(index for index in comments if is_marked_row(lines[index], self._header))
         if self._header.has_marked_names:
@@ -206,7 +207,7 @@ class TableSplitter:
         return [line.rstrip(" ") for line in lines]
 
     def _with_full_width(self, row: list[str], line: int) -> list[str]:
-        """Empty cells at the end may be left out or added, but no other cell may shift."""
+        """Pad a short row with empty cells. Refuse a row whose cells may be in wrong columns."""
         width, delimiter = self._header.width, self._header.delimiter
         if not "".join(row).strip(" \t,;"):
             return [""] * width
@@ -254,7 +255,7 @@ def without_comment_mark(line: str) -> str:
 
 
 def could_be_no_data(name: str) -> bool:
-    """Whether a row that starts with this name may pass for a comment, a footer or a heading."""
+    """Whether a row that starts with this name could be mistaken for a comment, total or title."""
     word = _FIRST_WORD.match(name)
     is_total = bool(word and _STATISTIC.fullmatch(word[1]))
     return is_comment(name) or is_total or ":" in name

@@ -35,9 +35,9 @@ class Borders(NamedTuple):
 
     gap: Flags  # (row − 1,)
     overlap: Flags  # (row − 1,)
-    endless: Flags  # (row,): the file gives no length for the row, which counts as 0
+    endless: Flags  # (row,); true where the file gives no length, which is then taken as 0
     are_frames: bool = False  # the rows are samples, so a level may go on in the next row
-    has_lengths: bool = True  # otherwise a dwell is only taken to last until the next row
+    has_lengths: bool = True  # if false, each dwell is assumed to last until the next row starts
 
 
 def time_dwells(rows: Rows, restart_clock: bool, log: Log) -> Borders:
@@ -62,7 +62,7 @@ def time_dwells(rows: Rows, restart_clock: bool, log: Log) -> Borders:
 
 
 def _settle_columns(rows: Rows, log: Log) -> None:
-    """Bring every layout to `level`, with any of `start`, `end`, `dwell` and `to`."""
+    """Rename and derive columns, to leave `level` with any of `start`, `end`, `dwell` and `to`."""
     if "from" in rows:
         rows["level"] = rows.pop("from")
     if "time" in rows and times_are_ends(rows):
@@ -98,7 +98,7 @@ def _drop_copies(rows: Rows, log: Log) -> None:
 
 
 def _find_ends(rows: Rows, log: Log) -> Borders:
-    """Tell the four kinds of clock apart: by lengths, by times and lengths, frames, and starts."""
+    """Give each row its `end`, from lengths alone, starts and lengths, frames, or starts alone."""
     nowhere = np.zeros(len(rows) - 1, bool)
     length = next((rows[role] for role in ("end", "dwell") if role in rows), None)
     endless = np.zeros(len(rows), bool) if length is None else np.isnan(length)

@@ -32,7 +32,10 @@ def time_events(rows: Rows, restart_clock: bool, log: Log) -> None:
 
 
 def _take_finer_waits(rows: Rows, log: Log) -> bool:
-    """Use the waits, in front of the events or behind them, if they are finer than the times."""
+    """Rebuild the times from the waits before or after the events, if the waits are more precise.
+
+    Returns whether that was done.
+    """
     waits = np.nan_to_num(rows.pop("dwell")).clip(0)
     for lengths in (np.roll(waits, -1), waits):
         if clock := finer_clock(rows["time"], lengths, rows.same_trace()):

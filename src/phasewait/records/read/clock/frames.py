@@ -22,10 +22,10 @@ from phasewait.support.arrays import Flags, Floats
 
 _OFTEN = 1 / 4  # if more of the rows repeat the level above them, they may be frames
 
-_SINGLE_STEPS = 0.6  # the least share of steps of one frame; the others may skip frames
-_EQUAL_LENGTHS = 0.99  # the least share, among rows that state their length
-_FIRST_STEPS = 200  # a trace's frame time is the median of so many of its first steps
-_UNEVEN = 0.1  # of a frame: more than a computer's time stamps scatter
+_SINGLE_STEPS = 0.6  # more than this share of the time steps must be one frame; others may skip
+_EQUAL_LENGTHS = 0.99  # rows with stated lengths are frames only if this share is equally long
+_FIRST_STEPS = 200  # a trace's frame time is the median of at most this many of its first steps
+_UNEVEN = 0.1  # steps that scatter by more than this share of a frame get a warning
 
 
 def number_frames(rows: Rows) -> Floats:
@@ -45,7 +45,7 @@ def frames_of_levels(rows: Rows) -> Floats | None:
 
 
 def usual_steps(rows: Rows) -> Floats:
-    """The usual step of the clock in each row's trace. Short traces take that of the others."""
+    """The median time step of each row's trace; (row,). A short trace takes the overall median."""
     steps = np.diff(rows["start"])
     firsts = np.flatnonzero(first_of_runs(rows["trace"]))
     sizes = np.diff(firsts, append=len(rows))
@@ -61,7 +61,7 @@ def usual_steps(rows: Rows) -> Floats:
 def are_evenly_spaced(rows: Rows, frames: Floats, may_skip: bool) -> bool:
     """Whether the clock advances by one frame or, with `may_skip`, by a whole number of them.
 
-    Visits at uneven times also have a usual step, but their longer steps are no multiples of it.
+    Observations at uneven times also have a usual step, but longer steps are no multiples of it.
     """
     if not frames.min() > 0:
         return False
@@ -78,7 +78,7 @@ def are_evenly_spaced(rows: Rows, frames: Floats, may_skip: bool) -> bool:
 
 
 def dropped_frames(rows: Rows, frames: Floats, rounding: Rounding, log: Log) -> Flags:
-    """Whether frames are missing behind each row; (row − 1,)."""
+    """Whether frames are missing between each row and the next; (row − 1,)."""
     steps = np.diff(rows["start"])
     dropped = rows.same_trace() & (steps > 1.5 * frames[1:])  # nearer to two frames than to one
     long = np.flatnonzero(dropped)
@@ -91,7 +91,7 @@ def dropped_frames(rows: Rows, frames: Floats, rounding: Rounding, log: Log) -> 
 def common_frame(
     rows: Rows, frames: Floats, dropped: Flags, rounding: Rounding, log: Log
 ) -> float | None:
-    """The frame time, or None if the traces differ in it. In a mean step, rounding cancels."""
+    """The mean time step, in which rounding cancels; None if the traces differ in frame time."""
     shortest = float(frames.min())
     if frames.max() - shortest > ALIKE * shortest + rounding.jitter(shortest):
         return None
@@ -107,7 +107,7 @@ def common_frame(
 
 
 def end_frames(rows: Rows, frames: Floats, log: Log) -> Flags:
-    """Give frames of a level their `end`. Returns whether frames are dropped behind each row."""
+    """Give each frame its `end`. Returns whether frames are missing after each row; (row − 1,)."""
     starts, rounding = rows["start"], Rounding.of(rows["start"])
     dropped = dropped_frames(rows, frames, rounding, log)
     rows.frame_time = frame = common_frame(rows, frames, dropped, rounding, log)
@@ -129,7 +129,7 @@ def differing_frames(frames: Floats) -> str:
 
 
 def have_one_length(rows: Rows, log: Log) -> bool:
-    """Whether the rows are frames that each state their length. If so, it is the frame time."""
+    """Whether the rows are frames of one stated length. If so, this sets `rows.frame_time`."""
     lengths = sample(rows["end"]) - sample(rows["start"])
     is_usual = are_alike(lengths, lower_median(lengths))
     if len(rows) < FEW or is_usual.mean() < _EQUAL_LENGTHS:

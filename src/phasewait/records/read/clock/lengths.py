@@ -20,14 +20,17 @@ from phasewait.support.arrays import Flags, Floats
 
 FINER_CLOCK = "The dwells are finer than the times, and set the clock"
 
-_MUCH_LESS = 0.1
-_ROUNDINGS = 3  # steps by which two clocks may differ: a start, an end and a length were rounded
-_SIX_DIGITS = 1e-5  # the largest relative step of C's %g, which many programs print with
-_STEADY = 1e-3  # the share by which the frames of an instrument may differ
-# Where dwells end a frame early, this share may still touch the next dwell.
+_MUCH_LESS = 0.1  # one time is much less than another if it is below this share of it
+# Printed times and summed dwells may differ by this many rounding steps, since a start, an end and
+# a length were each rounded.
+_ROUNDINGS = 3
+_SIX_DIGITS = 1e-5  # the largest relative rounding step of C's format %g, which prints six digits
+_STEADY = 1e-3  # the frames of an instrument may differ in length by this share
+# Dwells count as ending a frame early only if at most this share of them touch the next dwell.
 _MOST_WITHOUT_GAP = 0.25
-# Rounding makes one in eight borders an overlap, and one in eight a gap. Lost data make gaps only.
-# So a table counts as rounded if more than these shares of its rows have small overlaps, or gaps.
+# Rounding makes one in eight dwells overlap the next, and one in eight leave a gap. Lost data make
+# only gaps. So a table counts as rounded if the share of its rows with small overlaps exceeds the
+# first number, or the share with small gaps or overlaps exceeds the second.
 _LEAST_OVERLAPS = 0.01
 _MOST_REAL_GAPS = 0.3
 
@@ -47,7 +50,7 @@ def starts_from_ends(rows: Rows) -> Floats:
     if "dwell" not in rows:  # the first dwell of a trace is known only to have ended
         return np.r_[ends[0], np.where(same, ends[:-1], ends[1:])]
     dwells, rounding = np.nan_to_num(rows["dwell"]), Rounding.of(ends)
-    # These are rounded as the ends are, since the rounding of a column is learnt from its values.
+    # The starts are rounded like the ends, because later steps infer the rounding from the starts.
     starts = ends - dwells
     if not rounding.is_exact:
         starts = (starts / (step := rounding.at(ends))).round() * step
@@ -57,7 +60,7 @@ def starts_from_ends(rows: Rows) -> Floats:
 
 
 def gaps_between_dwells(rows: Rows, log: Log) -> Floats:
-    """Give `end` to rows with a `start` and a length, on the finer of their two clocks.
+    """Give each row an `end`, from the printed times or the summed dwells, whichever are finer.
 
     Returns the time from each dwell's end to the next start, where it is not rounding; (row − 1,).
     """
@@ -66,7 +69,7 @@ def gaps_between_dwells(rows: Rows, log: Log) -> Floats:
     rows["end"] = np.fmax(rows["end"], starts) if has_ends else starts + lengths
     gaps = np.where(same, starts[1:] - rows["end"][:-1], 0.0)
     rounding = Rounding.of(starts)
-    if frame := _frame_behind_ends(gaps[same], starts[1:][same], lengths, rounding):
+    if frame := _frame_after_ends(gaps[same], starts[1:][same], lengths, rounding):
         log.guess("Each dwell ends a frame before the next starts, so its last frame is added")
         rows["end"], rows.frame_time = rows["end"] + frame, frame
         gaps = np.where(same & (np.abs(gaps - frame) > frame / 2), gaps - frame, 0.0)
@@ -85,7 +88,7 @@ def gaps_between_dwells(rows: Rows, log: Log) -> Floats:
 def finer_clock(
     starts: Floats, dwells: Floats, meets_next: Flags
 ) -> tuple[Floats, Floats, float] | None:
-    """Starts, ends and resolution from the dwells, if they are twice as fine and fit `starts`."""
+    """Starts, ends and resolution from summed dwells; None unless they refine and fit `starts`."""
     step, finer = Rounding.of(starts).coarsest(starts), resolution_of_lengths(dwells)
     if finer >= step / 2:
         return None
@@ -102,7 +105,7 @@ def added_up(printed: Floats, lengths: Floats, meets_next: Flags) -> tuple[Float
     return origins + starts, origins + ends
 
 
-def _frame_behind_ends(gaps: Floats, times: Floats, lengths: Floats, rounding: Rounding) -> float:
+def _frame_after_ends(gaps: Floats, times: Floats, lengths: Floats, rounding: Rounding) -> float:
     """The frame time, if each dwell ends with its last sample, a frame before the next; else 0."""
     if not len(gaps) or (frame := lower_median(gaps[:MANY])) <= rounding.place / 2:
         return 0.0
@@ -139,7 +142,7 @@ def _are_rounding(
     table_is_rounded = (
         _more_than(is_small & (gaps < 0), _LEAST_OVERLAPS * rows)  # lost data make no overlaps
         or _more_than(is_small, _MOST_REAL_GAPS * rows)
-        or (has_decimals and not has_ends and rows < MANY)  # too short to show it, but likely
+        or (has_decimals and not has_ends and rows < MANY)  # a short table is presumed rounded
     )
     time_is_rounded = rounding.coarsened(times) > 0  # it lacks decimals that earlier times have
     explained[apart] = is_small & (table_is_rounded | time_is_rounded)

@@ -12,7 +12,7 @@ from phasewait.support.text import counted
 
 
 def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
-    """Start a new trace below a repeat of the header, unless the column `clock` runs on.
+    """Start a new trace below a repeated header, unless the times in `clock` keep rising there.
 
     With `restart_clock`, a new trace also starts wherever that column jumps back or, in a table
     without it, below an empty line.
@@ -26,12 +26,12 @@ def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
         cause = "the header is repeated, so a new trace starts, with its clock at 0"
         log.warn_at(rows["place"][1:][new][:1], cause)
     elif "offset" not in rows and not rows.names_traces:
-        new = _at_empty_lines(rows, restart_clock, log)
+        new = _breaks_at_empty_lines(rows, restart_clock, log)
     if new.any():
         rows["trace"] = np.r_[0, np.cumsum(new | ~same)]
 
 
-def _at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
+def _breaks_at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
     """Whether a new trace starts below each row, in a table with no clock that would show it."""
     nowhere = np.zeros(len(rows) - 1, bool)
     if rows["place"][-1] - rows["place"][0] == len(rows) - 1:  # no line was skipped
@@ -58,7 +58,7 @@ def restart_traces(rows: Rows, log: Log) -> None:
     first = first_of_runs(rows["trace"])
     origins = rows["start"][first]
     ends = rows["end" if "end" in rows else "start"][last_of_runs(rows["trace"])]
-    # If three in four traces are under way at one time, each has a clock of its own already.
+    # If three in four traces still run when the last one starts, each has its own clock already.
     if np.ptp(origins) > 0 and origins.max() < np.quantile(ends, 1 / 4, method="lower"):
         log.warn(
             f"the first rows of the traces start between {origins.min():.6g} and "
@@ -96,7 +96,7 @@ def check_times(rows: Rows, clock: str, log: Log) -> None:
 
 
 def copies(rows: Rows, clock: str) -> Flags:
-    """Whether each row equals the one above, in a way that a coarsening clock does not explain."""
+    """Whether each row is a copy of the row above, and not equal to it only through rounding."""
     times = rows[clock]
     ties = np.flatnonzero(times[1:] == times[:-1]) + 1
     for role in rows.columns.keys() - {"place"}:

@@ -9,20 +9,20 @@ from phasewait.records.read.log import Log
 from phasewait.records.sampling import sampling_interval
 from phasewait.support.arrays import Floats
 
-SLACK = 1.001  # a difference of one last digit may come out a little larger in binary
+SLACK = 1.001  # a factor on tolerances, since one last decimal may come out a bit larger in binary
 ARITHMETIC = 1e-14  # the relative error that a few operations on doubles leave
 
-_ALL_DIGITS = 17  # of a double
+_ALL_DIGITS = 17  # this many significant digits give a double-precision number exactly
 _MOST_DIGITS = 13  # more digits than these cannot be told from rounding errors
 # The relative error of scaling by a power of ten: about ten units in the last place.
 _SCALING_ERROR = 2e-15
-_LEAST_DIGITS = 3  # a few round numbers, such as 10 and 200, are no sign of rounding
-_SINGLE_DIGITS = 7
+_LEAST_DIGITS = 3  # at least this many digits are assumed, as 10 or 200 are no sign of rounding
+_SINGLE_DIGITS = 7  # a single-precision number holds about this many significant digits
 _RANGE = 1e-30, 1e30  # only sizes in this range are examined; single precision holds them
 # Rounding to less than this share of a frame still resolves frames. A half would be the limit, but
 # the frame is itself rounded.
 _FINE = 0.4
-_STEP_DIGITS = 6  # the digits that are right in a mean of rounded steps
+_STEP_DIGITS = 6  # a step that is estimated from rounded times is kept to this many digits
 _COARSE = 0.1  # rounding to more than this share of the mean wait gets a warning
 
 
@@ -43,6 +43,7 @@ class Rounding:
 
     @classmethod
     def of(cls, values: Floats) -> "Rounding":
+        """The rounding that a column's values show."""
         sizes = np.abs(sample(values))
         if not len(sizes := sizes[(sizes > _RANGE[0]) & (sizes < _RANGE[1])]):
             return cls()
@@ -69,11 +70,12 @@ class Rounding:
         return np.maximum(steps, np.spacing(sizes.astype(np.float32))) if self.is_single else steps
 
     def coarsened(self, values: Floats) -> Floats:
-        """The same, but 0 for values that are small enough to show the column's last decimal."""
+        """The rounding step of each value, but 0 where a value shows the column's last decimal."""
         steps = self.at(values)
         return np.where(self.hides_last_decimal(steps), steps, 0.0)
 
     def hides_last_decimal(self, step: Floats | float) -> np.ndarray:
+        """Whether this rounding step is coarser than the column's last decimal place."""
         return np.asarray(step > 1.5 * self.place)  # nearer to two last digits than to one
 
     def coarsest(self, values: Floats) -> float:
@@ -98,7 +100,7 @@ def shows_frames(step: Floats | float, frame: float) -> np.ndarray:
 
 
 def resolution_of_times(times: Floats, log: Log) -> float:
-    """The coarsest step of a clock. Warns if it has grown coarse beside the last waits."""
+    """The largest rounding step of the times. Warns if it is large beside the last waits."""
     rounding = Rounding.of(times)
     step, waits = rounding.coarsest(times), np.diff(times[-SAMPLE:])
     waits = waits[waits >= 0]
@@ -113,7 +115,7 @@ def resolution_of_times(times: Floats, log: Log) -> float:
 
 
 def resolution_of_lengths(lengths: Floats) -> float:
-    """The step of a typical dwell. That long dwells are rounded more does no harm."""
+    """The rounding step of the median dwell. The coarser rounding of long dwells does no harm."""
     lengths = sample(lengths)
     if not len(lengths := lengths[lengths > 0]):
         return 0.0
@@ -128,7 +130,7 @@ def are_whole(values: Floats, tolerance: float = 1e-6) -> bool:
 
 
 def tidy(value: float, digits: int = 12) -> float:
-    """A computed step without the error of arithmetic, so that 0.1 is 0.1.
+    """The value rounded to `digits` significant digits, so that 0.30000000000000004 is 0.3.
 
     A difference of two late times has fewer digits right than the times have.
     """

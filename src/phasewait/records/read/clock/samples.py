@@ -22,11 +22,11 @@ _WITHOUT_TIMES = "To go by the order of the rows alone, delete the times and giv
 
 
 def time_samples(rows: Rows, restart_clock: bool, log: Log) -> Flags:
-    """Give the rows a `start` and a frame time. Returns whether frames are lost behind each row."""
+    """Give the rows a `start` and a frame time. Returns whether frames are lost after each row."""
     if "time" in rows:
         rows["start"] = rows.pop("time")
         if (has_cells := rows.known() | ~np.isnan(rows["start"])).any():
-            rows.take(has_cells)  # the next time shows the gap
+            rows.take(has_cells)  # empty rows can go, since the next row's time shows the gap
     split_traces(rows, "start", restart_clock, log)
     if "start" not in rows:
         rows["start"] = number_frames(rows)
@@ -42,6 +42,7 @@ def time_samples(rows: Rows, restart_clock: bool, log: Log) -> Flags:
 
 
 def _find_frame_time(rows: Rows, log: Log) -> Flags:
+    """Set `rows.frame_time`. Returns whether frames are lost after each row; (row − 1,)."""
     starts, same, rounding = rows["start"], rows.same_trace(), Rounding.of(rows["start"])
     if not same.any():
         raise InputError("no trace has more than one sample")

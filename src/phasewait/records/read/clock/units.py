@@ -16,12 +16,12 @@ from phasewait.records.sampling import OFF_LATTICE
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
-_SI_UNIT = re.compile("[fpnuµμmk]?[AVSsNm]")  # other words in brackets may name a molecule
+_SI_UNIT = re.compile("[fpnuµμmk]?[AVSsNm]")  # matches units such as pA, but no molecule's name
 _SAME_FRAME = 1e-6  # frame times that differ by less than this share were only rounded
 
 
 def with_convertible_units(header: Header, has_frame_time: bool) -> Header:
-    """Refuse columns whose units do not fit together, unless the odd one is not needed."""
+    """Refuse units of time that cannot be converted, unless a spare `dwell` can be dropped."""
     units = {role: u for role, u in header.units.items() if not (has_frame_time and u == FRAMES)}
     first = next(iter(units.values()), None)
     for role, unit in units.items():
@@ -31,7 +31,7 @@ def with_convertible_units(header: Header, has_frame_time: bool) -> Header:
         if role == "dwell" and is_spare:
             roles = {key: places for key, places in header.roles.items() if key != role}
             return replace(header, roles=roles, units={r: u for r, u in units.items() if r != role})
-        raise InputError(_not_convertible(first, unit), line=header.line)
+        raise InputError(_unit_mismatch_text(first, unit), line=header.line)
     return header
 
 
@@ -54,7 +54,7 @@ def settle_unit(rows: Rows, frame_time: float | None, log: Log) -> float:
             del rows.units[role]
     for role, unit in list(rows.units.items()):
         if unit != rows.unit:
-            rows[role] = rows[role] * _conversion(unit, rows.unit)
+            rows[role] = rows[role] * _unit_factor(unit, rows.unit)
     rows.units = {"time": rows.unit} if rows.unit else {}
     if not (roles := [role for role in TIMES if role in rows]):  # the rows themselves are frames
         factor = frame_time or rows.frame_time
@@ -98,7 +98,7 @@ def _are_multiplied_already(
         return False
     lengths = [rows[r] if r == "dwell" else np.diff(rows[r])[rows.same_trace()] for r in roles]
     if are_counts and rows.unit not in SECONDS:
-        # Whole numbers are all multiples of a frame of 0.1, and a few may be so by chance.
+        # Any whole number is a multiple of a frame of 0.1, and a few rows may fit by chance.
         is_conclusive = frame_time > 1 and len(rows) >= ENOUGH
         are_multiples = is_conclusive and all(are_whole(own / frame_time) for own in lengths)
     else:
@@ -120,7 +120,7 @@ def share_unit(groups: Sequence[Rows], log: Log) -> Rows:
         if rows.unit is None and unit:
             log.warn(f"some files state no unit of time, and are taken to be in {unit}")
         elif rows.unit != unit:
-            rows.scale(_conversion(rows.unit, unit))
+            rows.scale(_unit_factor(rows.unit, unit))
         rows.units = {"time": unit} if unit else {}
     joined = join_rows(groups)
     frames = [rows.frame_time or 0.0 for rows in groups]
@@ -130,12 +130,12 @@ def share_unit(groups: Sequence[Rows], log: Log) -> Rows:
     return joined
 
 
-def _conversion(unit: str | None, target: str | None) -> float:
+def _unit_factor(unit: str | None, target: str | None) -> float:
     if unit not in SECONDS or target not in SECONDS:
-        raise InputError(_not_convertible(target, unit))
+        raise InputError(_unit_mismatch_text(target, unit))
     return SECONDS[unit] / SECONDS[target]
 
 
-def _not_convertible(first: str | None, second: str | None) -> str:
+def _unit_mismatch_text(first: str | None, second: str | None) -> str:
     hint = "; give the length of a frame with --frame-time" if FRAMES in (first, second) else ""
     return f"the units {quoted(first)} and {quoted(second)} cannot be converted{hint}"

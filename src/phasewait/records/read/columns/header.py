@@ -39,8 +39,8 @@ from phasewait.records.read.table import (
 from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 
-_LONGEST_HEADER = 100_000  # characters
-# Between spaces, a unit and the word "time" belong to the name in front of them.
+_LONGEST_HEADER = 100_000  # only this many characters of a line are searched for a header
+# This matches one title in a header split by spaces. It keeps `dwell time (ms)` together.
 _SPACED_NAME = re.compile(
     rf'"[^"]*"|(?:(?:event )?(?:start|end|dwell) time|\S+)(?: {BRACKETS})?', re.IGNORECASE
 )
@@ -60,7 +60,7 @@ class _HeaderKind(NamedTuple):
     """Which header is sought: that of a raw trace, or that of events."""
 
     for_signal: bool
-    chosen: ColumnPairs
+    chosen: ColumnPairs  # the (role, column) pairs that the user gave with --columns
     has_frame_time: bool
 
     def roles(self, cells: tuple[str, ...]) -> Roles | None:
@@ -83,7 +83,7 @@ def find_header(lines: list[str], options: Options) -> Header | None:
     else:
         header = _first_header(lines, search)
         if not header or options.wanted != "events":
-            # A title above the header of events may have the word too.
+            # The word "signal" may also stand in a title above the header of events.
             near = lines if header is None else lines[: header.line]
             if "signal" in "".join(near).casefold():
                 raw = _first_header(lines, search._replace(for_signal=True))
@@ -99,6 +99,7 @@ def find_header(lines: list[str], options: Options) -> Header | None:
 
 
 def is_verbatim(lines: list[str]) -> bool:
+    """Whether one of the lines is `VERBATIM`, which turns off all guesses about names."""
     return any(line.rstrip(",; \t") == VERBATIM for line in lines)
 
 
@@ -132,8 +133,8 @@ def split_header(line: str, delimiter: str) -> list[str]:
 def _has_marked_names(header: Header, lines: list[str]) -> bool:
     """Whether a comment mark is part of the names in the first column, as in `#1`.
 
-    It is if all the first rows have it. It is too if it stands in the name of the first molecule,
-    and that name does not go on without it.
+    That is so if all the first rows have the mark. It is also so if the first molecule's name has
+    the mark, and no later row has the same name without it.
     """
     rows = (n for n in lines if (is_marked_row(n, header) if is_comment(n) else not is_empty(n)))
     if not is_comment(first := next(rows, "")):
@@ -156,25 +157,25 @@ def _first_header(lines: list[str], search: _HeaderKind) -> Header | None:
     A title may hold the same words, but then the real header comes before any data. Where the
     user has numbered the columns, the data may start without a header.
     """
-    candidates: list[Header] = []  # the last such line, split in each way that makes it a header
+    candidates: list[Header] = []  # the latest possible header, once for each fitting delimiter
     for number, line in enumerate(lines, 1):
         if is_empty(line):
             continue
-        if is_comment(line):  # it may be the header, but does not replace one that is no comment
+        if is_comment(line):  # a comment may be the header, unless a plain line is a candidate
             if not candidates or is_comment(lines[candidates[0].line - 1]):
-                candidates = _readings(line, number, search) or candidates
+                candidates = _line_as_headers(line, number, search) or candidates
             continue
         for candidate in candidates:
             if _is_data(line, header := _with_row_names(candidate, line, search)):
                 return _with_molecules(header, lines[number - 1 :], search.chosen)
-        if unnamed := _without_names(lines, number, search):
+        if unnamed := _untitled_header(lines, number, search):
             return unnamed
         with_units = [h for h in (_with_units(c, lines, number) for c in candidates) if h]
-        candidates = with_units or _readings(line, number, search) or candidates
+        candidates = with_units or _line_as_headers(line, number, search) or candidates
     return candidates[0] if candidates else None
 
 
-def _readings(line: str, number: int, search: _HeaderKind) -> list[Header]:
+def _line_as_headers(line: str, number: int, search: _HeaderKind) -> list[Header]:
     """The line as a header, for each delimiter with which it is one."""
     is_numbered = search.chosen and all(COLUMN_NUMBERS.fullmatch(c) for _, c in search.chosen)
     has_words = re.search(r"[^\W\d_eE]", line)
@@ -202,8 +203,8 @@ def _headers(line: str, search: _HeaderKind) -> tuple[Header, ...]:
     return tuple(headers)
 
 
-def _without_names(lines: list[str], number: int, search: _HeaderKind) -> Header | None:
-    """The header of a table that has none, if its data start on this line."""
+def _untitled_header(lines: list[str], number: int, search: _HeaderKind) -> Header | None:
+    """A `Header` with empty titles, if the line `number` starts the data of a headerless table."""
     line = lines[number - 1]
     if not search.chosen:
         if search.for_signal or not (match := _CLAMPFIT_ROW.fullmatch(line)):
@@ -215,14 +216,14 @@ def _without_names(lines: list[str], number: int, search: _HeaderKind) -> Header
     # A title may look like data too, but then the row below it has another form.
     below = [row for row in lines[number : number + FEW] if not is_empty(row)][:1]
     rows = [row for row in (line, *below) if not is_comment(row)]
-    for header in _readings(line, number, search):
+    for header in _line_as_headers(line, number, search):
         if all(_is_data(row, header) for row in rows):
             return Header(number - 1, header.delimiter, ("",) * header.width, header.roles, {})
     return None
 
 
 def _with_row_names(header: Header, row: str, search: _HeaderKind) -> Header:
-    """R's `write.table` numbers the rows in a first column, which the header leaves out."""
+    """Add an untitled first column if the rows are numbered in one, as by R's `write.table`."""
     delimiter, cells = header.delimiter, ("", *header.cells)
     if not (row.startswith('"1"') and delimiter in " \t"):
         return header
@@ -255,23 +256,23 @@ def _is_data(line: str, header: Header) -> bool:
     cells = split_line(line, header.delimiter)
     if any(cells[header.width :]) or (header.delimiter == " " and len(cells) < header.width):
         return False
-    if numbers := _cells_of(cells, header, (*TIMES, "signal")):
+    if numbers := _cells_with_roles(cells, header, (*TIMES, "signal")):
         return any(map(LIKE_A_NUMBER.fullmatch, numbers))
-    # In a table of levels alone, words are data only below a header that has a name.
+    # In a table of levels alone, a row that repeats the header is data only if it is all numbers.
     return cells != list(header.cells) or all(map(LIKE_A_NUMBER.fullmatch, filter(None, cells)))
 
 
 def _with_units(header: Header, lines: list[str], number: int) -> Header | None:
-    """The header with this line as its row of units, if it is one and comes straight below it."""
+    """The header with the units in line `number`, if that line is a row of units just below it."""
     if not all(is_empty(line) or is_comment(line) for line in lines[header.line : number - 1]):
         return None
     cells = [f" {cell}" for cell in split_line(lines[number - 1], header.delimiter)]
-    units = [split_unit(cell) for cell in _cells_of(cells, header, TIMES)]
+    units = [split_unit(cell) for cell in _cells_with_roles(cells, header, TIMES)]
     if not units or not all(unit and not name for name, unit in units):
         return None
     return replace(header, line=number, units=units_of(header.roles, cells + [""] * header.width))
 
 
-def _cells_of(cells: list[str], header: Header, roles: tuple[str, ...]) -> list[str]:
+def _cells_with_roles(cells: list[str], header: Header, roles: tuple[str, ...]) -> list[str]:
     padded = cells + [""] * header.width
     return [padded[places[0]] for role, places in header.roles.items() if role in roles]

@@ -24,22 +24,22 @@ MAX_NAMES = 2 * MAX_EDGES
 MAX_NAME_LENGTH = 250
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
-_CHARGE = re.compile(r"\d*[+-]+")  # as in +, -- or 2-
+_CHARGE = re.compile(r"\d*[+-]+")  # matches a level that is named by its charge: +, -- or 2-
 # 01 and 1 stay two names, since such digits may be the occupations of two sites. So do numbers
 # with more digits than a double holds.
 _DIGITS_AS_TEXT = re.compile(r"0\d+|\d{15,}")
-_ASCII = 128
+_ASCII_CHARACTERS = 128
 
 
 class Names:
-    """Gives each level, or each transition, one code in all files of a record."""
+    """Gives each level, or each transition, one integer code in all files of a record."""
 
     def __init__(self, log: Log) -> None:
         self.names: list[str] = []
         self.numbers: dict[str, float] = {}  # the value of each name that is a number
-        self._codes: dict[str | float, int] = {}  # by name, and by value
-        self._renamed: dict[str, str] = {}
-        self._marks_of_gaps: dict[str, None] = {}  # a set that keeps its order
+        self._codes: dict[str | float, int] = {}  # the code of each name, and of each number
+        self._renamed: dict[str, str] = {}  # maps a spelling such as 0.20 to the one that is used
+        self._marks_of_gaps: dict[str, None] = {}  # the cells read as gaps, as an ordered set
         self._is_dash_certain = self._has_decimal_commas = False
         self._spellings = _Spellings(log)
         self._log = log
@@ -50,14 +50,15 @@ class Names:
         return self._codes.get(name, None if number is None else self._codes.get(number))
 
     def find_all(self, names: Sequence[str]) -> list[int]:
-        """The codes of those of the names that occur."""
+        """The codes of the given names, without the names that occur in no file."""
         return [code for name in names if (code := self.find(name)) is not None]
 
     def was_met(self, name: str) -> bool:
+        """Whether a file held this name, as a level or as the mark of a gap."""
         return name in self._marks_of_gaps or self.find(name) is not None
 
     def add(self, name: str, place: int, number: float | None = None) -> int:
-        """The code of this very name, which is new if it was not met before."""
+        """The code of the name in exactly this spelling. An unknown name gets a new code."""
         if name not in self._codes:
             self._codes[name] = len(self.names)
             self.names.append(name)
@@ -77,8 +78,8 @@ class Names:
         self._has_decimal_commas |= decimal == ","
         codes = dict.fromkeys(cells, NO_LEVEL)
         for cell in codes:
-            name = original_text(cell) if header.is_verbatim else _tidied(cell)
-            # The apostrophe that keeps a cell text in a spreadsheet does so here too.
+            name = original_text(cell) if header.is_verbatim else _normalised_name(cell)
+            # A leading apostrophe marks a cell as text in a spreadsheet, and does so here too.
             is_verbatim = header.is_verbatim or name != unicodedata.normalize("NFC", cell.strip())
             if role != "transition" and self._marks_a_gap(name, is_verbatim):
                 continue
@@ -87,7 +88,7 @@ class Names:
                 name = self._usual_spelling(name, number)
             if name not in self._codes:
                 line = int(lines[cells.index(cell)])
-                self._check(name, role, line, header.is_verbatim)
+                self._check_new_name(name, role, line, header.is_verbatim)
                 self.add(name, self._log.places([line])[0], number)
             codes[cell] = self._codes[name]
         return _look_up(codes, cells)
@@ -109,7 +110,7 @@ class Names:
         return dash
 
     def _restore_pairs(self) -> None:
-        """Beside `0,1`, with no sign of decimal commas, `1,0` is a pair of charges and not 1."""
+        """Undo the reading of `1,0` as the number 1: without decimal commas, it is two charges."""
         for old, new in list(self._renamed.items()):
             if "," in old and "," not in new:
                 self._codes[old] = code = self._codes[self._renamed.pop(old)]
@@ -127,12 +128,12 @@ class Names:
     def _usual_spelling(self, name: str, number: float) -> str:
         """Equal numbers, such as 0.2 and 0.20, are one name. A level saved as 1.0 is called 1."""
         known = self._codes.get(number)
-        usual = _without_zeros(name, number) if known is None else self.names[known]
+        usual = _without_zero_decimals(name, number) if known is None else self.names[known]
         if usual != name and not re.fullmatch(rf"{re.escape(usual)}\.0", name):
             self._renamed[name] = usual
         return usual
 
-    def _check(self, name: str, role: str, line: int, is_verbatim: bool) -> None:
+    def _check_new_name(self, name: str, role: str, line: int, is_verbatim: bool) -> None:
         may_be_name = name and (is_verbatim or (name == "-" and role != "transition"))
         if _is_missing(name) and not may_be_name:
             cause = f"the cell under `{role}` is missing"
@@ -153,10 +154,11 @@ class Molecules:
     def __init__(self, header: Header, log: Log) -> None:
         self.numbers: dict[str, int] = {}
         self._header, self._log = header, log
-        self._last_names: dict[int, str] = {}  # of each column, in the block before
+        self._last_names: dict[int, str] = {}  # each column's last name in the previous block
         self._spellings = _Spellings(log)
 
     def encode(self, cells: dict[int, list[str]], lines: Integers) -> Codes:
+        """The number of each row's trace; (row,)."""
         places = self._header.roles.get("trace", ())
         if not places:
             return np.zeros(len(lines), np.int32)
@@ -177,7 +179,7 @@ class Molecules:
         return _look_up(codes, keys)
 
     def _filled_down(self, place: int, cells: list[str]) -> list[str]:
-        """A spreadsheet may name each molecule only in its first row, of two or more."""
+        """Fill blank cells with the name above, if each molecule is named only in its first row."""
         names = list(filter(None, cells))
         if len(cells) >= 2 * max(len(names), 2) and len(set(names)) == len(names):
             above = self._last_names.get(place, "")
@@ -208,7 +210,7 @@ class _Spellings:
 
 
 def is_readable(name: str) -> bool:
-    """Persian words and emoji hold joiners, which Python does not count as printable."""
+    """Whether a name is short and printable. The joiners in Persian words and emoji are allowed."""
     return re.sub("[\u200c\u200d]", "", name).isprintable() and len(name) <= MAX_NAME_LENGTH
 
 
@@ -217,14 +219,14 @@ def keep_their_spelling(names: Collection[str]) -> bool:
     values = {name: value for name in names if (value := _value(name)) is not None}
     return (
         len(set(values.values())) == len(values)
-        and all(_without_zeros(name, value) == name for name, value in values.items())
+        and all(_without_zero_decimals(name, value) == name for name, value in values.items())
         and all(unicodedata.normalize("NFC", name.strip()) == name for name in names)
         and not any(_is_mark_of_gap(name) or _is_missing(name) for name in names)
     )
 
 
 def too_many_levels(log: Log) -> str:
-    """The two usual causes, with their remedies."""
+    """Advice for a file with too many levels, which may be amplitudes or a motor's positions."""
     return (
         f"{amplitudes_advice(log)}. For the positions of a motor, use "
         f"{log.option(level='position')}"
@@ -241,7 +243,7 @@ def amplitudes_advice(log: Log) -> str:
     return advice
 
 
-def _tidied(cell: str) -> str:
+def _normalised_name(cell: str) -> str:
     return unicodedata.normalize("NFC", original_text(cell.strip()))
 
 
@@ -250,25 +252,25 @@ def _is_missing(name: str) -> bool:
 
 
 def _is_mark_of_gap(name: str) -> bool:
-    """A row of totals within the table has no level either."""
+    """Whether a cell in a column of levels is a missing value, or a word such as `Total`."""
     return bool(MISSING.fullmatch(name) or TOTAL.fullmatch(name))
 
 
 def _value(name: str, has_decimal_comma: bool = False) -> float | None:
-    """The number that a name stands for. Among decimal points, `1,0` is a pair of charges."""
+    """The number that a name stands for, or None. `1,0` is a number only with decimal commas."""
     if _DIGITS_AS_TEXT.fullmatch(name) or ("," in name and not has_decimal_comma):
         return None
     return as_number(name)
 
 
-def _without_zeros(name: str, number: float) -> str:
+def _without_zero_decimals(name: str, number: float) -> str:
     return str(int(number)) if number.is_integer() and not name.isdigit() else name
 
 
 def _look_up(codes: dict[str, int], cells: list[str]) -> Codes:
     """The code of each cell. Levels are mostly single digits, for which an array is faster."""
     if all(len(name) == 1 and name.isascii() for name in codes):
-        table = np.zeros(_ASCII, np.int32)
+        table = np.zeros(_ASCII_CHARACTERS, np.int32)
         table[list(map(ord, codes))] = list(codes.values())
         return table[np.frombuffer("".join(cells).encode(), np.uint8)]
     return np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells))

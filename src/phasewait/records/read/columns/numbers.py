@@ -12,11 +12,12 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.support.errors import InputError
 from phasewait.support.text import MINUS_SIGNS, quoted
 
+# This matches a cell without a value: a blank, a dash, or a spelling of NaN or infinity.
 MISSING = re.compile(r"|-|\?|#?(?i:n/a|-?nan|[+-]?inf|[+-]?infinity)|-?∞|<?NA>?|NULL")
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: either reading fits
-_OTHER = {".": ",", ",": "."}
+_OTHER = {".": ",", ",": "."}  # for each decimal mark, the mark that may then group thousands
 _WORDS = {".": "point", ",": "comma"}
 _REMEDY = "Say which mark is the decimal one with --decimal . or --decimal , (`decimal=` in Python)"
 
@@ -27,12 +28,12 @@ class NumberReader:
     def __init__(self, decimal: str | None, delimiter: str) -> None:
         self._mark, self._is_given = decimal, decimal is not None
         self._delimiter = delimiter
-        self._customary = "," if delimiter == ";" else "."
-        self._relies_on_custom = False
+        self._customary = "," if delimiter == ";" else "."  # the usual mark for this delimiter
+        self._relies_on_custom = False  # true once a number such as 1.234 left the mark open
 
     @property
     def mark(self) -> str | None:
-        """The decimal mark, or None if it is open. Between commas, a point is presumed."""
+        """The decimal mark, or None if it is unknown. A comma-separated file has a point."""
         return self._mark or ("." if self._delimiter == "," else None)
 
     def settle(self, columns: list[list[str]], lines: Integers) -> None:
@@ -52,11 +53,12 @@ class NumberReader:
                     return
                 self._relies_on_custom = True
                 if marks != [self._customary]:
-                    ambiguity = ambiguity or _ambiguous(cell, line)
+                    ambiguity = ambiguity or _ambiguity_error(cell, line)
         if ambiguity:
             raise ambiguity
 
     def report(self, log: Log) -> None:
+        """Tell the user if the decimal mark had to be guessed."""
         if self._mark is None and self._relies_on_custom:
             mark = self._customary
             log.guess(
@@ -83,7 +85,7 @@ class NumberReader:
         """A number that may have its digits in groups of three, or a typographic minus."""
         text, other = cell.translate(MINUS_SIGNS), _OTHER[mark]
         if other in text and _THOUSANDS.fullmatch(text) and not self._is_given:
-            raise _ambiguous(cell, line)
+            raise _ambiguity_error(cell, line)
         separator = rf"[{other}'’\s]"
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{mark}]\d*)?", text):
             text = re.sub(separator, "", text)
@@ -97,7 +99,7 @@ class NumberReader:
 
 
 def read_numbers(cells: list[str], decimal: str | None, line: int) -> Floats:
-    """The times in a line that is no row of a table."""
+    """Parse times that stand outside a table, as in the heading of a segment."""
     reader = NumberReader(decimal or ("," if "," in "".join(cells) else "."), " ")
     return reader.read(cells, np.full(len(cells), line), "time")
 
@@ -130,7 +132,7 @@ def _float_or_nan(cell: str) -> float:
         return np.nan
 
 
-def _ambiguous(cell: str, line: int) -> InputError:
+def _ambiguity_error(cell: str, line: int) -> InputError:
     cell = cell.strip()
     readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
     return InputError(f"{quoted(cell)} could be read as {readings}. {_REMEDY}", line=int(line))

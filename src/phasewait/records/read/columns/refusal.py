@@ -1,4 +1,4 @@
-"""The refusal of a table whose columns are unknown. It lists them, and guesses nothing."""
+"""The error for a table whose columns are not recognised. It lists them, and guesses nothing."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _EVENTS_NEED = (
     "or `level` with `dwell`, `start`, `time` or --frame-time"
 )
 _TRACES_NEED = "A raw trace needs `signal`, with `time` or --frame-time"
-_MOST_LISTED = 20  # columns
+_MOST_LISTED = 20  # the error lists at most this many columns
 
 
 def no_header(lines: list[str], options: Options) -> InputError:
@@ -43,7 +43,7 @@ def no_header(lines: list[str], options: Options) -> InputError:
 
 
 def _column_names(lines: list[str]) -> tuple[int, list[str]]:
-    """The line of the header or else of the first row, and the names, which are then empty."""
+    """The header's line number and names; without a header, the first row's and empty names."""
     rows = {n: line for n, line in enumerate(lines, 1) if not (is_empty(line) or is_comment(line))}
     # The lower half of the rows lies below any title.
     lower = list(rows.values())[len(rows) // 2 :][:MANY]

@@ -41,7 +41,7 @@ _NAMES = {role: re.findall(r"\w+", names.replace(" ", "")) for role, names in _U
 _LAST_RESORT = re.findall(
     r"\w+", ",".join(n.split(";")[1] for n in _USUAL_NAMES.values()).replace(" ", "")
 )
-_NUMBERING = "(?:id|number|num|no|nr|index|idx|name|label)"
+_NUMBERING = "(?:id|number|num|no|nr|index|idx|name|label)"  # endings, as in `molecule_id`
 # What a name may hold besides its role, as in `mol3_state`, `FRET state` and `state_label`.
 _QUALIFIER = f"(?:{'|'.join(sorted(_NAMES['trace'], key=len, reverse=True))}|fret|hmm|charge)"
 _SERIAL = re.compile(r"\d+|(?<=[a-z])[A-Z]$|[\W_][A-Za-z]$")  # as in mol3, molB or mol_b
@@ -50,7 +50,7 @@ _MOLECULE = re.compile(
 )
 _IN_FRAMES = ("frame", "framenumber", "frameindex", "sample", "frames", "nframes")
 
-# The roles that make a record, best first, each with the roles that it can use besides.
+# Each key is a set of roles that makes a record, best first. Its value lists the optional roles.
 _LAYOUTS = {
     ("time", "transition"): ("dwell",),
     ("time", "from", "to"): ("dwell",),
@@ -82,7 +82,7 @@ _UNITS = {
 BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
 _UNIT = re.compile(rf"(?:{BRACKETS}|(?:[ _/]in)?[ _/]({'|'.join(_UNITS)}))$", re.IGNORECASE)
 COLUMN_NUMBERS = re.compile(r"([0-9]{1,6})(-([0-9]{1,6})?)?")  # 3, 2-5 or 2-
-# The size of the cache of names; many files have the same columns, and a wide table has many.
+# `split_unit` caches this many column names, since many files have the same columns.
 _NAMES_KEPT = 4096
 _ONE_TYPO = 0.85  # difflib's similarity of two words of seven letters that differ in one
 
@@ -147,14 +147,15 @@ def event_roles(cells: Sequence[str], chosen: ColumnPairs, has_frame_time: bool)
         if split_unit(cell)[0] not in _LAST_RESORT
         and not re.search(r"(frames?|samples?)$", cell.casefold())
     }
-    if roles := _choose_layout(_by_name(clear) | given, set(given)):
+    if roles := _choose_layout(_roles_by_name(clear) | given, set(given)):
         return _checked(roles, cells)
-    found = _by_name(_without_numbering(free)) | _by_name(clear) | given
+    found = _roles_by_name(_without_numbering(free)) | _roles_by_name(clear) | given
     if (roles := _choose_layout(found, set(given))) and not _repeated_role(roles):
         return _checked(roles, cells)
-    if roles := _choose_layout(_by_name(free) | given, set(given)):
+    if roles := _choose_layout(_roles_by_name(free) | given, set(given)):
         return _checked(roles, cells)
-    # With no column of times, a row is a frame. No column that might hold times may be left over.
+    # With no column of times, a row is a frame. Unless the user chose the level's column, that is
+    # assumed only if no unknown column is left, as it might hold times.
     known: Roles = {role: found[role] for role in ("level", "trace") if role in found}
     unknown = [cell for place, cell in _free_columns(cells, given | known).items() if cell]
     if has_frame_time and "level" in known and ("level" in given or not unknown):
@@ -176,7 +177,7 @@ def signal_roles(cells: Sequence[str], chosen: ColumnPairs) -> Roles | None:
     if not signals:
         return None
     others = {place: cell for place, cell in free.items() if place not in signals}
-    found = _by_name(_without_numbering(others)) | given | {"signal": signals}
+    found = _roles_by_name(_without_numbering(others)) | given | {"signal": signals}
     roles: Roles = {role: found[role] for role in ("time", "signal", "trace") if role in found}
     return _checked(roles, cells)
 
@@ -205,7 +206,7 @@ def _choose_layout(found: Roles, required: set[str]) -> Roles | None:
     """The best set of the `found` roles that makes a record, and has all the `required` ones."""
     for needed, optional in _LAYOUTS.items():
         if "from" in found and "level" in needed and "to" not in required:
-            optional = tuple(role for role in optional if role != "to")  # they may be times
+            optional = tuple(role for role in optional if role != "to")  # from and to may be times
         roles = (*needed, *optional, "trace")
         if found.keys() >= set(needed) and required <= set(roles):
             return {role: found[role] for role in roles if role in found}
@@ -242,7 +243,7 @@ def units_of(roles: Roles, cells: Sequence[str]) -> dict[str, str]:
     return units
 
 
-def _by_name(cells: dict[int, str]) -> Roles:
+def _roles_by_name(cells: dict[int, str]) -> Roles:
     """The columns with the best name for each role. Every column that names traces counts."""
     found: Roles = {}
     for place, cell in cells.items():
@@ -255,7 +256,7 @@ def _by_name(cells: dict[int, str]) -> Roles:
 
 
 def _repeated_role(roles: Roles) -> str | None:
-    """A role with too many columns.
+    """The first role that has too many columns, or None.
 
     Each column of levels, or of signals, is a molecule. They share one column `time`, or each has
     its own times.
@@ -269,6 +270,7 @@ def _repeated_role(roles: Roles) -> str | None:
 
 
 def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
+    """Return the roles, but refuse a repeated role or column, or a misspelt `segment`."""
     if role := _repeated_role(roles):
         first, second = (f"{place + 1} ({quoted(cells[place])})" for place in roles[role][:2])
         raise InputError(
@@ -279,7 +281,7 @@ def _checked(roles: Roles, cells: Sequence[str]) -> Roles:
     if len(set(used)) < len(used):
         raise InputError("--columns gives one column twice")
     for name in () if "trace" in roles else (split_unit(cell)[0] for cell in cells):
-        # Left out as an extra column, a misspelt `segment` would join molecules without a word.
+        # A misspelt `segment` would be ignored, and the molecules would be joined with no warning.
         if get_close_matches(name, ["segment"], cutoff=_ONE_TYPO):
             cause = "looks like 'segment'; correct it, or name it otherwise"
             raise InputError(f"the column {quoted(name)} {cause}")
@@ -293,7 +295,7 @@ def _without_numbering(cells: dict[int, str]) -> dict[int, str]:
     {0: 't', 1: 'state', 2: 'state'}
     """
     names = dict(cells)
-    stems: dict[int, str | None] = {}  # of the other columns; None for one without a number
+    stems: dict[int, str | None] = {}  # each unknown column's name minus its number, or None
     for place, cell in cells.items():
         if cell and not usual_role(cell):
             stem = _stem(cell)
@@ -301,7 +303,7 @@ def _without_numbering(cells: dict[int, str]) -> dict[int, str]:
                 names[place] = _core(stem)
             else:
                 stems[place] = stem if _SERIAL.search(cell) else None
-    if "level" in (found := _by_name(names)):
+    if "level" in (found := _roles_by_name(names)):
         return names
     molecules = [place for place, stem in stems.items() if stem in _NAMES["trace"]]
     kinds = set(stems.values())
@@ -318,7 +320,7 @@ def _stem(cell: str) -> str:
 
 
 def _core(stem: str) -> str:
-    """A stem without the words around its role."""
+    """A column's name without qualifiers such as `mol` or `label`: `molstate` gives `state`."""
     return re.sub(f"^{_QUALIFIER}+(?=.)|(?<=.)({_QUALIFIER}|{_NUMBERING})+$", "", stem)
 
 
@@ -334,7 +336,7 @@ def name_different_molecules(cells: Sequence[str]) -> bool:
 
 
 def names_levels(cell: str) -> bool:
-    """Whether a column's name says that it holds levels, and not only whose they are."""
+    """Whether a column's name says that it holds levels: true for `mol1_state`, not `mol1`."""
     return "level" in (usual_role(cell), usual_role(_core(_stem(cell))))
 
 

@@ -17,7 +17,7 @@ from phasewait.support.text import quoted
 
 Sample = list[tuple[int, str]]  # for some rows, the number of the trace and the column's cell
 
-# A column that changes more often than once in so many rows names no molecules.
+# A column that changes more often than once in this many rows is not taken to name molecules.
 _ROWS_OF_A_MOLECULE = 5
 
 
@@ -35,7 +35,7 @@ class UnusedColumns:
         self._starts: Floats | None = None
 
     def add(self, cells: Cells, traces: NDArray[np.int32], starts: Floats | None) -> None:
-        """Add a block of rows, with their traces and, if they have no length, their starts."""
+        """Add a block of rows. `starts` is given only for dwells that have no end or length."""
         if not self._first:
             for place in self._places:
                 self._first[place] = list(zip(traces[:SAMPLE].tolist(), cells[place], strict=False))
@@ -71,14 +71,14 @@ class UnusedColumns:
 
     def _seems_to_name_molecules(self, place: int, has_clock: bool) -> bool:
         name, first = self._header.cells[place], self._first[place]
-        # Whole numbers of frames in two columns of times also come in runs. `sample` is vague.
+        # Times in whole frames also repeat, but name no molecules. `sample` may be either of them.
         holds_times = usual_role(name) in TIMES and name.casefold() != "sample"
-        # Without a clock, nothing else would show molecules that share a name.
+        # A list of dwells has no times that would show where a new molecule starts.
         is_dwell_list = "dwell" in self._header.roles and not has_clock
         seems_so = (
             (is_dwell_list and _has_long_runs(first))
             or (not holds_times and any(map(_splits_traces, (first, self._spread[place]))))
-            or (may_name_molecules(name) and _alternate(first))
+            or (may_name_molecules(name) and _cells_alternate(first))
         )
         return seems_so and not any(MISSING.fullmatch(cell.strip()) for _, cell in first)
 
@@ -86,7 +86,7 @@ class UnusedColumns:
 def names_molecules(column: Sequence[object]) -> bool:
     """Whether the values come in runs and never return, as the names of molecules do.
 
-    A counter of rows never returns either, so two runs, and one in five, must be longer than a row.
+    A row counter never returns either, so at least two runs, and one in five, must exceed one row.
     """
     runs = [len(list(run)) for _, run in groupby(column)]
     long_runs = len(runs) - runs.count(1)
@@ -100,7 +100,7 @@ def _splits_traces(sample: Sample) -> bool:
     return a_trace_has_several and names_molecules(trace_by_trace)
 
 
-def _alternate(sample: Sample) -> bool:
+def _cells_alternate(sample: Sample) -> bool:
     """Whether a few cells come again and again within a trace, as in rows sorted by time."""
     traces = {trace for trace, _ in sample}
     return len(traces) < len(set(sample)) < len(sample) / _ROWS_OF_A_MOLECULE
@@ -125,12 +125,12 @@ def _counts_anew(first: Sample, spread: Sample) -> bool:
 
 
 def _length_role(first: Sample, starts: Floats) -> str | None:
-    """`end` if most cells are the next start, and `dwell` if they are the time until it."""
+    """The role `end` if most cells are the next start, `dwell` if the time until it, else None."""
     waits = np.diff(starts)
     if (rows := np.flatnonzero(waits > 0)).size < FEW:
         return None
     cells, waits = _numbers(first[: len(starts)])[rows], waits[rows]
-    if mostly(are_alike(waits, np.median(waits))):  # any constant is proportional to frames
+    if mostly(are_alike(waits, np.median(waits))):  # with equal waits, any constant would fit
         return None
     if mostly(are_alike((cells - starts[rows]) / waits, 1.0)):
         return "end"

@@ -15,7 +15,7 @@ from phasewait.records.read.table import Cells, Header, TableSplitter
 from phasewait.records.record import first_of_runs
 from phasewait.support.arrays import Integers
 
-_SIGNS = {  # of a step
+_SIGNS = {  # the words for the direction of a motor's step, each with its sign
     **dict.fromkeys(["+", "f", "fwd", "forward", "forwards"], "1"),
     **dict.fromkeys(["-", "−", "b", "bwd", "back", "backward", "backwards"], "-1"),
 }
@@ -25,7 +25,7 @@ class TableReader:
     """Gathers the rows of one table, block by block, so that no long text is ever held whole."""
 
     def __init__(self, header: Header, decimal: str | None, names: Names, log: Log) -> None:
-        self.size = 0
+        self.size = 0  # the number of rows read so far
         self.molecules = Molecules(header, log)
         self._header, self._names, self._log = header, names, log
         self._table = TableSplitter(header, log)
@@ -57,7 +57,7 @@ class TableReader:
         self._unused.add(cells, traces, values[clock[0]] if clock and has_only_starts else None)
 
     def rows(self) -> Rows:
-        """Hand over all rows. `below header` marks those that follow a repeat of the header."""
+        """All added rows. The column `below header` marks each row below a repeated header."""
         header = self._header
         if not self.size:
             what = "samples" if "signal" in header.roles else "events"
@@ -118,7 +118,7 @@ class TableReader:
 
 
 def drop_padding(rows: Rows) -> None:
-    """Drop the empty cells below a shorter molecule. The first may say when a last dwell ends."""
+    """Drop the blanks below a shorter column. One stays below levels, to end the last dwell."""
     numbers, first = np.arange(len(rows)), first_of_runs(rows["trace"])
     last_known = np.maximum.reduceat(numbers * rows.known(), np.flatnonzero(first))
     last_kept = last_known if "signal" in rows else last_known + 1

@@ -15,7 +15,7 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 
-_GAP_FREE = 3  # the mode of acquisition that has no sweeps
+_GAP_FREE = 3  # this value of the header's `nOperationMode` marks a recording without sweeps
 # Neo logs how it mends a header, in terms that mean nothing to the user. It raises an exception for
 # a real fault.
 _SILENT = logging.Logger("neo", logging.CRITICAL)
@@ -28,7 +28,7 @@ def is_abf(start: bytes) -> bool:
 def read_abf(path: Path, options: Options, log: Log) -> Rows:
     """Each sweep of each chosen channel is a trace, in the channel's unit and with times in s.
 
-    The number of a sample stands in for its line. The column `offset` counts frames.
+    Messages give a sample's number as its line. `offset` is each sweep's start, in frames.
     """
     from neo.rawio import AxonRawIO
 
@@ -42,7 +42,7 @@ def read_abf(path: Path, options: Options, log: Log) -> Rows:
             channels = _channels(names, options.columns)
             sweeps = range(file.segment_count(0))
             check_size(len(channels) * sum(file.get_signal_size(0, n, 0) for n in sweeps))
-            signals = [_signal(file, sweep, channel) for channel in channels for sweep in sweeps]
+            signals = [_samples(file, sweep, channel) for channel in channels for sweep in sweeps]
             starts = [file.get_signal_t_start(0, sweep, 0) for sweep in sweeps] * len(channels)
             if len(sweeps) == 1 and (count := _unlisted_sweeps(path)) > 1:
                 if count > len(signals[0]):
@@ -83,7 +83,7 @@ def _unlisted_sweeps(path: Path) -> int:
 
 
 def _channels(names: list[str], chosen: ColumnPairs) -> list[int]:
-    """The channels that the user chose. Beside the current, a file mostly has the voltage too."""
+    """The indices of the channels that the user chose. A file's only channel needs no choice."""
     if not chosen and len(names) == 1:
         return [0]
     places = [find_column(column, names) if role == "signal" else () for role, column in chosen]
@@ -95,7 +95,7 @@ def _channels(names: list[str], chosen: ColumnPairs) -> list[int]:
     return sorted(set().union(*places))
 
 
-def _signal(file: Any, sweep: int, channel: int) -> Floats:
+def _samples(file: Any, sweep: int, channel: int) -> Floats:
     where = {"stream_index": 0, "channel_indexes": [channel]}
     counts = file.get_analogsignal_chunk(block_index=0, seg_index=sweep, **where)
     return file.rescale_signal_raw_to_float(counts, "float64", **where).ravel()

@@ -13,7 +13,7 @@ from phasewait.records.read.rows import NoRows, Rows, check_size, join_rows
 from phasewait.support.errors import InputError
 from phasewait.support.text import listed, quoted
 
-_EACH_ROW = (("signal", "rows"),)  # as in --columns signal=rows
+_EACH_ROW = (("signal", "rows"),)  # `--columns signal=rows` says that each row is a trace
 
 
 def is_npy(start: bytes) -> bool:
@@ -21,7 +21,7 @@ def is_npy(start: bytes) -> bool:
 
 
 def read_npy(path: Path, options: Options, log: Log) -> Rows:
-    """The number of a sample stands in for its line."""
+    """The samples of the array as `Rows`. Messages give a sample's number as its line."""
     array, chosen = _load(path), options.columns
     if chosen == _EACH_ROW and array.ndim == 2:
         array, chosen = array.T, (("signal", "1-"),)
@@ -36,7 +36,7 @@ def read_npy(path: Path, options: Options, log: Log) -> Rows:
     else:
         raise InputError(f"holds an array of the shape {array.shape}, which is no list or table")
     if not (roles := signal_roles(names, chosen)):
-        raise InputError(_which_signal(array.shape, names))
+        raise InputError(_advice_on_columns(array.shape, names))
     log.columns = typed_columns(roles, names)
     check_size(len(array) * len(roles["signal"]))
     traces = _number_traces([columns[place] for place in roles.get("trace", ())], len(array))
@@ -69,7 +69,7 @@ def _load(path: Path) -> NDArray:
     return array
 
 
-def _which_signal(shape: tuple[int, ...], names: tuple[str, ...]) -> str:
+def _advice_on_columns(shape: tuple[int, ...], names: tuple[str, ...]) -> str:
     if any(names):
         fields = listed([quoted(name) for name in names])
         return f"has the columns {fields}; name the signal, as with --columns signal={len(names)}"
@@ -81,7 +81,7 @@ def _which_signal(shape: tuple[int, ...], names: tuple[str, ...]) -> str:
 
 
 def _number_traces(columns: list[NDArray], size: int) -> NDArray:
-    """Rows are of one trace if they agree in all of the columns, in the order of first rows."""
+    """The trace number of each row, by first appearance. Rows of a trace agree in all `columns`."""
     if not columns:
         return np.zeros(size, np.int32)
     if any(column.ndim > 1 or (column != column).any() for column in columns):
@@ -93,7 +93,7 @@ def _number_traces(columns: list[NDArray], size: int) -> NDArray:
 
 
 def _numbers(column: NDArray, role: str) -> NDArray:
-    """As in a table of text, a value that is not finite is a gap."""
+    """The column as floats, with NaN (a gap) for each value that is not finite."""
     if column.dtype.kind not in "fiub" or column.ndim > 1:
         raise InputError(f"the {role} must be a list of real numbers, but is {column.dtype}")
     values = np.array(column, float)

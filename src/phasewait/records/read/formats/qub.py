@@ -19,9 +19,9 @@ _HEADING = re.compile(
     r"|[ \t]*\d+.*$(?=\s*(?:-?\d+[ \t]+[\d.]|segment[ \t]*:|\Z))))",
     re.IGNORECASE | re.MULTILINE,
 )
-_SHORTEST_SAMPLING = 1e-9  # ms
-_OFF_SAMPLE = 0.05  # of a sample, by which printing may round a dwell
-_MOST_SAMPLES_SHOWN = 1e5
+_SHORTEST_SAMPLING = 1e-9  # a stated sampling interval below this, in ms, is ignored
+_OFF_SAMPLE = 0.05  # printing may round a dwell by this share of the sampling interval
+_MOST_SAMPLES_SHOWN = 1e5  # a dwell of more samples than this counts as a whole number of them
 
 
 def is_qub(first_lines: list[str]) -> bool:
@@ -29,10 +29,10 @@ def is_qub(first_lines: list[str]) -> bool:
 
 
 def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log) -> Rows:
-    """The column `offset` holds the `Start(ms)` of each row's segment, or 0."""
+    """The dwells of all segments. The column `offset` is their segment's `Start(ms)`, or 0."""
     header = Header(1, " ", ("", ""), {"level": (0,), "dwell": (1,)}, {"dwell": "ms"})
     table = TableReader(header, decimal, names, log)
-    headings: list[tuple[str, int, int]] = []  # the text, its line, and the rows above it
+    headings: list[tuple[str, int, int]] = []  # each is (text, line, number of rows above it)
     line = 1
     for block in blocks:
         for index, piece in enumerate(_HEADING.split(block)):
@@ -53,8 +53,8 @@ def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log)
     rows["trace"] = np.repeat(np.arange(len(counts)), counts)
     rows["offset"] = np.repeat(offsets, counts)
     sampling = as_number(_field(r"sampling[ \t]*\(ms\)", headings[0][0]) or "0")
-    # A heading may state a sampling interval that the dwells do not keep to. Long dwells are
-    # printed with too few digits to show it, and count as whole.
+    # The stated sampling interval is used only if the dwells are multiples of it. Long dwells are
+    # printed with too few digits to check that.
     if sampling and sampling > _SHORTEST_SAMPLING:
         samples = np.fmin(rows["dwell"] / sampling, _MOST_SAMPLES_SHOWN)
         if are_whole(samples, _OFF_SAMPLE):
@@ -63,5 +63,6 @@ def read_qub(blocks: Iterable[str], decimal: str | None, names: Names, log: Log)
 
 
 def _field(name: str, heading: str) -> str | None:
+    """The value after `name:` in a `Segment:` line, or None. `name` is a regular expression."""
     match = re.search(rf"\b{name}\s*:\s*(\S+)", heading, re.IGNORECASE)
     return match[1] if match else None

@@ -12,8 +12,8 @@ from phasewait.records.record import first_of_runs, number_runs
 from phasewait.support.errors import InputError
 
 _VERSIONS = [version.to_bytes(4, "little", signed=True) for version in (-103, 103, 104)]
-_MOST_LEVELS = 5  # more amplitudes than these were fitted, not fixed
-_MS = 1e3  # in a second
+_MOST_LEVELS = 5  # with more distinct amplitudes than this, they are measured values, not levels
+_MS = 1e3  # milliseconds in a second
 _BYTES_OF_A_DWELL = 7
 _COUNT = slice(8, 12)  # the bytes that state the number of dwells
 
@@ -23,7 +23,7 @@ def is_scan(start: bytes) -> bool:
 
 
 def read_scan(path: Path, names: Names, log: Log) -> Rows:
-    """The dwells in ms. The number of a dwell stands in for its line."""
+    """The dwells of the file, in ms. Messages give a dwell's number as its line."""
     from dcio.formats import scn
 
     count = int.from_bytes(path.read_bytes()[_COUNT], "little")

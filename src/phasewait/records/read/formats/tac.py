@@ -56,7 +56,10 @@ def read_tac(blocks: Iterator[str], decimal: str | None, names: Names, log: Log)
 def _recorded_parts(
     preamble: str, sweeps: list[str], rows: Rows, decimal: str | None
 ) -> tuple[Floats, Floats]:
-    """When the part that holds each event starts and ends; by default, with its sweep's events."""
+    """The start and end of the recorded part of the sweep that holds each event; (event,) each.
+
+    If the file lists no such part, the sweep's first and last events are its start and end.
+    """
     listed, is_listing = {}, False
     for line, text in enumerate(preamble.split("\n"), 1):
         if (cells := text.split()) and cells[0].isalpha():

@@ -13,16 +13,16 @@ from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.text import counted, listed, quoted
 
-# These only decide whether a hint is shown. None of them changes a record.
-_USUAL_LEVELS = 6  # an idealiser seldom tells more levels apart, and hardly ever twice as many
+# These constants only decide whether a hint is shown. None of them changes a record.
+_USUAL_LEVELS = 6  # records seldom have more levels than this, and hardly ever twice as many
 _FAR_APART = 10  # numbers that differ by this factor count as different in kind
-# A motor's staircase has at least so many levels. They span one step fewer, and noise may hide
-# another.
+# Levels count as a motor's positions (a staircase) only if there are at least this many. Their
+# range must exceed _STAIRS − 2 steps: n levels span n − 1 steps, and noise may hide one.
 _STAIRS = 10
 _STEP_SPREAD = 0.25  # a motor's steps count as equal within this share of their size
 _SWEEP_SPREAD = 0.01  # sweeps count as equally long within this share
-_STANDARD_ERRORS = 3
-_NEARLY_ALL_TRACES = 0.95
+_STANDARD_ERRORS = 3  # an excess of traces that end in one level counts from this significance on
+_NEARLY_ALL_TRACES = 0.95  # at least this share of all traces must also end in that level
 
 
 def hints(record: Record, names: Names, log: Log) -> Iterator[str]:
@@ -45,14 +45,17 @@ def hints(record: Record, names: Names, log: Log) -> Iterator[str]:
             f"own. {amplitudes_advice(log)}"
         )
     else:
-        yield from _false_levels(record, numbers, exits, entries)
-        yield from _separate_levels(record, changes)
+        yield from _hints_of_false_levels(record, numbers, exits, entries)
+        yield from _hints_of_unconnected_levels(record, changes)
     if record.spans is not None:
         yield from sweeps_on_one_clock(record)
 
 
 def sweeps_on_one_clock(recording: Record | Traces) -> Iterator[str]:
-    """Molecules last until they bleach, but sweeps have one length and follow one another."""
+    """Warn if the traces look like sweeps (repeats of one protocol) timed by one running clock.
+
+    Molecules last until they bleach, but sweeps have one length and follow one another.
+    """
     assert recording.molecules is not None
     starts = recording.starts[first_of_runs(recording.molecules)]
     lengths = recording.ends[last_of_runs(recording.molecules)] - starts
@@ -66,7 +69,7 @@ def sweeps_on_one_clock(recording: Record | Traces) -> Iterator[str]:
 
 
 def look_measured(numbers: Floats, visits: Integers) -> bool:
-    """Whether levels are many, or come in clusters of close values that seldom recur."""
+    """Whether the levels look like measured amplitudes: many, or in clusters of close values."""
     if len(numbers) <= 2 or np.isnan(numbers).any():
         return False
     spacings = np.diff(np.sort(numbers))
@@ -78,7 +81,7 @@ def look_measured(numbers: Floats, visits: Integers) -> bool:
 
 
 def _is_staircase(numbers: Floats, changes: Integers, counts: Integers) -> bool:
-    """Whether the levels span many changes of one size, and most changes have that size."""
+    """Whether the levels look like a motor's positions: many steps, most of them of one size."""
     if len(numbers) < _STAIRS or np.isnan(numbers).any():
         return False
     sizes = np.abs(numbers[changes[:, 1]] - numbers[changes[:, 0]]).repeat(counts)
@@ -87,10 +90,10 @@ def _is_staircase(numbers: Floats, changes: Integers, counts: Integers) -> bool:
     return is_even and bool(np.ptp(numbers) > (_STAIRS - 2) * usual)
 
 
-def _false_levels(
+def _hints_of_false_levels(
     record: Record, numbers: Floats, exits: Integers, entries: Integers
 ) -> Iterator[str]:
-    """Levels that may be codes for a molecule that is dark, or for a frame that has no level."""
+    """Warn of levels that may only mark a dark molecule, or a frame that has no level."""
     firsts, lasts = _first_and_last_levels(record)
     for level, name in enumerate(record.levels):
         option = f"--ignore-level {shlex.quote(name)}"
@@ -133,7 +136,7 @@ def _first_and_last_levels(record: Record) -> tuple[Integers, Integers]:
 
 
 def _is_code(number: float, others: Floats) -> bool:
-    """Whether a level stands out from other numbers, as a word, −1 or 999 does."""
+    """Whether a level looks like a marker for "no level": a word, −1 or 999 beside 0, 1 and 2."""
     if len(others) < 2 or not (others >= 0).all():
         return False
     return bool(
@@ -141,8 +144,8 @@ def _is_code(number: float, others: Floats) -> bool:
     )
 
 
-def _separate_levels(record: Record, changes: Integers) -> Iterator[str]:
-    """Molecules of one kind share their levels, so changes of level connect them all."""
+def _hints_of_unconnected_levels(record: Record, changes: Integers) -> Iterator[str]:
+    """Warn if the levels fall into groups that no change of level connects."""
     reached, size = {changes[0, 0]}, 0
     while len(reached) > size:
         size = len(reached)

@@ -15,7 +15,8 @@ from phasewait.records.read.rows import NO_LEVEL, Rows
 from phasewait.support.arrays import Flags
 
 _LARGE_SHARE = 0.1  # losing more than this share of the events gets a warning
-_FEW_REPEATS = 2  # so many repeats of a level show no pattern, however short the file
+_FEW_REPEATS = 2  # up to this many repeats of a level never cause an error, even in a short file
+# The following texts are parts of warnings and errors.
 _VISITS = "Levels that were seen at uneven visits do not show when they changed, and give no rates"
 _JOIN = "If every change has its row, and a repeat only goes on with a dwell, use --join-repeats"
 _REPEATS = f"where a level repeats. {_JOIN}"
@@ -33,7 +34,7 @@ _UNASSIGNED = (
 def cut_dwells(
     rows: Rows, borders: Borders, ignored: Sequence[int], join_repeats: bool, log: Log
 ) -> None:
-    """Leave the columns `level`, `start`, `end`, `trace`, and `cut` where a segment starts."""
+    """Reduce the rows to `level`, `start`, `end`, `trace` and `cut` (true at a segment's start)."""
     _mark_gaps(rows, ignored, borders.endless, log)
     joined = _are_joined(rows, borders, join_repeats, log)
     rows["cut"] = np.r_[True, ~joined | borders.endless[:-1]]
@@ -62,7 +63,7 @@ def _mark_gaps(rows: Rows, ignored: Sequence[int], endless: Flags, log: Log) -> 
 
 
 def _are_joined(rows: Rows, borders: Borders, join_repeats: bool, log: Log) -> Flags:
-    """Whether each row goes straight on with the next; (row − 1,). Reports the cuts."""
+    """Whether each row and the next lie in one segment; (row − 1,). Warns of the cuts."""
     level, places, known = rows["level"], rows["place"][1:], rows.known()
     changes = level[1:] != level[:-1]
     adjacent = rows.same_trace() & known[1:] & known[:-1]
@@ -91,8 +92,8 @@ def _are_joined(rows: Rows, borders: Borders, join_repeats: bool, log: Log) -> F
 def _repeats(rows: Rows, joined: Flags, borders: Borders, log: Log) -> Flags:
     """Whether the next row is a second dwell in the same level; (row − 1,).
 
-    Either a dwell in another level is missing there, or one dwell was split. A cut invents nothing
-    in either case.
+    Either a dwell in another level is missing there, or one dwell was split. Ending the segment
+    there is safe in both cases, as it makes no false waiting time.
     """
     repeats = joined & (rows["level"][1:] == rows["level"][:-1])
     if not repeats.any():
@@ -111,17 +112,17 @@ def _repeats(rows: Rows, joined: Flags, borders: Borders, log: Log) -> Flags:
 
 
 def _warn_of_losses(losses: dict[str, int], kept: int, log: Log) -> None:
-    """Name the main cause, if a large share of the events is lost."""
+    """Warn if a large share of the events is lost, and name the main cause."""
     lost, cause = sum(losses.values()), max(losses, key=losses.__getitem__)
     if lost > _LARGE_SHARE * (lost + kept):
         most = "" if losses[cause] == lost else ", most of them"
         log.loss = f"{lost / (lost + kept):.0%} of the events are lost{most} {cause}"
-        if lost > FEW and cause != _REPEATS:  # these have their warning already
+        if lost > FEW and cause != _REPEATS:  # repeated levels have had their own warning
             log.warn(log.loss)
 
 
 def _changes_in_gaps(rows: Rows, known: Flags) -> int:
-    """How often a trace comes out of rows with no level in another level than it went in."""
+    """The number of gaps in a trace with one level before the gap and another level after it."""
     before = np.flatnonzero(known[:-1] & ~known[1:])
     after = np.flatnonzero(~known[:-1] & known[1:]) + 1
     after = after[after > before[0]] if len(before) else after[:0]

@@ -26,7 +26,7 @@ from phasewait.support.errors import InputError
 
 
 def record_of(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
-    """`pairs` are the transitions that a column `transition` indexes."""
+    """The record of the rows. Their column `transition` indexes the (name, reverse) `pairs`."""
     segments = np.cumsum(rows["cut"]) - 1
     if not len(rows) or ("level" in rows and rows["cut"][first_of_runs(rows["level"])].all()):
         left_out = describe_left_out(log.left_out) if log.left_out else None
@@ -37,7 +37,7 @@ def record_of(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
         try:
             record = record_of_dwells(dwells, names.names)
         except InputError as error:
-            if len(names.names) ** 2 > MAX_NAMES:  # so many can have too many transitions
+            if len(names.names) ** 2 > MAX_NAMES:  # the number of levels may be the cause
                 raise InputError(f"{error.cause}. {too_many_levels(log)}") from None
             raise
     else:
@@ -55,7 +55,7 @@ def record_of(rows: Rows, pairs: list[Pair], names: Names, log: Log) -> Record:
 
 
 def cut_samples(rows: Rows, dropped: Flags, log: Log) -> None:
-    """Leave the columns `signal`, `start`, `trace`, and `cut` where a segment starts."""
+    """Reduce the rows to `signal`, `start`, `trace` and `cut` (true at a segment's start)."""
     known = rows.known()
     log.leave_out("no signal", np.count_nonzero(~known))
     rows["cut"] = np.r_[True, ~rows.same_trace() | dropped | ~known[:-1]]

@@ -15,29 +15,29 @@ from phasewait.support.errors import InputError
 
 Pair = tuple[str, str]  # a transition and its reverse
 
-_ODD_STEPS = 0.01  # the share of steps of another size that is too small to matter
+_ODD_STEPS = 0.01  # a warning is given if more than this share of the steps are of unusual size
 
 
 def cut_events(rows: Rows, names: Names, options: Options, log: Log) -> list[Pair]:
-    """Leave the columns `time`, `transition`, `trace`, and `cut` where a segment starts.
+    """Reduce the rows to `time`, `transition`, `trace` and `cut` (true at a segment's start).
 
     Returns the transitions that the column `transition` indexes.
     """
     if "position" not in rows:
         _warn_of_copies(rows, log)
     if "transition" in rows:
-        pairs = _named(rows, names, log)
+        pairs = _cut_named_events(rows, names, log)
         ends = [name.split(ARROW) for name, _ in pairs]
         if not options.ignored or any(len(pair) != 2 for pair in ends):
             return pairs
         codes = np.array([[names.add(end, rows["place"][0]) for end in pair] for pair in ends])
         rows["from"], rows["to"] = codes[rows["transition"]].T
     if "from" in rows:
-        return _between_levels(rows, names, options, log)
-    return _steps(rows, log)
+        return _cut_level_changes(rows, names, options, log)
+    return _cut_motor_steps(rows, log)
 
 
-def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
+def _cut_named_events(rows: Rows, names: Names, log: Log) -> list[Pair]:
     codes = rows["transition"]
     is_seen = np.bincount(codes) > 0
     seen = {names.names[code]: code for code in np.flatnonzero(is_seen).tolist()}
@@ -56,7 +56,7 @@ def _named(rows: Rows, names: Names, log: Log) -> list[Pair]:
     return pairs
 
 
-def _between_levels(rows: Rows, names: Names, options: Options, log: Log) -> list[Pair]:
+def _cut_level_changes(rows: Rows, names: Names, options: Options, log: Log) -> list[Pair]:
     ignored = names.find_all(options.ignored)
     unknown = (rows["from"] == NO_LEVEL) | (rows["to"] == NO_LEVEL)
     is_ignored = ~unknown & (np.isin(rows["from"], ignored) | np.isin(rows["to"], ignored))
@@ -75,7 +75,7 @@ def _between_levels(rows: Rows, names: Names, options: Options, log: Log) -> lis
     return [(name, ARROW.join(name.split(ARROW)[::-1])) for name in transitions]
 
 
-def _steps(rows: Rows, log: Log) -> list[Pair]:
+def _cut_motor_steps(rows: Rows, log: Log) -> list[Pair]:
     """The steps of a motor, which are `step+` or `step-` by their sign."""
     if "position" in rows:
         steps = np.diff(rows.pop("position"), prepend=np.nan)
@@ -107,7 +107,7 @@ def _keep_events(rows: Rows, is_event: Flags, is_gap: Flags) -> None:
 
 
 def _warn_of_copies(rows: Rows, log: Log) -> None:
-    """Rounded times can be equal. Where only identical rows tie, they may be copies instead."""
+    """Warn of rows that equal the row above, unless equal times of other rows suggest rounding."""
     is_copy = copies(rows, "time")
     if is_copy.sum() == ((rows["time"][1:] == rows["time"][:-1]) & rows.same_trace()).sum():
         cause = "the row equals the one above, and counts as an event; delete it if it is a copy"
