@@ -1,1 +1,1 @@
-"""The `phasewait` command: one module a subcommand, which imports its work only when run."""
+"""The `phasewait` command. Each subcommand has a module, and imports the library only when run."""

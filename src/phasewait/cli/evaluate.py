@@ -90,7 +90,7 @@ def evaluate(
         with working("Sampling ψ and Ψ"):
             write_solution(output, solution, rtol, own)
 
-    # The figure needs the waits, even if no result did. They may fail, so it comes last.
+    # The figure comes last: it needs the waiting times, whose computation may still fail.
     echo(json.dumps(_finite(report)) if as_json else "\n".join(lines))
     if plot and any(map(math.isnan, solution.all_values.values())):
         warn(f"{plot} is not drawn, as some results are missing")
@@ -106,7 +106,7 @@ def evaluate(
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
+    """Replace NaN and infinity, which JSON lacks, by None, also within dictionaries."""
     if isinstance(value, dict):
         return {key: _finite(entry) for key, entry in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

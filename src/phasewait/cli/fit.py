@@ -80,7 +80,7 @@ def fit(
         if one.resolve() == other.resolve():
             raise InputError("is named for two results; give each a file of its own", one)
     has_signal = read_description(network).content.signal is not None
-    per_record, pause = _per_record(each or []), None if t_crit is None else _pause(t_crit)
+    per_record, pause = _parse_each(each or []), None if t_crit is None else _parse_t_crit(t_crit)
     reader = partial(
         read_recording,
         decimal=decimal,
@@ -116,7 +116,7 @@ def fit(
         save(draw_fit(result), plot)
 
 
-def _pause(assignment: str) -> dict[str, float]:
+def _parse_t_crit(assignment: str) -> dict[str, float]:
     level, _, time = assignment.rpartition("=")
     with suppress(ValueError):
         if level.strip():
@@ -124,7 +124,7 @@ def _pause(assignment: str) -> dict[str, float]:
     raise InputError(f"--t-crit takes LEVEL=TIME, as in shut=0.5, but got {assignment!r}")
 
 
-def _per_record(assignments: list[str]) -> dict[str, list[str]]:
+def _parse_each(assignments: list[str]) -> dict[str, list[str]]:
     values = {}
     for assignment in assignments:
         name, equals, listed = assignment.partition("=")

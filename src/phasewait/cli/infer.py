@@ -72,7 +72,7 @@ def infer(
         from phasewait.plotting.style import check_format, save
 
         check_format(plot)
-    stated = _period(period)
+    stated = _parse_period(period)
     reader = partial(
         read_events,
         decimal=decimal,
@@ -99,7 +99,7 @@ def infer(
     echo(json.dumps(inference.to_json(), allow_nan=False) if as_json else as_text(inference))
 
 
-def _period(text: str | None) -> float | Literal["auto"] | None:
+def _parse_period(text: str | None) -> float | Literal["auto"] | None:
     if text is None:
         return None
     if text.lower() == "auto":

@@ -42,17 +42,19 @@ def count(text: str) -> int:
 
 
 def parameters(assignments: list[str] | None) -> dict[str, str]:
-    return _by_name(assignments, "--set takes NAME=VALUE")
+    """The text of each parameter's value by its name, from the options --set NAME=VALUE."""
+    return _parse_assignments(assignments, "--set takes NAME=VALUE")
 
 
 def custom_places(assignments: list[str] | None) -> dict[str, str]:
-    places = _by_name(assignments, "--custom takes NAME=FILE.py:FUNCTION")
+    """The FILE.py:FUNCTION of each user's function by its name, from the options --custom."""
+    places = _parse_assignments(assignments, "--custom takes NAME=FILE.py:FUNCTION")
     if len(places) < len(assignments or ()):
         raise InputError("two --custom functions have the same name")
     return places
 
 
-def _by_name(assignments: list[str] | None, usage: str) -> dict[str, str]:
+def _parse_assignments(assignments: list[str] | None, usage: str) -> dict[str, str]:
     for assignment in assignments or ():
         if "=" not in assignment:
             raise InputError(f"{usage}, but got {assignment!r}")

@@ -50,14 +50,14 @@ class Claim:
 
 
 class HeldOutBounds:
-    """The bounds of an examined record, each scored on blocks that its fit has not seen."""
+    """The bounds of a record. Each is fitted on some blocks, and evaluated on the held-out rest."""
 
     def __init__(self, examination: Examination) -> None:
         self._examination, self._waits = examination, examination.waits
         self._scores = cache(self._compute_scores)
 
     def claim(self, among: Collection[str] = RECORD_ESTIMATORS) -> Claim:
-        """The highest limit. The bounds share the risk equally (Bonferroni's correction)."""
+        """The highest lower limit `among` these bounds, which share the risk (Bonferroni)."""
         candidates = self._candidates()
         if "sigma_pk" not in among:  # the hidden edges that are known still give a part of it
             candidates = [("sigma_pk_partial" if n == "sigma_pk" else n, s) for n, s in candidates]
@@ -89,8 +89,8 @@ class HeldOutBounds:
     def escape(self, sigma_pk: Estimate | None) -> Estimate:
         """σ̂_esc, whose hidden terms noise can lower, but not raise on average.
 
-        It contains σ̂_pk, which is less noisy, and so it is never put below that. The held-out
-        limit then takes only half of the risk.
+        σ̂_esc contains σ̂_pk, which is less noisy, so the result is never below `sigma_pk`. Two
+        lower limits then compete, so the held-out limit takes only half of the risk.
         """
         (scores,) = self._scores("sigma_escape")
         found = scores.estimate(self._times, RISK / 4)
@@ -100,7 +100,7 @@ class HeldOutBounds:
         return Estimate(*np.max(parts, axis=0).tolist())
 
     def extrapolated_counting(self) -> Estimate:
-        """σ̂_n with the dwells below the resolution filled in, by the order that gives the most.
+        """σ̂_n extrapolated to dwells below the resolution, by the order with the highest limit.
 
         The series may fall short, so the upper end is no lower than that of the plain counts.
         """
@@ -126,7 +126,7 @@ class HeldOutBounds:
         return candidates
 
     def _compute_scores(self, name: str) -> list[Scores]:
-        """The forms of one bound that this record allows, each of which holds by itself."""
+        """The held-out scores of the bound `name`: one for each form that the record allows."""
         examination = self._examination
         examination.check_size()
         waits, phases, resolution = self._waits, examination.phases, examination.resolution
@@ -180,6 +180,7 @@ class HeldOutBounds:
         return times
 
     def _assumptions(self, name: str, resolution: float) -> tuple[str, ...]:
+        """The assumptions of a claim from the bound `name`, as phrases for the report."""
         clock, premises = self._examination.clock, [*(RECORD_ESTIMATORS[name].premises or ())]
         if not self._examination.period and Premise.KNOWN_PERIOD in premises:
             premises[premises.index(Premise.KNOWN_PERIOD)] = Premise.CONSTANT_RATES

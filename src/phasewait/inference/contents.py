@@ -47,7 +47,7 @@ class Contents:
 
 @contextmanager
 def explained(inference: Contents, *paths: str) -> Iterator[None]:
-    """Note why a step was undetermined: under `paths`, or else for all that lacks a reason."""
+    """Catch Undetermined, and pass its message to `explain` as the reason for these `paths`."""
     try:
         yield
     except Undetermined as reason:
@@ -55,7 +55,7 @@ def explained(inference: Contents, *paths: str) -> Iterator[None]:
 
 
 def explain(inference: Contents, reason: str, *paths: str) -> None:
-    """Give these `paths` a reason, or else all results that are None. The first reason stays."""
+    """Note why the results at `paths` (default: all that are None) are missing, if not yet done."""
     tables = {key: getattr(inference, key) for key in ("estimates", *_CURVES)}
     tables |= {f"hidden_steps/{name}": row for name, row in inference.hidden_steps.items()}
     results = {f"{key}/{name}": x for key, table in tables.items() for name, x in table.items()}

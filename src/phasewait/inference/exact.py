@@ -15,13 +15,13 @@ from phasewait.theory import entropy_production, reverse_of
 _Psi = Callable[[Floats, Floats], Floats]
 _Curve = Callable[[Floats], Floats]
 
-_DECADES = 10.0 ** -np.arange(31)  # trial waits, in mean waiting times
-_TOLERANCE = 1e-7
-# Of finite differences, in lifetimes of the state or in periods. Its truncation error of 1e-10 is
-# then as large as the rounding error.
+_DECADES = 10.0 ** -np.arange(31)  # ψ is tried at these waits, in units of the mean waiting time
+_TOLERANCE = 1e-7  # the relative error of σ̂_pk, and the error allowed in a power of t
+# The step of the finite differences, in lifetimes of the state or in periods. The truncation error
+# of 1e-10 is then as large as the rounding error.
 _STEP = 1e-5
-_SLOPE_NOISE = 1e-9  # of a state's total outflux: smaller fluxes cannot be told from 0
-_SLOPE_TOLERANCE = 1e-5  # of σ̂_esc, which rests on slopes
+_SLOPE_NOISE = 1e-9  # a flux below this share of a state's total outflux cannot be told from 0
+_SLOPE_TOLERANCE = 1e-5  # the relative error of σ̂_esc, which needs numerical derivatives
 
 
 @dataclass(frozen=True)
@@ -152,13 +152,13 @@ def infer_exact(
 def boundary_probability(
     psi: _Psi, event_rates: _Curve, period: float | None, phases: Floats
 ) -> Floats:
-    """That one curve of `infer_exact` (eqs. 10, 11), without its costly means over the period."""
+    """The probability of all boundary states (eqs. 10, 11), without the rest of `infer_exact`."""
     return np.sum(_observe(psi, event_rates, period).kinetics(phases).occupations, axis=0)
 
 
 @dataclass(frozen=True)
 class _BoundaryKinetics:
-    """Curves over some phases, by transition, hidden jump, boundary state and edge of eq. 16."""
+    """The rates, occupations and (forward, backward) fluxes of eq. 16, as curves over phases."""
 
     rates: list[Floats]
     hidden_rates: dict[Link, Floats]
@@ -168,7 +168,7 @@ class _BoundaryKinetics:
 
 @dataclass(frozen=True)
 class _Observer:
-    """Knows ψ and n_I. At the wait `short`, ψ has reached its leading power of t."""
+    """ψ, n_I and the M_IJ (`steps`) that they give. The wait `short` stands for t → 0."""
 
     psi: _Psi
     event_rates: _Curve
@@ -179,6 +179,7 @@ class _Observer:
     time_scale: float
 
     def kinetics(self, t0: Floats) -> _BoundaryKinetics:
+        """The kinetics of the boundary states at the phases `t0` (eqs. 8 to 10)."""
         boundary, limit = self.boundary, self.psi(np.array(self.short), t0)
         events = list(np.moveaxis(self.event_rates(t0), -1, 0))
         rates = [limit[..., reverse_of(j), j] for j in range(len(events))]  # eq. 8
@@ -197,8 +198,8 @@ class _Observer:
     def escape_entropy(self, t0: Floats) -> Floats:
         """Σ_k (a_k − b_k) ln(a_k/b_k), with the fluxes a_k into the interior and b_k back.
 
-        a_k is the total flux out of k, less that to other boundary states. In the master equation
-        for p_k, b_k is then the only unknown.
+        a_k is the total flux out of the state k, less the flux to other boundary states. In the
+        master equation for p_k, b_k is then the only unknown.
         """
         boundary, now = self.boundary, self.kinetics(t0)
         edges = [*boundary.sources.reshape(-1, 2).tolist(), *boundary.links]
@@ -214,7 +215,7 @@ class _Observer:
             slope = (3 * p - 4 * p_1 + p_2) / (2 * step)
             outflux = p * exit_rate
             a, b = outflux - to_boundary[state], outflux + slope - from_boundary[state]
-            # Raising both to the noise can only lower the term, so the sum stays a bound.
+            # Raising a and b to the noise level can only lower the term, so the sum stays a bound.
             noise = _SLOPE_NOISE * outflux
             entropy += entropy_production(np.maximum(a, noise), np.maximum(b, noise))
         return entropy
@@ -253,7 +254,7 @@ def _observe(psi: _Psi, event_rates: _Curve, period: float | None) -> _Observer:
 
 
 def _powers(densities: Floats) -> tuple[Floats, Floats]:
-    """M_IJ of eq. 7 from densities a decade of t apart, and the decades that have reached it.
+    """M_IJ of eq. 7 from ψ at waits a factor of 10 apart, and whether each decade has that slope.
 
     The shortest waits decide: stiff rates show other powers over decades in between.
     """
@@ -271,7 +272,7 @@ def _powers(densities: Floats) -> tuple[Floats, Floats]:
 
 
 def _period_mean(function: _Curve, period: float | None, rtol: float, atol: float) -> float:
-    """NaN if it does not converge. It is adaptive, since the observer knows no switching times."""
+    """The mean over a period, or NaN if it does not converge. It adapts to unknown jumps."""
     if not period:
         return float(function(np.zeros(1))[0])
     mean = cubature(

@@ -76,7 +76,7 @@ def infer(
     examination = examine(
         record, period, reversed_record, symmetric_about, dead_time, single_edges=single_edges
     )
-    bounds, result = HeldOutBounds(examination), _blank(record, examination)
+    bounds, result = HeldOutBounds(examination), _blank_result(record, examination)
     with explained(result):
         examination.check_size()
         _warn_of_record(result, examination.waits)
@@ -90,7 +90,7 @@ def infer(
 
 
 def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutBounds) -> None:
-    """Each step that the record cannot determine leaves its reason, and the others go on."""
+    """Fill in the estimators and the kinetics. An undetermined step only notes its reason."""
     waits, names, period = examination.waits, result.transitions, examination.period
     estimates, dead_time = result.estimates, examination.dead_time
     edges, averaged = range(len(names) // 2), None
@@ -125,7 +125,7 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
     if period:
         with explained(result, "estimates/sigma_psi_resolved"):
             check_both_ways(waits, names, edges)
-            resolved = _resolved(examination)
+            resolved = _sigma_psi_resolved(examination)
             estimates["sigma_psi_resolved"] = from_replicates("sigma_psi_resolved", resolved)
     add_kinetics(result, examination)
     with explained(result, "estimates/sigma_escape"):
@@ -136,7 +136,7 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
     explain(result, "it needs a rate that is undetermined")
 
 
-def _resolved(examination: Examination) -> Divergence:
+def _sigma_psi_resolved(examination: Examination) -> Divergence:
     waits, reverse = examination.waits, examination.reverse
     if reverse is None:
         raise Undetermined("it needs a reversed record, or a time about which driving is symmetric")
@@ -150,7 +150,7 @@ def _resolved(examination: Examination) -> Divergence:
     )
 
 
-def _blank(record: Record, examination: Examination) -> Inference:
+def _blank_result(record: Record, examination: Examination) -> Inference:
     """A result with the findings and the histograms of the waits, and nothing determined yet."""
     names, period = examination.record.names, examination.period
     edges, densities = histograms(examination.waits)
@@ -185,6 +185,7 @@ def _blank(record: Record, examination: Examination) -> Inference:
 
 
 def _warn_of_record(result: Inference, waits: Waits) -> None:
+    """Warn of coarsely rounded times, and of short segments."""
     if result.period and waits.sampling > result.period / FEWEST_PHASE_STEPS:
         result.warnings.append(
             f"Times are rounded to {waits.sampling:.3g}, which is coarse beside the period. That "
@@ -206,10 +207,10 @@ def _warn_of_record(result: Inference, waits: Waits) -> None:
 
 
 def _warn_of_rates(result: Inference, examination: Examination) -> None:
-    """Warn if so many events may have been missed that the rates are biased.
+    """Warn if enough events may have been missed to bias the rates.
 
-    Their share is the fastest rate times the `blind` time. Missed events lower that rate, so the
-    share of the waits between one and two such times serves as a second estimate.
+    The missed share is the fastest rate times `blind`: the dead time or half a frame. Missed events
+    lower that rate, so the share of waits from `blind` to twice that is a second estimate.
     """
     waits, rates = examination.waits, [rate.value.mean() for rate in result.rates.values() if rate]
     blind = max(examination.dead_time, waits.sampling / 2)

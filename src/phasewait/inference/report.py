@@ -58,15 +58,15 @@ def _sections(inference: Contents) -> list[ReportSection]:
         ReportSection(
             "Record", [[inference.description], [rates or "Rates are taken as constant."]]
         ),
-        _estimates(inference),
-        *_kinetics(inference),
-        _hidden_steps(inference),
-        _missing(inference),
+        _estimates_section(inference),
+        *_kinetics_sections(inference),
+        _hidden_steps_section(inference),
+        _undetermined_section(inference),
     ]
-    return [_claim(inference), *(table for table in tables if table.rows)]
+    return [_claim_section(inference), *(table for table in tables if table.rows)]
 
 
-def _claim(inference: Contents) -> ReportSection:
+def _claim_section(inference: Contents) -> ReportSection:
     claim, unit = inference.claim, f"k_B per {inference.time_unit or 'unit time'}"
     if claim.estimator is None:
         cause = inference.no_bound.get("sigma_n") or inference.reasons["estimates/sigma_n"]
@@ -96,29 +96,29 @@ def _rounded_down(limit: float) -> str:
     return f"{float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(limit)):g}"
 
 
-def _estimates(inference: Contents) -> ReportSection:
+def _estimates_section(inference: Contents) -> ReportSection:
     rows = []
     for name, estimate in inference.estimates.items():
         repeated = name == "sigma_psi_resolved" and not inference.period  # it equals σ̂_Ψ
         if estimate and not repeated:
             cause = inference.no_bound.get(name)
             status = f"no bound: {cause}" if cause else "lower bound"
-            rows.append([_SYMBOLS[name], name, _show(estimate), status])
+            rows.append([_SYMBOLS[name], name, _as_cell(estimate), status])
     return ReportSection("Estimators of σ, with 95% intervals", rows)
 
 
-def _kinetics(inference: Contents) -> list[ReportSection]:
+def _kinetics_sections(inference: Contents) -> list[ReportSection]:
     if not inference.states:
         return []
     over = ", over the period" if inference.period else ""
     labels = state_labels(inference)
     states = [
-        [labels[state], ", ".join(exits), _show(inference.occupations[exits[0]])]
+        [labels[state], ", ".join(exits), _as_cell(inference.occupations[exits[0]])]
         for state, exits in inference.states.items()
     ]
-    states.append(["interior", "", _show(inference.interior_probability)])
+    states.append(["interior", "", _as_cell(inference.interior_probability)])
     jumps = [
-        [jump_label(name, inference), _show(rate), _show(inference.currents.get(name), "")]
+        [jump_label(name, inference), _as_cell(rate), _as_cell(inference.currents.get(name), "")]
         for name, rate in (inference.rates | inference.hidden_rates).items()
     ]
     return [
@@ -128,20 +128,20 @@ def _kinetics(inference: Contents) -> list[ReportSection]:
 
 
 def state_labels(inference: Contents) -> dict[str, str]:
-    """Each boundary state goes by the name of its level, if no level holds two of them."""
+    """The label of each boundary state: the name of its level, unless two states share a level."""
     levels = [exits[0].split(ARROW)[0] for exits in inference.states.values()]
     distinct = inference.record["levels"] and len(set(levels)) == len(levels)
     return dict(zip(inference.states, levels if distinct else inference.states, strict=True))
 
 
 def jump_label(name: str, inference: Contents, mark: str = " (hidden)") -> str:
-    """An observed transition goes by its name, and a hidden jump by the labels of its states."""
+    """The label of a jump: its name if it is observed, or else its two states and the `mark`."""
     labels = state_labels(inference)
     hidden = {a + ARROW + b: labels[a] + ARROW + labels[b] for a in labels for b in labels}
     return hidden[name] + mark if name in hidden else name
 
 
-def _hidden_steps(inference: Contents) -> ReportSection:
+def _hidden_steps_section(inference: Contents) -> ReportSection:
     def cell(first: str, second: str) -> str:
         if (steps := inference.hidden_steps[first][second]) is not None:
             return str(steps)
@@ -156,8 +156,8 @@ def _hidden_steps(inference: Contents) -> ReportSection:
     return ReportSection(title, [["", *names], *rows] if informative else [])
 
 
-def _missing(inference: Contents) -> ReportSection:
-    """Each reason once, with all that it explains."""
+def _undetermined_section(inference: Contents) -> ReportSection:
+    """The undetermined results, grouped by the reason why they are missing."""
     labels = state_labels(inference)
     left = {name: labels[state] for state, exits in inference.states.items() for name in exits}
     missing: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
@@ -179,7 +179,7 @@ def _missing(inference: Contents) -> ReportSection:
     return ReportSection("Undetermined", rows)
 
 
-def _show(estimate: Estimate | None, missing: str = MISSING) -> str:
+def _as_cell(estimate: Estimate | None, missing: str = MISSING) -> str:
     if estimate is None:
         return missing
     if np.size(estimate.value) == 1:
@@ -190,5 +190,5 @@ def _show(estimate: Estimate | None, missing: str = MISSING) -> str:
 
 
 def _width(text: str) -> int:
-    """The hat on σ̂ takes no room of its own."""
+    """The printed width of a text, in which accents such as the hat on σ̂ take no room."""
     return sum(not combining(character) for character in text)

@@ -58,7 +58,7 @@ class Inference(Contents):
 
     def to_json(self) -> dict[str, Any]:
         """All results as plain numbers, lists and dictionaries, as `infer --json` prints them."""
-        return _plain({"claim": self.claim, "best_bound": self.best_bound} | vars(self))
+        return _as_plain_data({"claim": self.claim, "best_bound": self.best_bound} | vars(self))
 
     def report(self) -> str:
         """The results as text, and then the warnings."""
@@ -71,11 +71,11 @@ class Inference(Contents):
         return as_html(self)
 
 
-def _plain(value: Any) -> Any:
+def _as_plain_data(value: Any) -> Any:
     if is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _as_plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_plain_data(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

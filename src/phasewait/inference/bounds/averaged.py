@@ -24,7 +24,7 @@ from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Integers
 from phasewait.theory import reverse_of
 
-_LAG_BINS, _LAG_HARMONICS = 24, 6  # Ψ oscillates with the period, as a function of the wait
+_LAG_BINS, _LAG_HARMONICS = 24, 6  # Ψ oscillates with the lag, which is the wait modulo the period
 
 
 def averaged_divergence(waits: Waits, period: float | None, dead_time: float) -> Divergence:
@@ -70,12 +70,12 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
 
 
 def _shorter_than_any_reverse(forward: PooledWaits, backward: PooledWaits) -> int:
-    """The waits of one kind that are shorter than all of the other kind.
+    """The number of waits in one direction that are shorter than all in the other direction.
 
     If the two kinds take different numbers of hidden steps, their log ratio diverges at short
     times. No fit can follow it below the shortest wait of the rarer kind.
     """
     if not (len(forward.seen) and len(backward.seen)):
-        return 0  # these count as one-way
+        return 0  # the caller counts these waits as one-way
     both_from = max(forward.seen.min(), backward.seen.min())
     return sum(int(np.count_nonzero(kind.seen < both_from)) for kind in (forward, backward))

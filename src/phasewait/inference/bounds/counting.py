@@ -17,13 +17,13 @@ def two_way_edges(waits: Waits) -> list[int]:
 
 
 def is_two_way(forward: Floats, backward: Floats) -> bool:
-    """An edge that was seen one way only is left out: the instrument may be blind to the other."""
+    """False if an edge was never seen, or often but one way only, as by a half-blind detector."""
     fewer, more = sorted([forward.sum(), backward.sum()])
     return bool(fewer > 0 or 0 < more < ONE_WAY)
 
 
 def counting_scores(counts: Floats, phases: PhaseBins) -> Scores:
-    """The held-out scores of σ̂_n, from complete counts (I, BLOCKS, bins)."""
+    """The held-out scores of σ̂_n, from the counts of all events; (I, BLOCKS, phase bins)."""
     total = NO_SCORES
     for forward, backward in zip(counts[::2], counts[1::2], strict=True):
         if is_two_way(forward, backward):

@@ -20,10 +20,10 @@ _RESOLVED_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Divergence:
-    """Replicates of an estimator, and the numbers of waits whose log ratio was not measured.
+    """An estimator's jackknife replicates, and the numbers of waits with no measured log ratio.
 
-    The reverse of those in `one_way` was never seen. Those below the dead time are left out if
-    they are `too_short` for any fit, and otherwise `extrapolated`.
+    `one_way` counts the waits I → J whose reverse was never seen. `too_short` counts the waits left
+    out because too few of their kind outlast the dead time, and `extrapolated` other short waits.
     """
 
     replicates: Floats
@@ -32,7 +32,7 @@ class Divergence:
     extrapolated: int = 0
 
     def estimate(self, waits: Waits, names: Sequence[str]) -> Estimate:
-        """Raises Undetermined if the result rests on waits whose reverse was never seen."""
+        """The value and its interval. Raises Undetermined if too many log ratios are unknown."""
         duration = waits.length.sum()
         # A wait with no reverse has an unknown log ratio. The 1 allows for one more such wait,
         # which happened not to occur.
@@ -68,10 +68,10 @@ def enough_resolved(length: Floats, dead_time: float) -> bool:
 
 
 def per_time(waits: Waits, total: Floats, missed: Floats) -> Floats:
-    """Replicates of a rate, from those of its `total` and from what each model has `missed`.
+    """Jackknife replicates of (`total` + `missed`) per unit of time; (model, 1 + BLOCKS).
 
-    The latter is added after the division. A constant before it would pass for bias, which the
-    jackknife removes.
+    `missed` (model,) corrects for what each fit leaves out. It is divided by the whole duration in
+    every replicate, or else the jackknife would take it for bias and remove it.
     """
     durations = leave_out(waits.durations())
     return total / durations + missed[:, None] / durations[0]

@@ -1,7 +1,7 @@
 """The hidden terms of σ̂_pk and of the escape bound σ̂_esc, from a record.
 
-Each term (a − b) ln(a/b) is at least a (x + 1 − e^−x) + b (1 − x − e^x), for any affinity x. That
-score is linear in the fluxes, so their noise cannot raise its mean, if x comes from other blocks.
+For fluxes a and b and any affinity x, (a − b) ln(a/b) ≥ a (x + 1 − e^−x) + b (1 − x − e^x). The
+right side, the score, is linear in a and b, so their noise adds no bias if x is from other blocks.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -22,15 +22,15 @@ from phasewait.theory import entropy_production
 
 
 def escape_scores(folds: Sequence[HiddenFluxes], phases: PhaseBins, times: Floats) -> Scores:
-    """The held-out scores, given `hidden_fluxes` and the time that each block lasts."""
+    """The held-out scores of the hidden terms of σ̂_esc. `times` holds each block's duration."""
     rates = np.zeros(BLOCKS)
     for (totals, links), training in zip(folds, TRAINING, strict=True):
-        significant = _significant(links, training)
+        significant = _significant_links(links, training)
         potentials = [_affinity(fluxes, training) for fluxes in _escapes(totals, significant)]
         terms = list(zip(_escapes(totals, links), potentials, strict=True))
         for (i, j), link in links.items():
-            # A pair with no clear edge gets the affinity of the way through the interior. The
-            # noise in its current then cancels against that in the escapes.
+            # Two states with no significant edge get the affinity of the path through the interior.
+            # The noise in their current then cancels against the noise in their escapes.
             if (i, j) in significant:
                 terms.append((link, _affinity(link, training)))
             else:
@@ -54,8 +54,8 @@ def link_scores(
 def escape_upper_limit(
     totals: list[Fluxes], links: Mapping[Link, Fluxes], phases: PhaseBins
 ) -> float:
-    """The hidden terms with large currents and small fluxes, each at the end of its interval."""
-    significant, limit = _significant(links, ALL_BLOCKS), 0.0
+    """An upper limit of the hidden terms, from the largest currents and the smallest fluxes."""
+    significant, limit = _significant_links(links, ALL_BLOCKS), 0.0
     for fluxes in [*_escapes(totals, significant), *significant.values()]:
         current, current_error = _smooth(fluxes.out - fluxes.back)
         total, error = _smooth(fluxes.out + fluxes.back)
@@ -68,20 +68,21 @@ def escape_upper_limit(
 def _held_out_rates(
     terms: list[tuple[Fluxes, Floats]], phases: PhaseBins, training: Flags
 ) -> Floats:
-    """The score of the other blocks, with all x scaled down as far as raises the training limit."""
+    """The score of each held-out block, with x scaled to give the best limit in `training`."""
     trials = [
         phases.mean(np.sum([_score(fluxes, scale * x) for fluxes, x in terms], axis=0))
         for scale in SHRINKAGES
     ]
-    return max(trials, key=lambda rates: _lower_limit(rates[training]))[~training]
+    return max(trials, key=lambda rates: _lower_limit_of_mean(rates[training]))[~training]
 
 
 def _as_scores(rates: Floats, times: Floats) -> Scores:
-    """Scores from the rates of the blocks. These are pseudo-values, so all get equal weight."""
+    """Scores from each block's score per time. Blocks get equal weight, as in the jackknife."""
     return Scores(rates.mean() * times + (rates - rates.mean()) * times.mean())
 
 
 def _score(fluxes: Fluxes, x: Floats) -> Floats:
+    """a (x + 1 − e^−x) + b (1 − x − e^x), for the flux a out and the flux b back."""
     return fluxes.out * (x - np.expm1(-x)) - fluxes.back * (x + np.expm1(x))
 
 
@@ -93,14 +94,14 @@ def _escapes(totals: list[Fluxes], links: Mapping[Link, Fluxes]) -> list[Fluxes]
     return escapes
 
 
-def _significant(links: Mapping[Link, Fluxes], blocks: Flags) -> dict[Link, Fluxes]:
+def _significant_links(links: Mapping[Link, Fluxes], blocks: Flags) -> dict[Link, Fluxes]:
     """The links whose flux is significantly above 0 in these blocks."""
     means = {pair: (link.out + link.back)[blocks].mean(axis=1) for pair, link in links.items()}
-    return {pair: links[pair] for pair, mean in means.items() if _lower_limit(mean) > 0}
+    return {pair: links[pair] for pair, mean in means.items() if _lower_limit_of_mean(mean) > 0}
 
 
 def _affinity(fluxes: Fluxes, training: Flags) -> Floats:
-    """ln(a/b), with a + b at the upper end of its interval.
+    """The affinity x = ln(a/b) in each phase bin, with a + b at the upper end of its interval.
 
     That gives the best lower limit. It also keeps x small where noise has made a + b negative,
     which a large x would turn into a large score.
@@ -112,12 +113,12 @@ def _affinity(fluxes: Fluxes, training: Flags) -> Floats:
 
 
 def _feasible(total: Floats, current: Floats) -> Floats:
-    """a + b, raised as far as it takes to carry the current a − b."""
+    """The sum a + b, raised where needed so that |ln(a/b)| is at most LARGEST_AFFINITY."""
     return np.maximum(total, np.abs(current) / np.tanh(LARGEST_AFFINITY / 2)) + TINY
 
 
 def _smooth(curves: Floats) -> tuple[Floats, Floats]:
-    """The mean of curves (block, bins) in its low harmonics, and the standard error of that.
+    """The mean of curves (block, bins), smoothed to low harmonics, and its standard error.
 
     Each harmonic is multiplied by 1 − 2 noise/power, or by 0 if that is negative. This is a Wiener
     filter, with the noise doubled so that a harmonic of pure noise mostly vanishes.
@@ -137,5 +138,5 @@ def _curves(waves: NDArray[np.complex128], bins: int) -> Floats:
     return np.fft.irfft(waves, bins, norm="forward") if bins > 1 else waves.real
 
 
-def _lower_limit(values: Floats) -> float:
+def _lower_limit_of_mean(values: Floats) -> float:
     return float(values.mean() - TWO_SIDED * values.std(ddof=1) / np.sqrt(len(values)))

@@ -56,11 +56,11 @@ from phasewait.support.arrays import Flags, Floats
 
 # The cutoffs, in units of τ. They double, since differences of close ones are mostly noise.
 CUTOFFS = np.array([1, 2, 4, 8])
-# For each limit, the two ends between which the true count lies; (limit, end, cutoff).
+# The weights of N at each cutoff, for two sums that enclose the true count; (limit, end, cutoff).
 LIST_SUMS = np.array([[[2.0, -1], [3, -2]]])  # N(τ) with the next term added once, and twice
 DRIVEN_SUMS = np.array([[[1.0, 0], [2, -1]]])  # N(τ), and the sum of first order
 _LARGEST_RATIO = 0.8  # phases with a larger ρ are left out, as the bound diverges at 1
-_LEVELS_ON_THE_WAY = 3  # of a change: the one that it leaves, one set aside, and the one it enters
+_LEVELS_ON_THE_WAY = 3  # a change involves the level left, a brief level, and the level entered
 
 
 def extrapolated_scores(
@@ -94,7 +94,7 @@ def steady_sums(tau_in_dwells: float) -> Floats:
     Newton's sum of order m is the polynomial through the first m + 1 cutoffs, taken at u = 1.
     Lagrange's formula gives its weights.
     """
-    step = min(tau_in_dwells, np.log(2))  # the series of a power diverges from below u = 1/2
+    step = min(tau_in_dwells, np.log(2))  # the series for u^p would diverge if u < 1/2
     missed = -np.expm1(-step * CUTOFFS)  # 1 − u
     sums = np.zeros((len(CUTOFFS),) * 2)
     for order, cutoff in zip(*np.tril_indices_from(sums), strict=True):
@@ -115,8 +115,8 @@ def edge_scores(
     """One edge's scores at the `usable` phases, from its counts (reading, cutoff, BLOCKS, bins).
 
     A reading is one way in which the instrument may have erred, as `count_beyond` lists them.
-    The cases take the current and the traffic from either end in `weights`. They do so apart,
-    because the two errors may cancel in the score by chance.
+    `weights` (end, cutoff) gives two sums that enclose each count. All four pairings of their
+    currents and traffics are scored, because the two errors may cancel in the score by chance.
     """
     driven = len(phases) > 1
     # The lower and the upper end of each count; (reading, end, BLOCKS, bins).
@@ -130,7 +130,7 @@ def edge_scores(
     else:  # in a list, one direction may be at its lower end while the other is at its upper
         current = forward_ends - backward_ends[:, ::-1]
         fitted_current = current.mean(axis=1)
-    # The readings enclose all shifts only for harmonics whose quarter wave is longer than τ.
+    # The readings cover every timing error only for harmonics whose quarter wave exceeds τ.
     terms = phases.terms("phase", int(min(phases.period / (4 * tau), HARMONICS)))
     net, both = fitted_current.mean(axis=0), traffic[:, int(driven)].mean(axis=0)
     x = usable * fit_log_ratio(terms, (both + net) / 2, (both - net) / 2, correlated=True)
@@ -158,7 +158,7 @@ def edge_scores(
 
 
 def _loss(counts: Floats, phases: PhaseBins) -> Floats:
-    """y from τ to 2τ, in the reading that loses most; (FOLDS, bins)."""
+    """The share y of events lost from τ to 2τ, in the reading that loses most; (FOLDS, bins)."""
     at_tau, at_twice = counts[np.argmin(counts[:, 1].sum(axis=(1, 2))), :2]
     return -np.expm1(fit_log_ratio(phases.terms("phase"), at_twice, at_tau))
 
@@ -166,8 +166,8 @@ def _loss(counts: Floats, phases: PhaseBins) -> Floats:
 def _traffic_bound(traffic: Floats, loss: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     """The upper bound on N(0), as (reading, BLOCKS, bins), and a factor on x, as (FOLDS, bins).
 
-    The best x is about the current over the traffic, and was fitted to the first-order sum. So the
-    factor is that sum over the bound.
+    x is the fitted log ratio, about the current over the traffic. It was fitted to the first-order
+    sum, so the factor is that sum divided by the bound.
     """
     usable, ratio, loss = ratio < _LARGEST_RATIO, np.minimum(ratio, _LARGEST_RATIO), loss.clip(0)
     bound = traffic[:, 0] + (traffic[:, 0] - traffic[:, 1]) / (1 - ratio[FOLD])
@@ -175,10 +175,10 @@ def _traffic_bound(traffic: Floats, loss: Floats, ratio: Floats) -> tuple[Floats
 
 
 def slow_phases(dwells: Floats, phases: PhaseBins) -> Flags:
-    """Where λτ < ln 2, from the dwells (level, τ or 2τ, BLOCKS, bins) that outlast; (FOLDS, bins).
+    """Whether λτ < ln 2 at each phase; (FOLDS, bins).
 
-    A level has kτ = ln(N(τ)/N(2τ)). A few dwells are added to both, so that one that is hardly
-    ever seen does not count as fast by chance.
+    `dwells` (level, 2, BLOCKS, bins) counts the dwells longer than τ and 2τ, whose ratio is e^(kτ).
+    A few are added to both counts, so that a rare level does not seem fast by chance.
     """
     padded = dwells + FEWEST_WAITS / dwells[0, 0].size
     rates = [fit_log_ratio(phases.terms("phase"), at_tau, at_twice) for at_tau, at_twice in padded]

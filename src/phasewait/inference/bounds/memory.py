@@ -18,7 +18,8 @@ from phasewait.inference.statistics.strata import chance_overlap
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats, Integers
 
-_AGES, _YOUNGEST = 200, 0.01  # the ages that are tried, and the share of the waits below them
+# A wait's age is the time since it began. _AGES ages are tried, from the quantile _YOUNGEST on.
+_AGES, _YOUNGEST = 200, 0.01
 
 
 class Pool:
@@ -43,6 +44,7 @@ class Pool:
         self.influence = (firsts - self.share[:, None] * firsts.sum(axis=0)) / total
 
     def between(self, first: int, second: int) -> "PooledWaits":
+        """The waits from `first` to `second`, with the long ones pooled over their first events."""
         seen = self.waits.between(first, second)
         length = self.waits.length[seen]
         own = seen[length <= self.age]
@@ -53,7 +55,7 @@ class Pool:
 
 @dataclass(frozen=True)
 class PooledWaits:
-    """The waits that bear on I → J: its `own` short ones, then the long ones that end in J.
+    """The waits that count for I → J: `own` short ones from I, then all long ones that end in J.
 
     `seen` holds the lengths of the waits that did run from I to J.
     """
@@ -80,7 +82,7 @@ class PooledWaits:
         kept = (self.length[:own] >= shortest).astype(float) if shortest else None
         counts = tabulate((block[:own], cell[:own]), (BLOCKS, cells), kept)
         counts += tabulate((block[own:], cell[own:]), (BLOCKS, cells), share[phase])
-        # This sums to 0 over the blocks, but shows the jackknife that the shares are uncertain.
+        # The added term sums to 0 over the blocks, but gives the jackknife the error of the shares.
         return counts + pool.influence[self.first] @ tabulate(
             (phase, cell[own:]), (len(share), cells)
         )
@@ -117,6 +119,7 @@ def _association(waits: Waits, phase: NDArray, bins: int, ages: Floats) -> Float
     outlasted, count = np.searchsorted(ages, waits.length).astype(np.int16), waits.transitions
 
     def beyond(transition: NDArray, other: NDArray, size: int) -> Floats:
+        """The waits that outlast each age, by `transition` and `other`; (ages, I, size)."""
         table = tabulate((outlasted, transition, other), (len(ages) + 1, count, size))
         return table[:0:-1].cumsum(axis=0)[::-1]
 

@@ -18,12 +18,12 @@ from phasewait.inference.statistics.waits import dithered_times, event_blocks, t
 from phasewait.records.record import Dwells, Record, first_of_runs, last_of_runs
 from phasewait.support.arrays import Flags, Floats, Integers
 
-_BANDS = 2 ** (np.arange(-2, 5) / 2)  # where a band of lengths may start, in units of the first τ
+_BANDS = 2 ** (np.arange(-2, 5) / 2)  # the bands of dwell lengths start at these multiples of τ
 _RAREST = 1e-16  # a floor for a share of the time, which keeps a division finite
 
 
 class _Events(NamedTuple):
-    """Each array has one entry an event. Kinds come in pairs of forward and reverse."""
+    """The kind, time, block and weight of each event. Kinds 2e and 2e + 1 are mutual reverses."""
 
     kinds: Integers
     times: Floats
@@ -32,7 +32,7 @@ class _Events(NamedTuple):
 
 
 def cautious_resolution(record: Record, least: float) -> float:
-    """A τ of `least` or more, for a record of levels whose user gave none.
+    """A resolution τ of `least` or more, for a record of levels whose user gave none.
 
     It is at least a share of the mean dwell. Dwells that the instrument invents have similar
     lengths. They can fake a cycle only if they are passages, which are entered from one level and
@@ -124,7 +124,7 @@ def count_beyond(record: Record, sampling: float, cutoffs: Floats, phases: Phase
 
 
 def outlasting_dwells(record: Record, sampling: float, tau: float, phases: PhaseBins) -> Floats:
-    """The dwells that outlast τ, and 2τ, by their phase in between; (level, 2, BLOCKS, bins)."""
+    """The counts of dwells longer than τ and 2τ, by phase at 1.5τ; (level, 2, BLOCKS, bins)."""
     dwells = replace(record, times=dithered_times(record, sampling)).dwells()
     cells = dwells.levels, _dwell_blocks(record), phases.bins(dwells.starts + 1.5 * tau)
     shape, lengths = (len(record.levels), BLOCKS, len(phases)), dwells.ends - dwells.starts
@@ -132,13 +132,13 @@ def outlasting_dwells(record: Record, sampling: float, tau: float, phases: Phase
 
 
 def _dwell_blocks(record: Record) -> NDArray[np.int16]:
-    """The block of the event that starts each dwell, or that follows the first of a segment."""
+    """The block of the event that starts each dwell, or that ends a segment's first dwell."""
     blocks, firsts = event_blocks(record), record.segments.searchsorted(range(len(record.starts)))
     return np.insert(blocks, firsts, blocks[np.minimum(firsts, len(blocks) - 1)])
 
 
 def _changes_of_level(record: Record, cutoffs: Floats, driven: bool) -> Iterator[_Events]:
-    """The changes between the dwells that outlast each cutoff, midway across what was set aside.
+    """The changes of level between dwells longer than each cutoff, timed midway between the two.
 
     The length of a dwell may be off by τ/2, as when a threshold lies nearer to one level. Under
     driving, that shifts the two directions of a change against each other. So there are two
@@ -168,8 +168,8 @@ def _changes_of_level(record: Record, cutoffs: Floats, driven: bool) -> Iterator
 def _isolated_events(record: Record, cutoffs: Floats) -> Iterator[_Events]:
     """The events of a list of transitions that have no close neighbour.
 
-    Of two close events, a detector may lose the second one or both. In the first reading an event
-    needs the cutoff clear before it, and in the second on both sides.
+    Of two close events, a detector may lose the second or both. So each cutoff gives two lists: the
+    events with no other within the cutoff before them, and those with none on either side.
     """
     first, last = first_of_runs(record.segments), last_of_runs(record.segments)
     before = np.where(first, np.inf, np.diff(record.times, prepend=0))

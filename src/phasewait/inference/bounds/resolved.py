@@ -1,7 +1,7 @@
-"""σ̂_ψ (eq. 13) from a record and one under the reversed protocol.
+"""σ̂_ψ (eq. 13) from a record, and a second record taken under the reversed protocol.
 
-The waits of one are compared with those of the other, read backwards. The odds of a wait are those
-of its first event, times a ratio whose logarithm has the mean that eq. 13 asks for.
+The second record is read backwards. The odds that a wait belongs to the first record are the odds
+of its first event, times the ratio of ψ to its reverse. Eq. 13 is the mean log of that ratio.
 """
 
 from dataclasses import dataclass
@@ -31,14 +31,14 @@ _LARGEST_LOG = 30  # keeps the odds finite at a phase that one of the records ne
 
 @dataclass(frozen=True)
 class _Pair:
-    """The waits I → J: replicates of the sum of their log ratios, and what that may lack."""
+    """The fit of the waits I → J. `total` holds jackknife replicates of their summed log ratio."""
 
     total: Floats
-    binning_loss: float
+    binning_loss: float  # what the sum loses because the phases are binned
     overlooked: float  # what the sum loses for each unit of χ² in terms that were not selected
-    terms: int
-    variance: float  # of the log ratio
-    seen: list[int]
+    terms: int  # the number of terms that the regression selected
+    variance: float  # the variance of the log ratio over the waits
+    seen: list[int]  # the numbers of forward and of reversed waits above the dead time
 
 
 def resolved_divergence(
@@ -71,7 +71,7 @@ def resolved_divergence(
             pairs.append(_fit_pair(both, phases, dead_time, opening, reversed_rates, copies))
             if not pairs[-1].seen[1]:
                 one_way[i, j] = count
-    # Pairs with many reversed waits show how much the ratio varies, and so what others may hide.
+    # Common pairs I → J show how much the log ratio varies. Rare pairs may hide as much variance.
     evidence = max(sum(min(pair.seen) for pair in pairs), 1)
     variance = sum(min(pair.seen) * pair.variance for pair in pairs) / evidence
     total, missed = np.zeros((2, 1 + BLOCKS)), np.zeros(2)

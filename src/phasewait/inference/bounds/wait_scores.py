@@ -2,8 +2,8 @@
 
 Let D be the divergence between the fluxes of waits I → J and those of a film run backwards. It
 counts each event twice, so D/2 = (σ̂_Ψ + σ̂_n)/2 is a bound even if events lump several edges.
-σ̂_Ψ and σ̂_ψ are the same divergence, given the first event and its phase. For those, reversed
-waits are weighted to start as often in each way as the forward ones.
+σ̂_Ψ and σ̂_ψ are the same divergence, given the first event and its phase. For these two, reversed
+waits are weighted so that each first event and phase is as frequent as among the forward waits.
 """
 
 from collections.abc import Sequence
@@ -26,8 +26,8 @@ def wait_scores(
 ) -> Scores:
     """The scores of σ̂_ψ, which for constant rates is σ̂_Ψ; or of D/2, if events may be `lumped`.
 
-    `reverse` holds the waits under the reversed protocol, read backwards. There is one case for
-    each of the `shifts` of its clock. The middle one is the likeliest, and x is fitted there.
+    `reverse` holds the waits under the reversed protocol, read backwards. They are scored for each
+    of the `shifts` of their clock. The log ratio x is fitted at the middle shift, the likeliest.
     """
     sources = [waits, *[reverse] * len(shifts)]
     starts, ends, openings = [], [], []
@@ -36,7 +36,7 @@ def wait_scores(
         ends.append(phases.bins(source.end + shift))
         openings.append(tabulate((source.first, starts[-1]), (waits.transitions, len(phases))))
     weights = openings[0] / np.maximum(openings[1:], 1)  # (shift, I, bins)
-    # The share of each first event and phase is positive, so those with no reverse may be left out.
+    # Each first event and phase adds a term ≥ 0, so those with no reversed wait may be left out.
     comparable = np.min(openings, axis=0) > 0
     if lumped:
         weights, comparable = np.ones_like(weights), np.ones_like(comparable)

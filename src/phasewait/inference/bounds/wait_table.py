@@ -20,7 +20,7 @@ from phasewait.support.arrays import Floats, Integers
 # The highest orders among which the regression selects its terms.
 _DEGREE, _DEGREE_WITH_PHASES, _HARMONICS = 12, 6, 12
 _MIXED_DEGREE, _MIXED_HARMONICS, _JOINT_HARMONICS = 3, 4, 2  # in products of two coordinates
-_SAMPLE = 100_000  # the quantiles of the waits are taken from about so many of them
+_SAMPLE = 100_000  # the quantiles of the waits are taken from a sample of about this size
 _EMPTY = 0.1  # added to the moments of a bin, so that an empty one has the Poisson variance
 
 
@@ -89,11 +89,11 @@ class LogOdds(NamedTuple):
 
 
 class WaitTable:
-    """Forward and reversed waits, binned by their rank and by further indices.
+    """Forward and reversed waits, binned by rank (the quantile of their length) and other indices.
 
-    `indices` gives those for either kind of wait, and `sizes` their ranges. `counts` is
-    (2, BLOCKS, cells), and `ranks` and `coordinates` say where each cell lies. `seen` is the number
-    of waits of each kind above the dead time; only those are fitted.
+    `indices` gives the other indices, such as phase bins, and `sizes` the length of every axis.
+    `counts` is (2, BLOCKS, cells); `ranks` and `coordinates` say where each cell lies. `seen` holds
+    the numbers of forward and reversed waits above the dead time; only those waits are fitted.
     """
 
     def __init__(

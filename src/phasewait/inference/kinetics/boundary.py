@@ -1,4 +1,4 @@
-"""From M_IJ to the boundary of the hidden network, and from rates to what happens on it.
+"""The boundary states, where observed transitions start or end, and their occupations and fluxes.
 
 `infer` and `infer_exact` both use this module.
 """
@@ -13,12 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of, reverses
 
-Link = tuple[int, int]
+Link = tuple[int, int]  # two boundary states, such as the ends of a hidden edge
 
 
 @dataclass(frozen=True)
 class Boundary:
-    """The state that each transition leaves, and the hidden edges between those states."""
+    """`sources` is the state that each transition leaves; `links` are hidden edges between them."""
 
     sources: Integers
     links: tuple[Link, ...]
@@ -51,9 +51,11 @@ class Boundary:
         return [jump for link in self.links for jump in (link, link[::-1])]
 
     def leaving(self, state: int) -> Integers:
+        """The observed transitions that leave this state."""
         return np.flatnonzero(self.sources == state)
 
     def entering(self, state: int) -> Integers:
+        """The observed transitions that enter this state."""
         return reverse_of(self.leaving(state))
 
     def occupations(self, event_rates: Sequence[Floats], rates: Sequence[Floats]) -> list[Floats]:

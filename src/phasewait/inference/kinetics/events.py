@@ -12,7 +12,7 @@ from phasewait.theory import entropy_production
 def fit_phase(
     phases: PhaseBins, hits: Floats, trials: Floats, offset: Floats | None = None
 ) -> Floats:
-    """Replicates (..., bins) of ln(hits/trials), or, given their `offset`, of the log odds."""
+    """Jackknife replicates (..., bins) of ln(hits/trials), or of log odds if given an `offset`."""
     logistic = offset is not None
     model = Regression(
         phases.terms("phase"),
@@ -54,6 +54,6 @@ def edge_entropy(phases: PhaseBins, forward: Floats, backward: Floats) -> Floats
 
 
 def observed_entropy(phases: PhaseBins, event_rates: list[Floats], edges: list[int]) -> Floats:
-    """Replicates of σ̂_n, the terms of those of the `edges` that were seen."""
+    """Jackknife replicates of σ̂_n, summed over those `edges` on which any event was seen."""
     pairs = (event_rates[2 * edge : 2 * edge + 2] for edge in edges)
     return np.nansum([edge_entropy(phases, *pair) for pair in pairs], axis=0)

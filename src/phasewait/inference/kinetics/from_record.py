@@ -1,6 +1,6 @@
 """Section 3 of the paper, on a record: M_IJ, the boundary, its kinetics, and σ̂_pk.
 
-Inside, what is undetermined is NaN, and so spreads to all that depends on it.
+Within this module an undetermined value is NaN, which spreads to all that depends on it.
 """
 
 import numpy as np
@@ -46,6 +46,7 @@ def add_kinetics(result: Contents, examination: Examination) -> None:
     result.phases = np.sort(centres)
 
     def curve(estimate: Estimate) -> Estimate | None:
+        """The estimate in order of phase, or None if any part of it is undetermined."""
         parts = np.array([estimate.value, estimate.low, estimate.high])
         return Estimate(*parts[:, np.argsort(centres)]) if np.isfinite(parts).all() else None
 
@@ -95,7 +96,7 @@ def _why_impossible(occupation: Floats, exit: str, examination: Examination) -> 
 
 
 def _probability(found: Estimate) -> Estimate:
-    """The value within 0 and 1. The interval is not cut, which would make it look more precise."""
+    """Clip the value to [0, 1]. The interval is not cut, which would make it look more precise."""
     value = found.value.clip(0, 1)
     return Estimate(value, np.minimum(found.low, value), np.maximum(found.high, value))
 
@@ -103,7 +104,7 @@ def _probability(found: Estimate) -> Estimate:
 def _add_steps(result: Contents, steps: HiddenSteps) -> dict[int, str]:
     """Fill in M_IJ and the boundary states.
 
-    Returns pairs of states whose distance is undetermined, keyed by the least that it can be.
+    Returns, for each least possible M_IJ, the names of two states whose M_IJ is undetermined.
     """
     names, boundary = result.transitions, steps.boundary
     states = boundary.state_names(names)
@@ -123,7 +124,7 @@ def _add_steps(result: Contents, steps: HiddenSteps) -> dict[int, str]:
 
 
 def _add_sigma_pk(result: Contents, waits: Waits, terms: list[Floats], doubt: str | None) -> None:
-    """Sum the terms of eq. 16. None is negative, so those that are known are a bound as well."""
+    """Sum the terms of eq. 16. No term is negative, so the known terms alone are a bound too."""
     names, path, known = result.transitions, "estimates/sigma_pk", []
     for edge, term in enumerate(terms):
         with explained(result, path):

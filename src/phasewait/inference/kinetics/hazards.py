@@ -1,8 +1,8 @@
 """The hazard at short waits, from which the rates and the hidden fluxes both come.
 
 The hazard of J, a time t after I, is ψ_{I→J} divided by the chance that nothing was seen so far.
-It has the limit of ψ, and varies more slowly. Its logarithm is fitted by Poisson regression, in a
-window of waits that narrows until the model shows no misfit.
+As t → 0 it equals ψ, but it varies more slowly. Its logarithm is fitted by Poisson regression, in
+a window of short waits that narrows until the model shows no misfit.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -20,12 +20,12 @@ from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Flags, Floats, Integers
 
 _RATIO, _MOST_AGES = 1.3, 120  # the ratio of successive bin edges of the age, and the most bins
-NARROWING = 2  # bins that a window loses at a time
-# The first bin holds so many waits, and a fast exponential is fitted only if so many fall within
-# its decay.
+NARROWING = 2  # a window that shows a misfit is narrowed by this many bins of the age
+# The first bin holds this many waits. A fast exponential is fitted only if this many waits end
+# before it has decayed.
 _FEW_WAITS = 5
-_DECAY_TIMES = 8.0 ** -np.arange(1, 9)  # of the fast exponentials, as shares of the window
-SLOPE_HARMONICS = 8  # the most for the slope of the hazard, which is noisier than its limit
+_DECAY_TIMES = 8.0 ** -np.arange(1, 9)  # the fast exponentials decay in these shares of the window
+SLOPE_HARMONICS = 8  # the hazard's slope gets at most this many harmonics, as it is noisy
 _LOG_RANGE = 30  # no record shows a rate that varies by more than e^30
 ALL_BLOCKS = np.ones(BLOCKS, bool)
 
@@ -34,8 +34,8 @@ ALL_BLOCKS = np.ones(BLOCKS, bool)
 class Hazards:
     """Waits binned by their age, the time since they began, and by the phase at that age.
 
-    `exposure` (I, BLOCKS, ages, bins) is the time spent waiting in each cell, `moment` (I, ages)
-    its integral of the age, and `age_bin` the bin in which each wait ends, or -1.
+    `exposure` (I, BLOCKS, ages, bins) is the time spent waiting in each cell. `moment` (I, ages)
+    integrates the age over that time. `age_bin` is the bin in which each wait ends, or -1.
     """
 
     waits: Waits
@@ -44,7 +44,7 @@ class Hazards:
     exposure: Floats
     moment: Floats
     age_bin: Integers
-    blurred: bool  # waits below the first bin were recorded, but not their lengths
+    blurred: bool  # whether rounding, and not the dead time, limits the shortest usable wait
 
     def exits(self, firsts: Integers, seconds: Integers) -> "Exits":
         """The part of the table that leads from any of `firsts` to any of `seconds`."""
@@ -82,7 +82,7 @@ class Exits:
     exposure: Floats
 
     def seen(self, blocks: Flags = ALL_BLOCKS) -> Floats:
-        """The events of these blocks, up to the end of each bin of the age."""
+        """The cumulative number of events in these blocks, up to the end of each bin of the age."""
         return self.hits[blocks].sum(axis=(0, 2)).cumsum()
 
     def size_for(self, share: float, blocks: Flags = ALL_BLOCKS) -> int:
@@ -91,7 +91,7 @@ class Exits:
         return int(np.searchsorted(seen, share * seen[-1])) + 1
 
     def regression(self, terms: Mapping[Key, Floats], offset: Floats | None = None) -> Regression:
-        """The regression on `terms` (ages, bins, columns), whose ages are the window."""
+        """The regression of the log hazard on `terms` (ages, bins, columns), over their ages."""
         size = len(terms["age", 1])
         cells = {
             key: np.broadcast_to(x, (size, len(self.phases), x.shape[-1])).reshape(-1, x.shape[-1])
@@ -101,12 +101,12 @@ class Exits:
         return Regression(cells, *tables, prior_width=HAZARD_PRIOR, offset=offset)
 
     def decays(self, size: int, blocks: Flags = ALL_BLOCKS) -> dict[Key, Floats]:
-        """Ever faster exponentials of the age, which a hidden state of short life would leave."""
+        """Terms exp(−age/time) for ever shorter times, the sign of a short-lived hidden state."""
         ages, seen = self.ages[:size] / self.edges[size], self.seen(blocks)[:size]
         return {
             (f"spike {number}" if number else "transient", 1): np.exp(-ages / time)[:, None, None]
             for number, time in enumerate(_DECAY_TIMES)
-            if seen[ages < 4 * time].max(initial=0) >= _FEW_WAITS  # it has died out by then
+            if seen[ages < 4 * time].max(initial=0) >= _FEW_WAITS  # the term lasts 4 decay times
         }
 
     def is_usable(self, size: int, span: float, blocks: Flags = ALL_BLOCKS) -> bool:
@@ -155,7 +155,7 @@ def limit_at_zero(model: Regression, coefficients: Floats, phases: PhaseBins) ->
 
 
 def bin_hazards(waits: Waits, phases: PhaseBins, dead_time: float) -> Hazards:
-    """Bin the waits that are resolved, at ages that grow geometrically."""
+    """Bin the waits that outlast the dead time and the rounding, in geometric bins of the age."""
     blur = 2 * waits.sampling  # rounding moves both ends of a wait
     resolved = waits.length[waits.length > max(dead_time, blur)]
     if len(resolved) < FEWEST_WAITS:

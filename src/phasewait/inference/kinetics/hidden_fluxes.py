@@ -46,8 +46,8 @@ from phasewait.inference.statistics.regression import Regression
 from phasewait.support.arrays import Flags, Floats
 
 _UNRESOLVED = "too few short waits are resolved to give the slope of the hazard"
-_DEGREE = 3  # of the polynomials in the age
-_UNCOVERED = 1e-6  # a phase bin with less than this share of the mean time is uncovered
+_DEGREE = 3  # the degree of the polynomials in the age, which is the time s since the last event
+_UNCOVERED = 1e-6  # each phase bin must be observed for at least this share of the mean time
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ class HiddenFluxes(NamedTuple):
 
 
 class _State(NamedTuple):
-    """Replicates (1 + BLOCKS, bins) of K and γ, and a wait that is short for this state.
+    """Jackknife replicates (1 + BLOCKS, bins) of a state's rates K and γ.
 
-    That wait lies within the window of the fit, and is no longer than the mean stay.
+    `brief` is a wait that lies within the window of the fit, and is no longer than the mean stay.
     """
 
     observed_rate: Floats
@@ -83,7 +83,7 @@ class _State(NamedTuple):
 
 
 def hidden_fluxes(hazards: Hazards, boundary: Boundary) -> list[HiddenFluxes]:
-    """The hidden fluxes of all blocks, once for each fold."""
+    """The hidden fluxes of all blocks, once for each fold of the cross-validation."""
     phases, waits = hazards.phases, hazards.waits
     exposure, counts = leave_out(phases.exposure(waits)), phases.counts(waits)
     if not (exposure > _UNCOVERED * exposure.mean()).all():
@@ -148,9 +148,9 @@ def fit_state(exits: Exits, training: Flags) -> _State:
 def _regression(exits: Exits, size: int, training: Flags) -> Regression:
     """The model of the log hazard in the first `size` bins of the age.
 
-    A slope is far noisier than a rate, and needs a wider window. So where `rates` has a parabola
-    in the age, this is a cubic in a variable that starts as the age and levels off, as the hazard
-    does.
+    A slope is far noisier than a rate, and needs a wider window. So while `rates.py` fits a
+    parabola in the age, this model is a cubic in a variable that starts as the age and levels off,
+    as the hazard does.
     """
     ages = exits.ages[:size, None, None]
     x = -np.expm1(-ages / exits.edges[size])

@@ -33,14 +33,14 @@ from phasewait.inference.statistics.regression import Key, Regression, orders
 from phasewait.support.arrays import Floats, Integers
 
 _PENALTIES = MISFIT_PENALTIES | {"slope": SLOPE_PENALTY}
-_ALWAYS = [("age", 1)]
-_BEND_HARMONICS = 2
+_ALWAYS = [("age", 1)]  # every fit has the term linear in the age, the time since the wait began
+_BEND_HARMONICS = 2  # the term quadratic in the age may vary with up to this many harmonics
 
 
 class BoundaryRates(NamedTuple):
-    """Replicates of the observed rates, and of the hidden ones between boundary states.
+    """Jackknife replicates of the observed rates, and of the hidden rates between boundary states.
 
-    Those that are undetermined are NaN, and have a reason under their transition or jump.
+    An undetermined rate is NaN, and `reasons` says why, under its transition or jump.
     """
 
     observed: list[Floats]
@@ -83,8 +83,8 @@ def fit_rate(
 ) -> Floats:
     """Replicates (..., bins) of the rate that governs short waits from `firsts` to `seconds`.
 
-    That is the rate of `seconds` themselves (eq. 8) or, if this is given as `exit_rate`, the rate
-    of the one hidden jump in between (eq. 9).
+    Without `exit_rate`, that is the rate of the transitions `seconds` (eq. 8). If their rate is
+    given as `exit_rate`, it is the rate of the one hidden jump in between (eq. 9).
     """
     exits, phases, edges = hazards.exits(firsts, seconds), hazards.phases, hazards.edges
     too_fast = Undetermined(
@@ -104,7 +104,7 @@ def fit_rate(
     if abs(coefficients[0, 0, model.columns["age", 1][0]]) * edges[0] / edges[size] > 1:
         raise Undetermined("the hazard changes too much within the time resolution")
     rate = limit_at_zero(model, coefficients, phases)
-    if 1 / rate[0, 0].mean() < 2 * hazards.waits.sampling:  # most such waits are blurred
+    if 1 / rate[0, 0].mean() < 2 * hazards.waits.sampling:  # rounding hides most of these waits
         raise too_fast
     if hazards.blurred and exit_rate is None and _too_many_blurred(hazards, firsts, seconds, rate):
         raise too_fast
@@ -135,8 +135,8 @@ def _regression(exits: Exits, size: int, exit_rate: Floats | None) -> Regression
     """The model of the log hazard in the first `size` bins of the age.
 
     An observed rate acts at the end of the wait. A hidden one acts anywhere within it, and so
-    does the escape from the state, which sets the slope in t. Those enter by their means over the
-    wait, so that the window may be longer than the period.
+    does the escape from the state, which sets the slope in t. These two enter by their means over
+    the wait, so that the window may be longer than the period.
     """
     ages = exits.ages[:size, None, None]
     x = ages / exits.edges[size]

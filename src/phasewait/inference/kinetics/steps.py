@@ -29,12 +29,13 @@ from phasewait.inference.statistics.waits import tabulate
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.theory import reverse_of, reverses
 
-# The log-rank test ignores a few stray events, and the variation of the hazard within a cell.
+# The log-rank test allows for this many stray events, and for this share of its variance, because
+# the hazard varies within a cell.
 _STRAY_EVENTS, _WITHIN_CELL = 3, 0.1
-_FEWEST_AGES = 4  # one bin for each coefficient of the fit with a bend
+_FEWEST_AGES = 4  # a window needs this many bins of the wait, one for each fitted coefficient
 # A misfit ends the search only in a window that gives the power with a smaller error than this.
 _DECISIVE_ERROR = 0.5
-_PRECISE = 0.06  # the error of a power, below which wider windows only add bias
+_PRECISE = 0.06  # once the power's error is below this, wider windows would only add bias
 # A lower limit that exceeds an integer by less than this still allows that integer.
 _INTEGER_SLACK = 0.05
 _DRIVEN_POWER = 2  # waits beyond a quarter of the period can prove no higher power than this
@@ -42,7 +43,7 @@ _DRIVEN_POWER = 2  # waits beyond a quarter of the period can prove no higher po
 
 @dataclass(frozen=True)
 class HiddenSteps:
-    """M_IJ, NaN where undetermined; the least that it can be; whether any such wait was seen.
+    """M_IJ (`value`, NaN if undetermined), its `least` value, and if waits were `seen`; (I, J).
 
     `assumed` says that some transitions were taken to share a state since they leave one level.
     """
@@ -57,7 +58,7 @@ class HiddenSteps:
         return Boundary.from_steps(self.value)
 
     def doubtful_pairs(self) -> dict[int, Link]:
-        """Pairs of states whose distance is undetermined, keyed by the least that it can be."""
+        """For each least possible M_IJ, one pair of states whose M_IJ is undetermined."""
         doubts = {}
         for a, b in self.boundary.unobserved_pairs:
             pair = self.boundary.entering(a)[0], self.boundary.leaving(b)[0]
@@ -87,9 +88,9 @@ def fit_hidden_steps(hazards: Hazards, levels: Integers | None, resolved: bool) 
         power, least = _power(edges, pooled, exposure[[*group, *other]].sum(axis=(0, 2)), period)
         if np.isin(reverse_of(group), other).any():
             # A hidden edge beside an observed one looks like a detour through a brief state, and
-            # is far rarer. It stays out of σ̂_pk; σ̂_esc allows for it in any case.
+            # is far rarer. So σ̂_pk leaves such an edge out; σ̂_esc allows for it in any case.
             power, least = power if power > 1 else np.nan, max(least, 1)
-        elif not least and _differ(hits, exposure, group, other):
+        elif not least and _states_differ(hits, exposure, group, other):
             least = 1
         return power if power >= least else np.nan, least, pooled.any()
 
@@ -113,7 +114,7 @@ def fit_hidden_steps(hazards: Hazards, levels: Integers | None, resolved: bool) 
     return HiddenSteps(table[0, reverse], table[1, reverse], table[2, reverse] > 0, assumed)
 
 
-def _differ(hits: Floats, exposure: Floats, group: Integers, other: Integers) -> bool:
+def _states_differ(hits: Floats, exposure: Floats, group: Integers, other: Integers) -> bool:
     """Whether two states are told apart by what follows them, in a log-rank test.
 
     After two transitions into one state, all hazards are the same at each age and phase.
@@ -179,6 +180,6 @@ def _power(edges: Floats, hits: Floats, exposure: Floats, period: float) -> tupl
 
 
 def _coefficient(design: Floats, hits: Floats, exposure: Floats, which: int) -> tuple[float, float]:
-    """A coefficient and its error. Firth's half counts would swamp the empty bins at short t."""
+    """A coefficient and its error, without Firth's correction, which would swamp empty bins."""
     fit = fit_counts(design, hits, exposure, prior_width=POWER_PRIOR, firth=False)
     return fit.coefficients[which], np.sqrt(np.linalg.inv(fit.information)[which, which])

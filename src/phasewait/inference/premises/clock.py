@@ -17,17 +17,18 @@ from phasewait.inference.statistics.strata import chance_overlap
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats
 
-_BINS, _HARMONICS = 512, 4  # fine enough for the clock, and smooth enough to average the noise
-# A return counts as immediate within this share of the waits, and this share of the period.
+_BINS, _HARMONICS = 512, 4  # fine bins resolve the clock's error; few harmonics average the noise
+# A return is an event followed by its reverse. It counts as immediate if its wait is among the
+# shortest share _QUICK_WAITS of all waits, and shorter than _QUICK_PHASE periods.
 _QUICK_WAITS, _QUICK_PHASE = 0.2, 1 / 24
 
 
 @dataclass(frozen=True)
 class Clock:
-    """How late the clock may be: at least, most likely and at most.
+    """The error of the clock. `errors` says how late it is: at least, most likely and at most.
 
-    It is `measured` if the rates confine it, and `off` if they rule out 0. The rates are `mirrored`
-    if some error of the clock makes them so.
+    `measured` says that the rates limit the error on both sides, and `off` that they rule out 0.
+    `mirrored` says that, for some error, the reversed rates are the mirror image of the forward.
     """
 
     errors: tuple[float, float, float]
@@ -46,6 +47,7 @@ def check_clock(waits: Waits, other: Waits, period: float, mirror: float) -> Clo
     short = max(short, 2 * waits.sampling)
 
     def returns(own: Waits, origin: float, sign: int) -> Floats:
+        """The immediate returns and all waits, by first event and phase; (2, I, bins)."""
         cell = own.first, phases.bins(origin + sign * (own.start + short / 2))
         quick = (own.length < short) & own.returns
         return np.array([tabulate(cell, (own.transitions, _BINS), x) for x in (1.0 * quick, None)])

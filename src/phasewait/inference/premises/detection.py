@@ -21,13 +21,14 @@ from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
+# The test for a dead time tries this many time spans per factor of 2, and _MOST_SPANS in all.
 _SPANS_PER_OCTAVE, _MOST_SPANS = 4, 160
 # A rise in the density counts as sudden if it happens within this factor in the wait. Doubling so
 # fast is as steep as t⁴.
 _SUDDEN = 2 ** (1 / _SPANS_PER_OCTAVE)
-_CLEAR_STEPS = 10  # steps of the clock, beyond which rounding hardly correlates two waits
-# For Bonferroni's correction: two properties of the wait before an event, two of the wait after it,
-# and two signs.
+_CLEAR_STEPS = 10  # rounding hardly correlates waits longer than this many steps of the clock
+# Each kind of event gets this many tests of correlation, for Bonferroni's correction: two
+# properties of the wait before it, times two of the wait after it, times two signs.
 _TESTS_PER_KIND = 8
 
 
@@ -72,11 +73,11 @@ def find_dead_time(
 def _compare_returns(
     waits: Waits, phases: PhaseBins, returns: Integers, known: float, ends: Floats, rise: float
 ) -> tuple[Floats, Floats]:
-    """The p-values of so few and of so many early `returns`, if later ones are `rise` times denser.
+    """One-sided p-values for too few and for too many early `returns`; (span,) each.
 
-    `ends` (3, span) bounds the early and the later waits, beyond the time `known`. Driving may open
-    the way back only later. So returns are compared at the phase at which they happen, given the
-    number of events that came so long before that phase.
+    The null hypothesis is that later returns are `rise` times denser. `ends` (3, span) bounds the
+    early and the later waits, beyond the time `known`. Driving may open the way back only later, so
+    returns are compared at the phase at which they happen, given the waits then under way.
     """
     lengths, bins = waits.length[returns] - known, phases.bins(waits.end[returns])
     shape = ends.shape[1] + 1, len(phases)
@@ -97,8 +98,8 @@ def _compare_returns(
 def successive_correlation(waits: Waits, phases: PhaseBins) -> float:
     """The strongest correlation between the waits before and after an event, or 0 if none shows.
 
-    If the event is one edge, it fixes the state, so at a given phase the two are independent. Each
-    wait enters by whether it is longer than the median, and by whether it is a return.
+    If the event is one edge, it fixes the state, so at a given phase the waits are independent. Two
+    traits of each wait are tested: whether it exceeds the median, and whether it is a return.
     """
     joined = np.flatnonzero(waits.joined)
     kind, shape = waits.second[joined], (waits.transitions, len(phases))

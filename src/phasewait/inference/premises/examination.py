@@ -39,10 +39,11 @@ from phasewait.support.arrays import Floats, is_number
 from phasewait.support.errors import InputError
 from phasewait.theory import reverse_of
 
-MOST_EDGES = 20
-_MOST_PERIODS = 1e13  # beyond which the 16 digits of a time no longer give its phase
+MOST_EDGES = 20  # a record with more observed edges than this is refused
+_MOST_PERIODS = 1e13  # after more periods than this, the 16 digits of a time do not give its phase
 Period = float | Literal["auto"] | None
 
+# For each test, the reason that the report gives when its finding rules out a bound.
 _CAUSES = {
     "idealised": CIRCULAR,
     "bleaching": "the record is not stationary",
@@ -80,11 +81,13 @@ class Examination:
     clock: Clock | None = None
 
     def note(self, finding: Finding) -> None:
+        """Keep a finding, and mark the premise that it breaks."""
         self.findings.append(finding)
         if finding.breaks:
             self.broken.setdefault(finding.breaks, _CAUSES[finding.test])
 
     def found(self, test: str) -> bool:
+        """Whether the test of this name found a fault."""
         return any(finding.test == test for finding in self.findings)
 
     def why_no_bound(self, name: str) -> str | None:
@@ -105,7 +108,7 @@ class Examination:
 
     @property
     def chooses_resolution(self) -> bool:
-        """Whether it is a record of levels whose user gave no τ, or one that it refutes."""
+        """Whether `infer` must choose τ: for a record of levels, with no τ or too short a τ."""
         unknown = self.stated_dead_time is None or self.found("dead_time")
         return bool(self.record.levels) and unknown
 
@@ -170,7 +173,7 @@ def examine(
     searched = period == "auto"
     if isinstance(period, str):
         waits = list_waits(record)
-        period = find_period(waits, thorough=True) if _is_enough(waits) else None
+        period = find_period(waits, thorough=True) if _has_enough_waits(waits) else None
     record, findings = stationary_part(record, period)
     if len(record.names) > 2 * MOST_EDGES:
         raise InputError(f"the record has more observed edges than the limit of {MOST_EDGES}")
@@ -214,21 +217,21 @@ def examine(
 
 def check_size(waits: Waits, what: str, period: float | None = None) -> None:
     """Raise Undetermined if there are too few waits to fill the blocks, or too few periods."""
-    if not _is_enough(waits):
+    if not _has_enough_waits(waits):
         count = np.count_nonzero(waits.length)
         raise Undetermined(f"too few events: {what} has {count} of the {BLOCKS} waits it needs")
     if period and waits.length.sum() < 2 * period:
         raise Undetermined(f"{what} covers less than two periods")
 
 
-def _is_enough(waits: Waits) -> bool:
+def _has_enough_waits(waits: Waits) -> bool:
     return int(np.count_nonzero(waits.length)) >= BLOCKS
 
 
 def _examine_alone(
     record: Record, period: float | None, dead_time: float | None, findings: list[Finding]
 ) -> Examination:
-    """The tests that need no reversed protocol."""
+    """Examine one record by itself, with the tests that need no reversed protocol."""
     examination = Examination(record, list_waits(record), period, dead_time, float(dead_time or 0))
     if record.idealised:
         text = (
@@ -238,7 +241,7 @@ def _examine_alone(
         examination.note(Finding("idealised", text, Premise.EXACT_TIMES))
     for finding in findings:
         examination.note(finding)
-    if _is_enough(examination.waits):
+    if _has_enough_waits(examination.waits):
         _test_period(examination)
         _test_resolution(examination)
         for i in examination.waits.one_way():
@@ -252,6 +255,7 @@ def _examine_alone(
 
 
 def _test_period(examination: Examination) -> None:
+    """Note a period that does not fit, a rhythm that was not stated, and a drift of the rates."""
     waits, period, segments = examination.waits, examination.period, len(examination.record.starts)
     finding = check_period(waits, period) if period else None
     if not period or (finding and finding.test == "no_rhythm"):
@@ -277,6 +281,7 @@ def _test_period(examination: Examination) -> None:
 
 
 def _test_resolution(examination: Examination) -> None:
+    """Note a dead time that the record shows, an implausible stated one, and coarse frames."""
     waits, stated = examination.waits, examination.dead_time
     if found := find_dead_time(waits, examination.period, stated, bool(examination.record.levels)):
         examination.dead_time, advice = found, "Give --dead-time if you know it."
@@ -315,7 +320,7 @@ def _test_memory(examination: Examination) -> None:
     the same bounds.
     """
     waits, period = examination.waits, examination.period
-    if examination.broken or not _is_enough(waits) or waits.length.sum() < 2 * (period or 0):
+    if examination.broken or not _has_enough_waits(waits) or waits.length.sum() < 2 * (period or 0):
         return
     if correlation := successive_correlation(waits, examination.phases):
         text = (
@@ -327,10 +332,14 @@ def _test_memory(examination: Examination) -> None:
 
 
 def _add_reverse(examination: Examination, other: Waits, centre: float) -> None:
-    """Mirror `other` about the time `centre`, once the observed rates have confirmed that."""
+    """Store `other`, mirrored about the time `centre`, as the reverse, and test that symmetry."""
     waits, period = examination.waits, examination.period or 0.0
     mirror, examination.is_own_reverse = 2 * (centre % period), other is waits
-    if _is_enough(waits) and _is_enough(other) and Premise.KNOWN_PERIOD not in examination.broken:
+    if (
+        _has_enough_waits(waits)
+        and _has_enough_waits(other)
+        and Premise.KNOWN_PERIOD not in examination.broken
+    ):
         clock = check_clock(waits, other, period, mirror)
         if not clock.mirrored:
             text = "The rates in the reversed record do not mirror those in the record."
@@ -391,7 +400,7 @@ def _share_names(record: Record, other: Record) -> tuple[Record, Record]:
         )
     names = tuple(dict.fromkeys(record.names + other.names))
     numbers = np.array([names.index(name) for name in other.names])
-    # A level that only one of them shows comes last, so the numbers of the others stand.
+    # A level that only `other` shows comes last, so the levels of `record` keep their numbers.
     levels = tuple(dict.fromkeys(record.levels + other.levels)) if other.levels else ()
     record = replace(record, names=names, levels=levels if record.levels else ())
     return record, replace(other, names=names, transitions=numbers[other.transitions])

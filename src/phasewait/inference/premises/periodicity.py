@@ -10,15 +10,16 @@ from phasewait.inference.premises.rhythm import find_period, noise_power
 from phasewait.inference.statistics.waits import Waits, tabulate
 from phasewait.quantities import Premise
 
-_BINS = 32  # in a period
-# So many of the lowest harmonics, and of the commonest transitions, are examined.
+_BINS = 32  # the number of phase bins in a period
+# The test examines the lowest _HARMONICS harmonics of the _KINDS commonest transitions.
 _HARMONICS, _KINDS = 8, 8
-# The record is cut into so many slices, and their Fourier transform is zero-padded by this factor.
+# The record is cut into _SLICES slices, whose Fourier transform is zero-padded _PADDING-fold.
 _SLICES, _PADDING = 256, 16
 _FEWEST_CYCLES = 20  # with fewer periods, a spectral line cannot be told from the noise beside it
-# A peak lies off the stated frequency if it exceeds the power there by so much, and by this share.
+# A peak lies off the stated frequency if it exceeds the power there by _OFF_POWER times the noise,
+# and by the share _OFF_SHARE of its own height.
 _OFF_POWER, _OFF_SHARE = 12, 0.03
-_SLOWEST = 12  # a record is folded over this many periods, to show lines at fractions of 1/T
+_SLOWEST = 12  # times are taken modulo this many periods T, to show lines at fractions of 1/T
 
 
 def check_period(waits: Waits, period: float) -> Finding | None:
@@ -56,7 +57,10 @@ def other_period(waits: Waits, period: float) -> float | None:
 
 
 def _finding_from_spectrum(power: np.ndarray, period: float, fold: int) -> Finding | None:
-    """`power` is in units of the noise, by offset in frequency and by multiple of 1/(fold T)."""
+    """The fault of the period that a spectrum shows, if any.
+
+    `power` is in units of the noise; (offset in frequency, multiple of 1/(fold T)).
+    """
     harmonics = power[:, fold - 1 :: fold]
     offset, line = np.unravel_index(harmonics.argmax(), harmonics.shape)
     peak, centre = harmonics[offset, line], harmonics[0, line]

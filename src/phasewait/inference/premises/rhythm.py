@@ -1,7 +1,7 @@
 """The search for an unknown period, in the periodogram of the events.
 
-It bins the time, and so covers all frequencies up to some multiple of the rate of events.
-`periodicity` tests one known period, however short, by folding the record instead.
+The search bins the time, and so covers all frequencies up to some multiple of the rate of events.
+`periodicity.py` instead tests one known period, however short, by taking times modulo that period.
 """
 
 from itertools import pairwise
@@ -13,20 +13,21 @@ from phasewait.inference.calibration import FALSE_ALARM, RHYTHM_EXCESS
 from phasewait.inference.statistics.waits import Waits
 from phasewait.support.arrays import Floats
 
-_KINDS = 4  # so many of the commonest transitions are searched
-# Bins of time in the mean wait; they resolve half as many cycles.
+_KINDS = 4  # this many of the commonest transitions are searched
+# The mean wait is cut into this many bins of time, in the quick and in the thorough search.
 _BINS_PER_WAIT, _THOROUGH_BINS = 16, 256
-_FEWEST_BINS, _MOST_BINS, _MOST_THOROUGH = 2**10, 2**21, 2**23  # in one Fourier transform
-_SLOWEST_LINE = 3  # in cycles over the record; slower changes are drift
-# The noise is measured in bands of at least this many lines, or else of an eighth of the frequency.
+_FEWEST_BINS, _MOST_BINS, _MOST_THOROUGH = 2**10, 2**21, 2**23  # limits on the length of an FFT
+_SLOWEST_LINE = 3  # a rhythm needs this many cycles in the record; slower changes are drift
+# The noise is measured in bands that span the share _BAND_SHARE of their frequency, but at least
+# _NARROWEST_BAND frequencies. At most _BAND_SAMPLE frequencies of a band are used.
 _NARROWEST_BAND, _BAND_SHARE, _BAND_SAMPLE = 128, 1 / 8, 4096
-_LINES_PER_SEGMENT = 20  # by which a band widens, so that a broad line fills little of it
+_LINES_PER_SEGMENT = 20  # each segment broadens a peak, so it widens a band by this many points
 _DIVISORS = 2, 3, 5, 7  # the strongest line may be a multiple of these, times the fundamental
-# A line at a fraction of the frequency needs so many cycles in the record, and this power in units
-# of the noise.
+# A spectral line at a fraction of the strongest frequency needs _FEWEST_CYCLES cycles in the
+# record, and _SUBHARMONIC_LINE times the power of the noise.
 _FEWEST_CYCLES, _SUBHARMONIC_LINE = 20, 20
-_SAMPLE = 200_000  # events that suffice to show such a line
-# Slices of the record, and harmonics, with which a frequency is refined.
+_SAMPLE = 200_000  # this many events suffice to show a line at a fraction of the frequency
+# A frequency is refined with the record cut into _SLICES slices, and _MOST_HARMONICS harmonics.
 _SLICES, _MOST_HARMONICS = 1024, 8
 
 
@@ -46,7 +47,7 @@ def find_period(waits: Waits, thorough: bool = False) -> float | None:
 def period_within_segments(waits: Waits, segments: int) -> float | None:
     """A rough period of a rhythm whose phase differs from segment to segment, or None.
 
-    With the segments laid end to end, its line is as many bins wide as there are segments.
+    With the segments laid end to end, the spectral line is as many bins wide as there are segments.
     """
     start = waits.length.cumsum() - waits.length
     frequency = _strongest_line(
@@ -56,7 +57,7 @@ def period_within_segments(waits: Waits, segments: int) -> float | None:
 
 
 def _times_of_commonest(waits: Waits, times: Floats) -> list[Floats]:
-    """The times of each of the commonest transitions, from the first of all."""
+    """The times of each of the commonest transitions, counted from the earliest of all `times`."""
     counts = np.bincount(waits.second)
     kinds = np.argsort(-counts)[:_KINDS]
     return [times[waits.second == kind] - times.min() for kind in kinds if counts[kind]]
@@ -99,7 +100,7 @@ def _strongest_line(waits: Waits, start: Floats, bins_per_wait: int, narrowest: 
 
 
 def noise_power(power: Floats, events: float) -> Floats:
-    """The mean power of the noise along the first axis of a periodogram of so many `events`.
+    """The mean power of the noise along the first axis of a periodogram of this many `events`.
 
     That power is exponential, so its mean is the median over ln 2, which a few lines do not move.
     This also holds for events in bursts, whose noise exceeds that of a Poisson process. Regular
@@ -129,7 +130,7 @@ def _power(times: Floats, frequency: float) -> float:
 
 
 def _fundamental(events: list[Floats], frequency: float) -> float:
-    """The strongest line may be a harmonic. Then lines show at fractions of its frequency."""
+    """The fundamental of a `frequency` that may be a harmonic, from lines at fractions of it."""
     span = max(times.max() for times in events)
 
     def has_line(line: float) -> bool:
@@ -137,7 +138,7 @@ def _fundamental(events: list[Floats], frequency: float) -> float:
             return False
         for times in (own[:_SAMPLE] for own in events):
             if (power := _power(times, line)) > _SUBHARMONIC_LINE:
-                width = 1 / max(np.ptp(times), span / _SLICES)  # of a line; keep clear of it
+                width = 1 / max(np.ptp(times), span / _SLICES)  # the width of a spectral line
                 beside = [_power(times, line + n * width) for n in range(-8, 9) if abs(n) > 2]
                 if power > _SUBHARMONIC_LINE * np.mean(beside):
                     return True
@@ -162,8 +163,8 @@ def _refined(events: list[Floats], frequency: float, harmonics: int = _MOST_HARM
             )
             amplitudes[order, kind], wave = sums / np.sqrt(len(times)), wave * turn
     places = (np.arange(_SLICES) + 0.5) / _SLICES
-    # The change is counted in cycles over the record. The first search may have seen only a part.
-    # Each grid has a few points in the width of a line, and the next spans two of its steps.
+    # `change` is in cycles over the record, of which the first search may have seen only a part.
+    # Each grid has a few points in the width of a line, and the next grid spans two of its steps.
     change, reach = 0.0, min(_SLICES / 16, frequency * span / 4) if harmonics == 1 else 0.25
     for points in (_SLICES // 2 + 1 if harmonics == 1 else 33, 33, 33):
         trials = change + np.linspace(-reach, reach, points)

@@ -52,7 +52,7 @@ def stationary_part(record: Record, period: float | None) -> tuple[Record, list[
 
 
 def _recurrent_part(record: Record) -> tuple[Record, list[Finding]]:
-    """Cut the traces at each change of level that no sequence of changes ever undoes."""
+    """Cut the traces at each irreversible change of level, such as bleaching, and report it."""
     if not record.levels:
         return record, []
     left, entered = record.level_changes[np.unique(record.transitions)].T
@@ -114,13 +114,13 @@ def _start_differs_from_end(record: Record, period: float | None) -> bool:
     segments, kinds = record.segments, len(record.names)
     if len(record.starts) == 1:
         return False
-    if record.spans is None:  # a list starts and ends with an event, so its clock counts events
+    if record.spans is None:  # a list starts and ends with an event, so time is counted in events
         age, period = np.arange(len(segments)) - np.searchsorted(segments, segments) + 0.5, None
         lengths = np.bincount(segments).astype(float)
     else:
         age, lengths = record.times - record.starts[segments], record.ends - record.starts
-        # A trace of less than a period cannot show that its state repeats. Those that start at
-        # random phases still start as they end.
+        # A trace of less than a period cannot show that its state repeats. But traces that start at
+        # random phases still look alike at both ends, so they are compared without the period.
         mostly_gaps = record.follows_gap.mean() >= 1 / 2
         if period and np.median(lengths) < (1 - _NEARLY_WHOLE) * period and not mostly_gaps:
             period = None
@@ -129,6 +129,7 @@ def _start_differs_from_end(record: Record, period: float | None) -> bool:
         return np.floor(time / period + _NEARLY_WHOLE) * period if period else time
 
     def count(start: Floats, length: Floats) -> Floats:
+        """The events in a window of each segment; (segments, kinds)."""
         inside = (age >= start[segments]) & (age < (start + length)[segments])
         return tabulate((segments[inside], record.transitions[inside]), (len(lengths), kinds))
 

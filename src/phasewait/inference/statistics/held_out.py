@@ -24,15 +24,15 @@ from phasewait.support.arrays import Floats
 FOLD = np.arange(BLOCKS) % FOLDS  # the fold of the cross-validation that holds out each block
 TRAINING = np.arange(FOLDS)[:, None] != FOLD  # (fold, block): the blocks that each fit may see
 SHRINKAGES = np.linspace(1, 0, 6)  # factors on a fitted x, among which the training blocks choose
-_ROUNDING = 1e-9  # in k_B over the whole record; currents that cancel exactly leave less than this
-# In k_B: the caps on the cost of a reversed event go down to about this, or to this share of the
-# largest cost if that is below 1.
+_ROUNDING = 1e-9  # a total score below this many k_B is rounding error, and counts as 0
+# The cost of a reversed event is what it takes from the score. The lowest cap that is tried on it
+# is about this many k_B, or this share of the largest cost if that cost is below 1.
 _SMALLEST_CAP = 2**-7
 
 
 @dataclass(frozen=True)
 class Scores:
-    """The score of each block; (..., BLOCKS). Leading axes hold cases that enclose the truth.
+    """The score of each block; (..., BLOCKS). Leading axes hold the extremes of systematic errors.
 
     The scatter between blocks knows nothing of an event so rare that it did not occur. So each fit
     allows for one more event of the kind that lowers its score most, as the Poisson upper limit on
@@ -49,10 +49,10 @@ class Scores:
         return Scores(self.blocks / divisor, tuple(cost / divisor for cost in self.unseen))
 
     def estimate(self, times: Floats, risk: float = RISK / 2) -> Estimate:
-        """The score per time, with limits that each fail with this `risk`.
+        """The score per time, with two limits that are each wrong with the probability `risk`.
 
-        `times` holds the duration of each block. The limits are the outermost of all cases, so
-        they hold if any one case is true, and the cases need not share the risk.
+        `times` holds the duration of each block. The limits are the outermost over the leading axes
+        of `blocks`, so they hold if any one of those cases is true, with no sharing of the risk.
         """
         rate = self.blocks.sum(axis=-1) / times.sum()
         variance = BLOCKS * np.var(self.blocks - np.multiply.outer(rate, times), axis=-1, ddof=1)
@@ -99,7 +99,7 @@ def score(
     weight: Floats | float = 1.0,
     shrinkages: Sequence[float] | Floats = (1.0,),
 ) -> Scores:
-    """Σ forward·x − backward·(e^x − 1), with the x (FOLDS, cells) that has not seen a block.
+    """Σ forward·x − backward·(e^x − 1) in each block, with the x (FOLDS, cells) fitted without it.
 
     The counts are (..., BLOCKS, cells), with cases on the leading axes. `weight` is the most that
     one event adds to `backward`; (cells,). A large x gains little, and its score depends on a few

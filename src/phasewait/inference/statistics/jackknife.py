@@ -16,7 +16,7 @@ from phasewait.inference.calibration import BLOCKS
 from phasewait.support.arrays import Floats
 
 TWO_SIDED = stdtrit(BLOCKS - 1, 0.975)  # standard errors on either side of a 95% interval
-_LARGEST_LOG = 700  # whose exponential is still a float
+_LARGEST_LOG = 700  # the exponential of a much larger number would overflow
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,15 @@ def leave_out(blocks: Floats) -> Floats:
 
 
 def pseudo_values(replicates: Floats) -> Floats:
-    """Tukey's estimate for each block, from those of one model (1 + BLOCKS, ...); (BLOCKS, ...)."""
+    """Tukey's pseudo-values: one estimate for each block, from replicates (1 + BLOCKS, ...)."""
     return BLOCKS * replicates[0] - (BLOCKS - 1) * replicates[1:]
 
 
 def summarise(replicates: Floats, least: float = -np.inf, least_error: float = 0.0) -> Estimate:
     """The selected model's value, and an interval that holds the intervals of both models.
 
-    The bias that the jackknife finds is removed. No standard error is taken to be less than half of
-    it, or less than `least_error`: near equilibrium, the blocks alone would show too small a one.
+    The bias that the jackknife finds is removed. The standard error is at least half of that bias,
+    and at least `least_error`, because near equilibrium the scatter of the blocks understates it.
     No result is below `least`.
     """
     whole, parts = replicates[:, 0], replicates[:, 1:]
@@ -66,6 +66,6 @@ def summarise(replicates: Floats, least: float = -np.inf, least_error: float = 0
 
 
 def summarise_positive(replicates: Floats) -> Estimate:
-    """The same for a rate or a probability, whose errors are relative."""
+    """`summarise` on a log scale, for a rate or a probability, whose errors are relative."""
     logs = np.array(astuple(summarise(np.log(replicates), -_LARGEST_LOG)))
     return Estimate(*np.exp(logs.clip(max=_LARGEST_LOG)))

@@ -12,13 +12,13 @@ from phasewait.inference.statistics.regression import Key, fit_counts, neighbour
 from phasewait.inference.statistics.waits import NO_EVENT, Waits, chunks, tabulate
 from phasewait.support.arrays import Floats
 
-BINS, HARMONICS = 64, 16
-# The search for jumps in the driving uses so many bins, and finds at most so many.
+BINS, HARMONICS = 64, 16  # the number of bins in a period, and the highest harmonic that is fitted
+# The search for jumps in the driving uses _FINE_BINS bins, and finds at most _MOST_SWITCHES jumps.
 _FINE_BINS, _MOST_SWITCHES = 4096, 8
-_NEGLIGIBLE = 0.01  # a share of the events, of the period or of the time in a bin
-_MOST_PROMINENT = 3
-_BINS_PER_WAVE = 8  # with which Sheppard's correction leaves an error below 1%
-_POOLED_BINS = 16  # so many fine bins are summed, to have enough events for a variance
+_NEGLIGIBLE = 0.01  # a smaller share of the events, of the period or of a bin's time is ignored
+_MOST_PROMINENT = 3  # at most this many harmonics count as prominent in the event rates
+_BINS_PER_WAVE = 8  # with this many bins in a wave, the error left by `binning_loss` is below 1%
+_POOLED_BINS = 16  # this many fine bins are summed, to have enough events for a variance
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class PhaseBins:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def coarser(self) -> "PhaseBins":
-        """Half as many bins, if those resolve the driving. A table by two phases has a quarter."""
+        """Bins of twice the width, or these bins if wider ones would not resolve the driving."""
         if len(self) < 2 * _BINS_PER_WAVE * max(self.prominent, default=1):
             return self
         return PhaseBins(self.edges[::2], self.switches, self.prominent)
@@ -55,7 +55,7 @@ class PhaseBins:
         return values @ np.diff(self.edges) / self.period
 
     def wrap(self, times: Floats) -> Floats:
-        """The earliest times with the same rates, at which short waits suffer least rounding."""
+        """The times modulo the period, or 0 for constant rates. Small times round less."""
         return times % self.period if len(self) > 1 else np.zeros_like(times)
 
     def position(self, times: Floats) -> Floats:
@@ -76,7 +76,7 @@ class PhaseBins:
     def elapsed(self, times: Floats, block: NDArray) -> Floats:
         """The time in each bin from 0 up to `times`, summed by block; (BLOCKS, bins).
 
-        The difference of two such tables is the exact exposure between two sets of times.
+        The difference of two such tables is the exact time in each bin between two sets of times.
         """
         if len(self) == 1:
             return tabulate((block,), (BLOCKS,), times)[:, None]
@@ -115,7 +115,7 @@ class PhaseBins:
         )
 
     def counts(self, waits: Waits) -> Floats:
-        """The events; (I, BLOCKS, bins). Each counts half for the wait on either side of it.
+        """The counts of events; (I, BLOCKS, bins). A wait adds half a count at each of its ends.
 
         So the first and the last of a list of transitions count half. Otherwise lists that all
         start with one transition would show a current.
@@ -130,6 +130,7 @@ class PhaseBins:
 
     @cached_property
     def _basis(self) -> dict[Key, Floats]:
+        """The functions of the phase that a fit may use, by (kind, order); (bins, columns) each."""
         if len(self) == 1:
             return {}
         turns = self.centres / self.period
@@ -150,13 +151,13 @@ class PhaseBins:
         }
 
     def likely(self, chosen: set[Key], family: str) -> set[Key]:
-        """The terms that the extended model adds to those `chosen`."""
+        """The terms likeliest to be missing from `chosen`: next orders, jumps, strong harmonics."""
         switched = {(family + kind, order) for kind, order in self._basis if kind}
         prominent = {(family, order) for order in self.prominent}
         return neighbours(chosen, family) | switched | prominent
 
     def integral(self, columns: Floats, lengths: Floats) -> Floats:
-        """The integral of (bins, k) over waits that end at the centres; (lengths, bins, k)."""
+        """Integrals of curves (bins, k) over waits that end at the centres; (lengths, bins, k)."""
         mean = self.mean(columns.T)
         periodic = np.cumsum((columns - mean) * np.diff(self.edges)[:, None], axis=0)
         ends = np.stack([self.centres + 0 * lengths[:, None], self.centres - lengths[:, None]])
@@ -215,7 +216,7 @@ def find_phases(waits: Waits, period: float | None) -> PhaseBins:
         design = np.column_stack([design, 4 * ((turns - switches[-1]) % 1 - 0.5)])
         allowed &= np.abs((turns - switches[-1] + 0.5) % 1 - 0.5) > 2 / BINS
     edges = np.arange(BINS + 1) / BINS
-    if switches:  # stretch the bins a little, so that an edge of the `coarser` ones meets each
+    if switches:  # stretch the bins a little, so that each switch is an edge of the `coarser` bins
         nearest = np.rint(np.array(switches) * BINS / 2) * 2 / BINS
         edges += np.interp(edges, nearest, switches - nearest, period=1)
     strongest = np.argsort(-power)[:_MOST_PROMINENT]

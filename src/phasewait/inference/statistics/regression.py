@@ -14,11 +14,11 @@ Key = tuple[str, int]  # a family of terms and an order within it, such as ("sta
 CONSTANT: Key = ("constant", 0)
 TINY = 1e-300  # stands for 0 in a denominator or a logarithm
 
-_MOST_STEPS, _MOST_ROUNDS = 60, 5  # of Newton's method, and of the selection; few are ever needed
-_CONVERGED = 1e-3  # the χ² of a step, which is then a few hundredths of a standard error
-_LONGEST_STEP = 3  # in the predictor; beyond it, the quadratic approximation is no guide
-_LARGEST_LOG = 300  # whose exponential can still be squared
-_FLAT_PRIOR = 1e-9  # the precision that keeps the constant finite where there are no counts
+_MOST_STEPS, _MOST_ROUNDS = 60, 5  # the limits on Newton steps, and on rounds of selecting terms
+_CONVERGED = 1e-3  # Newton's method stops at a step of this χ², or 0.03 standard errors
+_LONGEST_STEP = 3  # one Newton step changes a fitted logarithm by at most this, lest it overshoot
+_LARGEST_LOG = 300  # logarithms are capped here, so that their exponential can still be squared
+_FLAT_PRIOR = 1e-9  # the constant's prior has this inverse variance, to stay finite with no counts
 _SIMPLE_ORDER = 4  # terms up to this order measure the overdispersion
 # Events that strictly alternate are so underdispersed that any term would be chosen without this
 # limit.
@@ -27,7 +27,7 @@ _LEAST_DISPERSION = 0.2
 
 @dataclass(frozen=True)
 class CountFit:
-    """Coefficients, and for each cell the mean and variance of one trial, and the leverage."""
+    """A fit. `mean` and `variance` are per trial in each cell; `information` is Fisher's matrix."""
 
     coefficients: Floats
     mean: Floats
@@ -78,14 +78,14 @@ def fit_counts(
 
 
 def _ridge(size: int, prior_width: float) -> Floats:
-    """The precision of the prior on each coefficient."""
+    """The inverse variance of the normal prior on each coefficient, as in ridge regression."""
     return np.where(np.arange(size) > 0, prior_width**-2.0, _FLAT_PRIOR)
 
 
 class Regression:
     """Counts of shape (BLOCKS, cells), and the terms (cells, columns) that may explain them.
 
-    `offset` is a known part of the predictor, as replicates of shape (2, 1 + BLOCKS, cells).
+    `offset` is a known part of the log rate or log odds, as replicates (2, 1 + BLOCKS, cells).
     """
 
     def __init__(
@@ -155,7 +155,7 @@ class Regression:
     def _search(
         self, chosen: set[Key], costs: Mapping[Key, float], information: Floats, score: Floats
     ) -> set[Key]:
-        """Switch the term that gains most, until none gains, in the quadratic approximation."""
+        """Add or drop the term that gains most, until none gains, in a quadratic approximation."""
         keys, key_costs = list(costs), np.array(list(costs.values()))
         first, last = np.array([self.columns[key][[0, -1]] for key in keys]).T
         for _ in range(2 * len(keys)):
@@ -174,9 +174,9 @@ class Regression:
         return chosen
 
     def fit(self, keys: Iterable[Key], model: int = 0) -> CountFit:
-        """The fit of these terms and the constant, with the offset of one of the two models."""
+        """Fit these terms and the constant. `model` picks the offset: 0 selected, 1 extended."""
         indices = self._indices(keys)
-        # A start that lacks a term of the last fit could be far off.
+        # Start from the last fit only if this one has all its terms; otherwise it may be far off.
         nested = self._latest is not None and not np.delete(self._latest, indices).any()
         fit = fit_counts(
             self.design[:, indices],
@@ -197,7 +197,7 @@ class Regression:
         return coefficients
 
     def dispersion(self) -> float:
-        """The overdispersion: the low orders' variance between blocks over its Poisson value."""
+        """The variance of the counts between blocks over the Poisson variance, from low orders."""
         keys = {key for key in self.columns if key[1] <= _SIMPLE_ORDER}
         fit, design = self.fit(keys), self.design[:, self._indices(keys)[1:]]
         scores = (self._hits - self._trials * fit.mean) @ design
@@ -229,6 +229,7 @@ class Regression:
         return result
 
     def _indices(self, keys: Iterable[Key]) -> Integers:
+        """The columns of `design` that belong to these terms and the constant."""
         wanted = {CONSTANT, *keys}
         return np.concatenate([columns for key, columns in self.columns.items() if key in wanted])
 

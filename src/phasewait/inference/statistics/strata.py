@@ -27,7 +27,7 @@ def chance_overlap(first: Floats, second: Floats, total: Floats) -> tuple[Floats
 def chance_share(events: Floats, exposure: Floats, other: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of the number of `events` that fall into `exposure`, and not `other`.
 
-    Both are times of waiting under one hazard, so the number is binomial, as in the log-rank test.
+    `exposure` and `other` are times spent waiting at one rate, so the number is binomial.
     """
     share = exposure / np.maximum(exposure + other, TINY)
     return events * share, events * share * (1 - share)

@@ -15,8 +15,9 @@ from phasewait.theory import reverses
 
 _Labels = NDArray[np.int16]
 NO_EVENT = -1  # stands for the start or the end of a segment
-_CHUNK = 2**15  # numbers that fit into the processor's cache
-_MOST_BINS, _RAREST = 50, 1e-4  # of a histogram, and the share of the waits below its first bin
+_CHUNK = 2**15  # arrays are processed in pieces of this length, which fit into the CPU's cache
+# A histogram has at most _MOST_BINS bins, and leaves out the shortest share _RAREST of the waits.
+_MOST_BINS, _RAREST = 50, 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Waits:
     second: _Labels
     start: Floats
     length: Floats
-    block: _Labels
-    transitions: int
+    block: _Labels  # the block of the record, for the jackknife, in which each wait lies
+    transitions: int  # the number of kinds of observed transition
     sampling: float
     cut: "Waits | None" = None
 
@@ -71,6 +72,7 @@ class Waits:
 
     @cached_property
     def _by_pair(self) -> list[Integers]:
+        """The indices of the waits for each pair I → J, at the position I · transitions + J."""
         pairs = self.first * np.int16(self.transitions) + self.second
         ends = np.bincount(pairs, minlength=self.transitions**2).cumsum()
         return np.split(np.argsort(pairs, kind="stable"), ends[:-1])
@@ -98,7 +100,7 @@ class Waits:
 def tabulate(
     indices: tuple[NDArray, ...], shape: tuple[int, ...], weights: NDArray | None = None
 ) -> Floats:
-    """Count, or sum `weights`, in a table with one axis an index."""
+    """A histogram of this `shape`: the count, or the sum of `weights`, at each tuple of indices."""
     table = np.zeros(np.prod(shape))
     for part in chunks(len(indices[0]), at_least=len(table)):
         flat = np.ravel_multi_index([index[part] for index in indices], shape)
@@ -107,13 +109,13 @@ def tabulate(
 
 
 def chunks(count: int, at_least: int = 0) -> list[slice]:
-    """Pieces of a long array, so that temporaries stay small and in the cache."""
+    """Slices that cut an array of length `count` into pieces small enough for the CPU's cache."""
     size = max(_CHUNK, at_least)
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def list_waits(record: Record) -> Waits:
-    """Pair each event with the next of its segment."""
+    """The waits of a record, each from one event to the next event of its segment."""
     joined = record.segments[1:] == record.segments[:-1]
     sampling = max(sampling_interval(np.diff(record.times)[joined]), record.resolution)
     times, block = dithered_times(record, sampling), event_blocks(record)
@@ -131,7 +133,7 @@ def list_waits(record: Record) -> Waits:
 
 
 def event_blocks(record: Record) -> _Labels:
-    """The block of each event: that of the wait that it starts. Blocks hold equally many waits."""
+    """The block of the wait that each event starts. All blocks hold equally many waits."""
     earlier_waits = np.cumsum(~first_of_runs(record.segments))
     blocks = earlier_waits * BLOCKS // earlier_waits.max(initial=1)
     return np.minimum(blocks, BLOCKS - 1).astype(np.int16)
@@ -181,7 +183,7 @@ def histograms(waits: Waits) -> tuple[Floats, Floats]:
 def dithered_times(record: Record, sampling: float) -> Floats:
     """Move each rounded time to a random place in its sampling interval, keeping the order.
 
-    Otherwise the lattice would beat against the bins in waiting time and in phase.
+    Otherwise the grid of rounded times would make moiré patterns with the bins of wait and phase.
     """
     times = record.times
     if not sampling:
