@@ -1,6 +1,6 @@
 """The one table of results: what each is called, and when it is a proven lower bound on σ.
 
-`theory` has their formulas. The workflow reads this file at every job, so it imports no NumPy.
+`theory` has their formulas. Every job of the workflow reads this file, so it imports no NumPy.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -27,7 +27,7 @@ class Premise(StrEnum):
 
 @dataclass(frozen=True)
 class Quantity:
-    """One row of the table. `premises` is None for what is no estimator of σ."""
+    """One row of the table. `premises` is None for a quantity that is no estimator of σ."""
 
     name: str
     symbol: str
@@ -35,7 +35,7 @@ class Quantity:
     equation: str
     meaning: str
     premises: tuple[Premise, ...] | None = None
-    needs_reversal: bool = False  # it takes the reversed protocol, and far more work to compute
+    needs_reversal: bool = False  # True if the reversed protocol is needed, which is much work
 
     def is_bound(self, driven: bool, broken: Collection[Premise] = ()) -> bool:
         """Whether it is proven to be at most σ, given the premises that are known to fail."""
@@ -89,12 +89,12 @@ _ROWS = (
     ),
 )
 
-# These are computed only when they are named.
+# These quantities are computed only if the user asks for them by name.
 _FURTHER_ROWS = (
     Quantity("variances", "v", "v", "not in the paper", "growth rate of the count's variance"),
     Quantity("responses", "R", "R", "not in the paper", "J − Ω ∂J/∂Ω, of the current"),
     Quantity("activity", "activity", r"\mathcal{A}", "not in the paper", "mean rate of all jumps"),
-    # The last two are weaker than the paper's, but they outlast some faults of the instrument.
+    # The last two bounds are weaker than the paper's, but hold despite some instrument faults.
     Quantity(
         "sigma_n",
         "σ̂_n",
@@ -123,15 +123,15 @@ RECORD_ESTIMATORS = {name: row for name, row in QUANTITIES.items() if row.premis
 CURRENT, VARIANCE, RESPONSE, CUSTOM = "currents/", "variances/", "responses/", "custom/"
 PER_EDGE = ("currents", "variances", "responses")
 
-# These need only the periodic state, which every other result needs too.
+# These results are always computed, as they need nothing but the periodic state.
 ALWAYS = ("sigma", "sigma_pk", "sigma_escape", "boundary_probability", "currents")
 _CHOICES = (*NAMES, "currents", *(quantity.name for quantity in _FURTHER_ROWS))
 
 
 def computed(quantities: Iterable[str] | None = None, resolved: bool = False) -> tuple[str, ...]:
-    """All that is computed for a user's choice, whose names may be joined by commas, or be `all`.
+    """All quantities to compute for the user's names, which may be joined by commas or be `all`.
 
-    With no choice, that is σ̂_Ψ and, if `resolved`, σ̂_ψ. Those of `PER_EDGE` keep that name.
+    The default is `ALWAYS`, σ̂_Ψ and, if `resolved`, σ̂_ψ. The names carry no edge labels.
 
     >>> computed("variances")
     ('sigma', 'sigma_pk', 'sigma_escape', 'boundary_probability', 'currents', 'variances')
@@ -155,7 +155,7 @@ DEFAULT_QUANTITIES = computed()
 
 
 def describe_missing(names: Iterable[str]) -> str:
-    """What to say of a network that has σ, but NaN for some other results."""
+    """The end of the message for a network that has σ, but NaN for the results `names`."""
     missing = dict.fromkeys(SYMBOLS[name.partition("/")[0]] for name in names)
     return (
         f"σ, but no {' or '.join(missing)}. The other results stand, each with its error. "
@@ -164,10 +164,10 @@ def describe_missing(names: Iterable[str]) -> str:
 
 
 def named(results: Mapping[str, Value]) -> dict[str, Value]:
-    """The entries that are rows of the table, in its order."""
+    """The entries of `results` whose names are in `QUANTITIES`, in the order of that table."""
     return {name: results[name] for name in QUANTITIES if name in results}
 
 
 def prefixed(results: Mapping[str, Value], prefix: str) -> dict[str, Value]:
-    """The entries whose names start with `prefix`, without it."""
+    """The entries whose names start with `prefix`, with the prefix removed from each name."""
     return {k.removeprefix(prefix): v for k, v in results.items() if k.startswith(prefix)}

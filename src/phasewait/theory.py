@@ -14,7 +14,7 @@ from phasewait.support.arrays import Floats, Integers
 
 Index = TypeVar("Index", int, Integers)
 Number = TypeVar("Number", float, Floats)
-LumpedEdges = Sequence[Sequence[int]]  # each lists the jumps that count as its forward direction
+LumpedEdges = Sequence[Sequence[int]]  # for each lumped edge, the jumps in its forward direction
 
 FLOOR = 1e-270  # stands in for a flux of 0 under a logarithm
 
@@ -25,12 +25,12 @@ def reverse_of(index: Index) -> Index:
 
 
 def reverses(count: int) -> Integers:
-    """The reverse of each of `count` jumps or transitions."""
+    """The number of the reverse of each of `count` jumps or transitions: 1, 0, 3, 2, …."""
     return reverse_of(np.arange(count))
 
 
 def reversed_pairs(by_pair: Floats) -> Floats:
-    """The entry J̃ → Ĩ at the place of I → J; (..., I, J)."""
+    """Rearrange an array (..., I, J), so that the place of I → J holds the entry for J̃ → Ĩ."""
     reverse = reverses(by_pair.shape[-1])
     return by_pair[..., reverse, reverse[:, None]]
 
@@ -132,7 +132,7 @@ def sigma_n(fluxes: Floats, seen_edges: LumpedEdges, phase_weights: Floats) -> f
 
 
 def sigma_lumped(sigma_psi_averaged: Number, sigma_n: Number) -> Number:
-    """σ̂_lump = (σ̂_Ψ + σ̂_n)/2, where both lump the transitions that look alike."""
+    """σ̂_lump = (σ̂_Ψ + σ̂_n)/2, where both terms merge transitions that look alike."""
     return (sigma_psi_averaged + sigma_n) / 2
 
 

@@ -1,6 +1,6 @@
-"""φ of `theory.increments`, from the propagators of a network with counters.
+"""The function φ of `theory.increments`, from the propagators of a network with counters.
 
-φ_i(t) is how many more steps along an edge follow from the state i at the time t than on average.
+φ_i(t) is the expected excess of net steps along an edge, after a start in the state i at time t.
 With the propagator P and the mean count c from t to a later time u,
 
     φ(t) = c(t, u) + P(t, u) φ(u) − J (u − t).
@@ -21,7 +21,7 @@ from phasewait.model.graph import Graph
 from phasewait.solvers.stationary import solve_poisson, stationary
 from phasewait.support.arrays import Floats
 
-_EPSILON = 2.0**-200
+_EPSILON = 2.0**-200  # ε of the text above
 
 
 @cache
@@ -34,7 +34,7 @@ def with_counters(graph: Graph) -> Graph:
 
 
 def rates_with_counters(graph: Graph, rates: Floats) -> Floats:
-    """The rates of `with_counters`, from those of the graph itself; (jump, ...)."""
+    """The rates of the graph `with_counters`, from the original graph's `rates`; (jump, ...)."""
     counters = np.zeros((2 * len(graph.observed), *rates.shape[1:]))
     counters[::2] = _EPSILON * rates[graph.observed]
     return np.concatenate([rates, counters])

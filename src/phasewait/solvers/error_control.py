@@ -20,10 +20,10 @@ from phasewait.theory import FLOOR, reversed_pairs, reverses
 VALUE, IMBALANCE, TOTAL_FLUX = range(3)
 
 FLUX_ROUNDING = 2e-14  # the relative error that rounding leaves in a flux
-NEGLIGIBLE = 1e-18  # the absolute tolerance, as a share of the total flux. It lets 0 converge
+NEGLIGIBLE = 1e-18  # absolute tolerance, as a share of the total flux, for results that are 0
 TINY = 1e-300  # stands in for a divisor of 0
 SMALLEST_ENTRY = 1e-140  # the square of a smaller matrix entry would come near to underflow
-LEAST_SHARE = 1e-200  # stands in for a probability of 0 that is a divisor, and under a logarithm
+LEAST_SHARE = 1e-200  # replaces a probability of 0 in a divisor or under a logarithm
 
 # Refinement aims at these shares of the relative and of the absolute tolerance. That leaves room
 # for the rounding that `assess_convergence` adds.
@@ -37,15 +37,16 @@ class Results:
     values: dict[str, Floats]
     errors: dict[str, Floats]
     status: Integers
-    grids: Integers | None = None  # (..., 2): the phases and halvings of the even grid, or else 0
+    # (..., 2): the compiled solver's number of evenly spaced phases and of step halvings, or else 0
+    grids: Integers | None = None
 
     def take(self, row: int) -> "Results":
-        """One network's entries."""
+        """The results of the network number `row`."""
         values, errors = ({k: v[row] for k, v in d.items()} for d in (self.values, self.errors))
         return Results(values, errors, self.status[row])
 
     def put(self, rows: Integers | int, found: "Results") -> None:
-        """Overwrite some networks' entries."""
+        """Overwrite the results of the networks `rows` with `found`."""
         self.status[rows] = found.status
         if self.grids is not None:
             self.grids[rows] = 0 if found.grids is None else found.grids
@@ -69,7 +70,7 @@ def divergence(flux: Floats, reverse_flux: Floats, floor: float = FLOOR) -> Floa
 
 
 def flux_sums(flux: Floats, reverse_flux: Floats, axes: int, floor: float = FLOOR) -> Floats:
-    """The three sums, over the last `axes` axes; (..., 3)."""
+    """The sums of `divergence`, of |Φ − Q| and of Φ, over the last `axes` axes; (..., 3)."""
     terms = divergence(flux, reverse_flux, floor), np.abs(flux - reverse_flux), flux
     rows = flux.shape[: flux.ndim - axes]
     return np.stack([np.einsum("...i->...", term.reshape(*rows, -1)) for term in terms], axis=-1)
@@ -86,21 +87,21 @@ def reverse_wait_fluxes(fluxes: Floats, event_rates: Floats) -> Floats:
 
 
 def lumped_waits(fluxes: Floats, event_rates: Floats, lumping: Floats) -> tuple[Floats, Floats]:
-    """Φ (..., I, J) and ⟨n⟩ (..., I) of the changes of level, by the `lumping` of `Wanted`."""
+    """Sum Φ (..., I, J) and ⟨n⟩ (..., I) over transitions that look alike; see `Wanted.lumping`."""
     return lumping.T @ fluxes @ lumping, (event_rates[..., None] * lumping).sum(axis=-2)
 
 
 def magnitude(name: str, sums: Floats) -> Floats:
-    """What `rtol` is relative to. A result of one edge may be 0, and so has the edge's traffic."""
+    """The scale for `rtol`: |value|, or for a result of one edge at least that edge's flux."""
     value = np.abs(sums[..., VALUE])
     return np.maximum(value, sums[..., TOTAL_FLUX]) if name.startswith(PER_EDGE) else value
 
 
 def rounding_error(sums: Floats) -> Floats:
-    """What a relative error δ in every flux does to a result; (..., 3) gives (...).
+    """The error of a result if each flux has the relative error δ; (..., 3) gives (...).
 
     A term changes by δ Φ ln(Φ/Q) and δ (Q − Φ) at first order, and by δ²Φ at second. The first is
-    at most δ times the term and its imbalance, and counts five times for the factors of a flux.
+    at most δ (term + |Φ − Q|). The term counts five times, as a flux has several rounded factors.
     """
     value, imbalance, total_flux = np.moveaxis(sums, -1, 0)
     return FLUX_ROUNDING * (5 * np.abs(value) + imbalance + FLUX_ROUNDING * total_flux)

@@ -8,8 +8,10 @@ import numpy as np
 from phasewait.model.graph import Graph
 from phasewait.support.arrays import Floats, Integers
 
-SHORT = 7  # over 2^-7 of a mean dwell, each Taylor term of exp(Kt) is a hundredth of the last
-_SPARE_TERMS = 5
+# A time is short if it is below 2^-SHORT of the mean dwell time. Each Taylor term of exp(Kt) is
+# then about a hundred times smaller than the one before.
+SHORT = 7
+_SPARE_TERMS = 5  # the Taylor series has this many more terms than the longest path has jumps
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Generator:
 
     @property
     def series_terms(self) -> int:
-        """More Taylor terms than the longest path has jumps, so that tiny entries are right too."""
+        """The number of Taylor terms of exp(Kt) that gets even its tiniest entries right."""
         return _longest_path(self.graph, self.absorbing) + _SPARE_TERMS
 
     def matrix(self, rates: Floats) -> Floats:
@@ -47,7 +49,7 @@ class Generator:
         return matrix
 
     def short_exponential(self, exponent: Floats, most_terms: float = np.inf) -> Floats:
-        """exp of matrices whose rates times the time stay below 2^-`SHORT`."""
+        """exp(Kt) by its Taylor series, for matrices Kt whose entries are below 2^-`SHORT`."""
         identity = np.eye(self.size)
         terms = int(min(self.series_terms, most_terms))
         result = exponent / terms + identity
@@ -69,12 +71,13 @@ class Generator:
 
 @lru_cache
 def _longest_path(graph: Graph, absorbing: bool) -> int:
+    """The most jumps that the shortest path between two states takes, plus one if `absorbing`."""
     distances = graph.hidden_distances() if absorbing else graph.distances()
     return int(distances[np.isfinite(distances)].max()) + absorbing
 
 
 def stochastic(matrices: Floats) -> Floats:
-    """Make each row a distribution again, in place.
+    """Make each row non-negative with the sum 1, in place.
 
     Squaring doubles any error in a row's sum. With the sums held at one, rounding only changes
     each transition probability in its last digits, and slow rates survive next to fast ones.

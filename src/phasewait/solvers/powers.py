@@ -1,4 +1,8 @@
-"""Powers of the absorbing monodromy matrix M, and sums over all periods."""
+"""Powers of the monodromy matrix M, and sums over all periods.
+
+M propagates over one period, and observed jumps lead to its last, absorbing state. An octave is a
+range from a number to its double. A rule is a set of points with weights that approximates a sum.
+"""
 
 from functools import cache
 
@@ -9,20 +13,20 @@ from phasewait.solvers.generator import stochastic
 from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Flags, Floats
 
-MOST_OCTAVES = 300  # so many doublings of a wait span 90 decades
-_MOST_TERMS = 4000
+MOST_OCTAVES = 300  # a waiting time is doubled at most this often, which spans 90 decades
+_MOST_TERMS = 4000  # the sum over periods is given up if it needs more powers of M
 
 # The sum over periods gains digits with the solver's order, so that comparing two orders tests it.
 _FIRST_DIGITS, _DIGITS_PER_ORDER = 2, 0.75
 _ROUNDING = 1e-14  # no power of M is more accurate than this
 # A rule may miss the tolerance by this factor, as its errors in Φ and Q mostly cancel in ln(Φ/Q).
 _OCTAVE_SLACK = 10
-# A Gauss rule needs a sum with so many times its points. Else two could round to the same number.
+# A sum with fewer terms per Gauss node is done term by term, as two nodes could round to one m.
 _LEAST_TERMS_PER_NODE = 1.5
 
 
 class Powers:
-    """M^m for any m, from M with its absorbing state. Results leave that state out."""
+    """`powers[m]` is M^m for any m, without the row and the column of the absorbing state."""
 
     def __init__(self, monodromy: Floats) -> None:
         self._absorbed = monodromy[:-1, -1]
@@ -49,7 +53,7 @@ class Powers:
         return self[first] @ self._sums[-1]
 
     def settled(self, exponent: int, connected: Flags, tolerance: float) -> bool:
-        """Whether all that survives so many periods is in one mode of each connected part."""
+        """Whether one decaying mode dominates M^exponent in each connected part of the network."""
         power = self[exponent]
         alive = power > SMALLEST_ENTRY
         decay = self[2 * exponent] / np.where(alive, power, 1)
@@ -60,7 +64,7 @@ class Powers:
         return bool(np.all(power.sum(axis=1) * spread <= tolerance))
 
     def misfit(self, first: int, doublings: int, rule: dict[int, float]) -> float:
-        """A rule's error in the chance that a wait ends in 2^doublings periods from `first`."""
+        """A rule's error in the probability of absorption in 2^doublings periods from `first`."""
         exact = self[first] @ self._sums[min(doublings, len(self._sums) - 1)]
         summed = sum(weight * self[exponent] for exponent, weight in rule.items())
         return float((np.abs(summed - exact) @ self._absorbed).max())
@@ -69,12 +73,12 @@ class Powers:
 def sum_over_periods(
     protocols: list[Powers], connected: Flags, order: int
 ) -> tuple[dict[int, float], int]:
-    """Weights w_m with Σ w_m f(M^m) ≈ Σ f(M^m) for m below an end, and that end.
+    """Weights w_m with Σ w_m f(M^m) ≈ Σ f(M^m) over all m < `end`, and the number `end`.
 
-    From the end on, one mode is left, and the sum has a closed form. Before it, each octave of m
+    From `end` on, one mode of M is left, and the sum has a closed form. Below it, each octave of m
     takes a Gauss rule for sums, and is bisected where the powers oscillate.
     """
-    nodes = order // 2 + 2  # a Gauss rule has twice the degree of its points
+    nodes = order // 2 + 2  # a Gauss rule with n nodes is exact up to the degree 2n − 1
     tolerance = max(10.0 ** -(_FIRST_DIGITS + _DIGITS_PER_ORDER * order), _ROUNDING)
     rule, end = {0: 1.0}, 1
 
@@ -101,7 +105,7 @@ def sum_over_periods(
 def gauss_sum(terms: int, nodes: int) -> list[tuple[int, float]]:
     """Whole numbers and weights that sum polynomials over range(terms).
 
-    The zeros of the discrete Chebyshev polynomial are rounded, and the weights fitted anew. It
+    The zeros of the discrete Chebyshev polynomial are rounded, and the weights fitted anew. This
     serves any range and any smooth terms. `compiled.rules.octave_rule` needs fewer points, but only
     takes whole octaves of decaying modes.
     """

@@ -11,13 +11,14 @@ from phasewait.solvers.error_control import TINY
 from phasewait.support.arrays import Floats
 
 Rule = tuple[Floats, Floats]  # times and their weights
-Integrand = Callable[[Floats], Floats]  # times (t,) to components (t, component)
+Integrand = Callable[[Floats], Floats]  # maps times (time,) to values (time, component)
 
 # Noise in an integrand does not shrink under bisection, so `integrate` must be able to give up.
-_LEAST_GAIN = 1.5  # a round that lowers the error by less than this factor is idle
+_LEAST_GAIN = 1.5  # a round of bisection is called idle if it lowers the error by a smaller factor
 _NEAR = 1e3  # an error within this factor of the tolerance is likely to be noise
-_IDLE_WHEN_NEAR, _IDLE_WHEN_FAR = 2, 8  # idle rounds allowed. A large error may be a hidden peak
-_KEPT_SHARE = 0.5  # of the tolerance, which the panels that are not bisected may use up
+# This many idle rounds are allowed: more when far from the tolerance, where a peak may be hidden.
+_IDLE_WHEN_NEAR, _IDLE_WHEN_FAR = 2, 8
+_KEPT_SHARE = 0.5  # the panels that are not bisected may use up this share of the tolerance
 
 
 @cache
@@ -35,7 +36,7 @@ def gauss_panels(edges: Floats, count: int) -> tuple[Floats, Floats]:
 def graded_gauss(count: int, layer: float) -> tuple[Floats, Floats]:
     """A Gauss rule on [0, 1], whose points crowd towards both ends, down to the width `layer`.
 
-    The map x = 1/2 + tanh(a u)/(2 tanh a) gives each octave of distance from an end its share.
+    The map x = 1/2 + tanh(a u)/(2 tanh a) spaces them about evenly in ln(distance to an end).
     """
     points, weights = _gauss(count)
     a = np.log1p(1 / layer) / 2
@@ -84,7 +85,7 @@ class Integral:
         return np.append(np.sort(self.lows), np.max(self.lows + self.widths))
 
     def distance_to(self, coarse: Integrand) -> Floats:
-        """The error: how far a coarser integrand under the Gauss rule lies from this integral.
+        """An error estimate: the difference from the Gauss integral of a `coarse` integrand.
 
         Panels count with their absolute differences, so that errors cannot cancel by chance.
         """
@@ -127,5 +128,6 @@ def integrate(
 
 
 def _on_panels(integrand: Integrand, lows: Floats, widths: Floats, points: Floats) -> Floats:
+    """The integrand at `points` of each panel, times its width; (panel, point, component)."""
     values = integrand((lows[:, None] + widths[:, None] * points).ravel())
     return values.reshape(len(lows), len(points), -1) * widths[:, None, None]

@@ -37,10 +37,10 @@ from phasewait.support.arguments import check_flags
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError, warn
 
-if TYPE_CHECKING:  # it loads Numba, which only a sweep needs
+if TYPE_CHECKING:  # this import loads Numba, which only a sweep needs
     from phasewait.solvers.compiled.grid_waits import GridWaits
 
-_warn_once = cache(warn)  # so that a sweep does not repeat it for each network
+_warn_once = cache(warn)  # a sweep must not repeat the same warning for each network
 
 
 class Solution:
@@ -107,12 +107,13 @@ class Solution:
         if np.isfinite(self.sigma) and (missing := [k for k, x in values.items() if np.isnan(x)]):
             self.message += f". There is {describe_missing(missing)}"
         self._rtol, self._state, self._grid = rtol, waits, grid
-        # The solver's `waits` are good for ψ only if it has refined them until σ̂_Ψ converged.
+        # The solver's `waits` give an accurate ψ only if they were refined until σ̂_Ψ converged.
         self._accurate_waits = (
             waits if network.period is None or np.isfinite(self.sigma_psi_averaged) else None
         )
         self._wait_rule: FittedRule | None = None
-        self._sums_on_fixed_phases: bool | None = None  # whether the user's last phases were fixed
+        # Whether the user last asked for phases that are the same for all waits; None before that.
+        self._sums_on_fixed_phases: bool | None = None
 
     @cached_property
     def activity(self) -> float:
@@ -160,7 +161,7 @@ class Solution:
         return _evaluate(self._waits.psi, _not_negative(t), t0, chunk=self._waits.pairs_per_chunk)
 
     def psi_reversed(self, t: ArrayLike, t0: ArrayLike = 0.0) -> Floats:
-        """The same under the rates k(period - t), with t0 on that protocol's own clock."""
+        """ψ_{I→J}(t|t0) under the reversed rates k(period - t), with t0 in that reversed time."""
         self._warn_of_fixed_phases()
         psi = partial(self._waits.psi, reverse=True)
         return _evaluate(psi, _not_negative(t), t0, chunk=self._waits.pairs_per_chunk)
@@ -223,13 +224,13 @@ class Solution:
         >>> (weights @ solution.psi_averaged(waits).sum(axis=-1)).round(5)
         array([1., 1., 1., 1.])
         """
-        if self._sums_on_fixed_phases is None:  # the phases will be the user's own
+        if self._sums_on_fixed_phases is None:  # assume that the user sums on fixed phases
             self._sums_on_fixed_phases = True
         self._wait_rule = self._wait_rule or self._fit_wait_rule()
         return self._wait_rule.waits.copy(), self._wait_rule.weights.copy()
 
     def distributions(self) -> Distributions:
-        """p(t), the fluxes, ψ and Ψ on compact rules, as `phasewait evaluate -o` stores them."""
+        """p(t), the fluxes, ψ and Ψ on quadrature rules, as `phasewait evaluate -o` stores them."""
         return self._distributions
 
     def _compute(self, quantity: str) -> dict[str, float]:
@@ -252,7 +253,7 @@ class Solution:
         return self.all_values
 
     def _warn_of_fixed_phases(self) -> None:
-        """Warn if ψ is about to be summed on a rule that was not made for it.
+        """Warn if the user is about to sum ψ over phases that are the same for all waits.
 
         A rule with unequal weights puts its phases where the rates change quickly. But ψ(t|t0)
         also changes quickly where t0 + t reaches such a phase, and that t0 depends on the wait.
@@ -297,6 +298,7 @@ class Solution:
 
     @cached_property
     def _resolved_grid(self) -> "GridWaits | None":
+        """A sweep's waiting times on evenly spaced phases, if they are accurate enough."""
         with numerics():
             return self._grid and self._grid.good_to(SAFETY * self._rtol)
 
@@ -310,6 +312,7 @@ class Solution:
         return self._accurate_waits
 
     def _rows(self) -> list[tuple[str, ...]]:
+        """The printed table: the name, value, error and meaning of each result."""
         return [
             (name, f"{value:.10g}", f"± {self.all_errors[name]:.1e}", self._meaning(name))
             for name, value in self.all_values.items()
@@ -420,6 +423,7 @@ def _evaluate(function: Callable[..., Floats], *times: ArrayLike, chunk: int = 1
 
 
 def _not_negative(t: Any) -> Floats:
+    """The waiting times as an array, after a check that none is negative."""
     waits = np.asarray(t, dtype=float)
     if np.any(waits < 0):
         raise InputError("a waiting time cannot be negative")

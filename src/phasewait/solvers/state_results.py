@@ -1,6 +1,6 @@
 """The results that follow from the periodic state alone, with no waiting times.
 
-Each comes as the three sums of `error_control`: its value, and two that bound its rounding error.
+Each result is an array of three sums: its value, and two sums that bound its rounding error.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from phasewait.theory import (
     variances,
 )
 
-# Each of these is eq. 3 over its own list of edges. They always come along, so kernels sum them.
+# Each of these results is eq. 3 over its own edges. The compiled solver always sums them itself.
 EDGES_OF: dict[str, Callable[[Graph], LumpedEdges]] = {
     "sigma": lambda graph: graph.all_edges,
     "sigma_pk": lambda graph: graph.inferable_edges,
@@ -42,9 +42,9 @@ def state_sums(wanted: Wanted, occupations: Floats, rates: Floats) -> dict[str, 
 
 
 def further_sums(wanted: Wanted, fluxes: Floats) -> dict[str, Floats]:
-    """The three sums (..., 3) of what else is wanted of the fluxes (..., jump) at one instant.
+    """The three sums (..., 3) of the activity and σ̂_n, if wanted, from the fluxes (..., jump).
 
-    Every solver takes the period mean of these, so a new entry here reaches them all.
+    Every solver takes the period mean of these sums, so a new entry here reaches all solvers.
     """
     sums = {}
     if wanted.names("activity"):
@@ -55,9 +55,9 @@ def further_sums(wanted: Wanted, fluxes: Floats) -> dict[str, Floats]:
 
 
 def fluctuation_sums(wanted: Wanted, fluxes: Floats, phi: Floats) -> dict[str, Floats]:
-    """The same for the variances and the responses, which also need φ (..., state, edge).
+    """The three sums of each variance and response, from the fluxes and φ (..., state, edge).
 
-    The second sum is the size of the terms that may cancel, and the third the edge's traffic.
+    The second is the size of the terms that may cancel. The third is the edge's two-way flux.
     """
     graph, fluxes = wanted.graph, np.ascontiguousarray(fluxes)
     steps = steps_along(graph.observed, len(graph.sources))
@@ -82,7 +82,7 @@ def with_currents(
 ) -> Results:
     """Add J_L = ⟨n_{L+}⟩ − ⟨n_{L−}⟩ of each observed edge, from ⟨n⟩ and its error (..., I).
 
-    A current may vanish where its two event rates do not, so it has no say in the status.
+    A current may vanish where its two event rates do not, so convergence ignores its error.
     """
     rate_errors = rate_errors + FLUX_ROUNDING * event_rates
     currents = np.moveaxis(event_rates[..., 0::2] - event_rates[..., 1::2], -1, 0)
@@ -96,6 +96,6 @@ def with_currents(
 
 
 def unsolved(shape: tuple[int, ...], status: Status) -> Results:
-    """No results yet. `Results.put` and `Wanted.select` make them NaN, with an infinite error."""
+    """Empty results. `Results.put` and `Wanted.select` fill gaps with NaN and an infinite error."""
     grids = np.zeros((*shape, 2), dtype=np.int64)
     return Results({}, {}, np.full(shape, status, dtype=np.int64), grids)

@@ -22,7 +22,7 @@ def stationary(matrices: Floats) -> Floats:
 def solve_poisson(matrices: Floats, occupations: Floats, sources: Floats) -> Floats:
     """φ with −K φ = b or φ − M φ = b, for `sources` b (..., n, column) with p b = 0.
 
-    It is the transposed problem of `stationary`, whose p it takes, and has the same elimination.
+    This is the transposed problem of `stationary`, whose result p is passed as `occupations`.
     φ is 0 in the most probable state: rounding grows with the time that it takes to get there.
     """
     order = np.argsort(-occupations, axis=-1)[..., None]
@@ -39,7 +39,7 @@ def solve_poisson(matrices: Floats, occupations: Floats, sources: Floats) -> Flo
 
 
 def _eliminate(matrices: Floats) -> Floats:
-    """Remove the states from the last one down, and pass the flows into each on to those left."""
+    """Gaussian elimination: remove the states, last first, and reroute the flows through each."""
     flows = matrices.copy()
     for k in range(flows.shape[-1] - 1, 0, -1):
         flows[..., :k, k] /= flows[..., k, :k].sum(axis=-1, keepdims=True)

@@ -1,4 +1,7 @@
-"""A stretch is the time from one switch to the next. Are a batch's rates constant on each?"""
+"""Whether the rates of a batch of networks are constant between the switches of the driving.
+
+A switch is a time at which a rate may jump. A stretch is the time from one switch to the next.
+"""
 
 from typing import NamedTuple
 
@@ -11,24 +14,24 @@ from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.theory import reverses
 
 SLIVER = 1e-14  # an interval below this share of the period is only a rounding error
-_SAME_SWITCH = 4 * SWITCH_TOLERANCE  # switches this share of the period apart are one
-_PERIODS = 1e-100, 1e100  # the range that `checks` accepts
-_PIECES = 8  # a stretch is cut into so many, as interval arithmetic is tighter on short ones
+_SAME_SWITCH = 4 * SWITCH_TOLERANCE  # switches closer than this share of the period are merged
+_PERIODS = 1e-100, 1e100  # the shortest and the longest period that `model.checks` accepts
+_PIECES = 8  # a stretch is cut into this many pieces, which tightens the bounds on its rates
 
 
 class Stretches(NamedTuple):
-    """Where two switches coincide, a stretch has no length.
+    """The stretches of each network. Where two switches coincide, a stretch has no length.
 
-    A network with either flag passes all that `checks` asks.
+    A network that is marked `constant` or `varying` passes all tests of `model.checks`.
     """
 
     times: Floats  # (stretch + 1, network), from 0 to the period
     constant: Flags  # (network,): the rates are constant on every stretch, as in a square wave
-    varying: Flags  # (network,): they vary, but smoothly, as in a sawtooth
+    varying: Flags  # (network,): the rates vary smoothly within a stretch, as in a sawtooth
 
 
 def find_stretches(batch: Batch) -> Stretches:
-    """Sort the networks of a batch with switches by interval arithmetic, which misses no pulse."""
+    """Find each network's stretches, and classify its rates by rigorous interval arithmetic."""
     periods = batch.periods
     times = np.sort(np.broadcast_arrays(0 * periods, *batch.kinetics.switches, periods), axis=0)
     near = _SAME_SWITCH * periods
@@ -74,13 +77,13 @@ def rates_between(
 
 
 def inside(batch: Batch, start: Floats, end: Floats, shares: Floats) -> Floats:
-    """Times that rounding cannot carry across a switch."""
+    """Times at `shares` of the way from `start` to `end`, kept a margin away from both switches."""
     margin = SWITCH_TOLERANCE * batch.periods
     return np.minimum(np.maximum(start + shares * (end - start), start + margin), end - margin)
 
 
 def _enclose(batch: Batch, times: Floats, pieces: int) -> Interval:
-    """The range of each rate; (jump, piece, stretch, network)."""
+    """Lower and upper bounds on each rate; (jump, piece, stretch, network)."""
     cuts = inside(batch, times[:-1], times[1:], np.linspace(0, 1, pieces + 1)[:, None, None])
     return batch.kinetics.enclose(cuts[:-1], cuts[1:])
 

@@ -1,9 +1,9 @@
-"""Waits and weights that integrate Ψ and ψ, for the functions of users.
+"""A quadrature rule (points and weights) in the waiting time, for users who integrate Ψ and ψ.
 
-A wait is τ + mT. The first period has Gauss rules on panels that grow from the shortest dwell on.
-All later periods share one rule in τ, and each octave of m takes a Gauss rule for sums. The rule is
-guessed from the network's time scales, and then tried on integrals whose values are known. One
-evaluation of Ψ mostly does, where `stored.compact_rules` spends a hundred to save disk space.
+A wait is τ + mT, with the period T. For m = 0, Gauss panels grow from the shortest dwell time on.
+All later periods share one rule in τ, and each octave of m (2^k to 2^(k+1)) takes a Gauss rule for
+sums. The rule is guessed from the network's time scales, and then tested on known integrals. That
+mostly takes one evaluation of Ψ, where `stored.compact_rules` spends a hundred to save disk space.
 """
 
 from collections.abc import Iterator
@@ -22,47 +22,48 @@ from phasewait.support.arrays import Floats
 
 RULE_ACCURACY = 1e-7
 _DIGITS = (8, 11, 15, 20, 28)  # the correct digits that each attempt aims at
-_TAIL_DIGITS = 4  # waits so many decades rarer are kept too, as they add to the mean wait
-_SPARE_TERMS = 4  # of the rule for an octave of periods, beyond one for each digit
-_MOST_TERMS = 14  # of a Gauss rule for sums, whose points are rounded
+_TAIL_DIGITS = 4  # waits down to the probability 10^-(digits + this) count, for the mean wait
+_SPARE_TERMS = 4  # the sum over an octave of periods gets one term per digit, plus this many
+_MOST_TERMS = 14  # a Gauss rule for sums gets at most this many terms, as its points are rounded
 _MOST_WAITS = 100_000
 
 
 class KnownIntegrals(NamedTuple):
-    """What a rule must give. Besides, ψ and Ψ are normalised, and the mean wait is 1/Σ⟨n_I⟩."""
+    """Values that a rule must reproduce, besides the norm 1 and the mean wait 1/Σ⟨n_I⟩."""
 
     event_rates: Floats  # ⟨n_I⟩
     sigma_psi_averaged: float
-    error: float  # of that value
+    error: float  # the absolute error of `sigma_psi_averaged`
     is_smooth: bool  # False under switches, where ψ jumps at waits that no one rule can follow
 
 
 class FittedRule(NamedTuple):
     waits: Floats
     weights: Floats
-    psi_averaged: Floats  # at those waits, where most users will ask for it next
+    psi_averaged: Floats  # Ψ at `waits`, kept because most users ask for it next
     is_accurate: bool
 
 
 def fit_wait_rule(waits: WaitingTimes, known: KnownIntegrals, accuracy: float) -> FittedRule:
-    """The first rule that gives the known integrals, or else the last."""
+    """The coarsest rule that reproduces the known integrals, or else the finest that was tried."""
     for rule in _rules(waits.time_scales()):
         averaged = in_chunks(waits.psi_averaged, rule[0], chunk=waits.waits_per_chunk)
-        if is_accurate := _gives(known, waits, rule, averaged, accuracy):
+        if is_accurate := _reproduces(known, waits, rule, averaged, accuracy):
             break
     return FittedRule(*rule, averaged, is_accurate)
 
 
-def _gives(
+def _reproduces(
     known: KnownIntegrals, waits: WaitingTimes, rule: Rule, averaged: Floats, accuracy: float
 ) -> bool:
+    """Whether the rule gives the known integrals to `accuracy`. `averaged` is Ψ at its points."""
     (times, weights), events = rule, known.event_rates.sum()
     by_start = averaged.sum(axis=-1)
     ones = np.append(weights @ by_start, (weights * times) @ by_start @ known.event_rates)
 
     value = abs(known.sigma_psi_averaged)
     miss = abs(theory.sigma_psi_averaged(known.event_rates, averaged, weights) - value)
-    # Near equilibrium, the terms of eq. 14 cancel. By Pinsker's inequality, they are this large.
+    # Near equilibrium, the terms of eq. 14 cancel. Pinsker's inequality bounds their size.
     terms = value + np.sqrt(value * events)
     allowed = accuracy * terms + SAFETY * known.error + FLUX_ROUNDING * events
     if not (miss <= allowed and np.abs(ones - 1).max() <= accuracy):
@@ -74,6 +75,7 @@ def _gives(
 
 
 def _rules(scales: TimeScales) -> Iterator[Rule]:
+    """Ever finer rules in the waiting time, one for each entry of `_DIGITS`."""
     period = scales.first_edges[-1]
     for attempt, digits in enumerate(_DIGITS):
         density = scales.points * digits / _DIGITS[0] / period
@@ -86,7 +88,7 @@ def _rules(scales: TimeScales) -> Iterator[Rule]:
 
 
 def _on_panels(edges: Floats, digits: int, density: float) -> Floats:
-    """A point for each digit on every panel, and `density` more per unit of time; (2, point)."""
+    """Gauss points and weights (2, point): `digits` per panel, plus `density` per unit of time."""
     rules = (
         gauss_panels(np.array([low, high]), digits + round(density * (high - low)))
         for low, high in pairwise(edges.tolist())
@@ -95,10 +97,10 @@ def _on_panels(edges: Floats, digits: int, density: float) -> Floats:
 
 
 def _over_periods(survivals: list[float], digits: int, pieces: int) -> Floats:
-    """Numbers m ≥ 1 and their weights, with each octave cut into so many `pieces`; (2, term).
+    """Numbers of periods m ≥ 1 and their weights (2, term). Each octave is cut into `pieces`.
 
-    Each term gains nearly a digit. An octave that few waits reach needs fewer digits, but its terms
-    also fall more steeply.
+    Each term adds nearly a digit of accuracy. An octave that few waits reach needs fewer digits,
+    but its terms also fall more steeply.
     """
     rule: list[tuple[int, float]] = []
     for octave, survival in enumerate(survivals):

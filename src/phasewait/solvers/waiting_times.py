@@ -11,33 +11,33 @@ from phasewait.solvers.powers import MOST_OCTAVES
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.errors import InputError
 
-# Each panel is so much wider than the last. Then each Gauss point gains a digit on any decay.
+# A quadrature panel is this many times as wide as the last, so each Gauss point gains a digit.
 PANEL_RATIO = 4
-LEAST_SURVIVAL = 1e-16  # longer waits, which are less likely than this, are left out
-# Two τ that differ by less than this share of the period are one: τ + mT rounds anew for each m.
+LEAST_SURVIVAL = 1e-16  # waits are left out once the survival probability is below this
+# A wait is τ + mT, with rounding. Two τ closer than this share of the period T count as equal.
 _SAME_WAIT = 2.0**-36
 
 
 class SplitWaits(NamedTuple):
-    """Waits as τ + mT, where each τ and each m is listed once, so that they can share its work."""
+    """Waits as τ + mT, with each distinct τ and m listed once, so that no work is repeated."""
 
     periods: Floats  # the values of m, in order
-    by_period: Integers  # (wait,): its place among them
+    by_period: Integers  # (wait,): the index of each wait's m in `periods`
     within: Floats  # the values of τ
-    by_within: Integers
+    by_within: Integers  # (wait,): the index of each wait's τ in `within`
 
 
 class TimeScales(NamedTuple):
-    """Where Ψ needs its points. With constant rates, the first period holds all waits."""
+    """Where an integral of Ψ needs its points. For constant rates, one period spans all waits."""
 
-    first_edges: Floats  # of the panels in the first period, from 0 to T
-    later_edges: Floats  # the same in each later period
-    points: int  # Gauss points that follow the driving through one period, to eight digits
-    survivals: list[float]  # the most probability that a wait lasts 1, 2, 4, … periods
+    first_edges: Floats  # the edges of the quadrature panels in the first period, from 0 to T
+    later_edges: Floats  # the edges of the panels within each later period
+    points: int  # how many Gauss points resolve the driving over one period, to eight digits
+    survivals: list[float]  # upper bounds on the probability that a wait lasts 1, 2, 4, … periods
 
 
 class WaitingTimes(Protocol):
-    """`SteadyWaits`, `DrivenWaits` or `GridWaits`. Each takes flat arrays of times."""
+    """The methods of `SteadyWaits`, `DrivenWaits` and `GridWaits`, for flat arrays of times."""
 
     @property
     def waits_per_chunk(self) -> int:
@@ -59,6 +59,7 @@ class WaitingTimes(Protocol):
 
 
 def split(waits: Floats, period: float) -> SplitWaits:
+    """Write each wait as m whole periods plus a remainder τ."""
     periods, within = np.divmod(waits, period)
     grain = _SAME_WAIT * period
     rounded = np.where(periods > 0, np.round(within / grain) * grain, within)
@@ -67,9 +68,9 @@ def split(waits: Floats, period: float) -> SplitWaits:
 
 
 def survivals(monodromy: Floats) -> list[float]:
-    """The `TimeScales.survivals`, from M with its absorbing state.
+    """The `TimeScales.survivals`, from the one-period propagator M with its absorbing state.
 
-    A wait of m periods holds only m − 1 whole ones, so they are the row sums of M^(2^k − 1).
+    A wait of m periods covers only m − 1 whole ones, so the bounds are row sums of M^(2^k − 1).
     """
     found, power = [1.0], monodromy
     while len(found) < MOST_OCTAVES:

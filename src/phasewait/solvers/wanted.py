@@ -1,4 +1,4 @@
-"""What is asked of a solver, and the parts of its work that this needs."""
+"""Which results a solver is asked for, and which parts of its work they need."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,14 +18,14 @@ AVERAGED_OF_LEVELS = "sigma_psi_of_levels"
 
 @dataclass(frozen=True)
 class Wanted:
-    """The `quantities` of `quantities.computed`, for the networks of one file."""
+    """The quantities to compute, as `quantities.computed` lists them, for one network file."""
 
     graph: Graph
-    level_of: Mapping[str, str]  # of each state, if the file has `levels`
+    level_of: Mapping[str, str]  # the signal level of each state, if the file has `levels`
     quantities: tuple[str, ...]
 
     def names(self, *quantities: str) -> list[str]:
-        """The results of those quantities that are wanted, with a name for each observed edge."""
+        """The result names of the wanted ones among `quantities`, such as sigma or currents/A."""
         labels = [label for label in self.graph.labels if label is not None]
         names = []
         for name in quantities:
@@ -50,17 +50,17 @@ class Wanted:
 
     @cached_property
     def matrix_size(self) -> int:
-        """The rows of the largest propagator: the states, and for φ the counters of `counting`."""
+        """The size of the largest propagator: the states, plus `counting`'s counters for φ."""
         return len(self.graph.states) + len(self.graph.observed) * self.needs_phi
 
     @cached_property
     def needs_fluxes(self) -> bool:
-        """Whether the kernels must hand out the fluxes, for a result that they do not sum."""
+        """Whether the compiled solver must return the fluxes, for a result it does not sum."""
         return not {*self.quantities} <= {*NAMES, *ALWAYS}
 
     @cached_property
     def seen_edges(self) -> LumpedEdges:
-        """The observed edges. With `levels`, all that join the same two levels are one."""
+        """The observed edges. With `levels`, edges between the same two levels are merged."""
         graph, level_of = self.graph, self.level_of
         if not level_of:
             return [[jump] for jump in graph.observed[::2].tolist()]
@@ -74,7 +74,7 @@ class Wanted:
 
     @cached_property
     def lumping(self) -> Floats | None:
-        """1 where a transition makes a change of level; (I, change).
+        """A matrix (I, change of level) that is 1 where the transition I causes that change.
 
         It is None unless σ̂_lump is wanted and some transitions look alike.
         """

@@ -1,7 +1,7 @@
-"""The waits of an octave, each as the sum of two base waits.
+"""The waits of an octave (a range from τ to 2τ), each as the sum of two base waits.
 
-A table needs U at `order` waits in each octave, and to double a whole matrix for each of them is
-what makes a large network slow. So only a quarter as many are doubled: the base waits
+`CellTable` needs the propagator U at `order` waits in each octave. Doubling a whole matrix for each
+would make a large network slow. So only a quarter as many are doubled: the base waits
 τ = 2^(−r/count), for r = 0, 1, 2, …. Each wait of the table is then the sum of two of them, and
 
     U(s, s + τ1 + τ2) = U(s, s + τ1) U(s + τ1, s + τ1 + τ2)
@@ -18,24 +18,27 @@ from phasewait.solvers.error_control import TINY
 from phasewait.solvers.general import chebyshev
 from phasewait.support.arrays import Floats, Integers
 
-DEPTH = 4  # the shorter of the two terms lies up to so many halvings below the top of its octave
-# So few base waits still have a sum near every Chebyshev point: up to the order 26, interpolation
-# from those sums magnifies an error at most eightfold.
+DEPTH = 4  # the shorter base wait of a sum is at least 2^-DEPTH of the octave's longest wait
+# One base wait for this many waits still puts a sum near every Chebyshev point: up to the order 26,
+# interpolation from those sums magnifies an error at most eightfold.
 _WAITS_PER_BASE = 4
-_SAME_SUM = 1e-12
+_SAME_SUM = 1e-12  # two sums of base waits that are closer than this count as equal
 
 
 class BaseWaits(NamedTuple):
-    """Level m holds the waits 2^-m × `lengths`, as shares of a cell. Octave m lies below 2^-m."""
+    """The base waits, and the two that add up to each wait of an octave.
+
+    Level m holds the base waits 2^-m × `lengths`, as shares of a cell. Octave m lies below 2^-m.
+    """
 
     lengths: Floats  # (base,), from 1 down to just above 1/2
     levels: Integers  # (2, wait): how far below its octave's level each of the two terms is
-    places: Integers  # (2, wait): their places in `lengths`
+    places: Integers  # (2, wait): the index of each of the two terms in `lengths`
     to_chebyshev: Floats  # (Chebyshev point, wait): interpolates from the sums to those points
 
 
 class LevelWeights(NamedTuple):
-    """Interpolation in s at one level, from the Chebyshev points between 0 and 1 − τ."""
+    """Weights that interpolate U(s, s + τ) at one level, from Chebyshev points s in [0, 1 − τ]."""
 
     halves: Floats  # (base, 2 × s, s): both factors of the doubling to the next level
     factors: Floats  # (2, wait, s, s): the first and the second factor of each sum
@@ -62,6 +65,7 @@ def base_waits(order: int) -> BaseWaits:
 
 @lru_cache(maxsize=256)
 def weights_at(order: int, level: int) -> LevelWeights:
+    """The interpolation weights for the base waits 2^-level × `lengths`."""
     lengths, levels, places, _ = base_waits(order)
     points, waits = chebyshev.nodes(order), np.ldexp(lengths, -level)[:, None]
 

@@ -13,8 +13,8 @@ from phasewait.solvers.waiting_times import PANEL_RATIO
 from phasewait.support.arrays import Floats
 
 _BESIDE = 1e-6  # the rates on either side of a switch are read this share of a cell away from it
-_LARGEST_JUMP = 1e6  # a rate that jumps by a larger factor, as from 0, is treated as by this one
-# Beside a kink of Ψ, each panel is so much wider than the last. That is more than `PANEL_RATIO`,
+_LARGEST_JUMP = 1e6  # a rate that jumps by a larger factor, as from 0, is capped at this factor
+# Beside a kink of Ψ, each panel is this many times as wide as the last. This exceeds `PANEL_RATIO`,
 # because the mean over the phase has smoothed the transient there.
 _KINK_RATIO = 8
 _SHORT_CELL = 1 / 500  # a cell below this share of the period is taken to hold a pulse
@@ -32,9 +32,9 @@ def finest_panel(layer: float, order: int) -> float:
 class Breakpoints:
     """The cells' edges, and panels that shrink towards each switch to resolve its transients.
 
-    `ends` serves a wait's end, which relaxes after a switch. `starts` also resolves the time
-    before a switch, where a wait that has just begun has not relaxed yet. `sudden` holds the times
-    of all switches and short pulses.
+    `ends` holds the panel edges for the phase at which a wait ends, refined after each switch.
+    `starts` holds the edges for the phase at which it starts, refined before each switch as well.
+    `sudden` holds the times of all switches and short pulses, and `relaxation` the shortest dwell.
     """
 
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
@@ -65,9 +65,9 @@ class Breakpoints:
         return np.sort(np.hstack([fixed, shifted]))
 
     def of_waits(self) -> Floats:
-        """Edges in the waiting time. Ψ has a kink wherever it equals the time between switches.
+        """Edges in the waiting time. Ψ has a kink where the wait equals the time between switches.
 
-        Likewise it has a peak or a step wherever it equals the time between short pulses.
+        Likewise Ψ has a peak or a step where the wait equals the time between short pulses.
         """
         period, sudden, shortest_cell = self.cells.period, self.sudden, self.cells.widths.min()
         first = sudden[0] if len(sudden) else 0

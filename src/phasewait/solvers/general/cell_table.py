@@ -1,8 +1,8 @@
-"""The propagator within each cell, tabulated by scaling and squaring.
+"""The propagator U within each cell (a piece of the period), tabulated by scaling and squaring.
 
 A time-dependent propagator doubles as U(s, s + 2τ) = U(s, s + τ) U(s + τ, s + 2τ). At fixed τ,
 U is as smooth in s as the rates are, however stiff they may be. So it is kept at Chebyshev
-points in s, and the two factors are interpolated. Stiffness costs only its logarithm.
+points in s, and the two factors are interpolated. The cost grows as ln(fastest rate).
 """
 
 from collections.abc import Callable, Iterator
@@ -21,14 +21,14 @@ from phasewait.support.arrays import Floats, Integers
 
 MOST_ENTRIES = 50_000_000
 _MOST_MULTIPLICATIONS = 4e11
-_CHUNK_ENTRIES = 200_000  # so many matrix entries are doubled at once
+_CHUNK_ENTRIES = 200_000  # this many matrix entries are doubled at once
 
 # The most terms of a Taylor series of U, where term n holds the paths of n jumps. For times below
 # the table, 30 terms give every probability above 1e-100. The table's own first step needs fewer,
 # as the doublings spread a long path over many steps.
 _JUMPS_BELOW_TABLE, _JUMPS_IN_FIRST_STEP = 30, 8
 _LOWEST_ORDER = 9
-_GAUSS_SHARES = 0.5 + 3**0.5 / 6 * np.array([-1, 1])
+_GAUSS_SHARES = 0.5 + 3**0.5 / 6 * np.array([-1, 1])  # the two Gauss points on [0, 1]
 
 
 class CellTable:
@@ -62,6 +62,7 @@ class CellTable:
             or products * generator.size**3 > _MOST_MULTIPLICATIONS
         ):
             raise OutOfReach(Status.TOO_LARGE)
+        # `across` is U from the start to the end of each cell. The rest serve the methods below.
         self.across = np.empty((len(cells), generator.size, generator.size))
         self._entering = np.empty((*shape, kept, states))
         self._leaving = np.empty((*shape, rows, states))
@@ -120,7 +121,7 @@ class CellTable:
         return evolved
 
     def _look_up(self, table: Floats, cell: Integers, waits: Floats) -> tuple[Floats, Integers]:
-        """Interpolate in τ. Also returns which waits lie below the table."""
+        """Interpolate in τ. Also returns the indices of the waits too short for the table."""
         shares = np.clip(waits / self.cells.widths[cell], TINY, np.nextafter(1, 0))
         mantissa, exponent = np.frexp(shares)
         piece = cell * self.octaves + np.minimum(-exponent, self.octaves - 1)
@@ -172,7 +173,7 @@ class CellTable:
             store(self._inside, first @ second)
 
     def _levels(self, chunk: Integers) -> Iterator[tuple[int, Floats]]:
-        """Each level, from the lowest up to 0, with its U (base, s, cell, size, size)."""
+        """Yield each level of `base_waits`, shortest first, and U (base, s, cell, size, size)."""
         lowest, widths = self.octaves - 1 + DEPTH, self.cells.widths[chunk]
         waits = np.ldexp(base_waits(self.order).lengths, -lowest)[:, None]  # as shares of the width
         shares = chebyshev.nodes(self.order) * (1 - waits)

@@ -10,9 +10,9 @@ from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats, Integers
 
 MOST_CELLS = 1500
-_NARROWEST = 2.0**-36  # share of the period. Bisection stops there, as sqrt(t) is never resolved
-_POINTS_PER_PERIOD = 4096  # at which the rates are fitted, besides a few in every cell
-_DEGREE = 11
+_NARROWEST = 2.0**-36  # bisection stops at this share of the period, as sqrt(t) is never resolved
+_POINTS_PER_PERIOD = 4096  # the rates are fitted at this many times, plus a few in every cell
+_DEGREE = 11  # the degree of the polynomial that is fitted to each rate on a cell
 # The polynomial may miss a rate by the share _MISFIT × variation^8 + _LEAST_MISFIT.
 _MISFIT, _LEAST_MISFIT = 1e-10, 1e-12
 _ROUNDING = 1e-15
@@ -37,6 +37,7 @@ class Cells:
         return np.diff(self.edges)
 
     def find(self, times: Floats) -> Integers:
+        """The index of the cell that holds each time."""
         return np.clip(np.searchsorted(self.edges, times, side="right") - 1, 0, len(self) - 1)
 
     def mirrored(self) -> "Cells":
@@ -93,7 +94,7 @@ def cut_period(network: Network, period: float, variation: float) -> Cells:
 def _misfit_at_probes(network: Network, lows: Floats, widths: Floats, series: Floats) -> Floats:
     """How far each rate lies from its Chebyshev `series` (jump, cell, term); (jump, cell).
 
-    A pulse can fall between the points to which the series was fitted, but not between the probes.
+    The probes are times so dense that no pulse hides between them, unlike the points of the fit.
     """
     times, misfit = network.probes.times, np.zeros(series.shape[:2])
     probe, cell = np.nonzero((lows < times[:, None]) & (times[:, None] < lows + widths))

@@ -6,7 +6,7 @@ import numpy as np
 
 from phasewait.support.arrays import Floats, Integers
 
-NUDGE = 1e-200  # added to each distance, so that a point on a node takes that node's value
+NUDGE = 1e-200  # is added to each distance from a node, to avoid dividing by 0 on a node
 
 
 @cache

@@ -1,7 +1,7 @@
-"""All results under driving: raise the order until two orders agree.
+"""All results under driving: raise the order of the polynomials until two orders agree.
 
-The results fall into parts, by whether they need the periodic state alone, φ, or the waiting
-times. A part that passes a limit drops out, and the others go on.
+The results fall into parts, by whether they need the periodic state alone, φ of `counting`, or the
+waiting times. A part that exceeds a limit on work or memory stops, and the other parts go on.
 """
 
 from abc import ABC, abstractmethod
@@ -40,7 +40,7 @@ ByName = dict[str, Floats]
 def solve_driven(
     network: Network, period: float, rtol: float, wanted: Wanted
 ) -> tuple[Results, DrivenWaits | None]:
-    """Refine until rtol is met, or a limit is.
+    """Refine until the results meet `rtol`, or the solver reaches one of its limits.
 
     Also returns the periodic state and the waiting times behind the results, if there are any.
     """
@@ -72,7 +72,10 @@ def solve_driven(
 
 
 class _Part(ABC):
-    """Some results: their three `sums` and their `errors`, from the resolution `source`."""
+    """A group of results that are refined together, with their `sums` and `errors` by name.
+
+    Each result has the three sums of `error_control`. `source` is the solution that gave them.
+    """
 
     def __init__(self, wanted: Wanted, rtol: float) -> None:
         self.wanted, self.rtol = wanted, rtol
@@ -99,7 +102,7 @@ class _Part(ABC):
         return all(errors[name] <= error_target(sums[name], self.rtol, name) for name in sums)
 
     def tolerance(self, names: Sequence[str], components: Floats) -> Floats:
-        """What an integral of the three sums of each name may miss; (name × 3,)."""
+        """The absolute error allowed in the integral of each result's three sums; (name × 3,)."""
         found = components.reshape(-1, 3)
         allowed = np.full(found.shape, np.inf)
         for row, name in enumerate(names):
@@ -128,7 +131,7 @@ class _Part(ABC):
 
 
 class _StatePart(_Part):
-    """What follows from the fluxes. `changes` has that of ⟨n_I⟩ at each order, for the currents."""
+    """The results of the fluxes alone. `changes[order]` is how far ⟨n_I⟩ moved at that order."""
 
     def __init__(self, wanted: Wanted, rtol: float) -> None:
         super().__init__(wanted, rtol)
@@ -181,5 +184,6 @@ class _WaitsPart(_Part):
 
 
 def _by_name(names: Sequence[str], integral: Integral, coarse: Integrand) -> tuple[ByName, ByName]:
+    """The three sums of each result, and its error against the `coarse` integrand, by name."""
     sums = dict(zip(names, integral.value.reshape(-1, 3), strict=True))
     return sums, dict(zip(names, integral.distance_to(coarse)[VALUE::3], strict=True))

@@ -15,26 +15,26 @@ from phasewait.solvers.quadrature import gauss_panels, integrate
 from phasewait.solvers.waiting_times import TimeScales, split, survivals
 from phasewait.support.arrays import Floats
 
-# The order of all polynomials, and by how much the logarithm of a fast rate may vary on a cell.
+# Each pair is the order of all polynomials, and how much ln(a fast rate) may vary on a cell.
 _RESOLUTIONS = ((9, 2), (12, 2), (15, 2), (18, 1.5), (22, 1), (26, 0.5))
-_REACH_OF_FIRST = 1e-5  # for a smaller rtol, the first of those is skipped
-_POINTS_PER_CELL = 6  # so many Gauss points integrate a cell's polynomials of degree 11
-_ENTRIES_AT_ONCE = 200_000  # so that the work arrays stay in the cache
+_REACH_OF_FIRST = 1e-5  # for a smaller rtol, the first of the `_RESOLUTIONS` is skipped
+_POINTS_PER_CELL = 6  # this many Gauss points integrate a cell's polynomials of degree 11
+_ENTRIES_AT_ONCE = 200_000  # work arrays with this many entries still fit into the CPU's cache
 _MOST_MATRIX_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
 class PhaseRule:
-    """Waits of given lengths from all phases: a quadrature rule in t0, with what it sums.
+    """A quadrature rule in the starting phase t0 for each wait, and the factors of n_I ψ on it.
 
-    Arrays start with (row, point), where the rows are the panels of one wait after the other.
+    Arrays start with (row, point), with a row for each panel of phases of each wait.
     """
 
     starts: Floats
     waits: Floats  # (row,)
-    weights: Floats  # of the period mean
-    start_rates: Floats  # of all transitions, (row, point, I)
-    end_rates: Floats
+    weights: Floats  # give the mean over the period
+    start_rates: Floats  # k_I(t0) of all transitions; (row, point, I)
+    end_rates: Floats  # k_J(t0 + t); (row, point, J)
     event_rates: Floats  # n_I(t0)
     passage: Passage
 
@@ -49,13 +49,14 @@ class DrivenWaits:
         self.network, self.cells, self.order = network, cells, order
         self.state = PeriodicState(network, cells, order)
         self.breakpoints = Breakpoints(network, cells, order)
-        self.points = order - 4  # of the Gauss rule on each panel of phases
+        self.points = order - 4  # the number of Gauss points on each panel of phases
+        # The state that each transition enters, and leaves, as an index into `graph.boundary`.
         self.entered = np.searchsorted(graph.boundary, graph.targets[graph.observed])
         self.left = np.searchsorted(graph.boundary, graph.sources[graph.observed])
 
     @cached_property
     def forward(self) -> AbsorbingPropagator:
-        """The propagator behind ψ. What follows from the periodic state never builds it."""
+        """The propagator U in ψ. It is built only when waiting times are first needed."""
         return AbsorbingPropagator(self.network, self.cells, self.order)
 
     @cached_property
@@ -122,7 +123,7 @@ class DrivenWaits:
         return found / self.mean_event_rates[:, None]
 
     def between_transitions(self, propagated: Floats) -> Floats:
-        """From (..., boundary, boundary) to (..., I, J)."""
+        """Pick U_ab where I enters a and J leaves b; (..., boundary, boundary) to (..., I, J)."""
         return propagated[..., self.entered[:, None], self.left]
 
     def phases_of_waits(self, waits: Floats) -> Floats:
@@ -147,7 +148,7 @@ class DrivenWaits:
         )
 
     def fluxes(self, rule: PhaseRule, matrices: Floats) -> Floats:
-        """⟨n_I⟩ Ψ_{I→J}(τ), then the same at τ + mT for each matrix M^(m-1); (τ, 1 + m, I, J)."""
+        """⟨n_I⟩ Ψ_{I→J}(τ), then at τ + mT for each monodromy power M^(m-1); (τ, 1 + m, I, J)."""
         transitions, states = len(self.left), matrices.shape[-1]
         shape = (-1, self.phases_per_wait)
         started = (rule.event_rates * rule.weights[..., None]).reshape(*shape, transitions)

@@ -1,4 +1,4 @@
-"""What is integrated over the waits to give the estimators under driving, at one resolution."""
+"""The integrands of σ̂_Ψ and σ̂_ψ over the waiting time, under driving and at one resolution."""
 
 from functools import cached_property
 
@@ -24,17 +24,18 @@ from phasewait.support.accuracy import OutOfReach, Status
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverses
 
-MOST_WORK = 60e6  # for one integral, in units of about a microsecond
+MOST_WORK = 60e6  # one integral may cost this much, in units of about a microsecond
 
-# Measured costs in those units. They only decide when to give up.
+# These are measured costs, in the units of `MOST_WORK`. They only decide when to give up.
 _PER_PHASE, _PER_PAIR, _PER_MATRIX_ENTRY = 2, 1 / 40, 1 / 60
 _PER_PRODUCT, _PER_LOGARITHM = 1e-4, 0.008
-_FLUXES_AT_ONCE, _FEWEST_ROWS = 30_000, 16  # small for the cache, but fit for a matrix product
+# A block of fluxes should fit into the CPU's cache, yet have enough rows for a fast matrix product.
+_FLUXES_AT_ONCE, _FEWEST_ROWS = 30_000, 16
 _FLOOR_DIGITS = 240  # a flux of 0 counts as 10^-(240 + order), which stays above `theory.FLOOR`
 
 
 class Integrands:
-    """The three sums of each result, as functions of the wait modulo the period.
+    """Each result's three sums (see `error_control`), as functions of the wait modulo the period.
 
     σ̂_ψ (eq. 13) compares Φ = n_I(s) ψ_{I→J}(t - s|s) with Q = n_J(t) ψ̃_{J̃→Ĩ}(t - s|T - t).
     Waits that end within their own period are in `over_waits`; the rest in `across_periods`.
@@ -56,7 +57,7 @@ class Integrands:
 
     @cached_property
     def matrices(self) -> Floats:
-        """The powers of M that the rule sums, and then the sum of all later ones."""
+        """The powers of the monodromy matrix M in `self.rule`, then the sum of all later powers."""
         powers = self.waits.forward.powers
         return np.array([*(powers[exponent] for exponent in self.rule), powers.rest(self.end)])
 
@@ -85,9 +86,11 @@ class Integrands:
         return np.concatenate(parts)
 
     def _averaged(self, fluxes: Floats, event_rates: Floats) -> Floats:
+        """The three sums of σ̂_Ψ (eq. 14) at each wait, from ⟨n_I⟩ Ψ (..., I, J); (..., 3)."""
         return flux_sums(fluxes, reverse_wait_fluxes(fluxes, event_rates), 2, self.floor)
 
     def _within_period(self, phases: PhaseRule) -> Floats:
+        """The three sums of σ̂_ψ over the waits that end in the period of their start; (row, 3)."""
         rows = phases.starts.mean(axis=1) + phases.waits < self.period
         ends = phases.starts[rows] + phases.waits[rows, None]
         end_rates, weights = phases.end_rates[rows], phases.weights[rows, :, None]
@@ -104,8 +107,8 @@ class Integrands:
     def across_periods(self, shortest: float) -> Floats:
         """The sums of σ̂_ψ over waits that pass the end of a period, by first transition.
 
-        Start and end are independent here, so a product rule serves. Those that pass only one
-        end can be as short as the finest panel of `over_waits`, which is `shortest`.
+        The phases of start and end are independent here, so each has its own Gauss rule. A wait
+        across just one end of a period can be as short as `shortest`, the finest panel of waits.
         """
         waits, breakpoints = self.waits, self.waits.breakpoints
         forward, backward = waits.forward.powers, waits.backward.powers
@@ -124,7 +127,7 @@ class Integrands:
             crossings = long_waits if exponent else short_waits
             total += weight * crossings.sums(forward[exponent], backward[exponent])
 
-        # In the last mode, the number of further periods is geometric under either protocol.
+        # Once one mode of M is left, the number of further periods has a geometric distribution.
         rests = forward.rest(self.end), backward.rest(self.end)
         last = long_waits.sums(*rests)
         entered = self.graph.targets[self.graph.observed]
@@ -141,7 +144,7 @@ class Integrands:
 
 
 class _Crossings:
-    """Φ and Q on a product grid of starts and ends, up to the matrix for the periods between."""
+    """The factors of Φ and Q before and after a wait's whole periods, for all starts and ends."""
 
     def __init__(self, parent: Integrands, start_edges: Floats, end_edges: Floats) -> None:
         waits, period, self.floor = parent.waits, parent.period, parent.floor
@@ -171,7 +174,7 @@ class _Crossings:
         )
 
     def sums(self, forward: Floats, backward: Floats) -> Floats:
-        """The three sums for each first transition; (I, 3)."""
+        """The three sums by first transition (I, 3), given both propagators over whole periods."""
         after, reverse_after = forward @ self.after.T, backward.T @ self.reverse_after.T
         transitions, starts, _ = self.before.shape
         step = max(1, _FLUXES_AT_ONCE // after.shape[1], min(_FEWEST_ROWS, after.shape[0]))

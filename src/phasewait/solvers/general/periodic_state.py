@@ -25,7 +25,7 @@ class PeriodicState:
 
 
 class PeriodicPhi:
-    """φ(t) of `counting`, which is carried back from the end of each cell."""
+    """φ(t), a state's expected excess of future steps along an edge; see `counting`."""
 
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         generator = Generator(with_counters(network.graph), absorbing=False)

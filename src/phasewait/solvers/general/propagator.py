@@ -15,9 +15,9 @@ from phasewait.support.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class Passage:
-    """U(s, s + τ + mT) between boundary states, for τ within one period.
+    """U(s, s + τ + mT) between boundary states (ends of observed edges), for τ below the period T.
 
-    It is `direct` for m = 0, and `before` M^(m-1) `after`ᵀ from then on. `direct` is
+    It is `direct` for m = 0, and else `before` M^(m-1) `after`ᵀ, with M = U(0, T). `direct` is
     (row, point, boundary, boundary), and the other two are (row, point, boundary, state).
     """
 
@@ -40,9 +40,9 @@ class AbsorbingPropagator:
         spans[np.diag_indices(count)] = np.eye(generator.size)
         for cell, across in enumerate(self._table.across):
             spans[: cell + 1, cell + 1] = stochastic(spans[: cell + 1, cell] @ across)
-        self.monodromy = spans[0, -1]  # with the absorbing state
+        self.monodromy = spans[0, -1]  # U(0, T), including the absorbing state
         self.powers = Powers(self.monodromy)
-        self._spans = spans[..., :-1, :-1]  # from each edge of a cell to each later one
+        self._spans = spans[..., :-1, :-1]  # U from each edge of a cell to each later edge
 
     def to_end(self, starts: Floats) -> Floats:
         """U(s, T); (time, boundary, state)."""
@@ -55,7 +55,7 @@ class AbsorbingPropagator:
         return self._table.entering(cell, ends) @ self._spans[0, cell].mT
 
     def passage(self, starts: Floats, waits: Floats) -> Passage:
-        """From starts (row, point) over waits (row,). A row starts in one cell, and ends in one."""
+        """U from starts (row, point) over waits (row,). A row shares its first and last cell."""
         middle = starts.mean(axis=1)
         wraps = middle + waits >= self.cells.period
         shifts = waits - wraps * self.cells.period
@@ -90,7 +90,7 @@ class AbsorbingPropagator:
     def _ends(
         self, first: Integers, starts: Floats, last: Integers, ends: Floats
     ) -> tuple[Floats, Floats]:
-        """The way out of the first cell, and into the last; (row, point, boundary, state)."""
+        """U to the first cell's end, and from the last's start; (row, point, boundary, state)."""
         points = starts.shape[1]
         leaving = self._table.leaving(first.repeat(points), starts.ravel())
         entering = self._table.entering(last.repeat(points), ends.ravel())

@@ -31,8 +31,9 @@ from phasewait.theory import FLOOR
 WaitIntegral = Callable[[Graph, Floats, Floats, int], tuple[Floats, Floats]]
 
 NEGLIGIBLE_SURVIVAL = 1e-30  # an integral ends once the survival probability is below this
-UNKNOWN_LOGARITHM = 700  # bounds ln(Φ/Q) where Q underflows, and so adds to the error
-HALVINGS_PER_REFINEMENT = 3  # of the first octave, as ln Ψ is singular at t = 0
+UNKNOWN_LOGARITHM = 700  # ln(flux/reverse flux) counts as this uncertain if the divisor underflows
+# Each refinement halves the first interval of waits this many times, as ln Ψ is singular at t = 0.
+HALVINGS_PER_REFINEMENT = 3
 _MOST_REFINEMENTS = 7
 _MOST_ENTRIES = 200_000  # refinement stops before the panels times the states² pass this
 
@@ -71,7 +72,7 @@ def _fluctuation_sums(
 ) -> list[dict[str, Floats]]:
     """The variances and the responses, with φ from −K φ = Σ_j k_ij d_ij − J.
 
-    They come twice, the second time with J shifted by its rounding error, which φ magnifies.
+    A second set, with the current J shifted by its rounding error, measures their error.
     """
     graph = wanted.graph
     fluxes = occupations[:, graph.sources] * rates
@@ -106,7 +107,7 @@ def _refine_waits(
 def _integrate_waits(
     graph: Graph, rates: Floats, event_rates: Floats, refinement: int, lumping: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The three sums of eq. 14 and the error, on octaves of t cut into 2^refinement panels.
+    """The three sums of eq. 14 and the error, with 2^refinement panels per octave (t to 2t).
 
     Squaring the propagators at the points of one octave gives those of the next.
     """
@@ -114,7 +115,7 @@ def _integrate_waits(
     matrices = generator.matrix(rates.T)
     panels = 2**refinement
     points = ((np.arange(panels)[:, None] + POINTS) / panels).ravel()
-    # The first octave is short for the series, and shrinks so that each refinement tests that.
+    # The first octave must be short enough for the Taylor series. Each refinement shrinks it.
     widths = 2.0 ** -(SHORT + 1 + HALVINGS_PER_REFINEMENT * refinement) / np.abs(matrices).max(
         axis=(1, 2)
     )

@@ -1,4 +1,4 @@
-"""The independent check: the paper's method on SciPy.
+"""The independent check: the paper's method, with SciPy's integrators.
 
 It shares no code with the other solvers, but some algorithms: docs/method.md lists them.
 """

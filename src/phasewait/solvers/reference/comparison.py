@@ -17,7 +17,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Comparison:
-    """Absolute differences and the most that each may be, by name. `message` is for people."""
+    """Each result's absolute difference from the check, and the largest allowed one, by name."""
 
     differences: dict[str, float]
     allowances: dict[str, float]

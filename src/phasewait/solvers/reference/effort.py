@@ -1,10 +1,10 @@
-"""How finely one pass of the check works, and what it may spend."""
+"""The resolution of one pass (one solution) of the check, and its limits on time and memory."""
 
 import math
 import time
 from dataclasses import dataclass, replace
 
-_LARGEST_ARRAY = 40_000_000  # numbers; the integrators hold two or three copies of their output
+_LARGEST_ARRAY = 40_000_000  # in entries. The integrators hold two or three copies of their output
 _TIGHTEST_RTOL = 5e-14  # just above what SciPy's integrators accept
 
 
@@ -19,7 +19,7 @@ class Resolution:
     `phases` counts the starting phases in a period or, if the rates are switched, the nodes between
     two kinks. `order` counts the Gauss nodes of a panel in the waiting time. `rtol` and `atol`
     are for the initial value problems, which DOP853 solves or, if `stiff`, LSODA. Under smooth
-    rates they span a whole period or, if `chained`, one panel, and products give the rest.
+    rates, each spans a whole period or, if `chained`, one panel, and the solutions are multiplied.
     """
 
     phases: int

@@ -17,9 +17,9 @@ from phasewait.solvers.reference.switched import guess_phases_switched, sample_s
 from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL, check_rtol
 
-_PASSES = 9
-_WITH_REVERSAL = computed(resolved=True)
-_NEAR_ZERO = 1e-3  # below this entropy for each observed event, the tolerance is absolute
+_PASSES = 9  # the network is solved at most this often, each time at a finer resolution
+_WITH_REVERSAL = computed(resolved=True)  # the default quantities, including σ̂_ψ
+_NEAR_ZERO = 1e-3  # below this entropy production per observed event, the tolerance is absolute
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,10 @@ def integrate_once(
 
 
 def _first_resolution(network: Network, rtol: float, budget: Budget) -> Resolution:
-    """DOP853 takes steps as short as the shortest stay. LSODA's cost more with every state."""
+    """The resolution of the first pass, and the choice of the integrator.
+
+    DOP853's steps are as short as the shortest dwell time. LSODA's steps cost more with each state.
+    """
     times = np.linspace(0, network.period or 0, 1001)
     stays = np.trapezoid(fastest_escape(network, times), times)
     stiff = bool(stays > len(network.graph.states) ** 2)
@@ -126,6 +129,7 @@ def _errors(previous: dict[str, float], latest: Pass, tolerance: float) -> dict[
 
 
 def _unsettled(latest: Pass, errors: dict[str, float], rtol: float) -> list[str]:
+    """The names of the results whose errors still exceed the tolerance."""
     floors = {name: _NEAR_ZERO * latest.event_rate for name in errors if name.startswith("sigma")}
     floors |= latest.traffic
     names = [

@@ -21,13 +21,13 @@ from phasewait.solvers.reference.rates import fastest_escape, piece_edges, tabul
 from phasewait.support.arrays import Floats
 from phasewait.theory import steps_along
 
-_MARGIN = 1e-14  # of the period: rates are asked for this far from a switch, on the right side
+_MARGIN = 1e-14  # integration stays this share of the period away from each jump of the rates
 
 
 def variances_and_responses(network: Network, resolution: Resolution, budget: Budget) -> Floats:
     """v and R of each observed edge; (2, edge)."""
     graph, states = network.graph, len(network.graph.states)
-    # Constant rates have every period, so they get a short one.
+    # Constant rates are periodic with any period, so the shortest mean dwell time is used.
     edges = piece_edges(network) / (
         1 if network.period else fastest_escape(network, np.zeros(1))[0]
     )
@@ -43,7 +43,7 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
         budget.check()
         rows = y[sums:].reshape(-1, states)
         flows = rows[:, graph.sources] * rates_at(time)
-        # Net flows first, so that the rounding of a fast edge only moves probability along it.
+        # Take each edge's net flow first, so that its rounding only moves probability along it.
         changes, counted = (flows[:, 0::2] - flows[:, 1::2]) @ moves, steps * flows[0]
         changes[1] += changes[0]
         changes[2:] += counted @ enters - np.outer(counted.sum(axis=1), rows[0])
@@ -76,7 +76,7 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
     rows = np.zeros((2 + len(steps), states))
     rows[0] = periodic_state(across)[0, 0]
 
-    # Over a period, x becomes x M + b, and a start from 0 shows b.
+    # One period maps r or q from x to x M + b, with the propagator M. Starting at x = 0 gives b.
     gains = one_period(rows)[sums + states :].reshape(-1, states)
     rows[1:] = periodic_response(reduce(np.matmul, across[-1]), gains)
     return one_period(rows)[:sums].reshape(2, -1) / period

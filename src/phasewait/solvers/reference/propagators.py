@@ -37,9 +37,9 @@ def propagate(
     absorbing: bool,
     both: bool = False,
 ) -> Floats:
-    """Propagators from N starts over X rising fractions of their spans; (D, X, N, size, size).
+    """Propagators from N start times to X `fractions` of their `spans`; (D, X, N, size, size).
 
-    All starts form one system. A negative span runs the protocol backwards. `both` adds Q to P.
+    All are one system of ODEs. A negative span runs the protocol backwards. `both` adds Q to P.
     """
     graph = network.graph
     size = len(graph.states) + absorbing
@@ -72,6 +72,7 @@ def propagate(
 def _dop853(
     generators: Callable[[float], Floats], initial: Floats, times: Floats, resolution: Resolution
 ) -> Floats:
+    """Solve dP/dt = P W(t) with SciPy's explicit Runge-Kutta method; (time, flattened P)."""
     solution = solve_ivp(
         lambda t, y: (y.reshape(initial.shape) @ generators(t)).ravel(),
         (0, times[-1]),
@@ -89,7 +90,7 @@ def _dop853(
 def _lsoda(
     generators: Callable[[float], Floats], initial: Floats, times: Floats, resolution: Resolution
 ) -> Floats:
-    """Each row of a propagator evolves on its own, so the Jacobian is banded."""
+    """Solve dP/dt = P W(t) for stiff rates. Rows evolve separately, so the Jacobian is banded."""
     size = initial.shape[-1]
     check_memory(3 * size * initial.size)
     i, j = np.indices((size, size))
@@ -144,14 +145,14 @@ def _fixed_point(monodromy: Floats) -> Floats:
 
 
 def periodic_response(monodromy: Floats, gains: Floats) -> Floats:
-    """x = x M + b for rows b that sum to 0, as b (1 + M)(1 + M²)(1 + M⁴)…
+    """Solve x = x M + b for the rows b of `gains`, which sum to 0, as b (1 + M)(1 + M²)(1 + M⁴)…
 
     A linear solver would lose the slow rates beside the fast ones.
     """
     power, total = monodromy[None], gains
     for _ in range(_DOUBLINGS):
-        # What rounding adds to a sum is taken from the large entries, where it arose. In a state
-        # that is slow to leave, it would pile up over many periods.
+        # Each row must sum to 0, so its rounding error is removed, mostly from the large entries.
+        # In a state with slow exits, that error would pile up over many periods.
         sizes = np.abs(total) + np.finfo(float).tiny
         total = total - total.sum(axis=-1, keepdims=True) * sizes / sizes.sum(
             axis=-1, keepdims=True
@@ -163,7 +164,7 @@ def periodic_response(monodromy: Floats, gains: Floats) -> Floats:
 
 
 def whole_periods(monodromy: Floats, resolution: Resolution) -> Iterator[Floats]:
-    """Weighted powers of an absorbing monodromy (D, ..., size, size), standing for all from 0 on.
+    """Weighted powers of the absorbing monodromy M (D, ..., size, size), to sum over all M^m.
 
     A sum over the periods 2^k to 2^(k+1) takes a few of them, as an integral would, so the cost
     grows with the logarithm of the longest wait. The powers end once nothing is left to absorb.

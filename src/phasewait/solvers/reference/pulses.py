@@ -13,13 +13,14 @@ MISSED_PULSE = (
     "a pulse of the rates is too short for its phases. List a time just before the pulse, and one "
     "just after it, under `switches`"
 )
-_NODES = 20  # of the Gauss rule between two probes
+_NODES = 20  # the number of Gauss nodes between two neighbouring times of `network.probes`
 
 
 def misses_pulse(network: Network, previous: Rule, latest: Rule, rtol: float) -> bool:
-    """Whether the latest phases give ⟨k⟩ or ⟨k²⟩ less well than their change since the last says.
+    """Whether the latest rule's error in ⟨k⟩ or ⟨k²⟩ exceeds the change from the previous rule.
 
-    The true means come from the network's probes. ⟨k²⟩ shows a pulse that goes both up and down.
+    The true means use the network's probes: times so dense that no pulse hides between them.
+    ⟨k²⟩ shows a pulse that goes both up and down.
     """
     if network.period is None:
         return False

@@ -13,7 +13,7 @@ _gauss = cache(roots_legendre)
 
 
 def graded_panels(panels: int, shortest: float, order: int) -> tuple[Floats, Floats]:
-    """Gauss nodes and weights on equal panels of [0, 1], the first cut in thirds to `shortest`.
+    """Gauss nodes and weights on equal panels of [0, 1], refined near 0 to the width `shortest`.
 
     >>> nodes, weights = graded_panels(2, 1e-6, 12)
     >>> print(round(weights @ np.exp(-1e6 * nodes) * 1e6, 10))
@@ -27,9 +27,9 @@ def graded_panels(panels: int, shortest: float, order: int) -> tuple[Floats, Flo
 
 
 def crowded_ends(edges: Floats, shortest: float, count: int) -> tuple[Floats, Floats]:
-    """`count` nodes and weights between each two edges, for layers of width `shortest` at both.
+    """`count` nodes and weights per interval, crowded to resolve `shortest` at both its edges.
 
-    The rule is Gauss's in artanh of the position. Shapes: (..., E) to (..., (E - 1) * count).
+    It is a Gauss rule in artanh of the position. Shapes: (..., E) to (..., (E - 1) * count).
     """
     nodes, weights = _gauss(count)
     halves = np.diff(edges)[..., None] / 2

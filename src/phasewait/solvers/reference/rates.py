@@ -8,7 +8,7 @@ from phasewait.model.network import Network
 from phasewait.solvers.reference.effort import check_memory
 from phasewait.support.arrays import Floats
 
-_TERMS = 8  # coefficients of the polynomial on each panel of `tabulate_rates`
+_TERMS = 8  # each polynomial of `tabulate_rates` has this many coefficients
 
 
 def piece_edges(network: Network) -> Floats:
@@ -25,7 +25,7 @@ def fastest_escape(network: Network, times: Floats) -> Floats:
 
 
 def tabulate_rates(network: Network, panels: int) -> PPoly:
-    """Times (N,) to rates (N, 2E), by polynomials on that many panels of each piece.
+    """A function from times (N,) to rates (N, jump), made of `panels` polynomials per piece.
 
     An integrator asks for a few rates thousands of times. Going through the file's expressions
     each time would take three quarters of the run.

@@ -22,7 +22,7 @@ from phasewait.theory import (
     sigma_pk,
 )
 
-BLOCK = 500_000  # numbers in a block of waits: enough to keep NumPy busy, yet fit for the cache
+BLOCK = 500_000  # a block of waits has about this many entries, which suits NumPy and the cache
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,13 @@ class Samples:
 
 @dataclass(frozen=True)
 class Pass:
-    """The results of one pass, with the mean rate of events. `lost` is |1 − the norm of ψ|."""
+    """The results of one pass, with the mean rate of events. `lost` is |1 − Σ_J ∫ ψ dt|."""
 
     values: dict[str, float]
     event_rate: float
-    traffic: dict[str, float]  # of the edge, for each result that belongs to one
+    traffic: dict[str, float]  # ⟨n_+⟩ + ⟨n_−⟩ of the edge, for each result of a single edge
     lost: float
-    phase_rule: tuple[Floats, Floats]
+    phase_rule: tuple[Floats, Floats]  # the phases of this pass, and their weights
 
 
 def observed_rates(network: Network, times: Floats) -> Floats:

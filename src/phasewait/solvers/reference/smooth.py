@@ -1,4 +1,4 @@
-"""Smooth or constant rates: all starting phases in one system, then the monodromy matrix."""
+"""The check for smooth or constant rates: solve one period from each phase, then take powers."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -13,7 +13,7 @@ from phasewait.solvers.reference.rates import fastest_escape
 from phasewait.solvers.reference.samples import BLOCK, Samples, event_rates, observed_rates
 from phasewait.support.arrays import Floats
 
-_PHASES_PER_PANEL = 16  # a panel of waits spans so many phases, as ψ varies alike in both
+_PHASES_PER_PANEL = 16  # a panel of waits spans this many phases, as ψ varies alike in t and t0
 
 
 def sample_smooth(
@@ -44,7 +44,7 @@ def guess_phases_smooth(network: Network, rough: Resolution, budget: Budget) -> 
 class _Grid:
     """Equally spaced phases. The period has `links` equal parts, each one initial value problem.
 
-    Constant rates have every period, so they get a short one, with a single phase.
+    Constant rates are periodic with any period, so they get a short period and a single phase.
     """
 
     def __init__(self, network: Network, resolution: Resolution, budget: Budget) -> None:
@@ -95,7 +95,7 @@ class _Grid:
 def _waits(
     start_rates: Floats, monodromy: Floats, tails: Floats, network: Network, resolution: Resolution
 ) -> Iterator[Floats]:
-    """Blocks (D, N, m, τ, I, J), from P(t0, t0 + m·period + τ) = M(t0)^m P(t0, t0 + τ)."""
+    """`Samples.waits` (D, N, m, τ, I, J), by P(t0, t0 + m·period + τ) = M(t0)^m P(t0, t0 + τ)."""
     entered = network.graph.targets[network.graph.observed]
     protocols, count, states, waits, transitions = tails.shape
     # Memory is bounded by taking a few periods at once or, if one is too much, a few waits.

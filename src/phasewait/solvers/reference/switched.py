@@ -1,9 +1,9 @@
-"""Switched rates: the same initial value problems, none of which may cross a switch.
+"""The check for rates that jump at switches, by initial value problems that cross no switch.
 
-Each piece between two switches is cut into two cells. From a few anchors in the first cell we
-integrate forwards, and from the second backwards, for the length of a cell: that never leaves the
-piece. A wait within one cell is interpolated between the anchors. Any other is a product: to the
-end of its first cell, across whole cells, and into its last.
+Each piece between two switches is cut into two cells. From a few start times (anchors) in the first
+cell we integrate forwards, and from the second backwards, for the length of a cell: that never
+leaves the piece. The propagator of a wait within one cell is interpolated between the anchors. Any
+other is a product: to the end of the wait's first cell, across whole cells, and into its last.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from phasewait.solvers.reference.rates import fastest_escape, piece_edges
 from phasewait.solvers.reference.samples import BLOCK, Samples, event_rates, observed_rates
 from phasewait.support.arrays import Floats, Integers
 
-_MARGIN = 1e-14  # of the period: rates are asked for this far from a switch, on the right side
+_MARGIN = 1e-14  # integration stays this share of the period away from each switch
 
 
 def sample_switched(
@@ -41,6 +41,7 @@ def guess_phases_switched(network: Network) -> int:
 
 
 def _fastest(network: Network, pieces: Floats) -> float:
+    """The largest total rate out of any state during the period."""
     return fastest_escape(network, crowded_ends(pieces, np.inf, 32)[0]).max()
 
 
@@ -80,7 +81,7 @@ class _HalfPieces:
         self._states = [self._spline(cell) for cell in periodic_state(full).swapaxes(0, 1)]
 
     def solve_absorbing(self, network: Network, resolution: Resolution, budget: Budget) -> None:
-        """Prepare all that only the waits need."""
+        """Tabulate the propagators of the absorbing network, which only the waiting times need."""
         check_memory(8 * (self.count * len(network.graph.states)) ** 2)
         count = 2 if _is_stepwise(network) else max(3, 3 * resolution.order - 16)
         anchors = (1 + chebpts2(count)) / 2
@@ -109,7 +110,7 @@ class _HalfPieces:
         self._out_of = [self._spline(each[..., self._entered, :]) for each in out_of]
         self._within = [self._spline(c[..., self._entered[:, None], self._left]) for c in table]
 
-        # across[a, b] leads from edge a to edge b, over two periods.
+        # across[a, b] propagates from the cell edge a to the cell edge b, within two periods.
         size = table.shape[-1]
         self.across = np.tile(np.eye(size), (self.count + 1, 2 * self.count + 1, 2, 1, 1))
         for b in range(2 * self.count):
@@ -128,16 +129,16 @@ class _HalfPieces:
         return _by_cell(self._states, *self.locate(phases))
 
     def to_cell_end(self, phases: Floats) -> Floats:
-        """The rows of the states that transitions enter, up to the next edge; (K, 2, I, size)."""
+        """The propagators from the state that I enters, up to the cell's end; (K, 2, I, size)."""
         cells, fractions = self.locate(phases)
         return _by_cell(self._out_of, cells, 1 - fractions)
 
     def from_cell_start(self, phases: Floats) -> Floats:
-        """The columns of the states that transitions leave, from the last edge; (K, 2, size, J)."""
+        """The propagators from the cell's start, to the state that J leaves; (K, 2, size, J)."""
         return _by_cell(self._into, *self.locate(phases))
 
     def within_cell(self, phases: Floats, waits: Floats) -> Floats:
-        """Those rows and columns for waits that end in the cell where they start; (K, 2, I, J)."""
+        """The propagators from I to J, for waits that stay within one cell; (K, 2, I, J)."""
         cells, fractions = self.locate(phases)
         lengths = waits / self.widths[cells]
         shares = self._between_anchors(np.where(cells % 2, 1 - fractions - lengths, fractions))
@@ -145,6 +146,7 @@ class _HalfPieces:
 
 
 def _by_cell(splines: list[BSpline], cells: Integers, fractions: Floats) -> Floats:
+    """Evaluate the spline of each of the `cells` at the given fraction of that cell."""
     values = np.empty((len(cells), *splines[0].c.shape[1:]))
     for cell, spline in enumerate(splines):
         distinct, repeats = np.unique(fractions[cells == cell], return_inverse=True)
@@ -155,7 +157,7 @@ def _by_cell(splines: list[BSpline], cells: Integers, fractions: Floats) -> Floa
 def _waits(
     network: Network, cells: _HalfPieces, resolution: Resolution, protocols: int, budget: Budget
 ) -> Iterator[Floats]:
-    """Blocks for the waits τ + m·period. Ψ has a kink where τ is the gap between two switches."""
+    """`Samples.waits` at τ + m·period. Ψ has a kink where τ is the gap between two switches."""
     cells.solve_absorbing(network, resolution, budget)
     period, switches = cells.period, cells.edges[:-1:2]
     gaps = np.sort(np.r_[(switches[:, None] - switches).ravel() % period, period])

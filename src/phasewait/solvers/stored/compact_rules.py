@@ -2,7 +2,7 @@
 
 The solvers spend points freely, since they keep only sums. Here every point costs disk space, so
 each panel gets the lowest order that will do. That takes many trials. `wait_rule`, which serves
-the functions of users, does without them, and so has several times the points.
+the functions of users, makes no such trials, and so has several times the points.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,7 +15,7 @@ from phasewait.solvers.powers import gauss_sum
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.support.arrays import Floats
 
-# The orders that are tried in turn. The last one only measures the error of the one before.
+# These numbers of points in τ and of terms in m are tried in turn. The last only measures an error.
 _POINTS = (2, 4, 6, 9, 12, 16, 20, 25, 31, 38, 46, 56)
 _TERMS = (2, 4, 6, 8, 10, 12, 14)  # even, since an odd rule is hardly better than the one before
 
@@ -60,7 +60,7 @@ class TimePanel:
         return times.ravel(), np.outer(count_weights, weights).ravel()
 
     def refinements(self) -> list[tuple["TimePanel", list["TimePanel"]]]:
-        """For τ and for m: the panel of the next order, and what replaces this one to refine it."""
+        """A pair for τ and one for m: the next order's panel, and the panels to refine into."""
         finer = replace(self, points=_POINTS[_POINTS.index(self.points) + 1])
         halves = [
             replace(self, low=low, high=high, points=_POINTS[4])
@@ -105,11 +105,12 @@ class CompactRule:
 
     @property
     def values(self) -> Floats:
+        """The integral of each function over all panels."""
         return np.sum([self._integrals[panel] for panel in self._errors], axis=0)
 
     @property
     def errors(self) -> Floats:
-        """The panels count with their absolute errors, so that none can cancel by chance."""
+        """The error of each integral. The panels' absolute errors add, so that none cancel."""
         return np.concatenate(list(self._errors.values())).sum(axis=0)
 
     def refine(self, tolerance: Callable[[Floats], Floats], most_points: int) -> None:
@@ -127,7 +128,7 @@ class CompactRule:
             size += sum(new.size for new in replacements) - panel.size
 
     def _errors_of(self, panel: TimePanel) -> Floats:
-        """How far the next order in τ, and that in m, lie from the panel's own; (way, function)."""
+        """How much the integrals change at the next order in τ, and in m; (τ or m, function)."""
         orders = [panel, *(finer for finer, _ in panel.refinements())]
         for order in orders:
             if order not in self._integrals:

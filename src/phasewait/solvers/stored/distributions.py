@@ -15,7 +15,7 @@ from phasewait.support.accuracy import OutOfReach
 from phasewait.support.arrays import Floats, numerics
 from phasewait.support.errors import InputError
 
-RULE_RTOL = SUMS_RTOL / 5  # what each rule aims at, since several errors add up in a sum
+RULE_RTOL = SUMS_RTOL / 5  # each rule aims at this relative error, as several errors add up
 
 
 def sample_distributions(network: Network, waits: Waits, rtol: float) -> Distributions:
@@ -52,7 +52,7 @@ def build_waits(network: Network, rtol: float) -> Waits:
 
 
 def _two_solutions(network: Network, rtol: float) -> tuple[Waits, Waits]:
-    """The first two resolutions whose n_I and ψ agree to `rtol`, or else the last; finer first."""
+    """Solutions at the first two resolutions that agree to `rtol`, or the last two; finer first."""
     if network.period is None:
         return SteadyWaits(network), _SteadyInThirds(network)
     phases = np.linspace(0.013, 0.987, 48) * network.period  # at no simple fraction of the period
@@ -61,7 +61,7 @@ def _two_solutions(network: Network, rtol: float) -> tuple[Waits, Waits]:
         for waits in refinements(network, network.period, rtol):
             if not built:
                 times = np.geomspace(1e-2, 3, len(phases)) / waits.event_rates(phases).sum(1).mean()
-            # The rate of the pairs of events I → J holds both the state and the propagator.
+            # n_I ψ_{I→J} tests both the periodic state and the propagator.
             pairs = waits.event_rates(phases)[..., None] * waits.psi(times, phases)
             built = [*built[-1:], (waits, pairs)]
             if len(built) == 2 and np.abs(pairs - built[0][1]).max() <= rtol * pairs.max():
@@ -73,7 +73,7 @@ def _two_solutions(network: Network, rtol: float) -> tuple[Waits, Waits]:
 
 
 def _second_solution(network: Network, waits: Waits) -> Waits:
-    """One that is a little less accurate, so that its distance measures the error of `waits`."""
+    """A slightly less accurate solution, whose difference from `waits` estimates their error."""
     if isinstance(waits, DrivenWaits):
         return DrivenWaits(network, waits.cells, waits.order - 3)
     return _SteadyInThirds(network)

@@ -24,15 +24,15 @@ from phasewait.support.errors import warn
 Arrays = dict[str, Floats]
 ByPeriod = Callable[[list[int]], Floats]
 
-MOST_ENTRIES = 2**24  # of one array on moving points: 128 MB
-_POINTS = (4, 5, 6, 8, 11)  # on each panel of phases; they are tried in turn
-_ORDER = 4  # of the `Breakpoints`. Finer panels beside a switch would only cost disk space
+MOST_ENTRIES = 2**24  # an array on moving points may have this many entries, or 128 MB
+_POINTS = (4, 5, 6, 8, 11)  # these numbers of Gauss points per panel of phases are tried in turn
+_ORDER = 4  # a low order for `Breakpoints`, as finer panels beside a switch only cost disk space
 
 
 def with_moving_rules(
     samples: Distributions, waits: DrivenWaits, panels: list[TimePanel], accuracy: float
 ) -> Distributions:
-    """Add both rules, and ψ on them. `panels` are those of the axis `wait`."""
+    """Add the moving phases and waits, and ψ on them. `panels` make up the stored axis `wait`."""
     breakpoints = Breakpoints(waits.network, waits.cells, _ORDER)
     samples = _with_moving_phases(samples, waits, breakpoints, panels, accuracy)
     samples = _with_moving_waits(samples, waits, breakpoints, accuracy)

@@ -24,7 +24,7 @@ AXES: dict[str, tuple[str, ...]] = {
     "psi_reversed": ("phase", "wait", *_BY_PAIR),
     "psi_of_reversed_path": ("phase", "wait", *_BY_PAIR),
     "psi_averaged": ("wait", *_BY_PAIR),
-    # The rest are there only where the fixed axes cannot sum ψ.
+    # The arrays below are stored only if sums of ψ over the fixed phases would be inaccurate.
     "resolved_by_wait": ("wait",),
     "moving_phases": ("phase_point", "wait"),
     "moving_phase_weights": ("phase_point", "wait"),
@@ -72,7 +72,7 @@ def with_results(samples: Distributions, graph: Graph) -> Distributions:
 
 
 def coarse_sums(samples: Distributions, rtol: float) -> list[str]:
-    """The results that the arrays give less accurately than they should."""
+    """The names of the results whose sums over the arrays miss `rtol` and `SUMS_RTOL`."""
     arrays = samples.arrays
     # A result of zero has no relative error to meet.
     negligible = 1e-12 * (arrays["phase_weights"] @ arrays["event_rates"]).sum()

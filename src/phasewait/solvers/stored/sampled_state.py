@@ -15,12 +15,12 @@ from phasewait.support.arrays import Floats
 
 Waits = DrivenWaits | SteadyWaits
 
-MOST_ENTRIES = 2**22  # of one stored array: 32 MB
-ROUNDING = 1e-14  # what rounding leaves in a sum, relative to the size of its terms
-_TEST_WAIT = 0.38  # a share of the period that is no simple fraction, to test a rule at
+MOST_ENTRIES = 2**22  # a stored array may have this many entries, or 32 MB
+ROUNDING = 1e-14  # the rounding error of a sum, relative to the size of its terms
+_TEST_WAIT = 0.38  # rules are tested at this wait, in periods, which is no simple fraction
 # Evenly spaced phases are prime in number, so that they alias no low multiple of a harmonic.
 _EVEN_COUNTS = (19, 23, 29, 37, 43, 53, 67, 83, 101, 127, 157, 199, 251)
-MOST_PHASES = 5000  # of a rule that is not stored
+MOST_PHASES = 5000  # a rule that is not stored may have this many phases
 # A stored rule may have as many phases as let ψ, with the usual number of waits, fit into
 # MOST_ENTRIES. That limit is kept within this range.
 _STORED_PHASES, _USUAL_WAITS = (32, 400), 1024
@@ -51,7 +51,7 @@ def sample_state(network: Network, waits: Waits, check: Waits, accuracy: float) 
 
 
 def distance(array: Floats, other: Floats) -> float:
-    """The largest difference, and at least the rounding of the largest entry."""
+    """The largest difference of two arrays, but at least the rounding of the largest entry."""
     return float(max(np.abs(array - other).max(), np.spacing(np.abs(array).max())))
 
 
@@ -79,7 +79,7 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
     graph, period, smooth = network.graph, waits.cells.period, network.switches is None
 
     def means(phases: Floats, weights: Floats) -> Floats:
-        """⟨n_I⟩, then the mean occupations and the results, then what eq. 5 will have to sum."""
+        """⟨n_I⟩, the mean occupations, the results, and ⟨n_I(t0) k_J(t0 + t)⟩ as in eq. 5."""
         state = _state_at(network, waits, phases, weights)
         started = weights * state["event_rates"].T
         parts = [started.sum(axis=1), weights @ state["occupations"]]
@@ -93,7 +93,7 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
         return means(phases, weights / period)
 
     def tolerance(values: Floats) -> Floats:
-        # The margin is for eq. 14, whose terms cancel, and for the propagator within eq. 5.
+        # The factor 10 allows for cancellation in eq. 14, and for the propagator within eq. 5.
         return accuracy / 10 * values + ROUNDING**2 * values[: len(graph.transitions)].sum()
 
     def as_rule(panels: list[TimePanel]) -> Rule:
@@ -120,7 +120,7 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
 
 
 def _jump_names(graph: Graph) -> list[str]:
-    """Such as a→b. Where several edges join two states, the edge's place in the file follows."""
+    """A name for each jump, such as a→b. Parallel edges also get their number in the file."""
     ends = zip(graph.sources, graph.targets, strict=True)
     names = [f"{graph.states[source]}→{graph.states[target]}" for source, target in ends]
     repeats = Counter(names)

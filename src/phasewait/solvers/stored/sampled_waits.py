@@ -17,7 +17,7 @@ from phasewait.support.arrays import Floats
 
 _DENSITIES = ("psi", "psi_reversed", "psi_of_reversed_path")
 _USUAL_ENTRIES = 2**18  # an array grows beyond this size only if the sums over Ψ need it
-_TEST_WAITS = 16  # the waits at which a second solution measures the errors
+_TEST_WAITS = 16  # a second solution measures the errors at this many waits
 
 
 def sample_waits(
@@ -26,8 +26,8 @@ def sample_waits(
     """Add ψ, ψ̃ and Ψ to a periodic state. `check` is a second solution, which gives the errors.
 
     Ψ follows by eq. 5 from ψ and the state's n_I. But where an observed rate jumps, so does ψ, at a
-    phase that moves with the wait, and no fixed phases can sum it. There, and wherever else they
-    prove too few, the solver integrates eq. 5 on phases of its own, and so it does eq. 13.
+    phase that moves with the wait, and no fixed phases can sum it. Then, and whenever the stored
+    phases are too few, eqs. 5 and 13 are integrated on separate phases for each wait: `own_phases`.
     For the sums of users, ψ is then stored on `moving_rules` as well.
     """
     if network.switches is None:
@@ -74,7 +74,7 @@ class _Sampler:
         return samples.errors["sigma_psi_averaged"] <= allowed and norm_error <= accuracy
 
     def _choose_waits(self, accuracy: float) -> CompactRule:
-        """Refine first for the sums over Ψ. Then, while the arrays are small, for those over ψ."""
+        """Refine first for the sums over Ψ. Then, if the arrays stay small, for the sums over ψ."""
         pairs = len(self.mean_event_rates) ** 2
         entries_per_wait = len(self.phases) * pairs
         most = int(np.clip(MOST_ENTRIES // entries_per_wait, 256, 8192))
@@ -90,13 +90,13 @@ class _Sampler:
             allowed[0] = allowed[0] if self.own_phases else np.inf
             return allowed
 
-        rule = CompactRule(self._first_panels(most // 2), self._test_integrals)
+        rule = CompactRule(self._first_panels(most // 2), self._integrals_to_converge)
         rule.refine(tolerance_of_averaged, most)
         if self.network.switches is None:
             rule.refine(tolerance, min(most, _USUAL_ENTRIES // entries_per_wait))
         return rule
 
-    def _test_integrals(self, panel: TimePanel) -> Floats:
+    def _integrals_to_converge(self, panel: TimePanel) -> Floats:
         """Eqs. 13 and 14, the mean wait times the rate of events, each ∫ Ψ, and each Σ_J ∫ ψ."""
         arrays = self.state.arrays | self._on_panel(panel, ("psi", "psi_of_reversed_path"))
         times, weights = panel.rule(self.period)
@@ -110,7 +110,7 @@ class _Sampler:
         ]
 
     def _first_panels(self, most_points: int) -> list[TimePanel]:
-        """Panels that grow fourfold from the fastest jump, and then octaves of periods."""
+        """Panels of waits that grow fourfold within a period, then span 1, 2, 4, … periods."""
         edges, later, _, survivals = self.waits.time_scales()
         octaves = len(survivals)
         if not octaves:
@@ -122,6 +122,7 @@ class _Sampler:
         return panels
 
     def _on_panel(self, panel: TimePanel, densities: tuple[str, ...]) -> dict[str, Floats]:
+        """The named densities, Ψ and the weights at the waits of one panel, by name."""
         counts, where = panel.counts()[0], panel.in_first_period()
         arrays = {name: self._by_period(name, where)(counts) for name in densities}
         if self.own_phases:
@@ -150,9 +151,9 @@ class _Sampler:
     def _errors(
         self, times: Floats, arrays: dict[str, Floats], rule: CompactRule, check: Waits
     ) -> dict[str, float]:
-        """The errors of the rule in the wait, plus what a second solution finds at a few waits."""
+        """Each array's and result's error, from the quadrature and from the solution `check`."""
         weights, averaged = arrays["wait_weights"], arrays["psi_averaged"]
-        tested, shares = _test_waits(
+        tested, shares = _waits_to_check(
             np.abs(weights) * (averaged.sum(axis=2) @ self.mean_event_rates)
         )
         errors = {
@@ -168,7 +169,7 @@ class _Sampler:
             norm_error, _norm_error(weights, arrays["psi"]), *rule.errors[3:]
         )
 
-        misses = []  # of eqs. 13 and 14, at each probe
+        misses = []  # the differences from `check` in eqs. 13 and 14, at each tested wait
         for wait, averaged_again in zip(tested, again, strict=True):
             here = slice(wait, wait + 1)
             stored = {name: arrays[name][:, here] for name in _DENSITIES}
@@ -202,15 +203,15 @@ def _norm_error(wait_weights: Floats, density: Floats) -> float:
     return float(np.abs(wait_weights @ density.sum(axis=-1) - 1).max())
 
 
-def _test_waits(probabilities: Floats) -> tuple[np.ndarray, Floats]:
-    """A few waits, the likely ones by preference, and for how many waits each of them stands."""
+def _waits_to_check(probabilities: Floats) -> tuple[np.ndarray, Floats]:
+    """The indices of a few waits, mostly likely ones, and how many waits each one represents."""
     chances = 0.75 * probabilities / probabilities.sum() + 0.25 / len(probabilities)
     tested = np.searchsorted(np.cumsum(chances), (np.arange(_TEST_WAITS) + 0.5) / _TEST_WAITS)
     return tested, 1 / (_TEST_WAITS * chances[tested])
 
 
 def _density(waits: Waits, name: str, times: Floats, phases: Floats) -> Floats:
-    """One of the three densities, by the solver's own method; (phase, wait, I, J)."""
+    """The density `name` of `_DENSITIES`, straight from `waits.psi`; (phase, wait, I, J)."""
     lengths, starts = (grid.ravel() for grid in np.meshgrid(times, phases))
     if name == "psi_of_reversed_path":
         psi = theory.reversed_pairs(waits.psi(lengths, -(starts + lengths), reverse=True))
