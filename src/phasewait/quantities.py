@@ -140,9 +140,9 @@ def computed(quantities: Iterable[str] | None = None, resolved: bool = False) ->
         quantities = ["sigma_psi_averaged"]
         if resolved:
             quantities.append("sigma_psi_resolved")
-    text = quantities if isinstance(quantities, str) else ",".join(map(str, quantities))
     elif not isinstance(quantities, Iterable):
         raise InputError(f"quantities must be a list of names, not {quantities!r}")
+    text = quantities if isinstance(quantities, str) else ",".join(map(str, quantities))
     chosen = [*ALWAYS, *text.replace(",", " ").split()]
     for name in chosen:
         if name not in (*_CHOICES, "all"):
