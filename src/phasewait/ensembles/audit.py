@@ -1,4 +1,4 @@
-"""Trying claims on every network of a run, and checking the solver on a few."""
+"""Testing claimed inequalities on every network of a run, and checking the solver on a few."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,13 +18,13 @@ from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.errors import Contradiction, InputError
 from phasewait.support.text import counted, quoted
 
-_RESOLVED = "sigma_psi_resolved"
-_SUBSAMPLE_RTOL = 1e-5  # enough for σ̂_ψ, since its comparison with σ allows for the error
+_RESOLVED = "sigma_psi_resolved"  # This is the name of the estimator σ̂_ψ among the results.
+_SUBSAMPLE_RTOL = 1e-5  # This suffices for σ̂_ψ, as its comparison with σ allows for errors.
 
 
 @dataclass
 class Audit:
-    """What was found in one run. `claims` has the tally of each, by name.
+    """What was found in one run. `claims` counts the violations of each claim, by its name.
 
     `shares` holds the 5%, 50% and 95% quantiles of each estimator divided by σ. They are taken from
     the first block of rows that is read, and for a σ̂_ψ that the table lacks, from the subsample.
@@ -34,7 +34,7 @@ class Audit:
     networks: int = 0
     unconverged: int = 0
     verified: int = 0  # networks on which the independent solver agrees
-    inconclusive: int = 0  # those on which it could not decide
+    inconclusive: int = 0  # networks on which the independent solver could not decide
     claims: dict[str, Tally] = field(default_factory=dict)
     shares: dict[str, list[float]] = field(default_factory=dict)
 
@@ -74,10 +74,10 @@ def audit(
     subsample: int = 0,
     verified: int = 0,
 ) -> Audit:
-    """Try the `claims` on every row, and give the first `verified` to the independent solver.
+    """Test the `claims` on every row, and check the first `verified` rows with a second solver.
 
     The `subsample_claims` need σ̂_ψ, which the table lacks. It is computed here, for the first
-    `subsample` rows and for every violator of the conjecture.
+    `subsample` rows and for every row that violates the paper's conjecture σ ≥ σ̂_Ψ.
     """
     found = Audit(claims={claim.name: Tally() for claim in (*claims, *subsample_claims)})
     for table in tables:
@@ -87,7 +87,7 @@ def audit(
 
         chosen = np.flatnonzero(violated.get(CONJECTURE, False) | (converged & (rows < subsample)))
         if subsample_claims and len(chosen):
-            again = _with_resolved(family, table, chosen)
+            again = _solve_with_resolved_estimator(family, table, chosen)
             for claim in subsample_claims:
                 found.try_claim(claim, again, rows[chosen])
             shares[_RESOLVED] = again.ratio(_RESOLVED)[chosen < subsample]
@@ -107,7 +107,7 @@ def quantiles(ratios: Floats) -> list[float]:
     return np.percentile(finite, [5, 50, 95]).tolist() if len(finite) else []
 
 
-def _with_resolved(family: Family, table: Table, chosen: Integers) -> Table:
+def _solve_with_resolved_estimator(family: Family, table: Table, chosen: Integers) -> Table:
     """Solve the chosen rows again, with σ̂_ψ. They keep the stored σ, which the audit must test."""
     batch = family.with_values(table.parameters).take(chosen)
     again = solve_batch(batch, _SUBSAMPLE_RTOL, computed(resolved=True))

@@ -21,14 +21,15 @@ from phasewait.support.accuracy import DEFAULT_RTOL, Status, check_rtol
 from phasewait.support.arrays import numerics
 from phasewait.support.errors import InputError
 
-_ROUGH_RTOL = 1e-3  # for networks that are solved only to compile the kernels
-_STEADY_NUMBERS = 100_000  # matrix entries of all the steady networks that are solved at once
+_ROUGH_RTOL = 1e-3  # This tolerance is for networks that are solved only to compile the kernels.
+_STEADY_NUMBERS = 100_000  # Constant-rate networks are solved this many matrix entries at a time.
 
-# The smallest network that needs the kernels of each kind, as its driving and its force.
+# A kernel is a function that Numba compiles. Solving a two-state network with this driving and
+# this force compiles the kernels of each kind.
 _SMALLEST_NETWORKS = {
     "constant": ("", "1"),
     "smooth": ("period: 2*pi,", "sin(t)"),
-    "waits": ("period: 2*pi,", "sin(t)"),  # those of a user's function that asks for ψ
+    "waits": ("period: 2*pi,", "sin(t)"),  # A user's function that calls ψ needs these kernels.
     "stiff": ("period: 2000*pi,", "sin(t/1000)"),
     "square": ("period: 2, switches: [1],", "floor(t)"),
     "ramp": ("period: 2, switches: [],", "t"),
@@ -48,10 +49,10 @@ def solve_batch(
     """
     check_rtol(rtol)
     results = solve_compiled(batch, rtol, quantities)
-    if batch.driven:  # the general solver has sharper bounds on rounding, so it gets its turn
+    if batch.driven:  # The general solver bounds rounding more tightly, so it retries failures.
         results.status[results.status != Status.CONVERGED] = Status.UNRESOLVED
     for row in np.flatnonzero(results.status == Status.UNRESOLVED).tolist():
-        results.put(row, _solve_alone(batch, row, rtol, quantities))
+        results.put(row, _solve_with_general_solver(batch, row, rtol, quantities))
     table = Table.of(dict(batch.parameters), results.values, results.errors, results.status)
     if not custom:
         return table
@@ -71,7 +72,7 @@ def solve_compiled(
     with numerics():
         if not batch.driven:
             _solve_constant(batch, wanted, rtol, not JIT_DISABLED, results)
-        elif JIT_DISABLED or wanted.lumping is not None:  # no kernel lumps the waits
+        elif JIT_DISABLED or wanted.lumping is not None:  # No kernel computes `sigma_lumped`.
             pass
         elif batch.switched:
             _solve_switched(batch, wanted, rtol, results)
@@ -88,7 +89,7 @@ def _solve_smooth(batch: Batch, wanted: Wanted, rtol: float, results: Results) -
     from phasewait.solvers.compiled.smooth import solve_smooth
 
     rows = np.flatnonzero(~batch.suspect())
-    # A block of eight networks is as slow as its slowest, so those of like periods go together.
+    # Eight networks are solved at once, at the pace of the slowest, so group similar periods.
     rows = rows[np.argsort(batch.periods[rows])]
     results.put(rows, solve_smooth(batch.take(rows), rtol, wanted))
 
@@ -114,7 +115,7 @@ def _solve_constant(
 
     rates = batch.rates(np.zeros((1, len(batch))))[:, 0].T
     valid = np.flatnonzero(~batch.suspect() & (np.isfinite(rates) & (rates > 0)).all(axis=1))
-    # NumPy holds a matrix for each point of a panel, where the kernel needs only the generator.
+    # NumPy's integration holds a matrix for each quadrature point. The kernel holds only one.
     matrices = 1 if compiled and wanted.lumping is None else 10
     size = max(8, _STEADY_NUMBERS // (matrices * len(batch.graph.states) ** 2))
     for first in range(0, len(valid), size):
@@ -140,7 +141,9 @@ def compile_kernels(kinds: Iterable[str], quantities: tuple[str, ...]) -> None:
         solve_batch(parse_family(text).draw(0, 0, 1), _ROUGH_RTOL, quantities, custom=custom)
 
 
-def _solve_alone(batch: Batch, row: int, rtol: float, quantities: tuple[str, ...]) -> Results:
+def _solve_with_general_solver(
+    batch: Batch, row: int, rtol: float, quantities: tuple[str, ...]
+) -> Results:
     try:
         return solve_network(batch[row], rtol, quantities)[0]
     except InputError:

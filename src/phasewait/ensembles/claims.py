@@ -13,7 +13,7 @@ CONJECTURE = "conjecture"  # the name of the paper's claim that σ ≥ σ̂_Ψ
 
 @dataclass(frozen=True)
 class Claim:
-    """`holds` is a comparison such as `sigma >= sigma_pk`. No network may violate a `proven` one.
+    """`holds` is a comparison, like `sigma >= sigma_pk`. Violating a `proven` claim is an error.
 
     >>> claim = Claim("tur", "2*currents.A^2/variances.A <= results.sigma")
     >>> claim.larger, claim.smaller
@@ -25,7 +25,7 @@ class Claim:
     name: str
     holds: str
     proven: bool = False
-    is_default: bool = False  # one of those that come with the paper
+    is_default: bool = False  # whether the claim comes with the paper, and not from the user
 
     @property
     def larger(self) -> str:

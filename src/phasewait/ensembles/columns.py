@@ -1,8 +1,8 @@
 """The columns of a run, and their names in an expression over results. Imports no NumPy.
 
-A column goes by the path of its dataset: `parameters/omega`, `sigma`, `currents/A` or
-`custom/mine`. `period` is one too. An expression calls them `omega`, `sigma`, `currents.A` and
-`custom.mine`, since a slash divides there.
+A column is named by its path in the HDF5 file: `parameters/omega`, `sigma`, `currents/A` or
+`custom/mine`. An expression calls these `omega`, `sigma`, `currents.A` and `custom.mine`, since a
+slash would mean division. `period` is also a column.
 """
 
 import unicodedata
@@ -41,7 +41,7 @@ def columns_in(expression: str, columns: Collection[str]) -> dict[str, str]:
     >>> columns_in("currents.A/omega", ["parameters/omega", "sigma", "currents/A"])
     {'currents.A': 'currents/A', 'omega': 'parameters/omega'}
     """
-    return {name: _column(name, columns) for name in names_in(expression)}
+    return {name: _column_called(name, columns) for name in names_in(expression)}
 
 
 def name_of(column: str, columns: Collection[str]) -> str:
@@ -60,7 +60,7 @@ def name_of(column: str, columns: Collection[str]) -> str:
     return f"{group}.{label}" if label.isidentifier() else f"{group}[{quote}{label}{quote}]"
 
 
-def _column(name: str, columns: Collection[str]) -> str:
+def _column_called(name: str, columns: Collection[str]) -> str:
     group, dot, label = name.partition(".")
     if not dot:
         candidates = [PARAMETER + name, name]

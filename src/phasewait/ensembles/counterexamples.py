@@ -27,14 +27,14 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import Contradiction, InputError, warn
 from phasewait.support.text import quoted, suggestion
 
-CENTRAL_RANGE = 0.999  # the share of each parameter's distribution that a search may visit
+CENTRAL_RANGE = 0.999  # A search stays in this central fraction of each parameter's distribution.
 _SEARCH_RTOL = 1e-5
 _GENERATIONS = 80
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A network that both solvers have solved, and the claim that is tried on it.
+    """A possible counterexample: a network, solved by two independent solvers, and a claim.
 
     `table` has one row: the solution's results, and those of the user's functions.
     """
@@ -118,7 +118,7 @@ def ratio_claim(ratio: str, custom: CustomFunctions) -> Claim:
 def confirm(network: Network, claim: Claim, custom: CustomFunctions | None = None) -> Candidate:
     """Solve one network at full accuracy, and with the independent solver."""
     text = network.to_yaml()
-    quantities, custom = _needed_for(claim, describe_text(text), custom or {})
+    quantities, custom = _results_needed_for(claim, describe_text(text), custom or {})
     solution = solve(network, quantities=quantities)
     values, errors = dict(solution.all_values), dict(solution.all_errors)
     comparison = compare(values, errors, solve_by_integration(network, quantities=quantities))
@@ -161,10 +161,11 @@ def search(
     """Find the network that violates a claim most, by differential evolution.
 
     It maximises the `severity` of `verdicts.judge`, and solves each generation as one batch. The
-    coordinates are the normal scores of the random parameters, and the index on each grid axis.
+    coordinates are the index on each grid axis, and for each random parameter the standard normal
+    variable with the same quantile.
     The severity allows for the errors, so the search is not drawn to rounding noise near σ = 0.
     """
-    quantities, custom = _needed_for(claim, family.description, custom or {})
+    quantities, custom = _results_needed_for(claim, family.description, custom or {})
     randoms, shape = len(family.description.random), family.description.grid_shape
     largest_score = ndtri((1 + CENTRAL_RANGE) / 2)
     bounds = [(-largest_score, largest_score)] * randoms + [(0, count) for count in shape]
@@ -203,7 +204,7 @@ def search(
             updating="deferred",
             vectorized=True,
         )
-    if best.fun == -LEAST_SEVERITY:  # all were undecided
+    if best.fun == -LEAST_SEVERITY:  # The claim could be decided for no network.
         cause = "".join(f": {fault}" for fault in faults.values())
         tried = f"none of the networks that were tried gave both sides of {claim.in_symbols}"
         raise InputError(tried + cause, family.name)
@@ -212,7 +213,7 @@ def search(
     return confirm(networks(best.x[:, None])[0], claim, custom)
 
 
-def _needed_for(
+def _results_needed_for(
     claim: Claim, description: Description, custom: CustomFunctions
 ) -> tuple[tuple[str, ...], CustomFunctions]:
     """The quantities, and the user's functions, that a claim names."""

@@ -28,11 +28,11 @@ from phasewait.support.text import quoted
 CustomFunction = Callable[[Solution], float | tuple[float, float]]
 CustomFunctions = Mapping[str, CustomFunction | CustomSource]
 
-_ROUNDING = 1e-13  # a flux's rounding error over a few hundred operations, relative to its rate
+_ROUNDING = 1e-13  # A few hundred operations round a flux by this fraction of its rate.
 
 
 class CustomResults(NamedTuple):
-    """By the name of each function. One that failed has the value NaN, and a message."""
+    """Values, errors and failure messages, by function name. A failed function's value is NaN."""
 
     values: dict[str, float]
     errors: dict[str, float]
@@ -48,13 +48,14 @@ def load_functions(
     functions = {}
     for name, entry in (given or {}).items():
         function = read_source(entry) if isinstance(entry, str) else entry
-        if not callable(_callable(function)):
+        if not callable(_function_of(function)):
             raise InputError(f"custom {quoted(name)} must be a function, or FILE.py:FUNCTION")
         functions[check_name(name)] = function
     return functions
 
 
 def protect_sources(functions: CustomFunctions, output: str | PathLike[str] | None) -> None:
+    """Refuse an output path that would overwrite the file of one of the user's functions."""
     for file in filter(None, map(_file_of, functions.values())):
         protect_input(file, output)
 
@@ -68,7 +69,7 @@ def evaluate_functions(
     """
     values, errors, faults = dict.fromkeys(functions, np.nan), dict.fromkeys(functions, np.nan), {}
     for (name, entry), own_copy in zip(functions.items(), _copies(solution), strict=False):
-        function = _callable(entry)
+        function = _function_of(entry)
         try:
             with redirect_stdout(sys.stderr):  # a print must not spoil the output of --json
                 returned = function(own_copy)
@@ -78,9 +79,9 @@ def evaluate_functions(
             continue
         match numbers:
             case [float(value)]:
-                values[name], errors[name] = value, _error(value, None, solution, rtol)
+                values[name], errors[name] = value, _total_error(value, None, solution, rtol)
             case [float(value), float(stated)] if stated >= 0:
-                values[name], errors[name] = value, _error(value, stated, solution, rtol)
+                values[name], errors[name] = value, _total_error(value, stated, solution, rtol)
             case _:
                 needed = "one real number is needed, or a tuple (value, error) with error ≥ 0"
                 cause = f"the function returned {quoted(returned)}, where {needed}"
@@ -89,10 +90,10 @@ def evaluate_functions(
 
 
 def _copies(solution: Solution) -> Iterator[Solution]:
-    """A copy for each function, so that what it assigns reaches neither the results nor the next.
+    """Yield copies of a solution, so that no user's function can change what the next one sees.
 
-    The private attributes hold what was costly to work out, and each copy inherits them. Of those,
-    only the distributions are ever handed to a function.
+    Each copy takes over the costly results that the last copy cached in private attributes. Cached
+    `Distributions` are dropped instead, since a function can get hold of them and change them.
     """
     latest = solution
     while True:
@@ -116,7 +117,7 @@ def _numbers(returned: Any) -> list[float | None]:
     return [float(x) if isinstance(x, Real) else None for x in entries]
 
 
-def _error(value: float, stated: float | None, solution: Solution, rtol: float) -> float:
+def _total_error(value: float, stated: float | None, solution: Solution, rtol: float) -> float:
     """The function's own error, plus what it inherits from the solution and from rounding.
 
     Rounding matters where fluxes cancel: in equilibrium, σ is 0 and a sum of fluxes is noise.
@@ -133,18 +134,18 @@ def evaluate_on_batch(
     """The functions' values and errors for each network with a σ, and the first fault of each."""
     values, errors = ({name: np.full(len(batch), np.nan) for name in functions} for _ in range(2))
     first_faults: dict[str, str] = {}
-    load_functions(functions)  # in a new process, this loads the libraries that we now limit
+    load_functions(functions)  # Import the user's libraries first, so the thread limit covers them.
     # Threads slow small matrices down many times on a busy machine, and may change the last bits.
     with threadpool_limits(1):
         for row in np.flatnonzero(np.isfinite(results.values["sigma"])).tolist():
-            found = evaluate_functions(functions, _solution(batch, results, row, rtol), rtol)
+            found = evaluate_functions(functions, _solution_of_row(batch, results, row, rtol), rtol)
             first_faults = found.faults | first_faults
             for name in functions:
                 values[name][row], errors[name][row] = found.values[name], found.errors[name]
     return values, errors, first_faults
 
 
-def _solution(batch: Batch, results: Results, row: int, rtol: float) -> Solution:
+def _solution_of_row(batch: Batch, results: Results, row: int, rtol: float) -> Solution:
     network, grid = batch.valid_network(row), None
     if results.grids is not None and results.grids[row].any():
         from phasewait.solvers.compiled.grid_waits import GridWaits
@@ -153,7 +154,7 @@ def _solution(batch: Batch, results: Results, row: int, rtol: float) -> Solution
     return Solution(network, results.take(row), rtol, grid=grid)
 
 
-def _callable(entry: CustomFunction | CustomSource) -> Any:
+def _function_of(entry: CustomFunction | CustomSource) -> Any:
     return run_source(entry) if isinstance(entry, CustomSource) else entry
 
 

@@ -19,7 +19,7 @@ from phasewait.support.text import quoted, suggestion
 
 @cache
 def run_source(source: CustomSource) -> Callable[..., Any]:
-    """Run the text as it was read, so that an edit during a sweep cannot mix two functions."""
+    """Run a user's file and return its function. The stored text is run, so edits do no harm."""
     module = ModuleType(f"_phasewait_custom_{zlib.crc32(ascii(source).encode())}")
     module.__file__ = source.path
     sys.modules[module.__name__] = module  # dataclasses and pickle look their module up there
@@ -33,11 +33,11 @@ def run_source(source: CustomSource) -> Callable[..., Any]:
     if source.function not in functions:
         hint = suggestion(source.function, functions)
         raise InputError(f"has no function {quoted(source.function)}{hint}", source.path)
-    return own_imports.visible()(getattr(module, source.function))  # it may import when called
+    return own_imports.visible()(getattr(module, source.function))  # It may import when called.
 
 
 def at_users_line(error: BaseException, file: str | None) -> InputError:
-    """The last line of the user's file that ran, even if the exception arose in a library."""
+    """An exception as an InputError, at the last line of the user's file in its traceback."""
     if isinstance(error, SyntaxError) and error.filename:
         return InputError(f"SyntaxError: {error.msg}", error.filename, error.lineno)
     frames = traceback.extract_tb(error.__traceback__)
@@ -64,6 +64,7 @@ class _ModulesBeside:
 
     @contextmanager
     def visible(self) -> Iterator[None]:
+        """Make these modules importable inside a `with` block, and hide others of the same name."""
         namesakes = self._take_out()
         sys.modules.update(self._modules)
         sys.meta_path.insert(0, self)
@@ -80,7 +81,7 @@ class _ModulesBeside:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        """Python asks this for each new import. What the user's code names comes from beside it.
+        """Python's import hook: look beside the user's file first for the modules it imports.
 
         Any other file there comes last, so that a stray `random.py` cannot break a library.
         """
@@ -93,7 +94,7 @@ class _ModulesBeside:
         return spec
 
     def _take_out(self) -> dict[str, ModuleType]:
-        """Remove the modules of our names from `sys.modules`, with their submodules."""
+        """Remove the modules in `_names` and their submodules from `sys.modules`; return them."""
         if sys.modules.keys().isdisjoint(self._names):
             return {}
         taken = [name for name in list(sys.modules) if name.partition(".")[0] in self._names]

@@ -29,7 +29,7 @@ def read_source(place: str) -> CustomSource:
 
 
 def check_name(name: str) -> str:
-    """The name is part of a dataset's path, and `search --ratio` must tell it from our own."""
+    """Return the name of a user's result, if it suits an HDF5 path and is not one of our own."""
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]{0,99}", name):
         raise InputError(f"{quoted(name)} cannot name a custom result: use letters, digits and _")
     if name in NAMES:

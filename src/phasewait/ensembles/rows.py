@@ -1,4 +1,4 @@
-"""Solving a range of a family's rows, piece by piece, in one or several processes."""
+"""Solving a range of a family's networks (its rows) in pieces, in one or several processes."""
 
 import pickle
 from collections import deque
@@ -18,12 +18,12 @@ from phasewait.solvers.stretches import find_stretches
 from phasewait.support.arrays import numerics
 from phasewait.support.errors import InputError
 
-# The size of a piece. Under smooth or constant rates, it is set by the jumps of all its networks.
-# That bounds the memory, and still leaves enough networks on each grid to fill blocks of eight.
+# With smooth or constant rates, the networks of one piece have this many rates in all. That bounds
+# the memory, and leaves enough networks for the compiled solver, which takes eight at a time.
 _PIECE_JUMPS = 250_000
-_SWITCHED_PIECE = 1024  # networks, as are the next two
-_GENERAL_PIECE = 4  # the general solver is slow, and the progress bar should move
-_CUSTOM_PIECE = 1024  # a user's function takes milliseconds
+_SWITCHED_PIECE = 1024  # A piece has this many networks if the rates have switches.
+_GENERAL_PIECE = 4  # The slow general solver gets this many networks, so the progress bar moves.
+_CUSTOM_PIECE = 1024  # A piece has at most this many networks if a user's function is called.
 
 _parse_once = lru_cache(maxsize=1)(parse_family)
 
@@ -37,7 +37,7 @@ def solve_rows(
     jobs: int = 1,
     custom: CustomFunctions | None = None,
 ) -> Iterator[Table]:
-    """Tables for consecutive pieces of `rows`. No bit depends on the pieces or on `jobs`."""
+    """Tables for consecutive pieces of `rows`. Results do not depend on the pieces or `jobs`."""
     size = min(_piece_size(family, seed), -(-len(rows) // jobs))
     size = min(size, _CUSTOM_PIECE) if custom else size
     pieces = (rows[first : first + size] for first in range(0, len(rows), size))

@@ -34,7 +34,7 @@ class Table:
     currents, current_errors : dict of arrays
         The mean current of each observed edge, and its absolute error, by label.
     variances, variance_errors, responses, response_errors : dict of arrays
-        The same for v and R, if they were computed.
+        The variance v and the response R of each current, and their errors, if they were computed.
     custom, custom_errors : dict of arrays
         What the user's own functions returned, and its absolute error, by name; NaN where one
         failed.
@@ -92,12 +92,14 @@ class Table:
     @property
     def all_values(self) -> dict[str, Floats]:
         """`values`, with names such as `currents/LABEL` and `custom/NAME` for all others."""
-        return _joined(self.values, self.currents, self.variances, self.responses, self.custom)
+        return _with_prefixes(
+            self.values, self.currents, self.variances, self.responses, self.custom
+        )
 
     @property
     def all_errors(self) -> dict[str, Floats]:
         """The errors of `all_values`, under the same names."""
-        return _joined(
+        return _with_prefixes(
             self.errors,
             self.current_errors,
             self.variance_errors,
@@ -210,7 +212,7 @@ class Table:
         variables |= {name: (["draw", *axes], x.reshape(-1, *shape)) for name, x in flat.items()}
         for dimension, axis in enumerate(axes, 1):
             lines = np.moveaxis(variables[axis][1], dimension, -1).reshape(-1, shape[dimension - 1])
-            if len(lines) and (lines == lines[0]).all():  # else it depends on other parameters
+            if len(lines) and (lines == lines[0]).all():  # else the axis varies with a parameter
                 variables[axis] = axis, lines[0]
         return xarray.Dataset(variables)
 
@@ -221,7 +223,7 @@ class Table:
         )
 
 
-def _joined(results: dict[str, Floats], *groups: dict[str, Floats]) -> dict[str, Floats]:
+def _with_prefixes(results: dict[str, Floats], *groups: dict[str, Floats]) -> dict[str, Floats]:
     joined = dict(results)
     for prefix, group in zip((CURRENT, VARIANCE, RESPONSE, CUSTOM), groups, strict=True):
         joined |= {prefix + name: column for name, column in group.items()}

@@ -14,12 +14,12 @@ from phasewait.ensembles.claims import Claim
 from phasewait.ensembles.table import Table
 from phasewait.support.arrays import Flags, Floats, Integers
 
-WORST_KEPT = 20  # rows; as many as the config may ask to have saved
-LEAST_SEVERITY = -1.0  # below that of any row that is decided
+WORST_KEPT = 20  # A tally keeps this many of the worst rows, the most that the config can save.
+LEAST_SEVERITY = -1.0  # Every row in which a claim can be decided has a higher severity.
 
 
 class Verdicts(NamedTuple):
-    """One entry a row.
+    """The outcome of testing a claim on a table. Each array has one entry for each row.
 
     A row is `undecided` if it did not converge, or if a side is undefined or unbounded, as 0/0 is.
     For a claim a ≥ b, `ratio` is the lowest value of b/a that the errors allow, and NaN unless both
@@ -43,7 +43,7 @@ def judge(claim: Claim, table: Table) -> Verdicts:
     decided = (table.status == 0) & np.isfinite([*sides, *ends]).all(axis=0)
 
     least, most = smaller_low, larger_high  # the claim needs least ≤ most
-    if claim.is_equality:  # which can fail either way round
+    if claim.is_equality:  # An equality fails if either side is the larger.
         swapped = sides[0] > sides[1]
         least, most = np.where(swapped, larger_low, least), np.where(swapped, smaller_high, most)
     violated = decided & (least > most)
@@ -66,7 +66,7 @@ class WorstRow(NamedTuple):
 
 @dataclass
 class Tally:
-    """What became of one claim in a run. `worst` has the rows of highest severity, in order."""
+    """Counts of one claim's outcomes in a run. `worst` has the most severe rows, worst first."""
 
     networks: int = 0
     violations: int = 0

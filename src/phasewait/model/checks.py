@@ -17,16 +17,16 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 from phasewait.theory import reverses
 
-SWITCH_TOLERANCE = 1e-12  # in periods: how far a jump may lie from the time listed for it
+SWITCH_TOLERANCE = 1e-12  # A rate may jump this many periods away from its listed switch.
 
-# Shares of the period at multiples of the golden ratio, so that they alias no harmonic.
+# Rates are sampled at these fractions of the period. The golden ratio avoids aliasing a harmonic.
 _PHASES = np.sort(np.arange(1, 65) * (np.sqrt(5) - 1) / 2 % 1)
-_OVERLAP = 1e-3  # in periods: smooth rates are searched from before 0, to show a kink there
-_PIECES = 32  # an interval that may hold a fault is cut into so many
-_LEVELS = 9  # and that so often, down to 3e-14 of a stretch
-_KINK_LEVEL = 5  # kinks are looked for at 3e-8 of a period, before rounding blurs the slopes
-_MAX_VALUES = 500_000  # the most bounds, one for each rate and interval, at one level
-_ROUNDING = 1e-14  # a rate's rounding error, as a share of its peak within the same stretch
+_OVERLAP = 1e-3  # The search starts this many periods before t = 0, to find a kink at 0.
+_PIECES = 32  # An interval that may hold a fault is cut into this many pieces.
+_LEVELS = 9  # The cutting is repeated this many times, down to 3e-14 of the first interval.
+_KINK_LEVEL = 5  # Kinks are sought after this many cuts (3e-8 periods), before rounding hides them.
+_MAX_VALUES = 500_000  # At most this many (rate, interval) pairs are bounded after one cut.
+_ROUNDING = 1e-14  # This is a rate's rounding error, relative to its peak between two switches.
 
 
 def check(kinetics: Kinetics) -> Floats | None:
@@ -36,12 +36,12 @@ def check(kinetics: Kinetics) -> Floats | None:
 
 
 def inner_switches(kinetics: Kinetics) -> Floats | None:
-    """What `check` returns, for a network that is known to be valid."""
+    """The switching times inside the period of a valid network; None if its rates are smooth."""
     return _Inspection(kinetics).switches()
 
 
 def smooth_stretches(period: float, switches: Floats | None) -> tuple[Floats, Floats]:
-    """The starts and the ends of the stretches of a period, just clear of every switch."""
+    """The starts and ends of the stretches: the times between two switches, less a tiny margin."""
     if switches is None:
         return np.zeros(1), np.array([period])
     margin = SWITCH_TOLERANCE * period
@@ -49,7 +49,7 @@ def smooth_stretches(period: float, switches: Floats | None) -> tuple[Floats, Fl
 
 
 def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
-    """Which rows of a batch without switches are not plainly valid; (size,)."""
+    """A quick test of networks without switches: True where one needs the full `check`; (size,)."""
     period = np.broadcast_to(kinetics.period, size)
     with np.errstate(all="ignore"):
         cuts = np.linspace(-_OVERLAP, 1, pieces + 1)[:, None] * period
@@ -66,7 +66,7 @@ def screen(kinetics: Kinetics, size: int, pieces: int) -> Flags:
 
 
 class _Inspection:
-    """The checks of one network. `run` takes them all."""
+    """The checks of one network, which `run` calls in turn. Arrays of rates are (jump, time)."""
 
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics, self.description = kinetics, kinetics.formulas.description
@@ -85,7 +85,7 @@ class _Inspection:
             phases = np.r_[0, _PHASES[:: 1 + len(switches) // 16], 1]
             times = starts[:, None] + (ends - starts)[:, None] * phases
         rates = self.kinetics.rates(times)
-        self.starts, self.ends = starts, ends  # of the smooth stretches
+        self.starts, self.ends = starts, ends  # The rates must be smooth between these times.
         self.peaks = np.where(np.isfinite(rates), np.abs(rates), 0).max(axis=2)  # (jump, stretches)
         self.check_values(times.ravel())
         is_open = self.peaks[::2].any(axis=1)
@@ -96,7 +96,8 @@ class _Inspection:
             for _, lows, highs in self.narrow(starts, ends, _doubtful_value):
                 self.check_values((lows + highs) / 2)
             self.check_smooth()
-            # Only the probes show a short pulse that never returns, or that alone opens an edge.
+            # The times above may miss a short pulse that is not periodic, or that is an edge's only
+            # nonzero rate. The probes are times so close together that they miss no pulse.
             if switches is None:
                 self.check_periodic(probes)
             is_open |= self.kinetics.rates(probes)[::2].any(axis=1)
@@ -104,6 +105,7 @@ class _Inspection:
         return switches
 
     def switches(self) -> Floats | None:
+        """The distinct switching times strictly inside the period; None without `switches`."""
         if not self.description.switched:
             return None
         margin = 4 * SWITCH_TOLERANCE * self.period
@@ -117,7 +119,7 @@ class _Inspection:
     def narrow(
         self, lows: Floats, highs: Floats, doubtful: Callable[[Interval], Flags]
     ) -> Iterator[tuple[int, Floats, Floats]]:
-        """Yield ever shorter intervals, which hold all the times that stay in doubt."""
+        """Cut the `doubtful` intervals ever finer. Yield the number of cuts, and their ends."""
         most = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
         for level in range(_LEVELS + 1):
             kept = np.flatnonzero(doubtful(self.kinetics.enclose(lows, highs)).any(axis=0))
@@ -129,10 +131,11 @@ class _Inspection:
             lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
 
     def check_values(self, times: Floats) -> None:
+        """Refuse a rate that is not finite, is negative, or is zero while its reverse is not."""
         rates, noise = self.kinetics.rates(times), self.noise(times)
         self.refuse(~np.isfinite(rates), times, "is not finite{at}")
         self.refuse(rates < -noise, times, "is negative{at}")
-        one_way = (rates <= 0) & _reverse(rates > noise)
+        one_way = (rates <= 0) & _of_reverse_jumps(rates > noise)
         cause = (
             "is zero{at}, but the reverse rate is not: the entropy production would be infinite. "
             "Write the reverse of a rate k as k*exp(-A), where A is the free energy that the step "
@@ -170,6 +173,7 @@ class _Inspection:
             raise self.error(jump, lows[len(lows) // 2], "has a kink{at}" + self.remedy)
 
     def jumps(self, lows: Floats, highs: Floats) -> Flags:
+        """Where a rate changes by more than its slope and rounding explain; (jump, interval)."""
         ends = np.array([lows, highs])
         rates, slopes = self.kinetics.rates(ends), np.abs(self.kinetics.slopes(ends))
         width = highs - lows + _ROUNDING * self.period
@@ -179,19 +183,21 @@ class _Inspection:
     def kinks(self, middles: Floats) -> Flags:
         """Where the slope changes by far more than over the same distance on either side."""
         times = middles + np.array([[-6], [-2], [2], [6]]) * self.period / _PIECES**_KINK_LEVEL
-        stretch = self.stretch(middles)
+        stretch = self.stretch_index(middles)
         inside = (times[0] > self.starts[stretch]) & (times[-1] < self.ends[stretch])
         before, across, after = np.abs(np.diff(self.kinetics.slopes(times), axis=1)).swapaxes(0, 1)
         noise = (1e-6 * self.kinetics.rates(middles) + 1e3 * self.noise(middles)) / self.period
         return inside & (across > 1.5 * (before + after) + noise)
 
-    def stretch(self, times: Floats) -> Integers:
+    def stretch_index(self, times: Floats) -> Integers:
         return np.searchsorted(self.starts[1:], times, side="right")
 
     def noise(self, times: Floats) -> Floats:
-        return _ROUNDING * self.peaks[:, self.stretch(times)]
+        """The rounding error of each rate at these times; (jump, time)."""
+        return _ROUNDING * self.peaks[:, self.stretch_index(times)]
 
     def check_connected(self, is_open: Flags) -> None:
+        """Refuse a network that needs an edge whose rates are always zero (not `is_open`)."""
         if is_open.all():
             return
         graph, edges = self.kinetics.formulas.graph, self.description.content.edges
@@ -209,6 +215,7 @@ class _Inspection:
         return ", which `switches` does not list. Add that time, best as an exact expression"
 
     def refuse(self, faults: Flags, times: Floats, cause: str) -> None:
+        """Raise InputError for the first True in `faults` (jump, time), if there is any."""
         if faults.any():
             index, jump = np.argwhere(faults.T)[0]
             raise self.error(jump, times[index], cause)
@@ -227,10 +234,11 @@ class _Inspection:
         return self.description.error(f"{rate} {cause.format(at=at)}", "edges", edge, *entry)
 
 
-def _reverse(values: Flags) -> Flags:
+def _of_reverse_jumps(values: Flags) -> Flags:
     return values[reverses(len(values))]
 
 
 def _doubtful_value(bounds: Interval) -> Flags:
-    one_way = (bounds.low <= 0) & _reverse(bounds.low > 0)
+    """Where the bounds allow a rate to be negative, infinite, or zero in one direction only."""
+    one_way = (bounds.low <= 0) & _of_reverse_jumps(bounds.low > 0)
     return one_way | ~((bounds.low >= 0) & (bounds.high < np.inf))

@@ -13,7 +13,7 @@ from phasewait.support.text import MINUS_SIGNS, quoted, suggestion
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
 
-# The number of arguments; None is two or more.
+# This gives each function's number of arguments. None means two or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(["sin", "cos", "tan", "tanh", "exp", "log", "sqrt", "abs", "floor", "ceil"], 1),
     **{"min": None, "max": None, "where": 3},
@@ -31,10 +31,10 @@ _SYMBOLS = MINUS_SIGNS | str.maketrans(
 
 class Operation(NamedTuple):
     name: str
-    arity: int
+    arity: int  # the number of its arguments
 
 
-# Numbers, names and operations in postfix order, which no later stage needs recursion to walk.
+# A parsed expression is in postfix order (1 + 2 is 1, 2, +), so a plain loop can evaluate it.
 Postfix = tuple[float | str | Operation, ...]
 
 
@@ -45,11 +45,11 @@ def parse(text: str) -> Postfix:
     >>> parse("−ω^2")
     ('ω', 2.0, Operation(name='**', arity=2), Operation(name='negative', arity=1))
     """
-    return _Parser(text).whole()
+    return _Parser(text).parse_all()
 
 
 def names_in(text: str) -> list[str]:
-    """The names that an expression uses. A member of a group comes as GROUP.LABEL.
+    """The names that an expression uses. A name such as `currents["A"]` comes as `currents.A`.
 
     >>> names_in('t*currents.A/variances["bind 1"]')
     ['t', 'currents.A', 'variances.bind 1']
@@ -58,7 +58,7 @@ def names_in(text: str) -> list[str]:
 
 
 def tidy(text: str, time: str = "t") -> str:
-    """Check an expression and space it in one way, with `time` in the place of `t`.
+    """Check an expression, and return it with standard spacing and with `time` in place of `t`.
 
     >>> tidy("2π/ ω+max(−1,t)")
     '2*pi/ω + max(-1, t)'
@@ -102,15 +102,15 @@ def parameter_name(text: str) -> str:
 
 
 def _tokens(text: str) -> list[str]:
-    """A label in brackets is one token, and stays as it was typed."""
+    """Split text into numbers, names and symbols. A label such as ["bind 1"] is kept as typed."""
     tokens: list[str] = []
     for part in re.split(f"({_LABEL})", text):
-        tokens += [part] if re.fullmatch(_LABEL, part) else _plain_tokens(part)
+        tokens += [part] if re.fullmatch(_LABEL, part) else _tokens_outside_labels(part)
     return tokens
 
 
-def _plain_tokens(text: str) -> list[str]:
-    # Normalisation alone would turn x² into the name x2.
+def _tokens_outside_labels(text: str) -> list[str]:
+    # Unicode normalisation alone would turn x² into the name x2.
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**\g<0> ", text)
     tokens: list[str] = []
     for token in _TOKEN.findall(unicodedata.normalize("NFKC", text).translate(_SYMBOLS)):
@@ -123,7 +123,11 @@ def _plain_tokens(text: str) -> list[str]:
 
 
 class _Parser:
-    """Recursive descent, with Python's precedence."""
+    """A recursive-descent parser with Python's precedence.
+
+    Each method from `comparison` to `call` reads that part of an expression from the `pending`
+    tokens, and appends it to `output` in postfix order.
+    """
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -133,7 +137,7 @@ class _Parser:
         self.output: list[float | str | Operation] = []
         self.depth = 0
 
-    def whole(self) -> Postfix:
+    def parse_all(self) -> Postfix:
         self.comparison()
         self.expect("")
         return tuple(self.output)
@@ -210,6 +214,7 @@ class _Parser:
         self.output += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
 
     def each(self, *symbols: str) -> Iterator[str]:
+        """Remove and yield the next token, for as long as it is one of the `symbols`."""
         while self.pending[-1] in symbols:
             yield self.pending.pop()
 

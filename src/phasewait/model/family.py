@@ -15,15 +15,16 @@ from phasewait.model.signal import check_signal
 from phasewait.support.arrays import Flags, Floats
 from phasewait.support.errors import InputError
 
-_SCREEN_VALUES = 200_000  # so many bounds on rates are held at a time
-# A new family is tried on so many draws and grid points, and so many of those get the full checks.
+_SCREEN_VALUES = 200_000  # `Batch.suspect` holds at most this many bounds on rates at a time.
+# A new family is tested with 8 draws at each of up to 256 grid points. Up to 12 of the points at
+# which every draw is suspect then get the full checks.
 _TRIAL_DRAWS, _TRIAL_POINTS, _TRIAL_CHECKS = 8, 256, 12
 
 
 class Batch:
     """Many networks on one graph, with an array (network,) for each parameter.
 
-    Rows are unchecked until `batch[i]` makes a Network of one.
+    Each network is called a row. Row i is checked only when `batch[i]` turns it into a Network.
     """
 
     def __init__(self, formulas: Formulas, parameters: dict[str, Floats], size: int) -> None:
@@ -87,7 +88,7 @@ class Batch:
 
 
 class Family:
-    """The networks of a description. Making one refuses a fault that all draws share."""
+    """All networks that one file describes. Raises InputError for a fault that all draws share."""
 
     def __init__(self, description: Description) -> None:
         self.description, self.name = description, description.document.name
@@ -108,7 +109,10 @@ class Family:
         return self.at_quantiles([stream[draws - first] for stream in streams], points)
 
     def at_quantiles(self, quantiles: ArrayLike, grid_points: ArrayLike) -> Batch:
-        """The networks at quantiles (random parameter, network), and grid points (network,)."""
+        """The networks whose random parameters lie at given quantiles of their distributions.
+
+        `quantiles` is (random parameter, network), and `grid_points` is (network,).
+        """
         points = np.asarray(grid_points, dtype=np.int64)
         parameters = resolve(self.description, {}, np.asarray(quantiles, dtype=float), points)
         return Batch(self._formulas, parameters, len(points))
@@ -123,7 +127,7 @@ class Family:
         return Batch(self._formulas, values, size)
 
     def _refuse_common_faults(self) -> None:
-        """Raise if all draws fail at a grid point. A rare bad draw costs only its own row."""
+        """Raise if all draws fail at a grid point. One bad draw among good ones is no error."""
         description, size = self.description, self.description.grid_size
         points = np.linspace(0, size - 1, min(size, _TRIAL_POINTS)).round()
         count = _TRIAL_DRAWS if description.random else 1

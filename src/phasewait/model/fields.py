@@ -29,7 +29,7 @@ def is_name(text: str) -> bool:
     return 0 < len(text) <= MAX_NAME_LENGTH and text.isprintable()
 
 
-def _name(text: str) -> str:
+def _checked_name(text: str) -> str:
     if not is_name(text):
         raise ValueError(
             f"a name needs 1 to {MAX_NAME_LENGTH} printable characters: {quoted(text)}"
@@ -37,15 +37,15 @@ def _name(text: str) -> str:
     return text
 
 
-def _label(text: str) -> str | bool:
+def _label_or_flag(text: str) -> str | bool:
     if text == "0":
         raise ValueError("0 could be a label or mean false; write false, or choose another label")
     if re.fullmatch("true|yes|on|false|no|off|none|hidden", text.lower()):
         return text.lower() in ("true", "yes", "on")
-    return _name(text)
+    return _checked_name(text)
 
 
-def _check_form(entry: Any) -> Any:
+def _refuse_common_mistakes(entry: Any) -> Any:
     if isinstance(entry, list):
         raise ValueError("write a grid axis as {values: [...]}")
     if isinstance(entry, dict) and isinstance(entry.get("fit"), str | list):
@@ -53,7 +53,7 @@ def _check_form(entry: Any) -> Any:
     return entry
 
 
-def _as_list(entry: Any) -> Any:
+def _states_as_list(entry: Any) -> Any:
     if not entry:
         raise ValueError("a level needs at least one state")
     return [entry] if isinstance(entry, str) else entry
@@ -62,10 +62,10 @@ def _as_list(entry: Any) -> Any:
 Expression = Annotated[str, AfterValidator(tidy), WithJsonSchema({"type": ["number", "string"]})]
 # Editors that follow YAML 1.1 take a state named `on` for a boolean.
 _ANY_SCALAR = WithJsonSchema({"type": ["integer", "string", "boolean"]})
-State = Annotated[str, AfterValidator(_name), _ANY_SCALAR]
-Label = Annotated[str, AfterValidator(_label), _ANY_SCALAR]
-States = Annotated[list[State], Field(min_length=1), BeforeValidator(_as_list)]
-Span = tuple[Expression, Expression, Annotated[int, Field(ge=1)]]
+State = Annotated[str, AfterValidator(_checked_name), _ANY_SCALAR]
+Label = Annotated[str, AfterValidator(_label_or_flag), _ANY_SCALAR]
+States = Annotated[list[State], Field(min_length=1), BeforeValidator(_states_as_list)]
+Span = tuple[Expression, Expression, Annotated[int, Field(ge=1)]]  # first, last and count
 
 
 class _Section(BaseModel):
@@ -143,14 +143,14 @@ class Varying(_Section):
 
     @property
     def expressions(self) -> list[str]:
-        """The arguments, in the order of their keys."""
+        """The expressions that define the parameter, such as a mean and a variance, in order."""
         if distribution := self.normal or self.uniform or self.loguniform or self.fit:
             return [text for _, text in distribution if text is not None]
         span = self.linspace or self.geomspace
         return list(span[:2] if span else self.values or ())
 
 
-Parameter = Annotated[Expression | Varying, BeforeValidator(_check_form)]
+Parameter = Annotated[Expression | Varying, BeforeValidator(_refuse_common_mistakes)]
 
 
 class Edge(_Section):
@@ -218,7 +218,7 @@ class SignalSection(_Section):
 
     @property
     def expressions(self) -> dict[tuple[str, ...], str]:
-        """Each expression, under its keys."""
+        """Each expression of the section, by its path of keys, such as ("means", "open")."""
         found: dict[tuple[str, ...], str] = {}
         for key, entry in self:
             if isinstance(entry, str):

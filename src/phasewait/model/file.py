@@ -101,7 +101,7 @@ def load_family(network: NetworkSource, parameters: FixedParameters = None) -> F
 
 
 def parse_family(text: str, name: str = "network") -> Family:
-    """The same from a file's text; messages call it `name`.
+    """Read the networks that the text of a network file describes. Errors call the file `name`.
 
     >>> parse_family("edges: [{between: [a, b], rates: [2, 3], observed: L}]").draw(0, 0, 1)[0]
     <Network network: 2 states, 1 edge(s), observed L+ L-, constant rates>

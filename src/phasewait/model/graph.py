@@ -56,7 +56,7 @@ class Graph:
 
     @cached_property
     def all_edges(self) -> LumpedEdges:
-        """Each edge on its own, as eq. 3 sums them."""
+        """The edges as eq. 3 sums them: each is a group of its own, given by its forward jump."""
         return [[2 * edge] for edge in range(len(self.edges))]
 
     @cached_property
@@ -73,7 +73,7 @@ class Graph:
 
     @cached_property
     def escapes(self) -> LumpedEdges:
-        """The jumps into the interior, for each boundary state that has any."""
+        """For each boundary state that has any, its jumps to states outside the `boundary`."""
         jumps: dict[int, list[int]] = {}
         for jump, (source, target) in self._hidden_jumps().items():
             if source in self.boundary and target not in self.boundary:
@@ -85,11 +85,11 @@ class Graph:
         return self._distances(self.edges)
 
     def hidden_distances(self) -> Floats:
-        """The same over hidden jumps alone, inf where no hidden path exists."""
+        """The fewest hidden jumps from state to state, or inf without a path; (state, state)."""
         return self._distances(list(self._hidden_jumps().values()))
 
     def hidden_steps(self) -> Floats:
-        """M_IJ of eq. 7 as read off the graph, inf where ψ_{I→J} vanishes; (I, J)."""
+        """M_IJ of eq. 7: the fewest hidden jumps between transitions I and J, or inf; (I, J)."""
         entered, left = self.targets[self.observed], self.sources[self.observed]
         return self.hidden_distances()[np.ix_(entered, left)]
 

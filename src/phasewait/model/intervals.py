@@ -1,4 +1,4 @@
-"""Interval arithmetic: what an expression can do while t runs through a stretch of time."""
+"""Interval arithmetic: bounds on the values of an expression while t runs through an interval."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -10,7 +10,7 @@ from phasewait.model.program import REAL, Arithmetic
 
 
 class Interval(NamedTuple):
-    """Every value lies in [low, high], up to rounding; nan stands for no knowledge.
+    """Every value lies in [low, high], up to rounding; nan means that no bound is known.
 
     `rough` marks where a jump, a kink or a singularity is not ruled out.
     """
@@ -24,23 +24,24 @@ def as_interval(value: Any) -> Interval:
     return value if isinstance(value, Interval) else Interval(value, value)
 
 
-def _hull(*values: Any) -> tuple[Any, Any]:
+def _min_and_max(*values: Any) -> tuple[Any, Any]:
     return reduce(np.minimum, values), reduce(np.maximum, values)
 
 
-def _has_zero(x: Interval) -> Any:
+def _may_be_zero(x: Interval) -> Any:
     return np.logical_not((x.low > 0) | (x.high < 0))
 
 
-def _rising(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+def _increasing_rule(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
     return lambda x: Interval(function(x.low), function(x.high))
 
 
-def _from_zero(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+def _log_or_root_rule(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+    """The rule for an increasing function that needs x ≥ 0, and is not smooth at 0."""
     return lambda x: Interval(function(np.maximum(x.low, 0)), function(x.high), x.low <= 0)
 
 
-def _step_function(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+def _step_rule(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
     def bound(x: Interval) -> Interval:
         low, high = function(x.low), function(x.high)
         return Interval(low, high, low != high)
@@ -48,17 +49,19 @@ def _step_function(function: Callable[..., Any]) -> Callable[[Interval], Interva
     return bound
 
 
-def _passes(x: Interval, phase: float, spacing: float) -> Any:
+def _contains_phase(x: Interval, phase: float, spacing: float) -> Any:
     """Whether the interval holds phase + n·spacing for an integer n."""
     return ~(np.floor((x.high - phase) / spacing) < np.ceil((x.low - phase) / spacing))
 
 
-def _wave(function: Callable[..., Any], maximum_at: float) -> Callable[[Interval], Interval]:
+def _sinusoid_rule(
+    function: Callable[..., Any], maximum_at: float
+) -> Callable[[Interval], Interval]:
     def bound(x: Interval) -> Interval:
-        low, high = _hull(function(x.low), function(x.high))
+        low, high = _min_and_max(function(x.low), function(x.high))
         return Interval(
-            np.where(_passes(x, maximum_at + np.pi, 2 * np.pi), -1.0, low),
-            np.where(_passes(x, maximum_at, 2 * np.pi), 1.0, high),
+            np.where(_contains_phase(x, maximum_at + np.pi, 2 * np.pi), -1.0, low),
+            np.where(_contains_phase(x, maximum_at, 2 * np.pi), 1.0, high),
         )
 
     return bound
@@ -69,12 +72,12 @@ def _unbounded_where(pole: Any, low: Any, high: Any) -> Interval:
 
 
 def _tan(x: Interval) -> Interval:
-    return _unbounded_where(_passes(x, np.pi / 2, np.pi), np.tan(x.low), np.tan(x.high))
+    return _unbounded_where(_contains_phase(x, np.pi / 2, np.pi), np.tan(x.low), np.tan(x.high))
 
 
 def _abs(x: Interval) -> Interval:
-    low, high = _hull(np.abs(x.low), np.abs(x.high))
-    crosses = _has_zero(x)
+    low, high = _min_and_max(np.abs(x.low), np.abs(x.high))
+    crosses = _may_be_zero(x)
     return Interval(np.where(crosses, 0.0, low), high, crosses & (high > 0))
 
 
@@ -94,7 +97,7 @@ def _ends(x: Interval) -> tuple[Any, ...]:
 
 
 def _divide(a: Interval, b: Interval) -> Interval:
-    pole = _has_zero(b)
+    pole = _may_be_zero(b)
     low = np.where(pole & ~(b.low >= 0), -np.inf, 1 / b.high)
     high = np.where(pole, np.inf, 1 / b.low)
     return _multiply(a, Interval(low, high))._replace(rough=pole)
@@ -102,33 +105,35 @@ def _divide(a: Interval, b: Interval) -> Interval:
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
-    even, zero = whole & (exponent.low % 2 == 0), _has_zero(base)
+    even, zero = whole & (exponent.low % 2 == 0), _may_be_zero(base)
     size = _abs(base)
     low = np.where(even, size.low, np.where(whole, base.low, np.maximum(base.low, 0)))
     high = np.where(even, size.high, base.high)
     corners = (np.float_power(x, y) for x in (low, high) for y in _ends(exponent))
     pole = whole & ~even & zero & (exponent.low < 0)
     smooth = (base.low > 0) | whole & ((exponent.low >= 0) | ~zero)
-    return _unbounded_where(pole, *_hull(*corners))._replace(rough=~smooth)
+    return _unbounded_where(pole, *_min_and_max(*corners))._replace(rough=~smooth)
 
 
-def _extreme(choose: np.ufunc) -> Callable[[Interval, Interval], Interval]:
+def _min_or_max_rule(choose: np.ufunc) -> Callable[[Interval, Interval], Interval]:
     return lambda a, b: Interval(
         choose(a.low, b.low), choose(a.high, b.high), (a.low < b.high) & (b.low < a.high)
     )
 
 
-def _truth(always: Any, never: Any) -> Interval:
+def _comparison_result(always: Any, never: Any) -> Interval:
+    """A comparison is 1 where it `always` holds, 0 where it `never` does, and else may be both."""
     return Interval(np.where(always, 1.0, 0.0), np.where(never, 0.0, 1.0), ~(always | never))
 
 
 def _equality(a: Interval, b: Interval) -> tuple[Any, Any]:
+    """Where a == b is surely true, and where it is surely false."""
     return (a.low == b.high) & (a.high == b.low), (a.high < b.low) | (b.high < a.low)
 
 
 def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
-    """A branch that is not taken adds neither its values nor its roughness."""
-    first, second = ~_has_zero(condition), (condition.low == 0) & (condition.high == 0)
+    """The rule for where(condition, a, b). A branch that is surely not taken has no effect."""
+    first, second = ~_may_be_zero(condition), (condition.low == 0) & (condition.high == 0)
     open_question = Interval(np.fmin(a.low, b.low), np.fmax(a.high, b.high), True)
     return Interval(
         *(
@@ -138,6 +143,7 @@ def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
     )
 
 
+# A rule gives the interval of an operation's result from the intervals of its arguments.
 _RULES: dict[str, Callable[..., Interval]] = {
     "+": lambda a, b: Interval(a.low + b.low, a.high + b.high),
     "-": lambda a, b: Interval(a.low - b.high, a.high - b.low),
@@ -146,30 +152,30 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "**": _power,
     "negative": lambda x: Interval(-x.high, -x.low),
     "square": _square,
-    "sin": _wave(np.sin, np.pi / 2),
-    "cos": _wave(np.cos, 0.0),
+    "sin": _sinusoid_rule(np.sin, np.pi / 2),
+    "cos": _sinusoid_rule(np.cos, 0.0),
     "tan": _tan,
-    "tanh": _rising(np.tanh),
-    "exp": _rising(np.exp),
-    "log": _from_zero(np.log),
-    "sqrt": _from_zero(np.sqrt),
+    "tanh": _increasing_rule(np.tanh),
+    "exp": _increasing_rule(np.exp),
+    "log": _log_or_root_rule(np.log),
+    "sqrt": _log_or_root_rule(np.sqrt),
     "abs": _abs,
-    "floor": _step_function(np.floor),
-    "ceil": _step_function(np.ceil),
-    "min": _extreme(np.minimum),
-    "max": _extreme(np.maximum),
+    "floor": _step_rule(np.floor),
+    "ceil": _step_rule(np.ceil),
+    "min": _min_or_max_rule(np.minimum),
+    "max": _min_or_max_rule(np.maximum),
     "where": _where,
-    "<": lambda a, b: _truth(a.high < b.low, a.low >= b.high),
-    "<=": lambda a, b: _truth(a.high <= b.low, a.low > b.high),
-    ">": lambda a, b: _truth(a.low > b.high, a.high <= b.low),
-    ">=": lambda a, b: _truth(a.low >= b.high, a.high < b.low),
-    "==": lambda a, b: _truth(*_equality(a, b)),
-    "!=": lambda a, b: _truth(*_equality(a, b)[::-1]),
+    "<": lambda a, b: _comparison_result(a.high < b.low, a.low >= b.high),
+    "<=": lambda a, b: _comparison_result(a.high <= b.low, a.low > b.high),
+    ">": lambda a, b: _comparison_result(a.low > b.high, a.high <= b.low),
+    ">=": lambda a, b: _comparison_result(a.low >= b.high, a.high < b.low),
+    "==": lambda a, b: _comparison_result(*_equality(a, b)),
+    "!=": lambda a, b: _comparison_result(*_equality(a, b)[::-1]),
 }
 
 
-def _lift(name: str) -> Callable[..., Interval]:
-    """The rule for any mix of numbers and intervals, which hands their roughness on."""
+def _interval_operation(name: str) -> Callable[..., Interval]:
+    """Apply the rule `name` to numbers or intervals. A rough argument makes the result rough."""
 
     def apply(*values: Any) -> Interval:
         arguments = [as_interval(value) for value in values]
@@ -181,4 +187,4 @@ def _lift(name: str) -> Callable[..., Interval]:
     return apply
 
 
-INTERVALS: Arithmetic = {name: _lift(name) for name in REAL}
+INTERVALS: Arithmetic = {name: _interval_operation(name) for name in REAL}

@@ -16,8 +16,9 @@ from phasewait.support.data_document import DataDocument, as_text
 from phasewait.support.errors import InputError, warn
 from phasewait.support.text import quoted, suggestion
 
-# A sum below this share of the diagonal counts as 0, as in a generator typed with three digits.
-_TYPED = 1e-2
+# A column sums to 0 if its sum is below this fraction of its diagonal entry. That allows for rates
+# that were typed with three digits.
+_ZERO_SUM_RTOL = 1e-2
 _ROUNDING = 1e-12
 
 
@@ -60,10 +61,12 @@ def network_from_rates(
     >>> network_from_rates(rates, observed=[(0, 1)], period="2*pi")
     <Network network: 3 states, 3 edge(s), observed A+ A-, period 6.28319>
     """
-    matrix = _square(rates)
+    matrix = _square_matrix(rates)
     names = _state_names(states, len(matrix))
     texts = {
-        (i, j): _rate(rate, f"rates[{i}][{j}]") for (i, j), rate in np.ndenumerate(matrix) if i != j
+        (i, j): _rate_as_expression(rate, f"rates[{i}][{j}]")
+        for (i, j), rate in np.ndenumerate(matrix)
+        if i != j
     }
     joined = [
         (i, j)
@@ -98,7 +101,7 @@ def network_from_rates(
     return network
 
 
-def _square(rates: Any) -> np.ndarray:
+def _square_matrix(rates: Any) -> np.ndarray:
     try:
         matrix = np.asarray(rates, dtype=object)
     except ValueError:
@@ -113,14 +116,14 @@ def _square(rates: Any) -> np.ndarray:
 
 def _looks_transposed(matrix: np.ndarray) -> bool:
     """Whether this is the W of dp/dt = W p, whose columns sum to 0. Any one time will show it."""
-    values = np.vectorize(_at_some_time, otypes=[float])(matrix)
+    values = np.vectorize(_value_at_time_one, otypes=[float])(matrix)
     with np.errstate(all="ignore"):
         columns, rows = (np.abs(values.sum(axis) / values.diagonal()).max() for axis in (0, 1))
-    return bool(columns < _TYPED and columns + _ROUNDING < rows)
+    return bool(columns < _ZERO_SUM_RTOL and columns + _ROUNDING < rows)
 
 
-def _at_some_time(entry: Any) -> float:
-    """NaN for what is no rate, since the diagonal may hold anything."""
+def _value_at_time_one(entry: Any) -> float:
+    """An entry's value at t = 1; NaN if it is no valid rate, as the diagonal may hold anything."""
     try:
         text = tidy(as_text(entry), time="1")
     except InputError:
@@ -129,7 +132,7 @@ def _at_some_time(entry: Any) -> float:
 
 
 def _state_names(states: Iterable[Any] | None, count: int) -> list[str]:
-    given = range(count) if states is None else _listed(states, "states")
+    given = range(count) if states is None else _as_list(states, "states")
     names = DataDocument(given, "states").data
     if len(names) != count:
         raise InputError(f"states: has {len(names)} names, but the matrix has {count} rows")
@@ -142,7 +145,7 @@ def _state_names(states: Iterable[Any] | None, count: int) -> list[str]:
     return names
 
 
-def _rate(rate: Any, place: str) -> str:
+def _rate_as_expression(rate: Any, place: str) -> str:
     try:
         return tidy(as_text(rate))
     except InputError as error:
@@ -157,7 +160,7 @@ def _observed_pairs(
     observed: Iterable[Sequence[Any]], names: list[str], joined: list[tuple[int, int]]
 ) -> list[tuple[int, int]]:
     """The rows of the two states of each observed edge."""
-    document, pairs = DataDocument(_listed(observed, "observed"), "observed"), []
+    document, pairs = DataDocument(_as_list(observed, "observed"), "observed"), []
     for index, pair in enumerate(document.data):
         if not isinstance(pair, list) or len(pair) != 2:
             raise document.error("expected a pair of states, as in observed=[(0, 1)]", [index])
@@ -176,8 +179,8 @@ def _observed_pairs(
     return pairs
 
 
-def _listed(entries: Any, argument: str) -> list[Any]:
-    """A set's order would be left to chance, and a dictionary's values would be lost."""
+def _as_list(entries: Any, argument: str) -> list[Any]:
+    """The entries as a list. Refuses a set (no order) and a dictionary (its values get lost)."""
     if isinstance(entries, set | frozenset | Mapping) or not np.iterable(entries):
         raise InputError(f"{argument}: expected a list, not {type(entries).__name__}")
     return list(entries)

@@ -65,7 +65,7 @@ class Network:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What whoever reads the estimators of this network should know."""
+        """Remarks for the user on how to interpret the estimators of this network."""
         return self.description.notes
 
     @property
@@ -83,14 +83,14 @@ class Network:
 
     @property
     def switches(self) -> Floats | None:
-        """The times inside (0, period) at which rates may jump, as at 0; None if smooth."""
+        """The times in (0, period) at which rates may jump, besides 0; None for smooth rates."""
         if self._switches is None:
             return None
         return self._kinetics.period - self._switches[::-1] if self._is_reversed else self._switches
 
     @cached_property
     def probes(self) -> Probes:
-        """Times within the period of a driven network, between which no pulse can hide."""
+        """Times in the period, so close together that no pulse of a rate fits between two."""
         period = self._kinetics.period
         probes = find_probes(self._kinetics, *smooth_stretches(period, self._switches))
         return probes._replace(times=period - probes.times[::-1]) if self._is_reversed else probes
@@ -133,7 +133,7 @@ class Network:
             last = np.maximum(first, np.searchsorted(cuts[1:-1], ends - margin))
             starts, ends = np.clip([starts, ends], cuts[first] + margin, cuts[last + 1] - margin)
         bounds = self._kinetics.enclose(starts, ends).high
-        # The excess covers rounding, which interval arithmetic in floating point leaves out.
+        # The 1e-9 covers rounding, which interval arithmetic in floating point leaves out.
         return np.where(np.isnan(bounds), np.inf, np.maximum(bounds, 0) * (1 + 1e-9))
 
     def reversed(self) -> "Network":

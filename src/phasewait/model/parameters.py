@@ -14,12 +14,12 @@ from phasewait.support.errors import InputError
 
 
 def random_quantiles(seed: int, name: str, start: int, stop: int) -> Floats:
-    """Numbers `start` to `stop` − 1 of a parameter's own uniform stream, inside (0, 1).
+    """Entries `start` to `stop` − 1 of a parameter's own stream of uniform numbers in (0, 1).
 
-    The stream is keyed by the name, so that adding a parameter leaves the others' draws alone.
+    The stream depends on the seed and the name alone, so a new parameter changes no other's draws.
     """
     key = hashlib.sha256(f"{int(seed)} {name}".encode()).digest()[:16]
-    block, skipped = divmod(int(start), 4)  # Philox makes four numbers for each count
+    block, skipped = divmod(int(start), 4)  # NumPy's Philox makes four numbers a counter step.
     generator = np.random.Philox(key=int.from_bytes(key, "little"), counter=block)
     bits = generator.random_raw(skipped + stop - start)[skipped:]
     return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
@@ -41,7 +41,7 @@ def resolve(
                 value = evaluate(entry, values)
             else:
                 arguments = [evaluate(text, values) for text in entry.expressions]
-                place = _on_grid if entry.count else _at_quantile
+                place = _value_on_grid if entry.count else _at_quantile
                 value = arguments[0] if entry.fit else place(entry, arguments, positions[name])
                 value = np.where(_requirement(entry, arguments)[0], value, np.nan)
             values[name] = np.full(len(grid_points), value, dtype=float)
@@ -52,10 +52,10 @@ def check_parameters(description: Description, values: Mapping[str, float]) -> N
     """Raise InputError for the first parameter of one network that is not finite."""
     for name, entry in description.content.parameters.items():
         if not np.isfinite(values[name]):
-            raise _explain(description, name, entry, values)
+            raise _not_finite_error(description, name, entry, values)
 
 
-def _explain(
+def _not_finite_error(
     description: Description, name: str, entry: str | Varying, values: Mapping[str, float]
 ) -> InputError:
     cause = f"is {values[name]}, which is not finite (numbers are limited to 1.8e308)"
@@ -66,7 +66,7 @@ def _explain(
 
 
 def _requirement(entry: Varying, arguments: list[Any]) -> tuple[Any, str]:
-    """Where the arguments are valid, and the fault where they are not."""
+    """Where the arguments of a distribution, grid or fit are valid, and the message if not."""
     first, last = arguments[0], arguments[-1]
     if entry.fit:
         low = arguments[1] if entry.fit.low else -np.inf
@@ -97,7 +97,7 @@ def _at_quantile(entry: Varying, arguments: list[Any], quantile: Floats) -> Floa
     return np.exp(np.log(low) + (np.log(high) - np.log(low)) * quantile)
 
 
-def _on_grid(entry: Varying, arguments: list[Any], index: Integers) -> Floats:
+def _value_on_grid(entry: Varying, arguments: list[Any], index: Integers) -> Floats:
     if entry.values:
         table = np.array(np.broadcast_arrays(*arguments))
         return table[index] if table.ndim == 1 else table[index, np.arange(len(index))]

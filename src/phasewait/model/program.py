@@ -1,6 +1,6 @@
-"""Expressions as one list of array operations, in which whatever they share is computed once.
+"""Many expressions as one list of array operations, so that a shared part is computed once.
 
-A step of the list is named by its number, its slot. An `Arithmetic` says what each operation does,
+The index of a step in the list is called its slot. An `Arithmetic` says what each operation does,
 so the same program runs on real numbers, on complex ones, or on intervals.
 """
 
@@ -12,7 +12,8 @@ import numpy as np
 from phasewait.model.expression import Operation, parse
 
 Arithmetic = Mapping[str, Callable[..., Any]]
-# For each step to take: its slot, its places among the outputs, and the slots that it uses last.
+# A schedule lists the steps to run. Each entry has the step's slot, its positions among the
+# outputs, and the slots that no later step needs.
 Schedule = list[tuple[int, list[int], set[int]]]
 
 
@@ -36,7 +37,8 @@ REAL: Arithmetic = {
     "!=": _as_number(np.not_equal),
 }
 
-# For the complex step f'(t) = Im f(t + ih)/h. NumPy orders complex numbers by their real part.
+# This arithmetic gives derivatives by the complex step, f'(t) = Im f(t + ih)/h for a tiny h.
+# Comparisons need no change, as NumPy orders complex numbers by their real part.
 COMPLEX: Arithmetic = {
     **REAL,
     "abs": lambda x: np.where(x.real < 0, -x, x),
@@ -46,7 +48,7 @@ COMPLEX: Arithmetic = {
 
 
 class Program:
-    """Each step is a number, a name, or an operation with the slots of earlier steps.
+    """A list of steps. Each is a number, a name, or an operation on the slots of earlier steps.
 
     >>> program = Program()
     >>> slot = program.add("a*t + 1")
@@ -87,7 +89,7 @@ class Program:
     def run(
         self, constants: list[Any], t: Any, outputs: Sequence[int], arithmetic: Arithmetic = REAL
     ) -> Iterator[tuple[int, Any]]:
-        """Yield (position in `outputs`, value) as each is ready, and free what is used up."""
+        """Evaluate the slots `outputs` at times t, and yield (position in `outputs`, value)."""
         if (wanted := tuple(outputs)) not in self._schedules:
             self._schedules[wanted] = self._schedule(wanted)
         values = [t, *constants[1:]]
@@ -101,7 +103,7 @@ class Program:
                 values[used] = None
 
     def _schedule(self, outputs: tuple[int, ...]) -> Schedule:
-        """The slots that the outputs need: where each goes, and which values it is last to use."""
+        """The steps that the outputs need, in the order in which to run them."""
         positions: dict[int, list[int]] = {}
         for position, slot in enumerate(outputs):
             positions.setdefault(slot, []).append(position)
@@ -117,6 +119,7 @@ class Program:
         return schedule[::-1]
 
     def _apply(self, name: str, *slots: int) -> int:
+        """The slot of an operation on earlier slots. Trivial ones, such as x + 0, add no step."""
         first, last = self.steps[slots[0]], self.steps[slots[-1]]
         if (name, last) in (("+", 0), ("-", 0), ("*", 1), ("/", 1), ("**", 1)):
             return slots[0]
@@ -127,6 +130,7 @@ class Program:
         return self._slot((name, *slots))
 
     def _slot(self, step: Any) -> int:
+        """The slot of a step, which is appended unless the program already has it."""
         if step not in self._slots:
             slot = self._slots[step] = len(self.steps)
             self.steps.append(step)

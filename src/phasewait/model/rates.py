@@ -54,7 +54,7 @@ class Formulas:
 class Kinetics:
     """Formulas with values for their parameters: numbers, or arrays along a last axis.
 
-    Nothing is checked here, and t is taken as it comes. Results have the shape (jump, *t.shape).
+    Nothing is checked, and t is not reduced modulo the period. Results are (jump, *t.shape).
     """
 
     def __init__(self, formulas: Formulas, parameters: Mapping[str, Any]) -> None:
@@ -84,13 +84,13 @@ class Kinetics:
         return rates
 
     def slopes(self, t: Floats) -> Floats:
-        """dk/dt by the complex step, which is exact however close t is to a kink."""
+        """dk/dt as Im k(t + ih)/h for a tiny h, which is exact however close t is to a kink."""
         step = 1e-30 * self.period
         with np.errstate(all="ignore"):
             return self.rates(t + 1j * step, COMPLEX).imag / step
 
     def enclose(self, starts: Floats, ends: Floats) -> Interval:
-        """The range of each rate on each interval of time."""
+        """Lower and upper bounds on each rate between `starts` and `ends`; (jump, interval)."""
         shape = (len(self.formulas.rates), *starts.shape)
         result = Interval(np.empty(shape), np.empty(shape), np.empty(shape, bool))
         with np.errstate(all="ignore"):

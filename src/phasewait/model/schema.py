@@ -1,4 +1,4 @@
-"""A network file, checked for all that needs no numbers. Imports no NumPy."""
+"""A network file, and those of its checks that evaluate no expression. Imports no NumPy."""
 
 import itertools
 import math
@@ -38,6 +38,7 @@ class Description:
 
     @property
     def switched(self) -> bool:
+        """Whether the file has `switches`, the times at which its rates may jump."""
         return self.content.switches is not None
 
     @property
@@ -77,7 +78,7 @@ class Description:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What whoever reads the estimators of this network should know."""
+        """Remarks for the user on how to interpret the estimators of this network."""
         notes = tuple(
             f"`observed: {label}` gives the edge that label, and is no condition. To choose the "
             "edges from run to run, give each run in the config its own `observed`"
@@ -97,7 +98,7 @@ class Description:
 
     @cached_property
     def states(self) -> tuple[str, ...]:
-        """As listed; or else by number if all are integers, or as the edges first name them."""
+        """The states as `states` lists them, else sorted if integers, else in the edges' order."""
         if self.content.states:
             return tuple(self.content.states)
         names = dict.fromkeys(state for edge in self.content.edges for state in edge.between)
@@ -158,7 +159,7 @@ class Description:
         return self._with(edges=edges, levels={}, signal=None)
 
     def with_variance_as_std(self) -> "Description":
-        """The other reading of the paper's tables: each `variance` is a standard deviation."""
+        """The file with each `variance` read as a standard deviation, as the paper may intend."""
         changed = {
             name: Varying(normal=Normal(mean=entry.normal.mean, std=entry.normal.variance))
             for name, entry in self.varying.items()
@@ -192,7 +193,7 @@ class Description:
         )
 
     def canonical_yaml(self) -> str:
-        """The resolved file: the same for all files that differ only in comments and layout."""
+        """The content as YAML, which is the same for files that differ in comments or layout."""
         return self._canonical_yaml
 
     @cached_property
@@ -208,7 +209,7 @@ class Description:
         return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
 
     def error(self, cause: str, *keys: str | int) -> InputError:
-        """A fault in the value under `keys`."""
+        """An InputError that names the place in the file of the value under `keys`."""
         return self.document.error(cause, keys)
 
     def _with(self, **sections: Any) -> "Description":
@@ -222,16 +223,16 @@ def read_description(path: str | PathLike[str]) -> Description:
 
 @lru_cache(maxsize=16)
 def describe_text(text: str) -> Description:
-    """The same for the text that a file of results keeps."""
+    """Validate the text of a network file, such as the copy that a file of results keeps."""
     return describe(Document(text, "network"))
 
 
 def describe(document: Document, observed: Sequence[Sequence[str]] = ()) -> Description:
-    """Validate a parsed network file. Any pairs of states in `observed` replace its own choice."""
+    """Validate a parsed network file. `observed`, if given, replaces its observed edges."""
     content = validate(document.data, NetworkFile, [document])
     parameters: dict[str, str | Varying] = {}
     for given, entry in content.parameters.items():
-        with _at(document, ("parameters", given)):
+        with _errors_located_at(document, ("parameters", given)):
             if (name := parameter_name(given)) in parameters:
                 raise InputError(f"the parameter {quoted(given)} is repeated")
             for text in [entry] if isinstance(entry, str) else entry.expressions:
@@ -374,7 +375,7 @@ def _check_expressions(description: Description) -> None:
         places += [(("signal", *keys), text) for keys, text in content.signal.expressions.items()]
     depends_on_t = {**content.parameters, "t": ""}
     for keys, text in places:
-        with _at(description.document, keys):
+        with _errors_located_at(description.document, keys):
             may_vary = keys[0] in ("energies", "edges") or keys[:2] == ("signal", "means")
             _check_names(text, depends_on_t if may_vary else content.parameters)
             if "t" in names_in(text) and not description.driven:
@@ -382,6 +383,7 @@ def _check_expressions(description: Description) -> None:
 
 
 def _check_names(text: str, known: Iterable[str], later: Iterable[str] = ()) -> None:
+    """Refuse a name in `text` that is not `known`. `later` has those defined further down."""
     for name in names_in(text):
         if name in known:
             continue
@@ -398,7 +400,7 @@ def _check_names(text: str, known: Iterable[str], later: Iterable[str] = ()) -> 
 
 
 @contextmanager
-def _at(document: Document, keys: Keys) -> Iterator[None]:
+def _errors_located_at(document: Document, keys: Keys) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -406,7 +408,7 @@ def _at(document: Document, keys: Keys) -> Iterator[None]:
 
 
 class _Dumper(yaml.SafeDumper):
-    """Writes as people do: numbers without quotes, and each edge or parameter on one line."""
+    """Writes YAML as people do: numbers without quotes, and each edge or parameter on one line."""
 
     def ignore_aliases(self, data: Any) -> bool:
         return True

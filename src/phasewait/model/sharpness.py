@@ -1,8 +1,8 @@
 """How closely the rates must be sampled, so that no pulse can hide between two samples.
 
-Two resolutions that both miss a pulse agree, so only the formulas can tell. A short feature needs a
-function whose argument runs quickly through the range in which that function bends: 1 for exp and
-tanh, a quarter cycle for a wave, and the distance from 0 for a divisor, a root or a logarithm.
+Two time grids that both miss a pulse give the same result, so pulses must be found in the formulas.
+A pulse needs a function whose argument runs quickly through the span in which it bends: 1 for exp
+and tanh, a quarter cycle for a wave, and the distance from 0 for a divisor, a root or a logarithm.
 We call that span of the argument a range, and the ranges passed per unit of time the speed.
 Interval arithmetic and the chain rule bound the speed, however low the pulse is.
 """
@@ -19,13 +19,13 @@ from phasewait.model.rates import Kinetics
 from phasewait.support.arrays import Floats
 
 # For a wave, a sample every two ranges is Nyquist's limit. A peak 1/(1 + (t/w)²) has the range w,
-# and the trapezoid rule with steps of 2w gets its area to about e^-π. The next resolution does far
-# better, so that the two differ by about the error of the first.
+# and the trapezoid rule with steps of 2w gets its area to about e^-π. A finer time grid does far
+# better, so the difference between the two grids estimates the error of the coarser one.
 RANGES_PER_SAMPLE, _RANGE_OF_WAVE = 2, np.pi / 2
-_PIECES, _LEVELS = 32, 7  # `find_probes` cuts an interval so finely, so often: to 3e-11 of it
-_MOST_INTERVALS = 4096  # at most so many are cut at one level
-_FLAT = 1e-100  # a function that changes by less has levelled off, as in the tail of a Gaussian
-_NEGLIGIBLE = 1e-9  # the share of an edge's jumps that may happen unseen
+_PIECES, _LEVELS = 32, 7  # `find_probes` cuts an interval into 32 pieces, up to 7 times over.
+_MOST_INTERVALS = 4096  # `find_probes` cuts at most this many intervals in one round.
+_FLAT = 1e-100  # A function that changes by less than this is flat, like the tail of a Gaussian.
+_NEGLIGIBLE = 1e-9  # This fraction of an edge's jumps may be missed between two probes.
 
 
 class Probes(NamedTuple):
@@ -39,7 +39,7 @@ class Probes(NamedTuple):
 
 
 class _Bounds(NamedTuple):
-    """Of an expression on some pieces of time; each (piece, stretch, network), or a number."""
+    """Bounds on an expression in intervals of time; (piece, stretch, network), or numbers."""
 
     values: Interval
     slope: Any = 0.0  # the largest |d/dt|
@@ -49,7 +49,7 @@ class _Bounds(NamedTuple):
 
 @np.errstate(all="ignore")
 def find_probes(kinetics: Kinetics, starts: Floats, ends: Floats) -> Probes:
-    """Cut the stretches of one network, and then again and again wherever a pulse could hide.
+    """Cut the intervals from `starts` to `ends` ever finer, wherever a pulse could still hide.
 
     Where a formula changes its branch, as in max(0, x)², a pulse may begin at any speed. So the
     probes close in on those times too.
@@ -67,7 +67,8 @@ def find_probes(kinetics: Kinetics, starts: Floats, ends: Floats) -> Probes:
         if not 0 < in_doubt.sum() <= _MOST_INTERVALS:
             return Probes(np.unique(np.concatenate(found)), complete=not in_doubt.any())
         lows, highs = lows[in_doubt], highs[in_doubt]
-    # No cut is fine enough at the root of sqrt(t). But unlike a tall pulse, it hides no jumps.
+    # sqrt(t) is infinitely steep at 0, so no cut is fine enough there. The probes still count as
+    # complete if the intervals that are left can hide only a negligible number of jumps.
     unseen_jumps = (bounds.high - bounds.low)[:, in_doubt] * (highs - lows)
     jumps = kinetics.rates(found[0]).mean(axis=1, keepdims=True) * kinetics.period
     complete = bool(np.all(unseen_jumps <= _NEGLIGIBLE * np.minimum(jumps, 1)))
@@ -98,17 +99,22 @@ def _least(x: Interval) -> Any:
 
 
 def _relative_slope(x: _Bounds) -> Any:
+    """An upper bound on |dx/dt| / |x|."""
     if x.log_slope is not None:
         return x.log_slope
     return np.where(x.slope == 0, 0, x.slope / _least(x.values))
 
 
 def _quotient(f: Interval, a: _Bounds, b: _Bounds) -> tuple[Any, Any]:
+    """The slope and the speed of f = a/b."""
     return a.slope / _least(b.values) + _largest(f) * _relative_slope(b), _relative_slope(b)
 
 
 def _power(f: Interval, base: _Bounds, exponent: _Bounds) -> tuple[Any, Any]:
-    """A whole power is smooth where its base is 0, and bends only near its largest value."""
+    """The slope and the speed of f = base**exponent.
+
+    A whole power is smooth where its base is 0, and bends only near its largest value.
+    """
     n, size = _largest(exponent.values), _largest(base.values)
     is_whole = (exponent.slope == 0) & (exponent.values.low >= 0) & (n % 1 == 0)
     peak = np.max(size, axis=0) if np.ndim(size) > 1 else size
@@ -118,7 +124,7 @@ def _power(f: Interval, base: _Bounds, exponent: _Bounds) -> tuple[Any, Any]:
     return slope, np.where(is_whole, n * base.slope / np.where(peak > 0, peak, 1), speed)
 
 
-# The slope and the speed of f, from its values and the bounds of its arguments.
+# Each rule gives the slope and the speed of a result f, from its values and its arguments' bounds.
 _RULES: dict[str, Callable[..., tuple[Any, Any]]] = {
     **dict.fromkeys(("+", "-"), lambda f, a, b: (a.slope + b.slope, 0)),
     **dict.fromkeys(("min", "max"), lambda f, a, b: (np.maximum(a.slope, b.slope), 0)),
@@ -137,7 +143,7 @@ _RULES: dict[str, Callable[..., tuple[Any, Any]]] = {
 }
 
 
-def _lift(name: str) -> Callable[..., _Bounds]:
+def _chain_rule_for(name: str) -> Callable[..., _Bounds]:
     def apply(*given: Any) -> _Bounds:
         arguments = [_as_bounds(value) for value in given]
         values = INTERVALS[name](*(x.values for x in arguments))
@@ -149,7 +155,7 @@ def _lift(name: str) -> Callable[..., _Bounds]:
 
 
 def _where(*given: Any) -> _Bounds:
-    """A branch that is not taken counts for nothing."""
+    """The bounds of where(condition, a, b). A branch that is surely not taken has no effect."""
     condition, a, b = map(_as_bounds, given)
     may_be_a, may_be_b = _largest(condition.values) != 0, _least(condition.values) == 0
     slope, speed = (
@@ -159,8 +165,8 @@ def _where(*given: Any) -> _Bounds:
     return _Bounds(INTERVALS["where"](condition.values, a.values, b.values), slope, speed)
 
 
-def _with_tails(rule: Callable[..., _Bounds]) -> Callable[..., _Bounds]:
-    """Where a function has levelled off, it does not matter how fast its argument runs."""
+def _ignoring_flat_tails(rule: Callable[..., _Bounds]) -> Callable[..., _Bounds]:
+    """Wrap a rule so that a flat function has slope and speed 0, however fast its argument runs."""
 
     def apply(*given: Any) -> _Bounds:
         f = rule(*given)
@@ -170,5 +176,9 @@ def _with_tails(rule: Callable[..., _Bounds]) -> Callable[..., _Bounds]:
     return apply
 
 
-CHAIN_RULE: Arithmetic = {name: _where if name == "where" else _lift(name) for name in INTERVALS}
-_CHAIN_RULE_WITH_TAILS: Arithmetic = {name: _with_tails(rule) for name, rule in CHAIN_RULE.items()}
+CHAIN_RULE: Arithmetic = {
+    name: _where if name == "where" else _chain_rule_for(name) for name in INTERVALS
+}
+_CHAIN_RULE_WITH_TAILS: Arithmetic = {
+    name: _ignoring_flat_tails(rule) for name, rule in CHAIN_RULE.items()
+}

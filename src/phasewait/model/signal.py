@@ -10,12 +10,12 @@ from phasewait.model.program import Program, evaluate
 from phasewait.model.schema import Description
 from phasewait.support.arrays import Floats
 
-MOST_POLES = 10
-_PHASES = (np.arange(64) + 0.5) / 64  # at which a mean that depends on t is averaged
+MOST_POLES = 10  # This is the highest order that the low-pass filter may have.
+_PHASES = (np.arange(64) + 0.5) / 64  # A mean is averaged over these fractions of the period.
 
 
 class Signal(NamedTuple):
-    """How an instrument turns the level into samples.
+    """How an instrument turns levels, the groups of states that it tells apart, into samples.
 
     `means` and `noise` are (level,), in the order of the file's `levels`; `noise` is the standard
     deviation of a sample. A sample averages over the first share `exposure` of its frame. With a
@@ -33,7 +33,7 @@ class Signal(NamedTuple):
 
 
 def evaluate_signal(description: Description, parameters: Mapping[str, Any]) -> Signal:
-    """The signal, unchecked. Parameters that are arrays give each value a last axis."""
+    """The `signal` section as numbers, unchecked. Array parameters give each value a last axis."""
     section, levels = description.content.signal, description.content.levels
     assert section is not None
     shape = np.broadcast_shapes(*map(np.shape, parameters.values()))

@@ -8,9 +8,9 @@ from typing import Any
 from phasewait.support.errors import InputError
 
 DEFAULT_RTOL = 1e-8
-SAFETY = 10  # stated errors are estimates; the true error may be this many times larger
-# The relative error that we assume of a user's function which states none: about that of a plain
-# sum over a few hundred points.
+SAFETY = 10  # Stated errors are estimates. The true error may be this many times larger.
+# We assume this relative error for a user's function that returns no error of its own. It is about
+# the error of an integral that is taken as a plain sum over a few hundred points.
 CUSTOM_RTOL = 1e-3
 
 
@@ -22,7 +22,7 @@ class Status(IntEnum):
     CONVERGED
         Every result has reached `rtol`.
     UNRESOLVED, ROUNDING, TOO_LARGE
-        The finest grid, double precision, or the limit on memory and work kept it from that.
+        The finest grid, double precision, or the limit on memory and work kept it from `rtol`.
     SILENT, INVALID
         The observed transitions die out, or the rates are not valid and there is no result.
     """

@@ -1,4 +1,4 @@
-"""Checks on the arguments of public functions. In the commands, the options' types do that."""
+"""Checks on the arguments of public functions. The command line checks its options itself."""
 
 from numbers import Integral, Real
 from os import PathLike
@@ -8,7 +8,7 @@ import numpy as np
 
 from phasewait.support.errors import InputError
 
-MOST_SEED = 2**63 - 1  # HDF5 stores it as a signed integer of 64 bits
+MOST_SEED = 2**63 - 1  # This is the largest seed, as HDF5 stores it in a signed 64-bit integer.
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
@@ -26,7 +26,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
 
 
 def check_flags(**flags: object) -> None:
-    """Python would take any text, even "no", for True."""
+    """Refuse a flag that is not True, False or None. Python would take even "no" for True."""
     for name, value in flags.items():
         if np.ndim(value) or value not in (True, False, None):
             raise InputError(f"{name} must be True or False, not {value!r}")

@@ -17,15 +17,16 @@ _thread_pools = cache(ThreadpoolController)
 
 
 def is_number(value: object) -> bool:
-    """Whether it is a real number. True is not: `dead_time=True` must not mean a time of 1."""
+    """Whether a value is a real number, and no bool: `dead_time=True` must not mean a time of 1."""
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """One BLAS thread, so that no bit depends on the cores, and no warnings from NumPy.
+    """Run linear algebra on one thread, and silence NumPy's floating-point warnings.
 
-    Overflow and 0/0 end as the status of a result, where the user sees them.
+    With one thread, rounding does not depend on the number of cores. The user learns of overflow
+    and 0/0 from the status of the result.
     """
     with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         yield

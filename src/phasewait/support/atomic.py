@@ -14,7 +14,8 @@ from pathlib import Path
 from phasewait.support.errors import InputError
 
 _PARTIAL = re.compile(r"\.partial-(?:(?P<machine>\w+)-(?P<process>\d+)-\w+|\d+)~(?P<name>.*)")
-_ABANDONED_AFTER = 7 * 24 * 3600  # seconds without a write, for a writer on another machine
+# A partial file from another machine is removed after this many seconds without a write.
+_ABANDONED_AFTER = 7 * 24 * 3600
 
 
 @contextmanager
@@ -44,10 +45,10 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def temporary_name(target: Path) -> Path:
-    """A name beside `target` for this process alone. Those of killed processes are removed."""
+    """A unique temporary name beside `target`. Also removes files that killed writers left."""
     with suppress(OSError):
-        _remove_abandoned(target)  # first, since they may be what fills the disk
-    writer = f"{_machine()}-{os.getpid()}-{os.urandom(3).hex()}"
+        _remove_abandoned(target)  # This comes first, as old files may be filling the disk.
+    writer = f"{_machine_id()}-{os.getpid()}-{os.urandom(3).hex()}"
     return target.parent / f".partial-{writer}~{target.name}"
 
 
@@ -69,7 +70,7 @@ def _remove_abandoned(target: Path) -> None:
     for path in target.parent.glob(f".partial-*~{glob.escape(target.name)}"):
         if (name := _PARTIAL.fullmatch(path.name)) and name["name"] == target.name:
             with suppress(OSError):
-                if name["machine"] == _machine():
+                if name["machine"] == _machine_id():
                     abandoned = not _is_running(int(name["process"]))
                 else:
                     abandoned = time.time() - path.stat().st_mtime > _ABANDONED_AFTER
@@ -78,7 +79,7 @@ def _remove_abandoned(target: Path) -> None:
 
 
 @cache
-def _machine() -> str:
+def _machine_id() -> str:
     """A name for this host, and this container on it. Process numbers are unique only there."""
     container = Path("/proc/self/ns/pid")
     place = platform.node(), container.stat().st_ino if container.exists() else 0

@@ -21,14 +21,14 @@ def cache_folder(name: str) -> Path | None:
 
 def cache_folders(name: str) -> Iterator[Path]:
     """All writable folders of this name, with the preferred one first."""
-    for parent in _parents():
+    for parent in _cache_roots():
         with suppress(OSError):
             (parent / name).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=parent / name).close()
             yield parent / name
 
 
-def _parents() -> Iterator[Path]:
+def _cache_roots() -> Iterator[Path]:
     yield preferred_cache()
     # The spare folder has a fixed name, so that later processes find it. Machine code is loaded
     # from it, so it is used only if it belongs to this user and nobody else has access.

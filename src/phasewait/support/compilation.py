@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call.
 
-    It cannot allocate arrays. In return, Numba counts no references, so slicing costs nothing.
+    Numba's memory management (`_nrt`) is off: the function cannot allocate, but slices are free.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", **options)(function)

@@ -19,5 +19,5 @@ def safe_cell(text: str) -> str:
 
 
 def original_text(cell: str) -> str:
-    """Take the guard of `safe_cell` off a cell that a CSV parser has unquoted."""
+    """Remove the apostrophe that `safe_cell` added, from a cell that a CSV parser has unquoted."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

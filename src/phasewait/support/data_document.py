@@ -11,10 +11,10 @@ from phasewait.support.text import quoted
 
 
 class DataDocument(Document):
-    """Holds each value as the text that a file would have, so that both pass the same checks.
+    """Python data with each value turned into text, so that it passes the same checks as a file.
 
-    There are no lines, so a fault names its keys. If the data were built from a function's
-    arguments, `places` gives the argument that stands behind some keys.
+    There are no line numbers, so an error names the keys of the faulty value. `places` maps a path
+    of keys to a name to show instead, such as the argument that the value came from.
 
     >>> document = DataDocument({"edges": [{"between": (1, 2.0), "observed": True}]}, "network")
     >>> document.data
@@ -83,5 +83,5 @@ def as_text(value: Any) -> str:
 
 
 def _without_numpy(value: Any) -> Any:
-    """NumPy's arrays and scalars as lists and numbers. The workflow must not import it here."""
+    """Turn NumPy's arrays and scalars into lists and numbers, without importing NumPy."""
     return value.tolist() if hasattr(value, "tolist") else value

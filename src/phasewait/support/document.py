@@ -1,4 +1,4 @@
-"""YAML as plain data that remembers its lines. Scalars stay the text that was typed."""
+"""YAML as plain data, with the line number of each value. Numbers stay the text that was typed."""
 
 import copy
 import re
@@ -12,11 +12,12 @@ import yaml
 from phasewait.support.errors import InputError
 from phasewait.support.text import quoted
 
+# These limit a file's size, after each YAML alias (*name) is replaced by the value it stands for.
 MAX_DEPTH = 20
-MAX_VALUES = 200_000  # counted with every alias expanded
-MAX_CHARACTERS = 2_000_000  # likewise
+MAX_VALUES = 200_000
+MAX_CHARACTERS = 2_000_000
 
-Keys = Sequence[str | int]
+Keys = Sequence[str | int]  # the path to a value, such as ["edges", 0, "force"]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 NULLS = ("", "~", "null", "Null", "NULL")
@@ -28,9 +29,10 @@ class Node:
     value: Any  # text, None, or a list or dict of nodes
     line: int
     height: int = 0  # how many levels of lists and mappings it holds
-    is_merge: bool = False  # the key `<<`, without quotes
+    is_merge: bool = False  # whether this is YAML's key `<<`, which copies in another mapping
 
     def plain(self) -> Any:
+        """The value as nested dicts and lists of text, without line numbers."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
@@ -79,7 +81,7 @@ class Document:
         return f"line {self.find(keys)[1]}"
 
     def error(self, cause: str, keys: Keys, subject: str = "") -> InputError:
-        """A fault in the value under `keys`. A line may hold several, so `subject` names it."""
+        """An InputError at the line of the value under `keys`, with `subject` before the cause."""
         return InputError(
             f"{subject}: {cause}" if subject else cause, self.name, self.find(keys)[1]
         )
@@ -95,7 +97,7 @@ def fold(key: str) -> str:
 
 
 class _Composer:
-    """Builds nodes from the parser's events, and stops as soon as a limit is passed."""
+    """Builds nodes from the events of PyYAML's parser, and stops once a size limit is passed."""
 
     def __init__(self, text: str, name: str) -> None:
         # Spaces pasted from a PDF, and tabs after the indentation, mean nothing but a space.
@@ -105,7 +107,8 @@ class _Composer:
             re.sub(r"(?<=\S)[ \t]+", _as_spaces, line).rstrip() for line in text.split("\n")
         ]
         self.name = name
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # with its values and characters
+        # Each YAML anchor (&name) has its node, and that node's number of values and characters.
+        self.anchors: dict[str, tuple[Node, int, int]] = {}
         self.values = self.characters = 0
 
     def document(self) -> Node:
@@ -131,6 +134,7 @@ class _Composer:
         return roots[0] if roots else Node({}, 1)
 
     def node(self, event: Any, depth: int, in_braces: bool) -> Node:
+        """Build the node that starts at this event of the parser, with all the nodes inside it."""
         line = event.start_mark.line + 1
         before = self.values, self.characters
         if isinstance(event, yaml.AliasEvent):
@@ -162,6 +166,7 @@ class _Composer:
         return node
 
     def mapping(self, children: list[Node], in_braces: bool) -> dict[str, Node]:
+        """Pair up alternating keys and values, and copy in the mappings that `<<` names."""
         own: dict[str, Node] = {}
         merged: dict[str, Node] = {}
         for key, node in zip(children[::2], children[1::2], strict=True):
@@ -183,7 +188,7 @@ class _Composer:
         return {key: node for key, node in merged.items() if fold(key) not in overridden} | own
 
     def check_colon(self, key: Node) -> None:
-        """In braces, YAML takes whatever follows a stray comma for a key with no value."""
+        """Refuse a key in braces that has no colon, which is how YAML reads a stray comma."""
         if ":" in key.value:
             raise self.error(f"{quoted(key.value)} needs a space after the colon", key.line)
         if not re.search(re.escape(key.value) + r"""["']?\s*:""", self.lines[key.line - 1]):

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-BAD_INPUT, NOT_ACCURATE = 2, 3  # exit statuses
+BAD_INPUT, NOT_ACCURATE = 2, 3  # A command exits with these statuses when it fails.
 
 
 class InputError(ValueError):

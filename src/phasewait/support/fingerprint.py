@@ -1,4 +1,4 @@
-"""Hashes of what code does, which tell caches and the workflow what is stale.
+"""Hashes of source code, by which caches and the workflow notice that the code has changed.
 
 They are taken from the syntax tree, so comments, docstrings, layout and dates do not count.
 """
@@ -16,12 +16,13 @@ from phasewait.support.caches import cache_folder
 from phasewait.support.errors import InputError
 
 PACKAGE = Path(__file__).parent.parent
-_FIND_BY_NAME = {"globals", "locals", "vars", "eval", "exec", "modules"}  # can call any function
+# Code that uses one of these names can call any function without naming it.
+_FIND_BY_NAME = {"globals", "locals", "vars", "eval", "exec", "modules"}
 
 
 def code_fingerprint(code: str | Path) -> str:
     """Hash a module, given by name or path, with every module of ours that it imports."""
-    return _hash_with_imports([code if isinstance(code, Path) else _source(code)])
+    return _hash_with_imports([code if isinstance(code, Path) else _file_of_module(code)])
 
 
 def script_fingerprint(path: Path) -> str:
@@ -57,7 +58,7 @@ def _our_imports(path: Path) -> Iterator[Path | None]:
         if name == "phasewait.*":
             yield from _exports().values()
         elif name.startswith("phasewait."):
-            yield _exports().get(name) or _source(name)
+            yield _exports().get(name) or _file_of_module(name)
 
 
 @cache
@@ -65,7 +66,7 @@ def _exports() -> dict[str, Path | None]:
     """The file that defines each public name."""
     lines = ast.parse((PACKAGE / "__init__.pyi").read_bytes()).body
     return {
-        f"phasewait.{alias.name}": _source(f"phasewait.{line.module}")
+        f"phasewait.{alias.name}": _file_of_module(f"phasewait.{line.module}")
         for line in lines
         if isinstance(line, ast.ImportFrom)
         for alias in line.names
@@ -78,12 +79,12 @@ def source_fingerprint(source: bytes) -> str:
 
 
 def function_fingerprint(source: bytes, function: str) -> str:
-    """Hash a user's file, without the functions that `function` never comes to use."""
+    """Hash a user's file, without the functions that `function` can never call."""
     try:
         statements = ast.parse(source).body
     except (SyntaxError, ValueError):
         return _digest(source)
-    statements = [s for s in statements if not _runs_only_as_program(s)]
+    statements = [s for s in statements if not _is_main_guard(s)]
     # A decorator may register a function, which then runs though nothing names it.
     unused = [s for s in statements if isinstance(s, ast.FunctionDef) and not s.decorator_list]
     pending, names = [s for s in statements if s not in unused], {function}
@@ -114,7 +115,7 @@ def modules_beside(path: Path, source: bytes) -> dict[Path, str]:
             stem = folder.joinpath(*name.split("."))
             if last == "*":  # `__all__` may name any module of the package
                 pending += [f"{package}.{file.stem}" for file in stem.parent.glob("[!.*]*")]
-            elif (file := _find(stem)) and file not in found:
+            elif (file := _module_file_at(stem)) and file not in found:
                 found[file] = name
                 pending += _absolute_imports(file, name if file.parent == stem else package)
     return found
@@ -136,7 +137,7 @@ def _absolute_imports(file: Path, package: str) -> Iterator[str]:
 
 @cache
 def _summary(path: Path) -> list[str]:
-    """`_summarise`, kept on disk: parsing the package would cost every job half a second."""
+    """The result of `_summarise`, cached on disk to save every job half a second of parsing."""
     source, (folder, method) = path.read_bytes(), _summary_cache()
     if folder is None:
         return _summarise(source)
@@ -154,7 +155,7 @@ def _summary(path: Path) -> list[str]:
 
 @cache
 def _summary_cache() -> tuple[Path | None, bytes]:
-    """The folder, and the text of this file, since an edit to it may change every summary."""
+    """The cache folder, and this file's text, which is hashed too: an edit may change summaries."""
     return cache_folder("fingerprints"), Path(__file__).read_bytes()
 
 
@@ -194,23 +195,23 @@ def _summarise(source: bytes) -> list[str]:
 
 
 def _is_never_run(node: ast.AST) -> bool:
-    """A docstring, or imports for the type checker."""
+    """Whether a statement is a docstring, or a block that only the type checker reads."""
     if isinstance(node, ast.If):
         return getattr(node.test, "id", "") == "TYPE_CHECKING" and not node.orelse
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _runs_only_as_program(node: ast.AST) -> bool:
+def _is_main_guard(node: ast.AST) -> bool:
     is_guard = isinstance(node, ast.If) and not node.orelse
     return is_guard and ast.unparse(node).startswith("if __name__ == '__main__':")
 
 
 @cache
-def _source(module: str) -> Path | None:
-    return _find(PACKAGE.joinpath(*module.split(".")[1:]))
+def _file_of_module(module: str) -> Path | None:
+    return _module_file_at(PACKAGE.joinpath(*module.split(".")[1:]))
 
 
-def _find(stem: Path) -> Path | None:
+def _module_file_at(stem: Path) -> Path | None:
     candidates = (stem / "__init__.py", stem.with_name(f"{stem.name}.py"))  # in Python's order
     return next((path for path in candidates if path.is_file()), None)
 

@@ -1,4 +1,4 @@
-"""The one decoder of text files, however they were saved."""
+"""Finding and reading text files in any common encoding, and wording parts of messages."""
 
 import codecs
 import glob
@@ -18,13 +18,14 @@ from phasewait.support.errors import InputError
 
 OnePath = str | PathLike[str]
 
-BLOCK = 1 << 20  # characters
+BLOCK = 1 << 20  # Files are read in blocks of about this many characters.
 MINUS_SIGNS = dict.fromkeys(map(ord, "−–‐‑‒－"), "-")
-_START = 64  # bytes at the start of a file, from which its encoding is guessed
-_NAMES_SHOWN = 20
-_CHARACTERS_SHOWN = 60
-# Python decodes a byte b that is no UTF-8 as the character 0xDC00 + b. In Windows-1252, µ, ° and
-# the Western accents are right. Its five unused bytes each get some letter, to keep names apart.
+_START = 64  # The encoding of a file is guessed from this many bytes at its start.
+_NAMES_SHOWN = 20  # A message lists at most this many names.
+_CHARACTERS_SHOWN = 60  # A message quotes at most this many characters of a user's text.
+# Python decodes a byte b that is not valid UTF-8 as the character 0xDC00 + b. We read such bytes as
+# Windows-1252, which has µ, ° and the Western accents. The five bytes that it leaves undefined each
+# get a letter of their own, so that different names stay different.
 _NO_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
@@ -84,7 +85,7 @@ def read_blocks(
                 raise too_large
             if stream.peek(2).startswith(b"\x1f\x8b"):
                 stream = stack.enter_context(gzip.open(stream))
-            encoding = _encoding(stream.peek(_START)[:_START])
+            encoding = _guess_encoding(stream.peek(_START)[:_START])
             errors = "surrogateescape" if encoding == "utf-8" else "strict"
             text = io.TextIOWrapper(stream, encoding, errors)
             size, line = 0, 1
@@ -126,7 +127,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def file_name(title: str) -> str:
-    """Titles may hold any text. Paths, which reach shells and schedulers, may not.
+    """Turn any title into a file name that is safe in shells and cluster schedulers.
 
     >>> file_name("my sweep: $5")
     'my_sweep_5'
@@ -149,11 +150,11 @@ def quoted(text: object) -> str:
     return repr(shown if len(shown) <= _CHARACTERS_SHOWN else f"{shown[:_CHARACTERS_SHOWN]}…")
 
 
-def _encoding(start: bytes) -> str:
+def _guess_encoding(start: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
+    # Without a byte-order mark, UTF-16 is recognised by the zero byte in each Latin letter.
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -49,24 +49,24 @@ def validate(data: Any, model: type[Model], sources: Sequence[Document] = ()) ->
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        # Each member of a union reports an error. That of a member of the right type is the useful
-        # one, so errors about the type come last.
+        # For a type such as `str | list`, pydantic reports one error for each alternative. Prefer
+        # an error about the value to one that only says that the alternative has another type.
         fault = min(error.errors(), key=lambda fault: fault["type"].endswith("_type"))
         keys = _existing_keys(data, fault["loc"])
-        raise _locate(_explain(fault), keys, sources) from None
+        raise _located_error(_message_for(fault), keys, sources) from None
 
 
 def conform(data: Any, annotation: Any, sources: Sequence[Document] = (), keys: Keys = ()) -> Any:
     """Spell the keys and numbers of `data` as the model does; refuse unknown and repeated keys.
 
-    Missing keys are let through, so that partial files can be conformed and then merged.
+    The model is the type `annotation`. Missing keys are allowed, so partial files can be merged.
 
     >>> class Run(BaseModel):
     ...     samples: dict[str, int]
     >>> conform({"Samples": {"Ring": "1e5"}}, Run)
     {'samples': {'Ring': 100000}}
     """
-    options = _options(annotation)
+    options = _allowed_types(annotation)
     for option in options:
         origin, arguments = get_origin(option), get_args(option)
         if isinstance(data, Mapping) and isinstance(option, type) and issubclass(option, BaseModel):
@@ -81,7 +81,7 @@ def conform(data: Any, annotation: Any, sources: Sequence[Document] = (), keys: 
                 arguments = arguments[:1] * len(data)
             if len(arguments) != len(data):
                 cause = f"needs {len(arguments)} entries, but has {len(data)}"
-                raise _locate(cause, keys, sources)
+                raise _located_error(cause, keys, sources)
             return [conform(x, arguments[i], sources, [*keys, i]) for i, x in enumerate(data)]
         if isinstance(data, str) and origin is Literal:
             data = next((word for word in arguments if fold(str(word)) == fold(data)), data)
@@ -105,9 +105,9 @@ def _conform_fields(
             conformed[key] = value
         elif name is None:
             cause = f"unknown key {quoted(key)}{suggestion(str(key), fields)}"
-            raise _locate(cause, place, sources, shown=keys)
+            raise _located_error(cause, place, sources, shown=keys)
         elif name in seen:
-            raise _locate(f"the key {quoted(key)} is repeated", place, sources, shown=keys)
+            raise _located_error(f"the key {quoted(key)} is repeated", place, sources, shown=keys)
         elif value is not None or not _is_optional_section(fields[name]):
             conformed[name] = conform(value, fields[name].annotation, sources, place)
         seen.add(name)
@@ -116,22 +116,22 @@ def _conform_fields(
 
 def _is_optional_section(field: Any) -> bool:
     """Whether an empty value means the default, as when a section's entries are commented out."""
-    options = _options(field.annotation)
+    options = _allowed_types(field.annotation)
     default = None if field.is_required() else field.get_default(call_default_factory=True)
     return NoneType not in options and isinstance(default, dict | list | tuple | BaseModel)
 
 
-def _options(annotation: Any) -> list[Any]:
+def _allowed_types(annotation: Any) -> list[Any]:
     """The plain types that an annotation allows."""
     if get_origin(annotation) is Annotated:
-        return _options(get_args(annotation)[0])
+        return _allowed_types(get_args(annotation)[0])
     if get_origin(annotation) in (Union, UnionType):
-        return [option for member in get_args(annotation) for option in _options(member)]
+        return [option for member in get_args(annotation) for option in _allowed_types(member)]
     return [annotation]
 
 
 def _existing_keys(data: Any, location: Keys) -> Keys:
-    """Pydantic's location without the names of union members."""
+    """The path of keys to an error, without the names of types that pydantic puts into it."""
     keys = []
     for key in location:
         is_index = isinstance(data, list) and key in range(len(data))
@@ -141,7 +141,7 @@ def _existing_keys(data: Any, location: Keys) -> Keys:
     return keys
 
 
-def _explain(fault: Any) -> str:
+def _message_for(fault: Any) -> str:
     kind, given = fault["type"], fault["input"]
     if kind == "missing":
         return f"the key '{fault['loc'][-1]}' is missing"
@@ -154,9 +154,10 @@ def _explain(fault: Any) -> str:
     return cause if isinstance(given, dict | list) else f"{cause}; found {quoted(given)}"
 
 
-def _locate(
+def _located_error(
     cause: str, keys: Keys, sources: Sequence[Document], shown: Keys | None = None
 ) -> InputError:
+    """An InputError at the line of `keys`. Its message names the keys `shown`, or else `keys`."""
     path = ".".join(key for key in (keys if shown is None else shown) if isinstance(key, str))
     if holders := [source for source in sources if source.find(keys)[0] == len(keys)]:
         return holders[-1].error(cause, keys, subject=path)

@@ -12,7 +12,7 @@ from phasewait.ensembles.atlas.template import Edges
 def small_graphs(most_states: int) -> list[Edges]:
     """The graphs of 3 to `most_states` states, in each of which the edge (0, 1) is observed.
 
-    They are sorted by their states, and then by their edges. So a graph has the same place in an
+    They are sorted by number of states, and then by edges. So a graph has the same place in an
     atlas of any size. NetworkX has the graphs of up to seven states, from Read and Wilson's
     "An Atlas of Graphs" (1998).
 

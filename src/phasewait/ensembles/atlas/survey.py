@@ -1,4 +1,4 @@
-"""How much of σ each estimator finds on each graph of the atlas, and which claims fail there."""
+"""What fraction of σ each estimator finds on each small graph, and which claims fail there."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -24,10 +24,10 @@ from phasewait.support.errors import Contradiction
 
 @dataclass(frozen=True)
 class Share:
-    """One estimator or custom result over σ, in the converged networks of one graph.
+    """The ratio of one estimator or custom result to σ, in the converged networks of one graph.
 
     `median` and `largest` leave out the networks whose σ cannot be told from 0, and are None if
-    none is left. `violations` counts all in which the result exceeds σ beyond the errors.
+    none is left. `violations` counts the networks whose result exceeds σ beyond the errors.
     `sure_ratio` is the highest ratio that remains if each is lowered as far as its errors allow. It
     is 0 if none is then positive.
     """
@@ -108,7 +108,9 @@ def survey(number: int, graph: Graph, tables: Iterable[Table], claims: Sequence[
     exact = escape_is_exact(graph)
     if exact and escape_below:
         raise Contradiction(f"σ̂_esc is below σ on graph {number}, where it is proven to equal it")
-    shares = {name: _share(np.concatenate(ratios[name]), above_sigma[name]) for name in ratios}
+    shares = {
+        name: _summarise_ratios(np.concatenate(ratios[name]), above_sigma[name]) for name in ratios
+    }
     converged = found.networks - found.unconverged
     found_exact = converged > 0 and escape_below == 0
     counts = found.networks, converged
@@ -124,7 +126,7 @@ def escape_is_exact(graph: Graph) -> bool:
     return len(graph.inferable_edges) + len(graph.escapes) == len(graph.edges)
 
 
-def _share(ratios: Floats, above_sigma: Tally) -> Share:
+def _summarise_ratios(ratios: Floats, above_sigma: Tally) -> Share:
     known, sure = ratios[~np.isnan(ratios)], above_sigma.worst_ratio or 0
     if not len(known):
         return Share(None, None, above_sigma.violations, sure)

@@ -15,10 +15,11 @@ from phasewait.support.data_document import DataDocument
 from phasewait.support.document import Keys
 from phasewait.support.text import quoted
 
-Edges = tuple[tuple[int, int], ...]  # of a graph with the states 0, 1, …; the first is observed
+# A graph is given by its edges, as pairs of the states 0, 1, …. The first edge is observed.
+Edges = tuple[tuple[int, int], ...]
 
-# The rows of all graphs stand in one table. It has the parameters of this smallest graph, which
-# are those that every graph has, and one more that holds the number of the graph.
+# One table holds the results of all graphs. It stores the parameters of the one-edge graph below,
+# which every graph has, and the parameter `graph`, which is the number of a row's graph.
 OBSERVED_EDGE: Edges = ((0, 1),)
 GRAPH = "graph"
 
@@ -57,7 +58,7 @@ def on_graph(template: Description, edges: Edges, number: int | None = None) -> 
 
 
 def check_template(template: Description) -> None:
-    """Raise InputError unless it means the same on every state, and on every edge."""
+    """Raise InputError unless the template can be copied to every state and edge of a graph."""
     content, error = template.content, template.error
     if [edge.between for edge in content.edges] != [("i", "j")]:
         raise error("a template of the atlas has just one edge, with `between: [i, j]`", "edges")
