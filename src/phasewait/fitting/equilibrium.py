@@ -9,12 +9,15 @@ from phasewait.fitting.optimisers import Maximum, Point, maximise_nearby
 from phasewait.fitting.profile import Profile
 from phasewait.support.arrays import Floats
 
-_NO_FORCE, _NO_SLOPE = 1e-12, 1e-7  # the rounding of ln k, and of its differences in x
+# A driving force, or its derivative by x, that is below these limits is only rounding error.
+_NO_FORCE, _NO_SLOPE = 1e-12, 1e-7
 # Equilibrium is imposed by a quadratic penalty on the forces, with this weight for each wait or
-# sample. Each of those has a Fisher information of about 1 on a force, so the penalty shrinks any
-# force to under 1%.
+# sample. Each wait or sample has a Fisher information of about 1 on a force, so the penalty shrinks
+# any force to under 1%.
 _PENALTY = 100.0
-_PASSES = 2  # the second has the curvature of the penalty at equilibrium, not at the best fit
+# The penalised likelihood is maximised this many times. The second pass takes the curvature of the
+# penalty at equilibrium, where the first takes it at the best fit.
+_PASSES = 2
 # If Wald's approximate p-value is below this, the slow exact test is skipped.
 _SURELY_REJECTED = 1e-12
 
@@ -32,7 +35,7 @@ def driving_forces(record: RecordLikelihood, x: Floats) -> tuple[Floats, Floats]
     # The last axis holds ln k, and then its derivatives: both pass through the same linear steps.
     logarithms = np.dstack([np.log(rates), slopes / rates[..., None]])[is_open]
     forces = (logarithms[:, 0] - logarithms[:, 1]) / np.sqrt(len(rates))
-    # From the energy of each state to its drop along each edge, at each time.
+    # This matrix takes the energies of the states to the energy drop along each edge, at each time.
     states = np.eye(len(graph.states))
     drops = states[graph.sources[::2]] - states[graph.targets[::2]]
     drops = np.tile(drops, (len(rates) // len(graph.edges), 1))[is_open]
@@ -55,10 +58,10 @@ def forces_equilibrium(record: RecordLikelihood, x: Floats) -> bool:
 
 
 def allows_equilibrium(profile: Profile, record: RecordLikelihood, distance: float) -> bool:
-    """Whether a likelihood-ratio test at 5% leaves σ = 0 standing.
+    """Whether a likelihood-ratio test at the 5% level does not reject σ = 0.
 
-    σ = 0 takes one condition for each cycle and each mode of driving. The test needs that many
-    degrees of freedom, and with the profile's single one would reject equilibrium too often.
+    σ = 0 imposes one condition for each cycle and each mode of driving, and the test has a degree
+    of freedom for each. With only one, as in a profile, it would reject equilibrium too often.
     `distance` is roughly how many standard errors the best fit lies from equilibrium.
     """
     best, weight = profile.best, _PENALTY * record.size

@@ -18,11 +18,11 @@ from phasewait.records.record import CIRCULAR
 from phasewait.solvers.solution import solve
 from phasewait.support.arrays import Floats
 
-_AT_A_LIMIT = 0.05  # the share of its interval within which a best value counts as on its limit
-_SIGMA_ACCURACY = 1e-6  # relative, of the value that is reported
-_SIGMA_TABLE_ERROR = 1e-3  # relative, of the values that the profile follows
-_MOST_SIGMA_REFINEMENTS = 2
-_MOST_RESTARTS = 8  # from higher points that the search for the intervals comes upon
+_AT_A_LIMIT = 0.05  # a best value within this share of its interval's width is on the user's limit
+_SIGMA_ACCURACY = 1e-6  # the relative error allowed in the σ that is reported
+_SIGMA_TABLE_ERROR = 1e-3  # the relative error allowed in σ while its interval is searched for
+_MOST_SIGMA_REFINEMENTS = 2  # for that error, the tables are refined at most up to this level
+_MOST_RESTARTS = 8  # the fit restarts whenever the search for intervals finds a higher likelihood
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Estimates:
                     )
 
     def _estimate(self, key: str, value: float, limits: Limits) -> Estimate | None:
-        """The estimate, or None with its reason under `key`."""
+        """The estimate with its interval. If undetermined: None, and `reasons[key]` says why."""
         low, high, is_flat = limits
         if np.isfinite(high - low) and not is_flat:
             return Estimate(float(value), float(low), float(high))
@@ -148,7 +148,7 @@ def _sigma_limits(record: RecordLikelihood, value: float, profile: Profile) -> L
     limits = profile.of(root)
     low, high = min(max(limits.low, 0) ** 2, value), max(limits.high**2, value)
     if low > 0:
-        # The root has fallen by √value − √low within √(2 DROP) standard errors.
+        # √σ falls by √value − √low over √(2 DROP) standard errors; extrapolate that to σ = 0.
         distance = np.sqrt(2 * DROP) / (1 - np.sqrt(low / value))
         low = 0.0 if allows_equilibrium(profile, record, distance) else low
     return Limits(low, high, limits.is_flat)

@@ -16,7 +16,7 @@ from phasewait.support.errors import InputError
 
 
 def check_idealised(records: Sequence[Record | Traces], path: str | PathLike[str]) -> None:
-    """Refuse what `write_idealised` would, before the fit has taken its time."""
+    """Raise an error, before the slow fit starts, if `write_idealised` could not be used."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"`idealised` takes the path of the file to write, not {path!r}")
     if not isinstance(records[0], Traces):
@@ -43,7 +43,7 @@ def write_idealised(
 
 
 def _joined(records: list[Record]) -> Record:
-    """One record of levels from several."""
+    """Join several records of levels into one record, which keeps all their segments."""
     if len(records) == 1:
         return records[0]
     levels = sorted({level for record in records for level in record.levels})

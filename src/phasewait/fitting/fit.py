@@ -103,7 +103,7 @@ def fit(
         x, estimates = _estimate(search, problem.unknowns, starts)
         search.announce("Testing the fit")
         log_likelihood = search.converged_log_likelihood(x)
-        goodness = _test(search.likelihood, x, estimates.reasons)
+        goodness = _goodness_of_fit(search.likelihood, x, estimates.reasons)
         fitted, warnings = [], problem.warnings + search.warnings + estimates.warnings
         for record, part, sigma in zip(
             problem.records, search.likelihood.records, estimates.sigmas, strict=True
@@ -151,7 +151,9 @@ def _estimate(search: Search, unknowns: Unknowns, starts: int) -> tuple[Floats, 
     return best.x, estimates
 
 
-def _test(likelihood: Likelihood, x: Floats, reasons: dict[str, str]) -> GoodnessOfFit | None:
+def _goodness_of_fit(
+    likelihood: Likelihood, x: Floats, reasons: dict[str, str]
+) -> GoodnessOfFit | None:
     """The test of the fit, or None with its cause added to `reasons`."""
     try:
         goodness, cause = likelihood.test(x), f"has too few {likelihood.records[0].tested}"

@@ -28,7 +28,7 @@ Records = Record | Traces | Sequence[Record | Traces]
 
 @dataclass(frozen=True)
 class Problem:
-    """`records` are as the likelihood sees them, with the dead time imposed and cut into bursts."""
+    """All that a fit needs. Its `records` have the dead time imposed, and are cut into bursts."""
 
     unknowns: Unknowns
     likelihood: Likelihood
@@ -66,7 +66,7 @@ def set_up(
         raise InputError("`each` takes a value for each record, as in {'load': [0, 1]}")
     networks = _networks(network, parameters, each or {}, len(given))
     warnings = []
-    if isinstance(given[0], Record) and (idle := _of_the_signal_alone(networks[0].description)):
+    if isinstance(given[0], Record) and (idle := _signal_only_unknowns(networks[0].description)):
         starts = {name: networks[0].parameters[name] for name in idle}
         networks = [single_network(own.description.with_parameters(starts)) for own in networks]
         warnings.append(f"events say nothing of the signal, so this is not fitted: {listed(idle)}")
@@ -107,13 +107,14 @@ def _conditions(
     return Conditions(dead_time, None, states.index(name))
 
 
-def _of_the_signal_alone(description: Description) -> list[str]:
+def _signal_only_unknowns(description: Description) -> list[str]:
     """The unknowns on which the `signal` section depends, but no rate."""
     content = description.content
 
     def needed_by(texts: Iterable[str]) -> set[str]:
         names = {name for text in texts for name in names_in(text)}
-        for name, entry in reversed(content.parameters.items()):  # each uses only those above it
+        # A parameter's formula uses only parameters above it, so one pass upwards finds them all.
+        for name, entry in reversed(content.parameters.items()):
             if name in names and isinstance(entry, str):
                 names.update(names_in(entry))
         return names

@@ -14,7 +14,7 @@ from phasewait.support.arrays import Floats, Integers
 
 
 def keeps_order(model: RateModel, x: Floats) -> bool:
-    """Whether no mean has passed another on the way from the start to x."""
+    """Whether no two mean signals of the levels have swapped order between the start and x."""
     return bool((_order(model, model.unknowns.start) * _order(model, x) >= 0).all())
 
 

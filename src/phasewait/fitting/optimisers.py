@@ -11,24 +11,24 @@ from phasewait.support.arrays import Floats
 
 Smooth = Callable[[Floats], tuple[float, Floats]]  # from x to a value and its gradient
 
-# Values this close count as equal; it is the drop at 0.2 standard errors.
+# Log-likelihoods this close count as equal. They fall by this much over 0.2 standard errors.
 SAME_LOG_LIKELIHOOD = 0.02
 # Points that differ by less in each x (35% in a rate) belong to one local maximum.
 SAME_MAXIMUM = 0.3
 _REACH = 20.0  # how far x may move from its start: a factor of 5e8 in a rate
-_NEAR_MAXIMUM = 10.0  # in log-likelihood: within about four standard errors
-_ROUNDS = 12  # runs of L-BFGS-B; the Hessian is computed anew for each
-_ITERATIONS = 15  # in a round, and one more for each unknown
+_NEAR_MAXIMUM = 10.0  # a log-likelihood within this of a maximum (4 standard errors) is near it
+_ROUNDS = 12  # the most runs of L-BFGS-B in a maximisation; the Hessian is computed anew for each
+_ITERATIONS = 15  # each run takes at most this many iterations, and one more for each unknown
 # A maximisation ends once `_PATIENCE` iterations together gain less than `_LEAST_GAIN`.
 _PATIENCE, _LEAST_GAIN = 3, SAME_LOG_LIKELIHOOD / 4
-_FINAL_TOLERANCE = 1e-5  # in log-likelihood: within 0.005 standard errors
-_HESSIAN_STEP = 1e-6  # in x, for differences of a gradient that has about ten digits
-_CURVATURE_ERROR = 1e-6  # of such differences, relative to the largest curvature
+_FINAL_TOLERANCE = 1e-5  # the error allowed in the maximal log-likelihood (0.005 standard errors)
+_HESSIAN_STEP = 1e-6  # the step in x for finite differences of the gradient, which has ten digits
+_CURVATURE_ERROR = 1e-6  # the error of the Hessian, relative to its largest eigenvalue
 # SciPy's line searches fail on an infinity. So an x with no valid network gets these finite values,
 # which are worse than any real one.
 _BAD_DROP, _BAD_OBJECTIVE, _BAD_CONSTRAINT = 1e3, 1e12, -1e6
-# L-BFGS-B remembers all steps of a round. Its own test of convergence is all but off, since
-# `stop_early` decides that.
+# L-BFGS-B remembers its last 50 steps. Its own test of convergence is almost switched off, since
+# `stop_early` in `maximise` decides when to stop.
 _LBFGS_OPTIONS = {"maxcor": 50, "ftol": 1e-13}
 
 
@@ -65,7 +65,7 @@ class Maximum:
 def maximise(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None = None) -> Point:
     """Go from x to a local maximum within `_REACH` of `centre`, by L-BFGS-B.
 
-    If it comes near the `best` maximum so far, it returns that one, which saves the last steps.
+    If x comes near `best`, the highest maximum so far, `best` is returned to save the last steps.
     """
     point = Point(x, likelihood(x)[0])
     if not np.isfinite(point.log_likelihood):
@@ -112,7 +112,7 @@ def maximise(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None =
 
 
 def information_at(likelihood: Smooth, x: Floats) -> Maximum:
-    """Minus the Hessian, from differences of the gradient."""
+    """The point x with its information, minus the Hessian, from differences of the gradient."""
     value, slope = likelihood(x)
     rows = (
         np.array([slope - likelihood(x + _HESSIAN_STEP * unit)[1] for unit in np.eye(len(x))])
@@ -146,8 +146,8 @@ def minimise_in_box(
 ) -> OptimizeResult:
     """Minimise `objective` from `start` by SLSQP, which works along the axes of a maximum `near`.
 
-    x stays between the two rows of `box`, and where the function `not_negative` is so. `tolerance`
-    is the error that the objective and that function may have.
+    x stays between the two rows of `box`, and where `not_negative(x)` is at least 0. `tolerance`
+    is the error allowed in the objective and in `not_negative`.
     """
     axes = near.axes
 
@@ -179,7 +179,7 @@ def minimise_in_box(
 
 
 def remembering(function: Smooth) -> Smooth:
-    """SciPy asks for a value and its gradient one after the other; compute them once."""
+    """Cache the function's last result, as SciPy asks separately for a value and its gradient."""
     last: dict[bytes, tuple[float, Floats]] = {}
 
     def remembered(x: Floats) -> tuple[float, Floats]:

@@ -21,9 +21,9 @@ from phasewait.support.arrays import Floats
 
 
 def pause_warnings(likelihood: Likelihood, x: Floats, pause: Pause) -> list[str]:
-    """`likelihood` is that of bursts, and x is its maximum."""
+    """Warn if the bursts were cut at less than t_crit. x is the maximum of their `likelihood`."""
     records = cast(list[EventLikelihood], likelihood.records)
-    gap = min(_gap(record.sojourns) for record in records)
+    gap = min(_gap_below_t_crit(record.sojourns) for record in records)
     if not 0 < gap < math.inf:
         return []
     shorter = Likelihood([replace(r, sojourns=_shortened(r.sojourns, gap)) for r in records])
@@ -43,14 +43,14 @@ def pause_warnings(likelihood: Likelihood, x: Floats, pause: Pause) -> list[str]
     ]
 
 
-def _gap(sojourns: Sojourns) -> float:
-    """From the longest whole dwell in the level of the pauses to their least length."""
+def _gap_below_t_crit(sojourns: Sojourns) -> float:
+    """The least length of a pause, minus the longest whole dwell in the same level."""
     lengths, pauses = sojourns.ends - sojourns.starts, sojourns.cut
     is_whole = (sojourns.groups == sojourns.groups[pauses][0]) & ~pauses & ~sojourns.opening
     return float(lengths[pauses].min() - lengths[is_whole].max(initial=-np.inf))
 
 
 def _shortened(sojourns: Sojourns, gap: float) -> Sojourns:
-    """With the pauses before and after each burst shorter by the `gap`."""
+    """The sojourns, with the pauses before and after each burst shortened by the time `gap`."""
     starts, ends = sojourns.starts + gap * sojourns.opening, sojourns.ends - gap * sojourns.cut
     return replace(sojourns, starts=starts, ends=ends)

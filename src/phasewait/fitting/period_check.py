@@ -16,7 +16,7 @@ from phasewait.inference.statistics.waits import Waits, list_waits
 from phasewait.records.traces import Traces
 from phasewait.support.errors import InputError
 
-# The shift of the phase over the whole record, in cycles, from which the period is surely wrong. A
+# If the phase shifts by at least this many cycles over the record, the period is surely wrong. A
 # drift of the rates or of the baseline shifts the phase of the events too, but by less.
 _CLEAR_SHIFT = 1 / 4
 
@@ -24,7 +24,7 @@ _CLEAR_SHIFT = 1 / 4
 def period_warnings(
     fitted: FittedRecord, start_state: int | None, test: GoodnessOfFit | None
 ) -> tuple[list[str], GoodnessOfFit | None]:
-    """A warning if the record shows another period, and the `test`, with that as its cause."""
+    """Any warning of a wrong period, and the `test`, with that period as the cause of a failure."""
     period = fitted.network.period
     if not period:
         return [], test
@@ -44,8 +44,8 @@ def period_warnings(
 def _waits(fitted: FittedRecord, start_state: int | None) -> Waits | None:
     """The waits of the record, if there are enough of them to show a period.
 
-    Raw traces are searched by their likeliest levels. Those are biased towards the scheme's period.
-    The bias can hide another period, but cannot produce one.
+    A raw trace is first reduced to its likeliest levels, which are biased towards the scheme's
+    period. The bias can hide another period, but cannot produce one.
     """
     record = fitted.record
     try:

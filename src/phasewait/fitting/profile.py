@@ -27,19 +27,23 @@ from phasewait.fitting.optimisers import (
 )
 from phasewait.support.arrays import Floats
 
-DROP = chdtri(1, RISK) / 2
-# An end that lies this far beyond both the start and the best fit is open: a rate of 1/1000 or
-# 1000 times either cannot be told from none, or from an instantaneous step.
+DROP = chdtri(1, RISK) / 2  # 1.92: the fall of the log-likelihood at the ends of a 95% interval
+# The box reaches this far in x beyond both the start and the best fit, a factor of about 1000 in a
+# rate. So slow a rate cannot be told from 0, and so fast a rate not from an instantaneous step.
 _OPEN_BEYOND = 7.0
 _AT_THE_BOX = 0.01  # an x this close to a limit of the box counts as stopped by it
-_STILL_GROWING = 0.05  # the share that a range twice as wide may add to an end that counts as found
-_SAME_END = 0.02  # the share of its width within which the ends of an interval are found
-# A point must exceed the maximum by this to replace it; twice the tolerance, since the maximum may
-# be the lower of two that count as equal.
+# An end is open if widening the box by `_OPEN_BEYOND` would move it by more than this share of its
+# distance from the best value.
+_STILL_GROWING = 0.05
+_SAME_END = 0.02  # the error allowed in the ends of an interval, as a share of its width
+# A point replaces the maximum if its log-likelihood is higher by this. That is twice the tolerance,
+# since the maximum may be the lower of two maxima that count as equal.
 _CLEARLY_HIGHER = 2 * SAME_LOG_LIKELIHOOD
-# An end whose log-likelihood misses the 95% level by more has not been found.
+# An end counts as not found if its log-likelihood misses the 95% level by more than this.
 _MISSED_DROP = 5 * SAME_LOG_LIKELIHOOD
-_FLAT_DROP = DROP / 36  # under a parabola, this gives an interval that is a sixth as wide
+# Points within this of the maximal log-likelihood fit as well as the best. For a parabola, they
+# span a sixth of the 95% interval.
+_FLAT_DROP = DROP / 36
 
 
 class BetterFit(Exception):
@@ -76,12 +80,12 @@ class Profile:
     ) -> None:
         self.likelihood, self.best = likelihood, best
         self.box = box_around(best.x, start)
-        # A tie is a maximum of the same log-likelihood. It is on a ridge, which the profile follows
-        # anyway, or is the same fit with states or signs exchanged, which should not widen the
-        # parameters.
+        # A tie is another maximum with the same log-likelihood. Either it lies on a ridge, which
+        # the profile follows anyway, or it is the same fit with states or signs exchanged, which
+        # should not widen the intervals of the parameters.
         least = best.log_likelihood - SAME_LOG_LIKELIHOOD
         self.ties = [point for point in others if point.log_likelihood > least]
-        self._known = [point for point in others if point.log_likelihood <= least]
+        self._known_points = [point for point in others if point.log_likelihood <= least]
 
     def of_unknowns(
         self, parameters: Callable[[Floats], Floats], announce: Callable[[int], None]
@@ -91,7 +95,7 @@ class Profile:
         `announce` is called with the index of each unknown, as its turn comes.
         """
         count = len(self.best.x)
-        quantities: list[Smooth] = [partial(_component, unit) for unit in np.eye(count)]
+        quantities: list[Smooth] = [partial(_coordinate, unit) for unit in np.eye(count)]
         ends = np.empty((count, 2))
         for index, quantity in enumerate(quantities):
             announce(index)
@@ -109,22 +113,24 @@ class Profile:
 
     def of(self, quantity: Smooth) -> Limits:
         """The limits of a function of x. Call `of_unknowns` first, to explore the region."""
-        self._known += self.ties
+        self._known_points += self.ties
         self.ties, quantity = [], remembering(quantity)
         ends = np.array(self._ends(quantity, DROP))
         return Limits(ends[0], ends[1], self._is_flat(quantity, ends, lambda value: value))
 
-    def _within(self, drop: float) -> list[Floats]:
+    def _points_within(self, drop: float) -> list[Floats]:
         """The maximum, and then the points found so far that are less than `drop` below it."""
         least = self.best.log_likelihood - drop
-        return [self.best.x, *(x for x, value in self._known if value > least)]
+        return [self.best.x, *(x for x, value in self._known_points if value > least)]
 
     def _ends(self, quantity: Smooth, drop: float) -> tuple[float, float]:
-        known = [_Sample(x, *quantity(x)) for x in self._within(drop + SAME_LOG_LIKELIHOOD / 2)]
+        known = [
+            _Sample(x, *quantity(x)) for x in self._points_within(drop + SAME_LOG_LIKELIHOOD / 2)
+        ]
         return self._end(quantity, -1, drop, known), self._end(quantity, 1, drop, known)
 
     def _end(self, quantity: Smooth, sign: int, drop: float, known: list[_Sample]) -> float:
-        """The extreme of `sign` × quantity within `drop` of the maximum, which is `known[0]`."""
+        """The lower (`sign` −1) or upper (+1) end within `drop` of the maximum, `known[0]`."""
         best, axes, radius = self.best, self.best.axes, np.sqrt(2 * drop)
         centre, direction = known[0].value, known[0].slope @ axes
         error = np.linalg.norm(direction)  # the standard error of the quantity
@@ -151,7 +157,7 @@ class Profile:
         result = minimise_in_box(objective, best, start, self.box, tolerance, margin)
         left_over = margin(result.x)[0]
         if left_over > -SAME_LOG_LIKELIHOOD:
-            self._known.append(Point(result.x, best.log_likelihood - drop + left_over))
+            self._known_points.append(Point(result.x, best.log_likelihood - drop + left_over))
             known = [*known, _Sample(result.x, *quantity(result.x))]
         reached = sign * max(sign * sample.value for sample in known)
         is_open = (
@@ -168,7 +174,7 @@ class Profile:
         return bool(_OPEN_BEYOND * sign * sample.slope @ outwards > _STILL_GROWING * reached)
 
     def _has_points_outside(self, quantity: Smooth, low: float, high: float) -> bool:
-        values = [quantity(x)[0] for x in self._within(DROP)]
+        values = [quantity(x)[0] for x in self._points_within(DROP)]
         slack = _SAME_END * (high - low) if np.isfinite(high - low) else 0
         return min(values) < low - slack or max(values) > high + slack
 
@@ -180,9 +186,9 @@ class Profile:
 
 
 def box_around(x: Floats, start: Floats) -> Floats:
-    """The least and the largest x to consider; (2, unknown)."""
+    """The least and the largest x that a search may try; (2, unknown)."""
     return np.array([np.minimum(x, start) - _OPEN_BEYOND, np.maximum(x, start) + _OPEN_BEYOND])
 
 
-def _component(unit: Floats, x: Floats) -> tuple[float, Floats]:
+def _coordinate(unit: Floats, x: Floats) -> tuple[float, Floats]:
     return float(x @ unit), unit

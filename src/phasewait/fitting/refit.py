@@ -1,4 +1,4 @@
-"""What the refits of `sensitivity` found, and how that reads."""
+"""The results of the refits that `fit(..., sensitivity=True)` makes, and their table."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 from phasewait.inference.statistics.jackknife import Estimate
 
+# An estimate is shown with at least 4 digits, and with enough for 2 digits of its interval's width.
 _DIGITS, _DIGITS_OF_WIDTH = 4, 2
-_LIMITS = (
+_CAVEAT = (
     "A fault that all refits share does not show here, such as a leak of the driving into the "
     "signal,\nor a σ above 0 that the instrument makes. As a control, fit a record at equilibrium."
 )
@@ -18,7 +19,7 @@ class Refit:
     """The fit, made again after a `change` of the record.
 
     `chance` has the largest shift that a right model would give, for each estimate that both fits
-    determine. `moved` names those that shifted further.
+    determine. `moved` names the estimates that shifted further.
     """
 
     change: str
@@ -34,7 +35,7 @@ class Refit:
 
 
 def sigma_name(unknowns: Collection[str]) -> str:
-    """What σ is called beside the unknowns, one of which may have its usual name."""
+    """The name of σ among the estimates: "sigma", unless an unknown is called that already."""
     return "results.sigma" if "sigma" in unknowns else "sigma"
 
 
@@ -50,7 +51,7 @@ def side_by_side(fitted: dict[str, Estimate], refits: Sequence[Refit]) -> list[s
     rows = [["", "fit", *(f"refit {n}" for n in numbers), "verdict"]]
     for name, estimate in fitted.items():
         form = f".{significant_digits(estimate)}g"
-        cells = [_cell(name, refit, form) for refit in refits]
+        cells = [_table_cell(name, refit, form) for refit in refits]
         label = name if name in refits[0].parameters else "σ"
         rows.append([label, f"{estimate.value:{form}}", *cells, _verdict(name, estimate, refits)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -60,17 +61,17 @@ def side_by_side(fitted: dict[str, Estimate], refits: Sequence[Refit]) -> list[s
         "",
         *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
         "",
-        _LIMITS,
+        _CAVEAT,
     ]
 
 
 def significant_digits(found: Estimate) -> int:
-    """A narrow interval far from 0, as of a mean with an offset, needs more than the usual."""
+    """How many digits to print. A narrow interval far from 0 needs more than the usual four."""
     decades = math.log10(max(abs(found.low), abs(found.high)) / (found.high - found.low))
     return max(_DIGITS, math.ceil(decades) + _DIGITS_OF_WIDTH)
 
 
-def _cell(name: str, refit: Refit, form: str) -> str:
+def _table_cell(name: str, refit: Refit, form: str) -> str:
     found = refit.estimates[name]
     if not found:
         return "–"
@@ -79,7 +80,7 @@ def _cell(name: str, refit: Refit, form: str) -> str:
 
 
 def _verdict(name: str, fitted: Estimate, refits: Sequence[Refit]) -> str:
-    """Whether an estimate stands, with its largest shift, or the largest that is beyond chance."""
+    """Say whether an estimate moves beyond chance in any refit, and give its largest shift."""
     shifts = [
         (name in refit.moved, found.value - fitted.value, refit.chance[name])
         for refit in refits

@@ -12,12 +12,12 @@ from phasewait.records.record import Record
 from phasewait.records.traces import Traces
 from phasewait.support.text import counted
 
-_FORCED = f"{0:<12}not measured: this scheme obeys detailed balance at any values"
+_BALANCED_TEXT = f"{0:<12}not measured: this scheme obeys detailed balance at any values"
 
 
 @dataclass(frozen=True)
 class FittedRecord:
-    """One record of a fit, as the likelihood took it, with its network and that one's σ.
+    """One record of a fit, as the likelihood took it, with its fitted network and σ.
 
     `fixed` holds the parameters that differ from record to record. With `detailed_balance`, the
     scheme has σ = 0 whatever its unknowns are.
@@ -46,18 +46,19 @@ class Fit:
         The best fit, with every parameter fixed.
     records : tuple
         For each record, its `record`, its own `fixed` parameters, its `network` and its `sigma`,
-        and whether its scheme forces `detailed_balance`. The two above are those of the first.
+        and whether its scheme forces `detailed_balance`. The fit's own `sigma` and `network` are
+        those of the first record.
     goodness_of_fit : GoodnessOfFit or None
         The `p_value` of the test of the model, and the `worst` feature of the record.
     reasons : dict
-        Why each None is one, with any limit that the record does set.
+        For each result that is None, why it is undetermined, with any limit that the record sets.
     warnings : tuple of str
         What else to know before quoting a number.
     dead_time, t_crit, start_in
         As they were given to `fit`.
     sensitivity : tuple or None
         If it was asked for, each refit: its `change` in words, its `parameters` and `sigma`, the
-        largest shift of each that `chance` would give, and the names of those that `moved` further.
+        largest shifts that `chance` would give, and the names of estimates that `moved` further.
 
     Examples
     --------
@@ -142,16 +143,20 @@ class Fit:
     def results_as_text(self) -> str:
         """The report without the warnings, which the command prints on its own."""
         lines = [
-            f"{counted(len(self.parameters), 'unknown')}, {self._amount()}: "
+            f"{counted(len(self.parameters), 'unknown')}, {self._record_size_text()}: "
             f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}",
             self._verdict(),
             "",
         ]
-        rows = [(name, self._cells(name, found)) for name, found in self.parameters.items()]
+        rows = [(name, self._estimate_text(name, found)) for name, found in self.parameters.items()]
         # Without `each`, all records have the same network.
         for number, part in enumerate(self.records if self.records[0].fixed else self.records[:1]):
             where = ", ".join(f"{name} = {value:g}" for name, value in part.fixed.items())
-            cells = _FORCED if part.detailed_balance else self._cells(sigma_key(number), part.sigma)
+            cells = (
+                _BALANCED_TEXT
+                if part.detailed_balance
+                else self._estimate_text(sigma_key(number), part.sigma)
+            )
             label = f"{SYMBOLS['sigma']} at {where}" if where else SYMBOLS["sigma"]
             rows.append((label, cells))
         width = max(len(label) for label, _ in rows) + 2
@@ -163,14 +168,14 @@ class Fit:
             lines += ["", *side_by_side(movable(self.parameters, self.sigma), self.sensitivity)]
         return "\n".join(lines)
 
-    def _amount(self) -> str:
+    def _record_size_text(self) -> str:
         records = [part.record for part in self.records]
         noun = "sample" if isinstance(records[0], Traces) else "event"
         amount = counted(sum(record.summary()[f"{noun}s"] for record in records), noun)
         bursts = counted(sum(len(record.starts) for record in records), "burst")
         return f"{amount} in {bursts}" if self.t_crit else amount
 
-    def _cells(self, key: str, found: Estimate | None) -> str:
+    def _estimate_text(self, key: str, found: Estimate | None) -> str:
         if not found:
             return f"undetermined: {self.reasons[key]}"
         if found.low == found.high:

@@ -28,13 +28,13 @@ _NEARLY_AS_HIGH = 5.0
 # After this gain in log-likelihood, x has moved by over a standard error, and the Hessian is
 # computed anew.
 _NEW_HESSIAN_GAIN = 1.0
-_MOST_REFINEMENTS = 5
+_MOST_REFINEMENTS = 5  # the steps of the tables are halved at most this many times
 NEGLIGIBLE_SHIFT = 0.1  # the numerical error allowed in a maximum, in standard errors
-_NEGLIGIBLE_ERROR = 0.1  # a tenth of what one more unknown costs in the AIC
+_NEGLIGIBLE_ERROR = 0.1  # a harmless error in ln L: a tenth of what an unknown costs in the AIC
 
 
 class Search:
-    """The steps towards the best fit. They replace `likelihood` by finer ones as they need to."""
+    """The search for the best fit. Its methods refine the tables of `likelihood` as needed."""
 
     def __init__(self, likelihood: Likelihood, start: Floats, progress: tqdm) -> None:
         self.likelihood, self._start, self._progress = likelihood, start, progress
@@ -54,6 +54,7 @@ class Search:
         return known[key]
 
     def announce(self, step: str) -> None:
+        """Show the name of the current step in the display of progress."""
         self._progress.set_description_str(step, refresh=False)
         self._progress.update(0)
 
@@ -96,7 +97,7 @@ class Search:
                 best = information_at(self.evaluate, x)
             finer = self.likelihood.refined(x, self.likelihood.refinement + 1)
             finer_value, slope = finer(x)
-            # The length of Newton's step to the maximum of the finer one, in standard errors.
+            # The length of Newton's step to the finer likelihood's maximum, in standard errors.
             shift = np.linalg.norm((slope - self.evaluate(x)[1]) @ best.axes)
             if np.isfinite(finer_value) and shift < NEGLIGIBLE_SHIFT:
                 return best
@@ -153,8 +154,8 @@ class Search:
     def _warn_of_other_maxima(self, maxima: list[Point], from_suggested: list[Point]) -> None:
         """Warn if the starts disagree, since a still higher maximum may then have been missed.
 
-        Two kinds of lower maximum are expected, and do not count: those from the `suggested` starts
-        of `other_starts`, and those in which two levels have exchanged their means.
+        Two kinds of lower maximum are expected, and do not count: maxima `from_suggested` starts,
+        which the record's `other_starts` gave, and maxima where two levels have exchanged means.
         """
         agreeing = _count_agreeing(maxima)
         gaps = [

@@ -1,9 +1,9 @@
-"""Whether the estimates stand when the record is read more coarsely, or only in part.
+"""Whether the estimates change when the record is read more coarsely, or only in part.
 
-Under the right model they depend on neither, as the implied time scales of a Markov state model do
-not depend on its lag. A refit uses a part of the fit's information, so their difference has the
-variance var(refit) − var(fit) (Hausman 1978). Bonferroni's bound shares the risk among all of
-these comparisons.
+Under the right model they do not, just as the implied time scales of a Markov state model do not
+depend on its lag. A refit uses a part of the fit's information, so the difference of the two has
+the variance var(refit) − var(fit) (Hausman 1978). Bonferroni's correction divides the significance
+level among all of these comparisons.
 
 Arrays here have an entry for each unknown, and a last one for the σ of the first record.
 """
@@ -30,8 +30,8 @@ from phasewait.records.simulation import simulate
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
-_FACTORS = 2, 4  # by which the time resolution is made coarser
-_LEAST_DEAD_TIME = 1 / 20  # the factors multiply at least this share of the mean dwell
+_FACTORS = 2, 4  # refits make the time resolution coarser by these factors
+_LEAST_DEAD_TIME = 1 / 20  # the factors multiply a dead time of at least this × the mean dwell
 # A simulated record is this many times as long as the real one, so that the bias that it gives has
 # half the standard error of the refit.
 _SIMULATED_LENGTH = 4
@@ -39,9 +39,9 @@ _SIMULATED_LENGTH = 4
 
 @dataclass(frozen=True)
 class _Change:
-    """What is changed, in words, and a function that gives the likelihood after it.
+    """A change of the record: its description in `words`, and a function giving its `likelihood`.
 
-    If the change itself biases the refit, `simulated` gives the same for a record of the fit.
+    If the change biases the refit, `simulated` gives that likelihood for a simulated record.
     """
 
     words: str
@@ -63,7 +63,7 @@ class Sensitivity:
     estimates: Estimates
 
     def refits(self, warnings: list[str]) -> tuple[Refit, ...]:
-        """A refit that cannot be made determines nothing, and adds its cause to `warnings`."""
+        """Make all refits. One that fails has no estimates, and adds its cause to `warnings`."""
         changes, refits = list(self._changes()), []
         critical = -ndtri(RISK / 2 / len(changes) / (len(self.x) + 1))
         for change in changes:
@@ -98,8 +98,8 @@ class Sensitivity:
     def _longer_dead_time(self, factor: int) -> _Change:
         """Impose a longer dead time. If the record has one already, this biases the refit.
 
-        The likelihood describes a single dead time. But two dwells that the first has joined may
-        outlast the second, although neither would alone.
+        The likelihood describes a single dead time. But two dwells that the record's own dead time
+        has joined may outlast the longer dead time, although neither would alone.
         """
         records = cast(list[Record], self.problem.records)
         stated = self.problem.conditions.dead_time
@@ -133,7 +133,7 @@ class Sensitivity:
         ]
 
     def _refit(self, change: _Change, critical: float, warnings: list[str]) -> Refit:
-        """An estimate has moved if it shifts by more than `critical` standard errors."""
+        """Refit after the `change`. A shift beyond `critical` standard errors counts as a move."""
         unknowns, likelihood = self.problem.unknowns, change.likelihood()
         search = self.search.on(likelihood.refined(self.x, likelihood.refinement))
         at_fit = information_at(search.evaluate, self.x)
@@ -176,7 +176,7 @@ class Sensitivity:
         by_curvatures = 1 - self._variances(self._maximum) / self._variances(at_fit)
         # The numerical error of the two maxima adds to the variance of their difference.
         share = np.fmax(by_intervals, by_curvatures).clip(0) + NEGLIGIBLE_SHIFT**2
-        # An interval may be skewed, and the side that counts is that towards the fit.
+        # An interval may be skewed, so take its half that faces the original fit's value.
         half_width = np.where(value > fitted, value - low, high - value)
         # At a limit, as for a rate that may be 0, only the bound var(refit) on the variance holds.
         least, most = (
@@ -188,7 +188,7 @@ class Sensitivity:
         return half_width / np.sqrt(2 * DROP), np.where(is_cut, 1, share)
 
     def _bias(self, simulated: Likelihood, refit: Maximum) -> Floats:
-        """How far the same refit of a simulated record lies from its truth, which is the fit."""
+        """The refit of a `simulated` record, minus the fitted values that it was simulated with."""
         simulated = simulated.refined(refit.x, 0)
         near = Maximum(refit.x, simulated(refit.x)[0], _SIMULATED_LENGTH * refit.information)
         found = maximise_nearby(simulated, near, box_around(refit.x, self.x)).x

@@ -28,10 +28,10 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import quoted, suggestion
 
 FALSE_WARNINGS = 1e-3  # the share of records without bursts that may get a warning about them
-# A record of bursts may still have this share of the usual segment ends within short dwells, since
-# the recording itself cuts some bursts short.
+# A record counts as cut into bursts if its segments end in short dwells at under this share of
+# the frequency expected. A few such ends remain, as the recording itself cuts some bursts short.
 _CUT_SHORT = 0.1
-_ROUNDING = 1e-9  # relative, of a dwell that is the difference of two times
+_ROUNDING = 1e-9  # the relative rounding error of a dwell, which is the difference of two times
 
 
 class Pause(NamedTuple):
@@ -41,14 +41,14 @@ class Pause(NamedTuple):
     t_crit: float
 
     def least_length(self, frame_time: float | None) -> float:
-        """What is known of its length: t_crit, or the fewest frames that are longer."""
+        """The least length of a pause: t_crit, or the fewest whole frames that last longer."""
         if not frame_time:
             return self.t_crit
         return (math.floor(self.t_crit / frame_time * (1 + _ROUNDING)) + 1) * frame_time
 
 
 def checked_pause(t_crit: Mapping[str, float], network: Network, dead_time: float) -> Pause:
-    """The argument `t_crit` of `fit`."""
+    """Check the argument `t_crit` of `fit`, and return it as a `Pause`."""
     if not isinstance(t_crit, Mapping) or len(t_crit) != 1:
         raise InputError("t_crit takes one level and its time, as in {'shut': 0.5}")
     if not network.levels:
@@ -76,7 +76,7 @@ def with_pauses(record: Record, pause: Pause) -> Record:
     first, last = first_of_runs(segments), last_of_runs(segments)
     is_edge = levels == level if record.spans is None else levels != level
     first, last = first & is_edge, last & is_edge
-    # At one place, the pause after a segment goes in before the pause ahead of the next.
+    # Between two segments, the pause that ends one goes in before the pause that opens the next.
     places = np.r_[np.flatnonzero(last) + 1, np.flatnonzero(first)]
     dwells = Dwells(
         np.insert(levels, places, level),
@@ -100,7 +100,7 @@ def whole_bursts(record: Record, pause: Pause) -> tuple[Record, int]:
     # Lengths in frames are compared half-way between two whole numbers, where rounding is harmless.
     least = pause.least_length(frame_time) * (1 + _ROUNDING) - (frame_time or 0) / 2
     is_pause = (dwells.levels == level) & (dwells.ends - dwells.starts > least)
-    follows_pause = is_pause[~last_of_runs(dwells.segments)]  # of each event
+    follows_pause = is_pause[~last_of_runs(dwells.segments)]  # (event,)
     starts_pause = is_pause[~first_of_runs(dwells.segments)]
     bursts = np.cumsum(follows_pause | first_of_runs(record.segments)) - 1
     is_whole = follows_pause[first_of_runs(bursts)] & starts_pause[last_of_runs(bursts)]

@@ -24,17 +24,17 @@ from phasewait.fitting.likelihoods.propagators import (
 from phasewait.support.arrays import Floats, Integers
 
 # A list of transitions opens with an event, which may follow missed dwells. This many dead times
-# before it, the network is taken to be in the level that is shown.
+# before that event, the network is taken to be in the level that the instrument shows.
 _LEAD_IN = 2
-# Up to so many states, one product with a Kronecker matrix is faster than many small ones.
+# Up to this many states, one product with a Kronecker matrix is faster than many small products.
 _MOST_KRONECKER_STATES = 12
 
 
 class DrivenDensities:
     """Adds the `factors` of each sojourn: U while "waiting", the "event", and U while "staying".
 
-    `edges` are the cells of the period, and `terms` is the number of Legendre polynomials in
-    `Observer.in_continuous_time`.
+    "Waiting" lasts until the event, and "staying" is the dead time after it. `edges` cut the period
+    into cells, and `terms` is the number of Legendre polynomials in `Observer.in_continuous_time`.
     """
 
     def __init__(
@@ -122,7 +122,7 @@ def opening_tables(
     refinement: int,
     state: tuple[Propagators, Traced] | None = None,
 ) -> dict[Hashable, MatrixTable]:
-    """The tables for `add_openings`. `state` is the periodic state, if it is at hand."""
+    """The tables for `add_openings`. `state` is the result of `periodic_state`, if it is known."""
     tables: dict[Hashable, MatrixTable] = {}
     for group, entries in enumerate(observer.entries):
         if ("opening", group) not in factors.names:
@@ -141,7 +141,7 @@ def opening_tables(
 class _WaitPropagators:
     """U(s, t) for some sojourns: inside one cell, or else leaving one and entering another.
 
-    The whole cells between those two take one factor for each binary digit of their number.
+    Whole cells in between take one factor for each binary digit 1 in the count of those cells.
     The factors are added for the `chosen` sojourns, which run from their `starts` to their `ends`.
     """
 
@@ -172,14 +172,14 @@ class _WaitPropagators:
     def tables(
         self, generator: Traced, refinement: int, rows: Floats, columns: Floats
     ) -> dict[Hashable, MatrixTable]:
-        """The tables of `rows` U `columns`."""
+        """The tables of the matrix product `rows` × U × `columns`."""
         if not self._used:
             return {}
         found = propagate(generator, self._widths, refinement, self._longest)
         tables = {
-            "inside": found.table(_between(rows, found.values, columns)),
-            "leaving": found.table(_between(rows, found.leaving, np.eye(len(columns)))),
-            "entering": found.table(_between(np.eye(len(columns)), found.entering, columns)),
+            "inside": found.table(_triple_product(rows, found.values, columns)),
+            "leaving": found.table(_triple_product(rows, found.leaving, np.eye(len(columns)))),
+            "entering": found.table(_triple_product(np.eye(len(columns)), found.entering, columns)),
         }
         if self._most_cells:
             tables["spans"] = constant_table(
@@ -191,7 +191,10 @@ class _WaitPropagators:
 def add_spans(
     factors: Factors, name: Hashable, chosen: Integers, first: Integers, last: Integers, count: int
 ) -> int:
-    """Add the `doubled_spans` from the cell `first` to before `last`; return the most cells."""
+    """Add factors that span the cells from `first` to before `last`, in powers of two.
+
+    `count` is the number of cells in a period. Returns the most cells that any sojourn spans.
+    """
     remaining = last - first
     most = int(remaining.max(initial=0))
     for k in range(most.bit_length()):
@@ -201,8 +204,8 @@ def add_spans(
     return most
 
 
-def _between(rows: Floats, matrices: Traced, columns: Floats) -> Traced:
-    """`rows` M `columns` for a stack of matrices M."""
+def _triple_product(rows: Floats, matrices: Traced, columns: Floats) -> Traced:
+    """The matrix product `rows` × M × `columns`, for each matrix M of a stack."""
     *stack, size, _ = matrices.shape
     if size > _MOST_KRONECKER_STATES:
         return rows @ matrices @ columns

@@ -24,7 +24,7 @@ from phasewait.fitting.likelihoods.propagators import (
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
-_MOST_DRIVEN_FRAMES = 20_000_000  # each takes about 100 bytes
+_MOST_DRIVEN_FRAMES = 20_000_000  # the limit under driving, where each frame takes about 100 bytes
 _SAME_TIME = 1e-9  # phases closer than this share of the period count as one
 
 
@@ -62,7 +62,7 @@ class FrameDensities:
             raise InputError(f"under driving, a fit takes at most {_MOST_DRIVEN_FRAMES:,} frames")
         else:
             add_openings(factors, sojourns, starts, edges)
-            self._cuts = _smooth_between(edges, frame)
+            self._cuts = _kink_phases(edges, frame)
         self._most_steps = []
         for level in levels:
             chosen = np.flatnonzero((sojourns.groups == level) & has_steps)
@@ -121,14 +121,14 @@ class FrameDensities:
         return tables
 
     def _place(self, times: Floats) -> tuple:
-        """The number, the wait and the phase of the step that starts at each time."""
+        """The arguments `number`, `wait` and `phase` of `Factors.add`, for steps at the `times`."""
         if self.edges is None:
             return ()
         cells, places = find_cells(self._cuts, times)
         return cells % (len(self._cuts) - 1), 1.0, places
 
     def _over_one_frame(self, propagators: Propagators, edges: Floats) -> Traced:
-        """P from each node between the cuts; (cell, node, state, state)."""
+        """P over a frame from each node between the `_cuts`; (cell, node, state, state)."""
         times, size = node_times(self._cuts), self.observer.size
         first, start = find_cells(edges, times.ravel())
         last, end = find_cells(edges, times.ravel() + self._frame_time)
@@ -141,7 +141,7 @@ class FrameDensities:
         return product.reshape(*times.shape, size, size)
 
 
-def _smooth_between(edges: Floats, frame_time: float) -> Floats:
+def _kink_phases(edges: Floats, frame_time: float) -> Floats:
     """The phases at which either end of a frame meets an edge, where P may have a kink."""
     period = edges[-1]
     cuts = np.union1d(edges, (edges - frame_time) % period)

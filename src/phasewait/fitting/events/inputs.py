@@ -24,9 +24,9 @@ from phasewait.records.sampling import sampling_interval
 from phasewait.support.errors import InputError
 from phasewait.support.text import counted, quoted
 
-# Each frame of a dead time takes a copy of the network. With more, times are as good as exact.
+# Each frame of a dead time takes a copy of the network. With more frames, times count as exact.
 _MOST_DEAD_FRAMES = 50
-_HARMLESS_STEP = 0.01  # rounding to this share of the median wait biases no rate by more
+_HARMLESS_STEP = 0.01  # rounding times to this share of the median wait biases no rate by over 1%
 _RECORDING_ENDS = 2  # the start and the end of a recording may each cut one burst short
 
 
@@ -60,15 +60,17 @@ def as_seen(
             "is the time between two frames, give it as `--frame-time`"
         )
     if not record.levels:
-        return record  # which `list_sojourns` refuses
+        return record  # `list_sojourns` will refuse this record, and say why
     if pause:
-        return _bursts(_resolved(with_pauses(record, pause), dead_time, warnings), pause, warnings)
+        return _cut_into_bursts(
+            _with_dead_time(with_pauses(record, pause), dead_time, warnings), pause, warnings
+        )
     if start_state is None and (hint := _warning_about_segments(record, network)):
         warnings.append(hint)
-    return _resolved(record, dead_time, warnings)
+    return _with_dead_time(record, dead_time, warnings)
 
 
-def _resolved(record: Record, dead_time: float, warnings: list[str]) -> Record:
+def _with_dead_time(record: Record, dead_time: float, warnings: list[str]) -> Record:
     if not dead_time:
         return record
     resolved = impose_dead_time(record, dead_time)
@@ -84,7 +86,7 @@ def _resolved(record: Record, dead_time: float, warnings: list[str]) -> Record:
     return resolved
 
 
-def _bursts(record: Record, pause: Pause, warnings: list[str]) -> Record:
+def _cut_into_bursts(record: Record, pause: Pause, warnings: list[str]) -> Record:
     bursts, left_out = whole_bursts(record, pause)
     between = f"between two dwells in {pause.level} that are longer than {pause.t_crit:g}"
     if not len(bursts.times):
@@ -99,7 +101,7 @@ def _bursts(record: Record, pause: Pause, warnings: list[str]) -> Record:
 
 
 def _warning_about_segments(record: Record, network: Network) -> str | None:
-    """What to say if the segments do not seem to start and end at random."""
+    """A warning if the segments do not seem to start and end at random times, or else None."""
     if pause := likely_pause(record):
         return (
             f"the segments look like bursts: they neither start nor end with a short dwell in "

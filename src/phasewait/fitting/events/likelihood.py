@@ -26,16 +26,16 @@ from phasewait.fitting.likelihoods.products import Factors, constant_table
 from phasewait.fitting.likelihoods.speed import escape_rate, sped_up
 from phasewait.support.arrays import Floats
 
-# The first search uses so many sojourns, which fix most rates to a few percent.
+# The first search uses this many sojourns, which fix most rates to a few percent.
 _SEARCH_SOJOURNS = 20_000
-_TEST_SOJOURNS = 200_000  # the test uses at most so many sojourns, which bounds its memory
-_SCORE_STEP = 1e-4  # in x, for the finite differences that give the scores
-# Driving with a dead time converges slowly. Comparing two schemes needs the log-likelihood to
-# about 0.5, and to a like share of a record that is longer than 10,000 waits.
+_TEST_SOJOURNS = 200_000  # the test of the fit uses at most this many, which bounds its memory
+_SCORE_STEP = 1e-4  # the step in x for the scores, the derivatives of each sojourn's log-density
+# Driving with a dead time converges slowly, so the log-likelihood may then have an error of 0.5,
+# enough to compare two schemes, or of 5e-5 for each wait if that is more.
 _SLOW_TOLERANCE, _SLOW_ERROR_OF_ONE_WAIT = 0.5, 5e-5
 _FEW_MISSED = 0.01  # a dead time below this share of the mean wait allows no second solution
-# Escape rate × dead time at the start for the second solution. 86% or 26% of the dwells are then
-# missed.
+# The search for the second solution (see `other_starts`) starts where escape rate × dead time has
+# one of these values. 86% or 26% of the dwells are then missed.
 _FAST, _SLOW = 2.0, 0.3
 
 
@@ -71,14 +71,14 @@ class EventLikelihood(RecordLikelihood):
         return float(self.log_densities(x).sum())
 
     def log_densities(self, x: Floats, vectors: Floats | None = None) -> Floats:
-        """Of each sojourn, given the earlier ones; 0 for an opening.
+        """The log-density of each sojourn, given the earlier ones; 0 for the first of a segment.
 
-        `vectors` (sojourn, state) replaces what the earlier ones say of the state at each start.
+        `vectors` (sojourn, state), if given, are the probabilities with which each sojourn starts.
         """
         return self._forward(Traced(self.rates(x)[0]), vectors)
 
     def vectors(self, x: Floats) -> Floats:
-        """Where each sojourn starts, given the earlier ones; probabilities (sojourn, state)."""
+        """The state probabilities as each sojourn starts, given the past; (sojourn, state)."""
         self.log_densities(x)  # its forward pass stores the vectors
         return self._densities.factors.vectors()
 
@@ -90,7 +90,7 @@ class EventLikelihood(RecordLikelihood):
         return total, np.tensordot(by_rate, slopes, by_rate.ndim)
 
     def shortened(self) -> Self:
-        return self._first(_SEARCH_SOJOURNS)
+        return self._first_sojourns(_SEARCH_SOJOURNS)
 
     def halves(self) -> tuple[Self, Self]:
         """The middle event ends the first half, and opens the second."""
@@ -100,13 +100,13 @@ class EventLikelihood(RecordLikelihood):
         is_middle = np.arange(len(rest)) == 0
         starts = np.where(is_middle & ~rest.opening, rest.ends, rest.starts)
         second = replace(rest, starts=starts, opening=rest.opening | is_middle)
-        return self._first(middle + 1), replace(self, sojourns=second)
+        return self._first_sojourns(middle + 1), replace(self, sojourns=second)
 
     def other_starts(self, x: Floats) -> list[Floats]:
         """A start for the second solution that a dead time allows.
 
-        Slow rates with few missed dwells look much like fast rates with many. The two lie on either
-        side of one jump for each dead time, so all rates are scaled to the other side.
+        Slow rates with few missed dwells look much like fast rates with many. Escape rate × dead
+        time is below 1 in one solution and above 1 in the other, so all rates are scaled across 1.
         """
         dead_time, sojourns = self.observer.dead_time, self.sojourns
         if dead_time <= _FEW_MISSED * np.mean(sojourns.ends - sojourns.starts):
@@ -115,7 +115,7 @@ class EventLikelihood(RecordLikelihood):
         return [sped_up(self, x, (_FAST if jumps < 1 else _SLOW) / jumps)]
 
     def residuals(self, x: Floats) -> Residuals:
-        record = self._first(_TEST_SOJOURNS)
+        record = self._first_sojourns(_TEST_SOJOURNS)
         observer, sojourns = record.observer, record.sojourns
         scores = np.zeros((len(x), record.size))
         for row, step in zip(scores, _SCORE_STEP * np.eye(len(x)), strict=True):
@@ -136,7 +136,7 @@ class EventLikelihood(RecordLikelihood):
         period = None if self.edges is None else self.edges[-1]
         return Residuals(scores, residual_sums(observer, sojourns, period, shapes, shares))
 
-    def _first(self, count: int) -> Self:
+    def _first_sojourns(self, count: int) -> Self:
         return replace(self, sojourns=self.sojourns[:count]) if self.size > count else self
 
     def _forward(self, rates: Traced, vectors: Floats | None = None) -> Floats:
@@ -157,5 +157,5 @@ class EventLikelihood(RecordLikelihood):
             return FrameDensities(observer, sojourns, factors, refinement, self.edges)
         if self.edges is None:
             return SteadyDensities(observer, sojourns, factors, refinement)
-        terms = self.least_terms + 2 * refinement  # which must stay odd
+        terms = self.least_terms + 2 * refinement  # the number of terms must stay odd
         return DrivenDensities(observer, sojourns, factors, refinement, self.edges, terms)

@@ -27,14 +27,14 @@ class Event(NamedTuple):
 class _Copies(NamedTuple):
     """The dynamics of the copies in an `ApparentDwell`, which encode the time in a new level."""
 
-    staying: Floats  # (copy, copy): where a move within that level leads
+    staying: Floats  # (copy, copy): to which copy a move within the new level leads
     ageing: Floats  # (copy, copy): the rates at which time alone moves from copy to copy
-    entering: Floats  # (copy,): where a jump into that level leads
-    mass: Floats  # (copy,): how much each counts in the probability of the state
+    entering: Floats  # (copy,): to which copies a jump into the new level leads
+    mass: Floats  # (copy,): the weight of each copy in the probability of its state
 
 
 class Observer:
-    """Between two events, the network stays in one group of states.
+    """The network as an observer sees it: between two events, it stays in one group of states.
 
     A group is a level, or else a set of states that hidden edges join.
 
@@ -43,8 +43,9 @@ class Observer:
     size : int
         The number of states.
     groups, entries : lists of arrays
-        The states of each group, and those among them in which a wait may start.
+        The states of each group, and the states of each group in which a wait may start.
     group_of : (state,) array
+        The group of each state.
     changes_group : (state, state) array
         Whether the two states are in different groups.
     events : list of Event
@@ -84,7 +85,7 @@ class Observer:
 
     @cached_property
     def least_frames(self) -> int:
-        """The frames in the shortest dwell that is seen."""
+        """The number of frames in the shortest dwell that is seen; 0 without frames."""
         return least_frames(self.dead_time, self.frame_time) if self.frame_time else 0
 
     @property
@@ -110,9 +111,9 @@ class Observer:
         return weighted_sum(rates, matrices[:, rows[:, None], self.entries[event.entered]])
 
     def in_continuous_time(self, level: int, terms: int) -> "ApparentDwell":
-        """The time since another level was entered is expanded in Legendre polynomials.
+        """The apparent dwell in a `level`, with the time in any other in Legendre polynomials.
 
-        That age a runs from 0 to the dead time τ, where the dwell is seen and the wait ends. Its
+        That time a runs from 0 to the dead time τ, where the dwell is seen and the wait ends. Its
         density obeys ∂ρ/∂t = −∂ρ/∂a + ρ K, and copy j of a state holds ∫ ρ P_j(2a/τ − 1) da. The
         chance to stay for τ then becomes a Padé approximant, which odd `terms` keep positive.
 
@@ -128,16 +129,18 @@ class Observer:
             i, j = np.indices((terms, terms))
             ageing = (2 * i + 1) / self.dead_time * np.where((j > i) & ((j - i) % 2 == 1), 1, -1)
             copies = _Copies(np.eye(terms), ageing, (-1.0) ** j[0], np.eye(terms)[0])
-            self._apparent_dwells[level, terms] = self._apparent(level, copies)
+            self._apparent_dwells[level, terms] = self._apparent_dwell(level, copies)
         return self._apparent_dwells[level, terms]
 
     def in_frames(self, level: int) -> "ApparentDwell":
-        """Copy j of a state in another level is its frame j + 1 in that level. This is exact."""
+        """The exact apparent dwell in frames: copy j stands for frame j + 1 in another level."""
         count = self.least_frames - 1
         ageing, first = np.zeros((count, count)), 1.0 * (np.arange(count) == 0)
-        return self._apparent(level, _Copies(np.eye(count, k=1), ageing, first, np.ones(count)))
+        return self._apparent_dwell(
+            level, _Copies(np.eye(count, k=1), ageing, first, np.ones(count))
+        )
 
-    def _apparent(self, level: int, among_copies: _Copies) -> "ApparentDwell":
+    def _apparent_dwell(self, level: int, among_copies: _Copies) -> "ApparentDwell":
         staying, ageing, entering, mass = among_copies
         own, others = self.groups[level], np.flatnonzero(self.group_of != level)
         states = np.r_[own, np.tile(others, len(mass))]
@@ -160,7 +163,7 @@ class ApparentDwell:
     """A larger Markov network, for the time in which the instrument goes on showing one level.
 
     It has that level's states first, and then several copies of all others. The copies remember
-    how long ago their level was entered. Each of these is a row of its matrices.
+    how long ago their level was entered. Each state or copy is a row of the matrices here.
 
     `states` is 1 at (row, its state). `copies` is the number of each row's copy, or −1 in the level
     shown, and `mass` is its weight in the probability of its state. `weights` (row, row) multiply
@@ -174,10 +177,10 @@ class ApparentDwell:
     ageing: Floats
 
     def matrix(self, plain: Traced) -> Traced:
-        """Its generator from the network's, or its step from frame to frame."""
+        """The larger network's generator or one-frame propagator, from the `plain` network's."""
         return (self.states @ plain @ self.states.T) * self.weights + self.ageing
 
     @property
     def occupations(self) -> Floats:
-        """Takes its vector to the probabilities of the network's states; (row, state)."""
+        """The matrix from this network's vector to the true states' probabilities; (row, state)."""
         return self.states * self.mass[:, None]

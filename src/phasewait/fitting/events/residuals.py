@@ -2,8 +2,8 @@
 
 Under the right model, the probability u of a wait shorter than the one seen, given all earlier
 ones, is uniform and independent of the past. So Legendre polynomials of u have the mean 0, also
-when each is weighted by the phase or by earlier waits. So has the excess of each kind of event over
-its predicted share.
+when each is weighted by the phase or by earlier waits. The count of each kind of event, less its
+predicted share, has the mean 0 too.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,12 +17,12 @@ from phasewait.fitting.events.sojourns import NO_EVENT, Sojourns
 from phasewait.fitting.likelihoods.goodness import ResidualSums
 from phasewait.support.arrays import Flags, Floats
 
-# The log-densities that other sojourns would have had, after the same past as the real ones.
+# Gives the log-densities that other sojourns would have had, after the same past as the real ones.
 Densities = Callable[[Sojourns], Floats]
 
-_DEGREE = 4  # of the polynomials, as Neyman advised
-_HARMONICS = 1, 2  # of the period, by which residuals are weighted
-_LEAST_WAITS = 50  # a kind of wait is tested only with so many, so that sums are near normal
+_DEGREE = 4  # the highest degree of the Legendre polynomials, as Neyman advised
+_HARMONICS = 1, 2  # residuals are weighted by cosines and sines of these multiples of the phase
+_LEAST_WAITS = 50  # a kind of wait is tested only if it occurs this often, so sums are near normal
 _LEAST_VARIANCE = 10  # the count of an event is tested only if its variance reaches this
 
 
@@ -69,7 +69,7 @@ def residual_sums(
 
 
 def _kinds_of_wait(observer: Observer, sojourns: Sojourns) -> dict[str, Flags]:
-    """The waits after each kind of event, and those with which a trace starts in each level."""
+    """Flags (sojourn,) for the waits after each kind of event, and for a trace's first waits."""
     before, is_wait = np.roll(sojourns.events, 1), ~sojourns.opening
     kinds = {
         f"after {event.name}": is_wait & (before == number)
@@ -84,7 +84,7 @@ def _kinds_of_wait(observer: Observer, sojourns: Sojourns) -> dict[str, Flags]:
 def wait_polynomials(observer: Observer, sojourns: Sojourns, densities: Densities) -> Floats:
     """The Legendre polynomials of u, from the first degree on; (degree, sojourn).
 
-    Where frames or the end of a trace leave a range of u open, this is their mean over it.
+    Where frames or the end of a trace fix u only within a range, they are averaged over that range.
     """
     opening, cut = sojourns.opening, sojourns.cut
 

@@ -1,7 +1,7 @@
 """A record as the list of sojourns whose densities make up its likelihood.
 
-`inference` has a list of waits too. That one knows no network, and pairs transitions. This one is
-in the network's groups of states, allows for the dead time, and says how each segment starts.
+`inference` has a list of waits too, which knows no network and pairs transitions. Sojourns are in
+the network's groups of states, allow for the dead time, and say how each segment starts.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -61,7 +61,7 @@ class Sojourns:
         return self.opening & ~self.triggered
 
     def with_lead_in(self, time: float) -> Floats:
-        """The `starts`, if a segment that opens with an event starts at least `time` before it."""
+        """The `starts`, moved back to at least `time` before any event that opens a segment."""
         opens_with_event = self.opening & (self.events != NO_EVENT)
         return np.where(opens_with_event, np.minimum(self.starts, self.ends - time), self.starts)
 
@@ -69,7 +69,7 @@ class Sojourns:
 def list_sojourns(record: Record, observer: Observer, pause: float, is_triggered: bool) -> Sojourns:
     """Match a record's names with the network's, and cut it into sojourns.
 
-    With a `pause`, each segment is a burst, before and after which the level stays for so long.
+    If `pause` is not 0, each segment is a burst, with a dwell of that length before and after it.
     If the record `is_triggered`, each trace starts in a known state.
     """
     events = _match_events(record, observer)
@@ -98,7 +98,7 @@ def list_sojourns(record: Record, observer: Observer, pause: float, is_triggered
         # A wait that was rounded to 0 may have the density 0. Such waits have a mean of 1/3 step.
         shortest = min(record.resolution / 3, _SHORT * np.median(np.abs(times - starts)))
         starts = np.minimum(starts, times - shortest * ~first)
-    parts = []  # the segments of some sojourns, and those sojourns
+    parts = []  # pairs of (the segment of each sojourn, the sojourns)
     if opens_with_level:
         openings = _without_event(first_groups, record.starts, record.starts)
         triggered = ~record.follows_gap & is_triggered
@@ -135,7 +135,7 @@ def impossible_event(record: Record, name: str, time: float) -> InputError:
         "before it. Add the edge that is missing, or, if events were missed, use `levels` and give "
         "the dead time"
     )
-    return InputError(cause, _file(record))
+    return InputError(cause, _file_name(record))
 
 
 def _match_events(record: Record, observer: Observer) -> Integers:
@@ -150,7 +150,7 @@ def _match_events(record: Record, observer: Observer) -> Integers:
             f"the record has the transition {quoted(unknown[0])}, but the network observes only "
             f"{listed(known)}. {remedy}"
         )
-        raise InputError(cause, _file(record))
+        raise InputError(cause, _file_name(record))
     return np.array([known.index(name) for name in record.names])[record.transitions]
 
 
@@ -160,7 +160,7 @@ def _match_levels(record: Record, observer: Observer) -> Integers:
             "the network has `levels`, but the record does not show the level at all times: each "
             "event must leave the level that the one before it entered"
         )
-        raise InputError(cause, _file(record))
+        raise InputError(cause, _file_name(record))
     for level in record.levels:
         if level not in observer.levels:
             cause = (
@@ -168,9 +168,9 @@ def _match_levels(record: Record, observer: Observer) -> Integers:
                 f"{listed(observer.levels)}. Name the network's levels as the record does, or use "
                 "`--ignore-level`"
             )
-            raise InputError(cause, _file(record))
+            raise InputError(cause, _file_name(record))
     return np.array([observer.levels.index(level) for level in record.levels])
 
 
-def _file(record: Record) -> str | None:
+def _file_name(record: Record) -> str | None:
     return record.files[0] if len(record.files) == 1 else None

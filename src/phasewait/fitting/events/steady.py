@@ -29,11 +29,11 @@ from phasewait.fitting.likelihoods.products import Factors, MatrixTable, constan
 from phasewait.fitting.likelihoods.propagators import Propagators, propagate
 from phasewait.support.arrays import Floats
 
-# u has a kink at each multiple of τ, and is solved from kink to kink for this many. Later ones
-# are so slight that `Observer.in_continuous_time` converges fast.
+# u has a kink at each multiple of τ, and is solved from kink to kink over this many dead times.
+# Later kinks are so slight that `Observer.in_continuous_time` converges fast.
 _STEPS = 3
-# Legendre polynomials in `in_continuous_time`, and those that each refinement adds; the total must
-# be odd.
+# The number of Legendre polynomials in `Observer.in_continuous_time` at first, and the number that
+# each refinement adds. The total must be odd.
 _LEAST_TERMS, _MORE_TERMS = 5, 4
 
 
@@ -82,14 +82,14 @@ class SteadyDensities:
         def occupations() -> Traced:
             """The stationary probability of the group shown and the true state; (group, state)."""
             if observer.dead_time:
-                return self._shown(generator, seen)
+                return self._shown_occupations(generator, seen)
             return stationary_row(generator) * np.eye(len(observer.groups))[observer.group_of].T
 
         @cache
         def waiting(kind: str, group: int) -> tuple[Propagators, Traced]:
             if kind == "short":
-                return self._short(generator, seen, group)
-            return self._long(*self._dwell(rates, generator, group), group)
+                return self._short_waits(generator, seen, group)
+            return self._long_waits(*self._dwell(rates, generator, group), group)
 
         tables: dict[Hashable, MatrixTable] = {}
         for kind, group, number in self._names:
@@ -112,7 +112,7 @@ class SteadyDensities:
         return tables
 
     def _ending(self, rates: Traced, seen: Traced, number: int) -> Traced:
-        """From u to the start of the next sojourn, by this event; (state, entry)."""
+        """The matrix from u to the next sojourn's start, by the event `number`; (state, entry)."""
         observer = self.observer
         if number == NO_EVENT:
             return Traced(np.ones((observer.size, 1)))
@@ -128,22 +128,26 @@ class SteadyDensities:
             return apparent.matrix(generator), apparent.occupations
         return observer.absorbing(rates, group), np.eye(observer.size)[observer.groups[group]]
 
-    def _long(self, matrix: Traced, to_states: Floats, group: int) -> tuple[Propagators, Traced]:
-        """u from each entry of the group; (1, wait, 1, entry, state)."""
+    def _long_waits(
+        self, matrix: Traced, to_states: Floats, group: int
+    ) -> tuple[Propagators, Traced]:
+        """The propagators, and u(w) from each entry of the group; (1, wait, 1, entry, state)."""
         observer, width = self.observer, np.array([self._longest[group]])
         propagators = propagate(matrix[None, None], width, self.refinement)
         entries = np.searchsorted(observer.groups[group], observer.entries[group])
         return propagators, np.eye(len(to_states))[entries] @ propagators.values @ to_states
 
-    def _short(self, generator: Traced, seen: Traced, level: int) -> tuple[Propagators, Traced]:
+    def _short_waits(
+        self, generator: Traced, seen: Traced, level: int
+    ) -> tuple[Propagators, Traced]:
         """u(w), u(w + τ), … for w below τ; (step, wait, 1, entry, state).
 
-        This is the method of steps for a delay equation. Joined into one vector, they obey an
-        ordinary linear equation, and each starts where the one before it ends.
+        This is the method of steps for a delay equation. Joined into one vector, the shifted u obey
+        an ordinary linear equation, and each starts where the one before it ends.
         """
         observer, size = self.observer, self.observer.size
         loss = seen * (observer.group_of != level)
-        matrix = _blocks(np.eye(_STEPS), generator) - _blocks(np.eye(_STEPS, k=1), loss)
+        matrix = _kronecker(np.eye(_STEPS), generator) - _kronecker(np.eye(_STEPS, k=1), loss)
         onward = matrix_exponential(matrix * observer.dead_time) @ np.eye(_STEPS * size, k=size)
         start = first = Traced(np.eye(_STEPS * size)[observer.groups[level]])
         for _ in range(_STEPS - 1):
@@ -158,24 +162,24 @@ class SteadyDensities:
 
         From the flux `entering` the level, that is −u(0) M⁻¹ exp(M (pause − τ)) O.
         """
-        # Without its slowest decay, which is such a factor, the exponential cannot underflow.
+        # Dividing out the slowest decay changes only that factor, and prevents underflow.
         slowest = np.linalg.eigvals(matrix.value).real.max() * np.eye(len(to_states))
         onward = matrix_exponential((matrix - slowest) * (self._pause - self.observer.dead_time))
         start = entering @ -np.eye(entering.shape[1], len(to_states))
         return start @ inverse(matrix) @ onward @ to_states
 
-    def _shown(self, generator: Traced, seen: Traced) -> Traced:
+    def _shown_occupations(self, generator: Traced, seen: Traced) -> Traced:
         """The stationary probability of the level shown and the true state; (level, state)."""
         count, group_of = len(self.observer.groups), self.observer.group_of
-        matrix = _blocks(np.eye(count), generator)
+        matrix = _kronecker(np.eye(count), generator)
         for level in range(count):
             # When a dwell in this level is seen, the instrument turns to it from any other.
             turns = np.eye(count)[level] - np.eye(count)
-            matrix = matrix + _blocks(turns, seen * (group_of == level))
+            matrix = matrix + _kronecker(turns, seen * (group_of == level))
         return stationary_row(matrix).reshape(count, -1)
 
 
-def _blocks(pattern: Floats, block: Traced) -> Traced:
+def _kronecker(pattern: Floats, block: Traced) -> Traced:
     """The Kronecker product."""
     size = len(pattern) * block.shape[0]
     return (block[None, :, None] * pattern[:, None, :, None]).reshape(size, size)

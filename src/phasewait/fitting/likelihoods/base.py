@@ -20,16 +20,17 @@ from phasewait.support.arrays import Floats
 
 # What computing a likelihood raises where x gives no network that it can handle.
 OUT_OF_RANGE = OutOfRange, np.linalg.LinAlgError
-# Beyond this the likelihood is mostly numerical error, in which a search would find false maxima.
+# Where polynomials miss the rates by more than this relative error, x is refused: the likelihood is
+# then mostly numerical error, in which a search would find false maxima.
 _MOST_INTERPOLATION_ERROR = 0.01
-# Beyond this, the cells are refined before a search runs into the limit above.
+# Above this error, the cells are refined, so that a search does not run into the limit above.
 _SAFE_INTERPOLATION_ERROR = _MOST_INTERPOLATION_ERROR / 4
-_ERROR_OF_ONE_FACTOR = 1e-7  # in its logarithm, which is about the accuracy of the solvers
+_ERROR_OF_ONE_FACTOR = 1e-7  # the error allowed in ln L for each observation, as in the solvers
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordLikelihood(ABC):
-    """One record under its own network: all that the search, intervals and test know of it.
+    """The likelihood L of one record, with all that the search, the intervals and the test need.
 
     Attributes
     ----------
@@ -40,9 +41,11 @@ class RecordLikelihood(ABC):
     refinement : int
         How often the steps of all tables have been halved.
     edges : (cell + 1,) array or None
-        The cells of the period, on which the rates are polynomials. None for constant rates.
+        The times that cut the period into cells, on each of which the rates are polynomials. None
+        for constant rates.
     is_circular : bool
-        Whether another fit made this record, or one that shares its unknowns. It then gives no σ.
+        Whether this record, or one fitted with it, was idealised by an earlier fit. Its σ would
+        only echo that fit's model, so none is reported.
     """
 
     model: RateModel
@@ -52,7 +55,7 @@ class RecordLikelihood(ABC):
     is_circular: bool = False
 
     remedy: ClassVar[str]  # what a user can do if finer tables keep changing the likelihood
-    tested: ClassVar[str] = "samples"  # what the test needs enough of
+    tested: ClassVar[str] = "samples"  # completes the message "the record has too few …"
 
     @property
     @abstractmethod
@@ -61,7 +64,7 @@ class RecordLikelihood(ABC):
 
     @abstractmethod
     def value(self, x: Floats) -> float:
-        """The log-likelihood. It may raise `OUT_OF_RANGE`, as may all else that takes an x."""
+        """The log-likelihood. Like every method that takes an x, it may raise `OUT_OF_RANGE`."""
 
     @abstractmethod
     def with_gradient(self, x: Floats) -> tuple[float, Floats]:
@@ -85,7 +88,7 @@ class RecordLikelihood(ABC):
         return smooth_test(record.residuals(x) for record in records)
 
     def other_starts(self, x: Floats) -> list[Floats]:
-        """Where this kind of record is known to have further maxima, given one at x."""
+        """Starting points near which this kind of record often has other maxima than that at x."""
         return []
 
     def warnings(self, x: Floats) -> list[str]:
@@ -98,13 +101,13 @@ class RecordLikelihood(ABC):
         return _ERROR_OF_ONE_FACTOR * self.size
 
     def refined(self, x: Floats, refinement: int) -> Self:
-        """The same on tables that suit the rates at x, and are `refinement` times halved."""
+        """A copy whose tables suit the rates at x, with their steps halved `refinement` times."""
         edges = cell_edges(self.model.network(x), refinement)
         return replace(self, refinement=refinement, edges=edges)
 
     @property
     def rate_times(self) -> Floats:
-        """When the rates are evaluated; (cell, node). Constant rates have one of each."""
+        """The times at which the rates are evaluated; (cell, node), or (1, 1) if constant."""
         return np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
 
     def rates(self, x: Floats) -> tuple[Floats, Floats]:
@@ -121,7 +124,7 @@ class RecordLikelihood(ABC):
         return interpolation_error(self.rates(x)[0]) > _SAFE_INTERPOLATION_ERROR
 
     def sigma(self, x: Floats) -> tuple[float, Floats]:
-        """σ (eq. 3) on the same cells, and its derivatives by x; (unknown,)."""
+        """σ (eq. 3) on the likelihood's own cells, and its derivatives by x; (unknown,)."""
         values, slopes = self.rates(x)
         rates = Traced(values)
         sigma = traced_sigma(self.model, rates, self.edges, self.refinement)
@@ -130,7 +133,7 @@ class RecordLikelihood(ABC):
 
 
 class Likelihood:
-    """Records of one kind. They are independent, so their log-likelihoods add."""
+    """The joint likelihood of records of one kind. They are independent, so their ln L add."""
 
     def __init__(self, records: Sequence[RecordLikelihood]) -> None:
         self.records, self.refinement = records, records[0].refinement

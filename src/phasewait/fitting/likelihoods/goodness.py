@@ -20,9 +20,9 @@ from scipy.special import chdtrc
 from phasewait.support.arrays import Flags, Floats
 
 RISK = 0.05  # the significance level of every test and interval of a fit
-_LEAST_P_SHOWN = 1e-6  # the far tail of the distribution is only approximate
-_NO_TERMS = 1e-6  # terms are of order 1, so a sum whose terms have a smaller norm has none
-_LEAST_INFORMATION = 0.01  # the Fisher information that gives a standard error of 10 in x
+_LEAST_P_SHOWN = 1e-6  # smaller p-values are not printed, as the far tail is only approximate
+_NO_TERMS = 1e-6  # terms are of order 1, so a sum whose terms have a smaller norm is left out
+_LEAST_INFORMATION = 0.01  # a direction in x with less Fisher information counts as not fitted
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class GoodnessOfFit:
 
 
 class ResidualSums(NamedTuple):
-    """The terms of some sums, over observations that no other such set has.
+    """The residuals to be summed over some `chosen` observations. No two such sets overlap.
 
     `chosen` is (observation,), and `terms` is (sum, chosen observation). `names` says for each sum
     which feature of the record it tests.
@@ -62,9 +62,10 @@ class ResidualSums(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """`scores` is the gradient of the log-density of each observation, given the earlier ones.
+    """All that the test needs from one record: the `scores`, and the residuals in their `sums`.
 
-    Its shape is (unknown, observation).
+    A score is the gradient of the log-density of an observation, given the earlier observations.
+    The shape of `scores` is (unknown, observation).
     """
 
     scores: Floats
@@ -96,11 +97,11 @@ def smooth_test(records: Iterable[Residuals]) -> GoodnessOfFit | None:
     residuals = np.concatenate(sums) - regression @ (np.sum(score_sums, axis=0) @ unit_scores)
     # Terms of different observations are uncorrelated, so the covariance is block-diagonal.
     covariance = block_diag(*covariances) - regression @ regression.T
-    p_value = _tail(residuals @ residuals, np.linalg.eigvalsh(covariance).clip(0))
+    p_value = _tail_probability(residuals @ residuals, np.linalg.eigvalsh(covariance).clip(0))
     return GoodnessOfFit(p_value, features[np.abs(residuals).argmax()])
 
 
-def _tail(statistic: float, weights: Floats) -> float:
+def _tail_probability(statistic: float, weights: Floats) -> float:
     """P(Σ weight × χ²_1 > statistic), from the χ² that has the same first three cumulants."""
     first, second, third = (np.sum(weights**power) for power in (1, 2, 3))
     freedom = second**3 / third**2

@@ -1,7 +1,7 @@
 """Reverse-mode automatic differentiation: arrays that record how they were computed.
 
-One backward pass gives the derivative by every rate, however many unknowns there are. The tables
-take a few hundred operations on tiny arrays, so the time for each has to stay at microseconds.
+One backward pass gives the derivative by every rate, however many unknowns there are. A likelihood
+takes a few hundred operations on tiny arrays, so each operation may take only microseconds.
 """
 
 import heapq
@@ -16,9 +16,9 @@ from scipy import linalg
 from phasewait.solvers.stationary import stationary
 from phasewait.support.arrays import Floats
 
-# From the derivative by a result to the derivative by one of its arguments.
+# A chain rule takes the derivative by an operation's result to the derivative by one argument.
 ChainRule = Callable[[NDArray], NDArray]
-_SERIALS = itertools.count()
+_SERIAL_NUMBERS = itertools.count()
 
 
 class Traced:
@@ -35,7 +35,7 @@ class Traced:
     __array_ufunc__ = None  # NumPy then leaves `array @ traced` to this class
 
     def __init__(self, value: NDArray, *arguments: tuple[Any, ChainRule]) -> None:
-        self.value, self.shape, self.serial = value, value.shape, next(_SERIALS)
+        self.value, self.shape, self.serial = value, value.shape, next(_SERIAL_NUMBERS)
         self.arguments = arguments
 
     def __add__(self, other: Any) -> "Traced":

@@ -17,9 +17,9 @@ from phasewait.support.accuracy import OutOfReach
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.errors import InputError
 
-# From values at the nodes to the last two coefficients of their Legendre series.
+# This matrix takes values at the nodes to the last two coefficients of their Legendre series.
 _TO_HIGHEST_TERMS = np.linalg.inv(legvander(2 * NODES - 1, ORDER - 1))[-2:]
-_LEAST_CELLS = 4
+_LEAST_CELLS = 4  # the period is cut into at least this many cells
 _VARIATION = 4.0  # the most that the logarithm of a fast rate may vary on one cell
 _SLACK = 1e-9  # keeps rounding from splitting a cell of exactly a quarter period
 
@@ -54,7 +54,7 @@ def interpolation_error(rates: Floats) -> float:
 
 
 def find_cells(edges: Floats, times: Floats) -> tuple[Integers, Floats]:
-    """The cell of each time, counted on through the periods, and the place in it from 0 to 1."""
+    """The cell of each time, numbered on across periods, and the place in that cell from 0 to 1."""
     periods, phases = np.divmod(times, edges[-1])
     cells = np.searchsorted(edges[1:-1], phases, side="right")
     places = (phases - edges[cells]) / np.diff(edges)[cells]
@@ -62,7 +62,7 @@ def find_cells(edges: Floats, times: Floats) -> tuple[Integers, Floats]:
 
 
 def periodic_state(generator: Traced, edges: Floats, refinement: int) -> tuple[Propagators, Traced]:
-    """The network's propagators, and p(t) at their waits from each cell's start (eq. 2).
+    """The propagators, and the periodic state p(t) (eq. 2) at the tabulated times in each cell.
 
     The generator is (cell, node, state, state), and p is (cell, wait, 1, 1, state).
     """

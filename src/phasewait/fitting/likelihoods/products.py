@@ -1,8 +1,8 @@
 """The forward-backward algorithm for events: a row of probabilities times a chain of matrices.
 
-Each sojourn multiplies the vector by a few matrices, its factors. The sum of the vector is then the
-density of that sojourn given all earlier ones, and is divided out. A second pass, backwards, gives
-the derivative of the log-likelihood by every entry of the tables that the factors are read from.
+Each sojourn, a stay between two events, multiplies the row by a few matrices, its factors. The sum
+of the row is then the density of that sojourn given all earlier ones, and is divided out. A second
+pass, backwards, gives the derivative of the log-likelihood by every entry of the factors' tables.
 """
 
 import math
@@ -18,7 +18,7 @@ from phasewait.fitting.likelihoods.gradients import Traced
 from phasewait.support.arrays import Flags, Floats, Integers
 from phasewait.support.compilation import kernel
 
-ORDER = 8  # the coefficients of each polynomial, as `_polynomial` writes them out
+ORDER = 8  # the number of coefficients of each polynomial; `_polynomial` is written for exactly 8
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,14 @@ class _Chain(NamedTuple):
     """All factors in order of time. Integers are unsigned, which Numba indexes faster."""
 
     shapes: Any  # (table, 3): the rows and columns of a matrix, and the coefficients of one entry
-    tables: Any  # (factor,)
-    numbers: Integers  # (factor,): of the matrix, counted on through all tables
-    waits: Floats  # (factor,): from 0 to 1
+    tables: Any  # (factor,): the table from which the factor is read
+    numbers: Integers  # (factor,): the number of the factor's matrix, counted across all tables
+    waits: Floats  # (factor,): the factor's wait, from 0 to 1
     places: Any  # (factor,): where the matrix starts among the coefficients of all tables
-    xs: Floats  # (factor,): the last variable of its polynomials, from −1 to 1
+    xs: Floats  # (factor,): the wait within its piece, or else the phase, scaled from −1 to 1
     ys: Floats  # (factor,): the phase, from −1 to 1
     firsts: Any  # (sojourn + 1,): the first factor of each sojourn
-    opening: Flags  # (sojourn,)
+    opening: Flags  # (sojourn,): whether the sojourn is the first of its segment
 
 
 class _ForwardResults(NamedTuple):
@@ -74,7 +74,7 @@ class _ForwardResults(NamedTuple):
 
     vectors: Floats  # the vector before each factor, one after the other, and then the last
     sums: Floats  # (sojourn,): the density, without its factor exp(−decay)
-    decays: Floats  # (sojourn,): the decay in that factor
+    decays: Floats  # (sojourn,): the decay in exp(−decay)
 
 
 class Factors:
@@ -85,26 +85,26 @@ class Factors:
         self.names: dict[Any, int] = {}
         self._added: list[Any] = []
         self._layout: _Layout | None = None
-        # `forward` makes the rest, as it depends on the shapes of the tables.
+        # `forward` sets the attributes below, as they depend on the shapes of the tables.
         self._chain: _Chain
         self._results: _ForwardResults
-        self._longest: int  # of all vectors
+        self._longest: int  # the length of the longest vector
         self._tables: list[MatrixTable]
-        self._values: Floats  # their coefficients, one table after the other
+        self._values: Floats  # the coefficients of the tables, one table after the other
 
     def add(
         self, name: Hashable, chosen: Integers, number: Any = 0, wait: Any = 1.0, phase: Any = 0.0
     ) -> None:
         """Multiply the `chosen` sojourns by a matrix of the table `name`, after those added so far.
 
-        Its `number`, `wait` and `phase` are one for all, or one for each.
+        `number`, `wait` and `phase` select the matrix. Each is a scalar, or (chosen sojourn,).
         """
         if len(chosen):
             table = self.names.setdefault(name, len(self.names))
             self._added.append(np.broadcast_arrays(chosen, table, number, wait, phase))
 
     def forward(self, tables: Mapping[Any, MatrixTable], vectors: Floats | None = None) -> Floats:
-        """The log-density of each sojourn, given the earlier ones or its row of `vectors`."""
+        """The log-density of each sojourn, given the earlier sojourns or its row of `vectors`."""
         self._tables = used = [tables[name] for name in self.names]
         shapes = [(*table.coefficients.shape, table.octaves, table.split) for table in used]
         layout = _Layout(*np.array(shapes).T.copy())
@@ -119,8 +119,8 @@ class Factors:
         decays = np.concatenate([np.full(t.coefficients.shape[0], t.decays) for t in used])
         given = np.zeros((0, 0)) if vectors is None else vectors
         _forward(self._chain, self._values, decays, given, self._results)
-        # Far from the best fit, a density may be so small that its error makes it negative. Its
-        # size still leads the search the right way, and at the end finer tables check the result.
+        # Far from the best fit, a tiny density may come out negative by numerical error. Its
+        # absolute value still leads the search the right way, and finer tables check the result.
         logarithms = np.abs(self._results.sums)
         np.log(logarithms, out=logarithms)
         logarithms -= self._results.decays
@@ -164,7 +164,8 @@ class Factors:
 @kernel
 def _locate(layout: _Layout, chain: _Chain) -> None:
     """Fill in the `places` and `xs` of the chain."""
-    sizes = layout.rows * layout.columns * layout.phase_terms * layout.wait_terms  # of one piece
+    # The number of coefficients in one piece of one matrix, for each table.
+    sizes = layout.rows * layout.columns * layout.phase_terms * layout.wait_terms
     # Where the matrix number 0 would be, if all earlier tables had the shape of this one.
     offsets, values, matrices = np.zeros(len(sizes), np.int64), 0, 0
     for table in range(len(sizes)):
@@ -225,12 +226,12 @@ def _forward(
 ) -> None:
     """Multiply the vector by each factor in turn, and fill in the `results`.
 
-    `values` are the coefficients of all tables, and `decays` those of all matrices. If there are
-    `given` vectors (sojourn, state), each sojourn starts from its own.
+    `values` are the coefficients of all tables, and `decays` has the decay of each matrix. If there
+    are `given` vectors (sojourn, state), each sojourn starts from its own row of them.
     """
     shapes, tables, numbers, waits, places, xs, ys, firsts, opening = chain
     vectors, sums, decayed = results
-    start = uint64(0)  # of the vector in `vectors`
+    start = uint64(0)  # where the current vector starts in `vectors`
     for sojourn in range(len(opening)):
         if opening[sojourn]:
             vectors[start] = 1.0
@@ -274,8 +275,8 @@ def _backward(
         scale = 1 / sums[sojourn]
         for column in range(shapes[tables[firsts[sojourn + 1] - _ONE], 1]):
             # The vector has the sum 1, so the logarithm of that sum has the slope 1 in each entry.
-            # It is added at the end of a segment. It is subtracted at the opening, since the
-            # likelihood is conditional on that.
+            # That slope is added at the end of a segment. It is subtracted at the segment's
+            # opening, since the likelihood is conditional on the opening.
             slope = (1.0 if ends_segment else work[later, column]) - opening[sojourn]
             work[later, column] = slope * scale
         for back in range(firsts[sojourn + 1] - firsts[sojourn]):

@@ -24,11 +24,12 @@ from phasewait.support.arrays import Floats, Integers
 
 # The Gauss points on [0, 1], at which every polynomial is interpolated.
 NODES = gauss_panels(np.array([0.0, 1.0]), ORDER)[0][0]
+# This matrix takes values at the nodes to the coefficients of their polynomial on [−1, 1].
 _TO_POWERS = np.linalg.inv(polyvander(2 * NODES - 1, ORDER - 1))
-_MOST_OCTAVES = 46  # beyond which rounding in the fast rates hides the slow ones
-_MOST_ENTRIES = 3e7  # in a table, which then takes 240 MB
+_MOST_OCTAVES = 46  # if rate × cell width exceeds 2^46, rounding in fast rates hides the slow rates
+_MOST_ENTRIES = 3e7  # the most numbers that a table may hold; they take 240 MB
 _SPARE_OCTAVES = 3  # the first piece of the waits is at most 1/8 of 1/(fastest rate)
-# Rates below this/(cell width) get no longer pieces, which must still resolve the driving.
+# The fastest rate × cell width counts as at least this, so that the pieces resolve the driving.
 _LEAST_EXPONENT = 0.5
 
 
@@ -51,7 +52,7 @@ def over_phase(matrices: Traced) -> MatrixTable:
 
 @dataclass(frozen=True)
 class Propagators:
-    """`values` is U × exp(`decays` × u) at the nodes; (cell, wait, phase, row, column).
+    """U on each cell. `values` is U × exp(`decays` × u); (cell, wait, phase, row, column).
 
     `decays` is (cell,). `octaves` and `split` cut the waits into pieces, as in `MatrixTable`.
     """
@@ -93,7 +94,7 @@ class Propagators:
         return (weights.reshape(-1, 1, ORDER**2) @ nodes).reshape(-1, size, size)
 
     def table(self, values: Traced) -> MatrixTable:
-        """The table of anything that was computed from `values`, and has their axes."""
+        """The table of polynomials through `values`, which have the axes of `self.values`."""
         cells, _, phases, rows, columns = values.shape
         nodes = values.reshape(cells, -1, ORDER, phases, rows, columns).transpose(0, 1, 4, 5, 3, 2)
         powers = nodes.reshape(-1, phases * ORDER) @ _to_powers(phases)
@@ -111,7 +112,7 @@ def propagate(
     """Tabulate U for waits up to u = `longest`, from K at the nodes (cell, phase, row, column).
 
     `widths` is (cell,). Each step of `refinement` halves the pieces and the Runge-Kutta step. If U
-    is `decaying`, the slowest decay on each cell is taken out of it.
+    is `decaying`, its slowest exponential decay on each cell is divided out, and kept as `decays`.
     """
     cells, phases, size, _ = generator.shape
     exponent, identity = generator * widths[:, None, None, None], np.eye(size)
@@ -130,7 +131,7 @@ def propagate(
     waits, at_steps = _runge_kutta_points(octaves, split)
     shortest = _runge_kutta(exponent, waits, at_steps)
     needed = [below_top for below_top in range(octaves - 1, 0, -1) if 2.0**-below_top <= longest]
-    values = _doubled(shortest, [_halves(below_top, split) for below_top in needed])
+    values = _doubled(shortest, [_half_wait_weights(below_top, split) for below_top in needed])
     return Propagators(values, decays, octaves, split)
 
 
@@ -143,7 +144,9 @@ def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Tra
     The exponent is (cell, phase, row, column), and `at_steps` interpolates it to the start, the
     middle and the end of each step. The result is (cell, wait, phase, row, column).
     """
-    start, middle, end = (_moved(weights, exponent.value[:, None]) * waits for weights in at_steps)
+    start, middle, end = (
+        _at_new_phases(weights, exponent.value[:, None]) * waits for weights in at_steps
+    )
     second = middle + start @ middle / 2
     third = middle + second @ middle / 2
     fourth = end + third @ end
@@ -156,7 +159,7 @@ def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Tra
         by_middle = by_second + by_third + (start.mT @ by_second + second.mT @ by_third) / 2
         by_end = by_fourth + third.mT @ by_fourth
         parts = zip(at_steps, (by_start, by_middle, by_end), strict=True)
-        return sum(_moved(weights.mT, by * waits) for weights, by in parts).sum(axis=1)  # type: ignore[union-attr]
+        return sum(_at_new_phases(weights.mT, by * waits) for weights, by in parts).sum(axis=1)  # type: ignore[union-attr]
 
     step = np.eye(exponent.shape[-1]) + (start + fourth + 2 * (second + third)) / 6
     return Traced(step, (exponent, rule))
@@ -166,14 +169,14 @@ def _doubled(shortest: Traced, halves: list[tuple[Floats, Floats]]) -> Traced:
     """Double the range of waits once for each of `halves`, as products of two half waits."""
     parts, factors, octave = [shortest.value], [], shortest.value[:, ORDER:]
     for first, second in halves:
-        factors.append((_moved(first, octave), _moved(second, octave)))
+        factors.append((_at_new_phases(first, octave), _at_new_phases(second, octave)))
         parts.append(octave := factors[-1][0] @ factors[-1][1])
 
     def rule(g: Floats) -> Floats:
         end, width, carried = g.shape[1], octave.shape[1], np.zeros(())
         for (first, second), (left, right) in zip(halves[::-1], factors[::-1], strict=True):
             by_octave, end = g[:, end - width : end] + carried, end - width
-            carried = _moved(first.mT, by_octave @ right.mT) + _moved(
+            carried = _at_new_phases(first.mT, by_octave @ right.mT) + _at_new_phases(
                 second.mT, left.mT @ by_octave
             )
         return np.concatenate([g[:, :ORDER], g[:, ORDER:end] + carried], axis=1)
@@ -181,7 +184,7 @@ def _doubled(shortest: Traced, halves: list[tuple[Floats, Floats]]) -> Traced:
     return Traced(np.concatenate(parts, axis=1), (shortest, rule))
 
 
-def _moved(weights: Floats, matrices: Floats) -> Floats:
+def _at_new_phases(weights: Floats, matrices: Floats) -> Floats:
     """Interpolate (cell, wait, phase, row, column) to other phases, if there are several.
 
     The `weights` are (wait, new phase, phase).
@@ -211,7 +214,7 @@ def doubled_spans(across: Traced, decays: Floats, longest: int) -> tuple[Traced,
 
 @cache
 def _to_powers(phases: int) -> Floats:
-    """From values at the nodes to the coefficients of a polynomial in the wait, or in both."""
+    """The matrix from values at the nodes to a polynomial in the wait, and in the phase if any."""
     return np.asarray(np.kron(_TO_POWERS, _TO_POWERS) if phases > 1 else _TO_POWERS, float).T
 
 
@@ -234,7 +237,7 @@ def _runge_kutta_points(octaves: int, split: int) -> tuple[Floats, list[Floats]]
 
 
 @cache
-def _halves(below_top: int, split: int) -> tuple[Floats, Floats]:
+def _half_wait_weights(below_top: int, split: int) -> tuple[Floats, Floats]:
     """The weights for the two halves of each wait in the octave from u = 2^−`below_top` on.
 
     Each is (wait, phase, node), and interpolates the octave below to where that half starts.

@@ -16,7 +16,7 @@ from phasewait.model.signal import evaluate_signal, means_at
 from phasewait.support.arrays import Floats
 
 _CHANGES = np.logspace(-40, 40, 321)  # the trial changes of an unknown, four in each decade
-# At these phases, no low harmonic of the period is near 0 throughout, as it is on a regular grid.
+# Phases spaced by the golden ratio. On a regular grid, a harmonic could vanish at every phase.
 _PHASES = np.arange(8) * (np.sqrt(5) - 1) / 2 % 1
 _MANY_OUTLIERS = 0.01  # the change in the share of outliers that counts as large
 
@@ -24,7 +24,7 @@ _MANY_OUTLIERS = 0.01  # the change in the share of outliers that counts as larg
 def natural_scales(networks: Sequence[Network]) -> Floats:
     """The least scale of each unknown in any of the networks, at their starts; (unknown,).
 
-    One without such an effect, as the phase of an amplitude of 0, has the scale of its start, or 1.
+    An unknown with no effect, such as the phase of a wave of amplitude 0, gets |start|, or else 1.
     """
     names = networks[0].description.unknowns
     starts = np.abs([networks[0].parameters[name] for name in names])
@@ -40,7 +40,7 @@ def _scale(network: Network, name: str) -> float:
     effects = _effects(network, resolve(description, given, (), np.zeros(len(changes), np.int64)))
     effects = effects[np.isfinite(effects[:, 0])]
     sizes = np.abs(effects[:, 1:] - effects[:, :1]).reshape(-1, len(_CHANGES)).max(axis=0)
-    is_large = ~(sizes < 1)  # as is a change that leaves no valid network
+    is_large = ~(sizes < 1)  # NaN, from a change that leaves no valid network, counts as large
     return float(_CHANGES[is_large.argmax()]) if is_large.any() else np.inf
 
 

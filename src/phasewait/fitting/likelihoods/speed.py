@@ -7,7 +7,8 @@ import numpy as np
 from phasewait.fitting.likelihoods.base import RecordLikelihood
 from phasewait.support.arrays import Floats
 
-_LEAST_LEVERAGE = 1e-3  # unknowns that move the rates less, relative to others, stay as they are
+# A direction in x that changes the rates by less than this share of the strongest is left alone.
+_LEAST_LEVERAGE = 1e-3
 
 
 def escape_rate(record: RecordLikelihood, x: Floats) -> float:

@@ -18,8 +18,8 @@ from phasewait.solvers.generator import Generator
 from phasewait.support.arrays import Floats
 from phasewait.support.text import quoted
 
-_SLOPE_STEP = 1e-5  # in x, for derivatives of the rates, which then have ten digits
-_INSIDE = 0.1  # no x lies on a limit, so a start there moves inside by this share of its scale
+_SLOPE_STEP = 1e-5  # the step in x for finite differences of the rates, which then have ten digits
+_INSIDE = 0.1  # a start on a limit has no finite x, so it moves inside by this share of its scale
 
 
 class OutOfRange(ArithmeticError):
@@ -27,7 +27,7 @@ class OutOfRange(ArithmeticError):
 
 
 class Unknowns:
-    """x is the logarithm of the distance to a limit, or the logit between two limits.
+    """Maps parameters to x: the logarithm of the distance to a limit, or the logit between two.
 
     Without limits it is asinh((value − start)/scale): linear near the start, and logarithmic far
     from it. So a step of 1 in x is a large but reasonable change of any parameter, in any unit.
@@ -35,7 +35,7 @@ class Unknowns:
     Attributes
     ----------
     names, shares : tuple of str
-        All unknowns, and those that are the share of a frame or of the samples, from 0 to 1.
+        The names of all unknowns, and of the unknown exposure or share of outliers (0 to 1).
     lows, highs : (unknown,) arrays
         The limits of the values, which may be infinite.
     start : (unknown,) array
@@ -58,7 +58,7 @@ class Unknowns:
         )
         self.lows, self.highs = np.where(np.isin(self.names, shares), limits.clip(0, 1), limits)
         has_low, has_high = np.isfinite([self.lows, self.highs])
-        self._kinds = [has_low & has_high, has_low, has_high]
+        self._bounded = [has_low & has_high, has_low, has_high]
         self._starts = starts = np.array([values[name] for name in self.names])
         self._scales = natural_scales(networks)
 
@@ -73,13 +73,13 @@ class Unknowns:
         """The x of these values of the parameters."""
         above, below = values - self.lows, self.highs - values
         choices = [logit(above / (above + below)), np.log(above), -np.log(below)]
-        return np.select(self._kinds, choices, np.arcsinh((values - self._starts) / self._scales))
+        return np.select(self._bounded, choices, np.arcsinh((values - self._starts) / self._scales))
 
     def values(self, x: Floats) -> Floats:
         """The parameters, each of which rises with its own x; (..., unknown)."""
         between = self.lows + (self.highs - self.lows) * expit(x)
         choices = [between, self.lows + np.exp(x), self.highs - np.exp(-x)]
-        return np.select(self._kinds, choices, self._starts + self._scales * np.sinh(x))
+        return np.select(self._bounded, choices, self._starts + self._scales * np.sinh(x))
 
 
 class RateModel:
@@ -149,7 +149,7 @@ def _check_known(description: Description) -> None:
             uncertain.add(name)
     check([content.period], "the period", "period")
     check(content.switches or (), "each switch", "switches")
-    if (signal := content.signal) and signal.filter:  # it is undone once, before the search
+    if (signal := content.signal) and signal.filter:  # a filter is undone once, before the search
         check([signal.filter.cutoff, signal.filter.poles], "the filter", "signal", "filter")
         check([signal.exposure], "with a filter, the exposure", "signal", "exposure")
     for name, unknown in description.unknowns.items():

@@ -19,14 +19,14 @@ from phasewait.records.traces import Traces
 from phasewait.support.arrays import Flags, Floats
 from phasewait.support.errors import InputError
 
-# A block lasts about two rise times of the filter (0.34/cutoff each). Shorter ones would rest on
-# frequencies that the filter has all but removed.
+# A block lasts 0.6/cutoff, about two rise times of the filter (0.34/cutoff each). Shorter blocks
+# would rest on frequencies that the filter has almost removed.
 _BLOCK_TIMES_CUTOFF = 0.6
-_LEAST_BLOCK = 4  # samples, for a blur of one sample to be a small part of it
-_ALIASES = np.arange(-100, 101)  # multiples of the sampling rate; enough even for one pole
-_NEGLIGIBLE_WEIGHT = 1e-4  # of a sample in a block, whose weights add up to 1
-_WINDOW = 16  # the noise spectrum is taken over windows of so many blocks
-_MOST_WINDOWS = 4000  # so many windows give each value of the spectrum to about 2%
+_LEAST_BLOCK = 4  # the fewest samples in a block, so that a blur of one sample is a small part
+_ALIASES = np.arange(-100, 101)  # spectra are summed over these multiples of the sampling rate
+_NEGLIGIBLE_WEIGHT = 1e-4  # a block's weights add up to 1; smaller ones at its ends are dropped
+_WINDOW = 16  # the noise spectrum is taken over windows of this many blocks
+_MOST_WINDOWS = 4000  # this many windows give each value of the spectrum to about 2%
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Blocks:
     """The `traces` that the likelihood takes. Without a filter, these are the samples themselves.
 
     Each of their samples stands for `size` recorded ones, and has `noise_ratio` times their noise.
-    Each segment starts later than the recorded one, by the time `lead`. `follows_gap` is that
-    of the recorded segments, of which the short ones make no blocks. Where samples were left out,
-    those that are kept cover only the first share `covered` of their frames.
+    Each segment starts later than the recorded one, by the time `lead`. `follows_gap` (segment,)
+    says whether a gap came before it in the recording, where short segments make no blocks. If
+    samples were left out, each kept sample covers only the first share `covered` of its frame.
     """
 
     traces: Traces
@@ -63,7 +63,7 @@ class Blocks:
         return replace(self, traces=pieces, follows_gap=follows_gap[firsts])
 
     def coarser(self, factor: int, average: bool) -> "Blocks":
-        """With frames that are `factor` times as long: the `average` of each, or its first sample.
+        """Blocks with frames `factor` times as long: the `average` of each, or its first sample.
 
         The samples at the end of a segment that fill no such frame are left out.
         """
@@ -141,11 +141,11 @@ def _sampled_power(bessel: Bessel, frequencies: Floats) -> Floats:
 
 
 def _noise_floor(traces: Traces, bessel: Bessel, size: int) -> float:
-    """The white noise that was added after the filter, as by rounding, relative to that before.
+    """The power of white noise added after the filter, as by rounding, over that added before it.
 
-    Dividing by the response alone would blow it up. With the density N before the filter, the
-    spectrum is N × (power + floor), plus the signal's. So its least ratio to the power is about
-    N, and what the highest frequencies have beyond that is the floor.
+    Dividing by the response alone would amplify this floor. With the noise density N before the
+    filter, the spectrum is N × (|H|² + floor), plus the signal's. So its least ratio to |H|² is
+    about N, and the excess at the highest frequencies gives the floor.
     """
     from scipy.signal import periodogram  # slow to import, and most records have no filter
 
@@ -154,7 +154,7 @@ def _noise_floor(traces: Traces, bessel: Bessel, size: int) -> float:
     windows = np.concatenate(list(parts)).reshape(-1, length)[:_MOST_WINDOWS]
     frequencies, spectra = periodogram(windows, window="blackmanharris")
     # The median leaves out the windows with a spike.
-    # Each band is as wide as the window's own blur, and the lowest has lost the mean.
+    # Each band is as wide as the window's own blur. The lowest is dropped, as the mean was removed.
     bands = np.array_split(np.arange(1, len(frequencies) - 1), length // 8)[1:]
     spectrum, power = (
         np.array([values[band].mean() for band in bands])

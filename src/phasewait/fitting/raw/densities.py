@@ -23,9 +23,9 @@ from phasewait.fitting.raw.exponentials import as_complex, ordered_exponential
 from phasewait.records.bessel import Complexes
 from phasewait.support.arrays import Floats
 
-_REACH = 8.6  # standard deviations, beyond which a Gaussian and its transform are below 1e-16
+_REACH = 8.6  # beyond this many standard deviations, a Gaussian and its transform are below 1e-16
 _WIDEST = 5000  # the most that a grid may span, in units of the least noise
-_MOST_ENTRIES = 2e7  # of the exponents or the table, which then take seconds and a gigabyte
+_MOST_ENTRIES = 2e7  # the most numbers in the exponents or the table; they take about a gigabyte
 
 
 class Frame(NamedTuple):
@@ -43,7 +43,7 @@ class Frame(NamedTuple):
 
     @property
     def typical_means(self) -> Floats:
-        """Averaged over the phases and steps; (state,)."""
+        """The mean signal of each state, averaged over the phases and steps; (state,)."""
         return self.means.value.mean(axis=(0, 1))
 
 
@@ -58,7 +58,7 @@ class SignalGrid:
 
     @classmethod
     def around(cls, means: Floats, noise: Floats, spacing: float) -> "SignalGrid":
-        """The points are multiples of the spacing, so they do not move with the means."""
+        """A grid over all levels, at multiples of `spacing`, which do not move with the means."""
         first = math.floor((means - _REACH * noise).min() / spacing)
         points = (means + _REACH * noise).max() / spacing - first
         if not points * spacing < _WIDEST * noise.min():
@@ -100,7 +100,7 @@ class SignalGrid:
         return ordered_exponential(exponents) * np.exp(shares.value.sum(axis=1)[:, None] * common)
 
     def spline(self, transform: Traced) -> Traced:
-        """The cubic B-spline of its inverse, per spacing; (phase, point, state, state)."""
+        """F per spacing as a cubic B-spline, from its `transform`; (phase, point, state, state)."""
         # A B-spline is (1, 4, 1)/6 at the points, and dividing that out makes it interpolate.
         weights = 3 / (2 + np.cos(self.frequencies))
         table = fft.irfft(transform.value * weights, self.points)

@@ -16,8 +16,8 @@ from phasewait.fitting.raw.residuals import (
     SLOW_JUMPS,
 )
 
-# A fault also raises sums that test other features. So a cause is named only if its sum reaches
-# this share of the largest. This has no part in the p-value.
+# A fault also raises sums of residuals that test other features. So a cause is named only if its
+# sum reaches this share of the largest sum. The p-value does not depend on this choice.
 _LEAST_NAMED = 1 / 3
 
 _UNDECLARED_FILTER = "a filter that `signal` does not declare, for the jumps are rounded too"
@@ -28,11 +28,11 @@ _CAUSES = {
     FIRST_LEVELS: "a trigger or a selection of the traces; `--start-in` declares their first state",
     LEAK: "driving that leaks into the signal; to declare it, let `signal.means` depend on t",
 }
-_OF_SHAPE = (
+_SHAPE_CAUSES = (
     "noise that differs between levels or is not Gaussian, a wrong exposure, outliers, or a "
     "missing level"
 )
-_OF_KINETICS = "a state, an edge or a part of the driving that the scheme lacks"
+_KINETIC_CAUSES = "a state, an edge or a part of the driving that the scheme lacks"
 
 
 def diagnose(records: Sequence[Residuals], has_filter: bool) -> GoodnessOfFit | None:
@@ -57,14 +57,14 @@ def diagnose(records: Sequence[Residuals], has_filter: bool) -> GoodnessOfFit | 
         causes[CORRELATION] = _OTHER_FILTER
     elif any(name == SLOW_JUMPS and size > by_chance for name, size in sums):
         causes[CORRELATION] = _UNDECLARED_FILTER
-    # These faults distort the dwells too, but not the other way round, so they come first.
+    # Faults of the instrument distort the dwells too, but not the reverse, so they are named first.
     if faults := [name for name in dict.fromkeys(features) if name in causes]:
         named = "; and also ".join(causes[name] for name in faults)
         text = "" if test.worst in faults else f"It also fails in {faults[0]}. "
         text += f"The likely cause is {named}. That can fake dissipation"
     else:
         is_shape = test.worst.startswith(SHAPE) or test.worst == SLOW_JUMPS
-        text = f"The likely cause is {_OF_SHAPE if is_shape else _OF_KINETICS}"
+        text = f"The likely cause is {_SHAPE_CAUSES if is_shape else _KINETIC_CAUSES}"
         if has_filter:
             text += ". It may also be the error of undoing the filter, if dwells last few samples"
     return replace(test, worst=f"{test.worst}.\n{text}")

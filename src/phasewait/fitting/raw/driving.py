@@ -13,11 +13,11 @@ from phasewait.model.rates import Kinetics
 from phasewait.solvers.quadrature import gauss_panels
 from phasewait.support.arrays import Floats, Integers
 
-_NODES = 4  # of the cubic that interpolates between phases
-_SAME_PHASE = 1e-8  # in periods: above the rounding of late times, and below any effect
+_NODES = 4  # the number of points that fix the cubic which interpolates between phases
+_SAME_PHASE = 1e-8  # phases within this share of the period differ only by the rounding of times
 
 # The commutator-free Magnus method of order 4 (Blanes and Moan 2006) makes a step of two
-# exponentials. Each row weighs the rates at the two Gauss points of the step for one of them.
+# exponentials. Each row weights the rates at the step's two Gauss points for one exponential.
 _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAGNUS_WEIGHTS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 
@@ -35,14 +35,14 @@ class PhaseNodes(NamedTuple):
 
 
 def single_phase(samples: int) -> PhaseNodes:
-    """With constant rates, all frames are alike."""
+    """One phase for all samples, since with constant rates all frames are alike."""
     return PhaseNodes(np.zeros(1), np.zeros(samples, np.int64), np.ones((samples, 1)))
 
 
 def place_phases(times: Floats, edges: Floats) -> PhaseNodes:
     """Interpolate over the phase with a cubic between each two `edges`, which span the period.
 
-    Frames that are in step with the driving have few phases, and then those are the nodes.
+    Frames that are in step with the driving start at few phases, which then serve as the nodes.
     """
     period = edges[-1]
     phases = times % period
@@ -83,7 +83,7 @@ class MagnusSteps:
         The stretch lasts from `begin` to `end` after each start, both (B,) like the parameters.
         """
         rates, shares = self.sample(kinetics.rates, begin, end)
-        # One weight is negative, which could make a rate so on steps that are far too long.
+        # One Magnus weight is negative, which could give a negative rate on far too long a step.
         rates = rates if self.period is None else rates.clip(0)
         return rates * (shares * (end - begin))[:, :, None], shares
 

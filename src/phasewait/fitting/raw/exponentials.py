@@ -15,9 +15,9 @@ from phasewait.support.compilation import kernel
 # The Taylor series of this degree is exact to 1e-11 at this norm. Only the highest frequencies
 # come near it, and the noise damps those to nothing.
 _DEGREE, _SMALL_NORM = 8, 0.25
-_LARGEST_NORM = 1e12  # beyond which rounding in the fast rates hides the slow ones
-# A batch has about so many entries, which fit the processor's cache, but at least so many matrices,
-# which fill its vector instructions.
+_LARGEST_NORM = 1e12  # beyond this norm, rounding in the fast rates hides the slow rates
+# A batch has about `_BATCH` entries, which fit the processor's cache, but at least `_LEAST_WIDTH`
+# matrices, which fill its vector instructions.
 _BATCH, _LEAST_WIDTH = 1 << 14, 16
 
 
@@ -81,7 +81,7 @@ class _Exponentials:
         self.product = partial[-1]
 
     def pull_back(self, g: Complexes) -> Complexes:
-        """From the derivative by the product to that by the exponents."""
+        """The derivative by the exponents, from the derivative g by the `product`."""
         by_factors, g = np.zeros_like(self._factors), np.ascontiguousarray(g)
         for step in range(len(by_factors) - 1, 0, -1):
             later, g = g, np.zeros_like(g)
@@ -122,7 +122,7 @@ def _product(
 def _pull_back(
     g: Complexes, left: Complexes, right: Complexes, by_left: Complexes, by_right: Complexes
 ) -> None:
-    """From the derivative g by the product of `left` and `right`, add to those by each."""
+    """Chain rule for `left` × `right`: from its derivative g, add to `by_left` and `by_right`."""
     for i in range(len(g)):
         for j in range(len(g)):
             for k in range(len(g)):

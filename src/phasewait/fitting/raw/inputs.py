@@ -12,7 +12,7 @@ from phasewait.support.errors import InputError
 from phasewait.support.text import counted
 
 _RANGE_QUANTILES = [0.01, 0.99]  # the quantiles that give the range of the samples without outliers
-_FAR_TOO_NOISY = 10  # a starting noise, in ranges of the samples, that must be in another unit
+_FAR_TOO_NOISY = 10  # a starting noise above this × the range of the samples is in a wrong unit
 _NOTABLE_LOSS = 0.05  # leaving out more than this share of the samples gets a warning
 
 

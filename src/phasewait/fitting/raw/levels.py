@@ -15,7 +15,7 @@ from phasewait.records.record import Dwells, Record, first_of_runs, record_of_dw
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Integers, numerics
 
-NO_UNKNOWNS = np.zeros(0)
+NO_UNKNOWNS = np.zeros(0)  # the empty x of a network whose parameters are all fixed
 
 
 def idealise(network: Network, traces: Traces, start_state: int | None = None) -> Record:
@@ -50,7 +50,8 @@ def fixed_likelihood(network: Network, traces: Traces, start_state: int | None) 
 def likeliest_levels(likelihood: TraceLikelihood) -> Integers:
     """The level that is the most probable in the middle of each exposure; (sample,).
 
-    The density of a sample with that level is F with a projector between the halves of its frame.
+    The joint density of a sample and a level is F(y), the density of `densities.py`, with a
+    projector onto the level's states between the two halves of the exposure.
     """
     tables = likelihood.tables(NO_UNKNOWNS, parts=2)
     densities, rows = tables.forward()

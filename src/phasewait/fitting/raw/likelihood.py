@@ -35,22 +35,22 @@ from phasewait.model.signal import Signal, evaluate_signal, means_at, means_vary
 from phasewait.records.traces import Traces
 from phasewait.support.arrays import Floats, Integers
 
-_POINTS_PER_NOISE = 8  # in the table, where a cubic then follows a Gaussian to 1e-6
-# An FFT knows a density only to 1e-16 of its peak. So there is always this much per standard
-# deviation of the noise, as if of outliers. It counts only 6 to 7 s.d. from every level.
+_POINTS_PER_NOISE = 8  # grid points per standard deviation; a cubic then follows a Gaussian to 1e-6
+# An FFT gives a density only to 1e-16 of its peak. So this density, per standard deviation of the
+# noise, is always added, as if from outliers. It matters only 6 to 7 s.d. away from every level.
 _LEAST_DENSITY = 1e-12
 _NEARLY_ALL = 0.9  # a sample counts as an outlier if the outliers supply this share of its density
 # A search may push the mean of a level that is never visited ever further away, and the tables
 # would grow with it. So the means may span at most this multiple of the range of the samples, or of
 # the starting means.
 _WIDEST_MEANS = 10
-# The first search uses so many samples, or this share of them if that is more.
+# The first search uses this many samples, or this share of them if that is more.
 _SEARCH_SAMPLES, _SEARCH_SHARE = 30_000, 0.1
-_SEARCH_PIECES = 50
+_SEARCH_PIECES = 50  # those samples come in about this many pieces, spread over the record
 # Between the phases of a table, a mean that depends on t moves by at most this share of the noise.
 _MOST_MEAN_CHANGE = 0.5
-_MEAN_POINTS = 1025  # in the period, at which that movement is measured
-_STEP = 1e-5  # in x, for the finite differences that give the scores
+_MEAN_POINTS = 1025  # the number of times in the period at which the change of a mean is measured
+_STEP = 1e-5  # the step in x for the scores, the derivatives of each sample's log-density
 
 Array = TypeVar("Array", Floats, Traced)
 
@@ -59,13 +59,13 @@ class _Inputs(NamedTuple, Generic[Array]):
     """All that depends on the parameters. The chain rule runs back to these arrays."""
 
     jumps: Array  # ∫ k dt over each step of a frame; (phase, step, jump)
-    shares: Array  # of the exposure; (phase, step)
+    shares: Array  # each step's share of the exposure; (phase, step)
     means: Array  # (phase, step, state), or (1, 1, state) if they are constant
     noise: Array  # (state,)
-    outliers: Array  # their share of the samples; (1,)
+    outliers: Array  # the share of the samples that are outliers; (1,)
     outlier_density: Array  # (1,)
-    rates: Array  # on the cells of the period; (cell, node, jump)
-    lead: Array  # as `jumps`, from the start of each segment to its first block
+    rates: Array  # the rates on the cells of the period; (cell, node, jump)
+    lead: Array  # ∫ k dt over each step from the start of a segment to its first block
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +77,7 @@ class TraceLikelihood(RecordLikelihood):
     span : (float, float)
         The least and the largest sample, between which outliers lie.
     reference : Network
-        The network that the tables suit best: the one for which they were last refined.
+        The network for which the tables were last refined, and which they therefore suit best.
     """
 
     blocks: Blocks
@@ -108,7 +108,7 @@ class TraceLikelihood(RecordLikelihood):
         return replace(super().refined(x, refinement), reference=self.model.network(x))
 
     def needs_finer_cells(self, x: Floats) -> bool:
-        """Also if the means have come to vary so much that they need twice the phases."""
+        """Whether the rates at x need finer cells, or the means need twice as many phases."""
         if means_vary(self.model.description):
             phases = self.refined(x, self.refinement)._phases
             if len(phases.nodes) >= 2 * len(self._phases.nodes):
@@ -133,7 +133,7 @@ class TraceLikelihood(RecordLikelihood):
     def can_be_averaged(self) -> bool:
         """Whether the mean of several samples is what a slower camera would have recorded.
 
-        It is not if the exposure leaves gaps between them, or if one of them may be an outlier.
+        That fails if the exposure leaves gaps between the samples, or if any may be an outlier.
         """
         return bool(self._reference_signal.exposure == 1 and not self._reference_signal.outliers)
 
@@ -155,7 +155,7 @@ class TraceLikelihood(RecordLikelihood):
         return float(self.log_densities(x).sum())
 
     def log_densities(self, x: Floats) -> Floats:
-        """Of each sample, given the earlier ones of its segment."""
+        """The log-density of each sample, given the earlier samples of its segment; (sample,)."""
         tables = self.tables(x)
         return np.log(tables.forward()[0] / tables.grid.spacing)
 
@@ -186,7 +186,7 @@ class TraceLikelihood(RecordLikelihood):
         return diagnose([record.residuals(x) for record in records], has_filter)
 
     def unexplained(self, x: Floats) -> Integers:
-        """The samples that the model can only take for outliers."""
+        """The indices of the samples that the model can explain only as outliers."""
         tables = self.tables(x)
         of_outliers = tables.outlier_density.value * tables.grid.spacing
         return np.flatnonzero(of_outliers > _NEARLY_ALL * tables.forward()[0])
@@ -203,7 +203,7 @@ class TraceLikelihood(RecordLikelihood):
         return self.blocks.seen(evaluate_signal(self.model.description, parameters))
 
     def _tabulate(self, x: Floats, parts: int) -> tuple[DensityTables, Traced, Floats]:
-        """The tables; all that they are made from, as one vector; and its derivatives by x."""
+        """The tables, their `_Inputs` as one vector, and the derivatives of that vector by x."""
         shapes: list[tuple[int, ...]] = []
 
         def as_one_vector(parameters: dict[str, Floats]) -> Floats:
@@ -229,13 +229,13 @@ class TraceLikelihood(RecordLikelihood):
             SignalGrid.around(means.value, noise.value, spacing),
             inputs.outliers,
             inputs.outlier_density,
-            self._starts(inputs),
+            self._start_probabilities(inputs),
         )
         return tables, vector, slopes
 
     def _check_range(self, x: Floats, inputs: _Inputs[Traced]) -> None:
         if self.edges is not None:
-            self.rates(x)  # which refuses rates that the cells cannot follow
+            self.rates(x)  # raises `OutOfRange` if the rates vary too much for the cells
         widest = max(self.span[1] - self.span[0], np.ptp(self._reference_signal.means))
         if not (
             inputs.jumps.value.min() >= 0
@@ -246,7 +246,7 @@ class TraceLikelihood(RecordLikelihood):
             raise OutOfRange
 
     def _inputs(self, parameters: dict[str, Floats], parts: int) -> _Inputs[Floats]:
-        """For B sets of parameters, which give each array a last axis."""
+        """The inputs of the tables for B sets of parameters; each array gains a last axis (B,)."""
         kinetics, signal = Kinetics(self.model.formulas, parameters), self._signal(parameters)
         count, frame_time = 2 * len(self.model.unknowns) + 1, self.traces.frame_time
         exposure, outliers = np.atleast_1d(signal.exposure, signal.outliers)
@@ -254,16 +254,16 @@ class TraceLikelihood(RecordLikelihood):
         if not 0 <= exposure[0] <= 1:
             raise OutOfRange
         cuts = np.linspace(0, 1, parts + 1)[:, None] * exposure * frame_time
-        steps = [self._steps.over(kinetics, begin, end) for begin, end in pairwise(cuts)]
+        steps = [self._frame_steps.over(kinetics, begin, end) for begin, end in pairwise(cuts)]
         steps = [(jumps, shares / parts) for jumps, shares in steps]
         if (exposure != 1).any():
             cuts = np.vstack([cuts, np.full(count, frame_time)])
-            jumps, shares = self._steps.over(kinetics, *cuts[-2:])
+            jumps, shares = self._frame_steps.over(kinetics, *cuts[-2:])
             steps.append((jumps, 0 * shares))
         if means_vary(self.model.description):
             means_of_time = partial(means_at, self.model.description, parameters)
             means = np.hstack(
-                [self._steps.sample(means_of_time, *ends)[0] for ends in pairwise(cuts)]
+                [self._frame_steps.sample(means_of_time, *ends)[0] for ends in pairwise(cuts)]
             )
         jumps, shares = (np.concatenate(arrays, axis=1) for arrays in zip(*steps, strict=True))
         times = np.zeros((1, 1)) if self.edges is None else node_times(self.edges)
@@ -275,7 +275,7 @@ class TraceLikelihood(RecordLikelihood):
         means, noise = means[:, :, self.level_of], noise[self.level_of]
         return _Inputs(jumps, shares, means, noise, outliers[None], density[None], rates, lead)
 
-    def _starts(self, inputs: _Inputs[Traced]) -> Traced:
+    def _start_probabilities(self, inputs: _Inputs[Traced]) -> Traced:
         """The probabilities of the states when each segment starts; (segment, state)."""
         generator, times = self.model.generator(inputs.rates), self.traces.starts
         rows = periodic_rows(generator, self.edges, self.refinement, times)
@@ -306,7 +306,7 @@ class TraceLikelihood(RecordLikelihood):
         return place_phases(self.traces.times, np.unique(np.concatenate(cuts)))
 
     def _phases_for_means(self, period: float) -> Floats:
-        """Further phases for the table, so that between two no mean moves far beside the noise.
+        """Further phases for the table, between which a mean moves by only a part of the noise.
 
         The density F(y) shifts with the mean, and is interpolated over the phase by a cubic.
         """
@@ -319,7 +319,7 @@ class TraceLikelihood(RecordLikelihood):
         return times_of_equal_change(starts, in_noises, _MOST_MEAN_CHANGE / 2**self.refinement)
 
     @cached_property
-    def _steps(self) -> MagnusSteps:
+    def _frame_steps(self) -> MagnusSteps:
         return self._steps_from(self._phases.nodes, self.traces.frame_time)
 
     @cached_property

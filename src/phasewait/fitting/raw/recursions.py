@@ -16,9 +16,9 @@ class Lookup(NamedTuple):
     """Where each sample lies in a table.
 
     Its point is (`samples` − `origin`)/`spacing`. Its matrix is a sum over the phases from
-    `first_phases` (sample,) on, with the `weights` (sample, phase). `states` and `phases` are
-    tuples whose lengths are the two sizes: Numba knows the length of a tuple when it compiles,
-    and then unrolls the short loops.
+    `first_phases` (sample,) on, with the `weights` (sample, phase). Of the tuples `states` and
+    `phases`, only the lengths count: Numba knows the length of a tuple when it compiles, and then
+    unrolls the short loops over states and phases.
     """
 
     samples: Floats

@@ -21,6 +21,7 @@ from phasewait.fitting.likelihoods.goodness import ResidualSums
 from phasewait.fitting.raw.tables import DensityTables
 from phasewait.support.arrays import Flags, Floats, Integers
 
+# The features that the test examines, in the words of the report.
 SLOW_JUMPS = "the samples just after a jump"
 CORRELATION = "the correlation of the noise from sample to sample"
 DRIFT = "the slow changes of the baseline"
@@ -28,13 +29,15 @@ FIRST_LEVELS = "the levels in which the traces start"
 SHAPE = "the distribution of the samples after"
 LEAK = "the dependence of the baseline on the phase"
 
-_DEGREE = 4  # of Neyman's smooth test
-_SHORT_LAGS, _LONG_LAGS = (0, 1, 4, 16), (16, 128, 1024, 8192)  # ends of windows, in samples
+_DEGREE = 4  # the highest degree of the Legendre polynomials in Neyman's smooth test
+# Each two successive lags, in samples, bound a window of earlier samples. The three sets test for
+# correlated noise, for a drift of the baseline, and for memory in the dwells.
+_SHORT_LAGS, _LONG_LAGS = (0, 1, 4, 16), (16, 128, 1024, 8192)
 _MEMORY_LAGS = (0, 4, 32, 256, 2048)
-_LEAST_SAMPLES = 100  # in a level, for a sum over them to be nearly normal
-_LEAST_VARIANCE = 10  # of a count of jumps, for it to be nearly normal
-_LEAST_WINDOWS = 10  # a window of lags must fit into the record so many times
-_MOST_RUNS = 20_000  # which bounds the memory, and still gives each variance to about 1%
+_LEAST_SAMPLES = 100  # a level is tested only with this many samples, so sums are nearly normal
+_LEAST_VARIANCE = 10  # a count of jumps is nearly normal, and is tested, from this variance on
+_LEAST_WINDOWS = 10  # a window of lags must fit into the record this many times
+_MOST_RUNS = 20_000  # terms are summed in at most this many runs; variances are then good to 1%
 
 Terms = Iterator[tuple[str, Floats]]
 
@@ -47,21 +50,21 @@ def sum_in_runs(terms: Floats) -> Floats:
 def residual_terms(
     tables: DensityTables, levels: dict[str, Flags], span: tuple[float, float], period: float | None
 ) -> list[ResidualSums]:
-    """The terms of all sums. `levels` marks the states of each, and outliers lie within `span`."""
+    """The residuals for the test. `levels` marks each level's states; outliers lie in `span`."""
     if len(tables.traces.samples) < _LEAST_SAMPLES:
         return []
     densities, rows = tables.forward()
     angles = None if period is None else 2 * np.pi / period * tables.traces.times
     features = (
-        _of_noise(tables, densities, rows, angles),
-        _of_shape(tables, rows, levels, span),
-        _of_kinetics(tables, densities, rows, levels, angles),
+        _noise_terms(tables, densities, rows, angles),
+        _distribution_terms(tables, rows, levels, span),
+        _kinetic_terms(tables, densities, rows, levels, angles),
     )
     names, terms = zip(*((n, sum_in_runs(t)) for kind in features for n, t in kind), strict=True)
     return [ResidualSums(np.ones(len(terms[0]), bool), list(names), np.array(terms))]
 
 
-def _of_noise(
+def _noise_terms(
     tables: DensityTables, densities: Floats, rows: Floats, angles: Floats | None
 ) -> Terms:
     grid, means = tables.grid, tables.frame.typical_means
@@ -86,7 +89,7 @@ def _of_noise(
         yield from ((LEAK, noise * wave(angles)) for wave in (np.cos, np.sin))
 
 
-def _of_shape(
+def _distribution_terms(
     tables: DensityTables, rows: Floats, levels: dict[str, Flags], span: tuple[float, float]
 ) -> Terms:
     outliers, samples = tables.outliers.value[0], tables.traces.samples
@@ -100,7 +103,7 @@ def _of_shape(
                 yield f"{SHAPE} {name}", before * polynomial
 
 
-def _of_kinetics(
+def _kinetic_terms(
     tables: DensityTables,
     densities: Floats,
     rows: Floats,

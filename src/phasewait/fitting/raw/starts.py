@@ -26,6 +26,6 @@ def periodic_rows(
 
 
 def triggered_rows(state: int, generators: Traced) -> Traced:
-    """What becomes of a `state` over steps with these ∫ K dt (segment, step, state, state)."""
+    """The probabilities after a start in `state`, from ∫ K dt (segment, step, state, state)."""
     exponents = as_complex(generators.transpose(2, 3, 1, 0))
     return real_part(ordered_exponential(exponents))[state].transpose(1, 0)

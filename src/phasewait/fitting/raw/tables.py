@@ -15,7 +15,7 @@ from phasewait.support.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class DensityTables:
-    """All densities here are per spacing of the grid.
+    """The tables of F(y), the density of a sample y. Densities are per spacing of the `grid`.
 
     Attributes
     ----------
@@ -35,7 +35,7 @@ class DensityTables:
 
     @cached_property
     def transform(self) -> Traced:
-        """That of F without the outliers; (state, state, phase, frequency)."""
+        """The Fourier transform of F without the outliers; (state, state, phase, frequency)."""
         return self.grid.transform(self.frame)
 
     @cached_property
@@ -45,7 +45,7 @@ class DensityTables:
     @cached_property
     def propagators(self) -> Floats:
         """∫ F dy, as a table that is the same for every sample; (phase, point, state, state)."""
-        return _for_any_sample(self.transform.value[..., 0].real.transpose(2, 0, 1))
+        return _constant_table(self.transform.value[..., 0].real.transpose(2, 0, 1))
 
     def spline_with_outliers(self, transform: Traced) -> Traced:
         """The table of a density, from its transform; (phase, point, state, state)."""
@@ -53,11 +53,14 @@ class DensityTables:
         return grid.spline(grid.with_outliers(transform, self.outliers, self.outlier_density))
 
     def forward(self) -> tuple[Floats, Floats]:
-        """Each sample's density (sample,) and first row (sample, state), given earlier samples."""
+        """Each sample's density, and the state probabilities when its frame starts.
+
+        Both are given the earlier samples; (sample,) and (sample, state).
+        """
         return self._forward(self.densities.value)
 
     def backward(self, densities: Floats, vectors: Floats) -> list[tuple[Traced, Floats]]:
-        """The derivatives of the log-likelihood. It turns the rows in `vectors` into columns."""
+        """The derivatives of ln L by the tables. It overwrites `vectors` with backward vectors."""
         by_table, by_starts = recursions.backward(
             self.densities.value, self._lookup, self.traces.bounds, densities, vectors
         )
@@ -69,7 +72,7 @@ class DensityTables:
         return recursions.bilinear_form(np.ascontiguousarray(table), self._lookup, rows, right)
 
     def mean_density(self) -> tuple[Floats, Floats]:
-        """Signals, and the density per unit of signal that a histogram of the samples expects."""
+        """A grid of signals, and on it the density that a histogram of the samples should show."""
         occupations, grid = self._forward(self.propagators)[1], self.grid
         totals = np.zeros((len(self.phases.nodes), occupations.shape[1]))
         for offset, weights in enumerate(self.phases.weights.T):
@@ -84,7 +87,7 @@ class DensityTables:
         signals = grid.origin + grid.spacing * np.arange(grid.points)
         moments = np.einsum("j,pjab->pab", signals, grid.spline(self.transform).value)
         return self.bilinear_form(
-            occupations, _for_any_sample(moments), np.ones(occupations.shape[1])
+            occupations, _constant_table(moments), np.ones(occupations.shape[1])
         )
 
     def _forward(self, table: Floats) -> tuple[Floats, Floats]:
@@ -100,6 +103,6 @@ class DensityTables:
         )
 
 
-def _for_any_sample(matrices: Floats) -> Floats:
+def _constant_table(matrices: Floats) -> Floats:
     """The table of matrices (phase, state, state) that do not depend on the sample."""
     return matrices[:, None].repeat(4, axis=1)  # a cubic needs four points

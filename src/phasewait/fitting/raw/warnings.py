@@ -9,13 +9,13 @@ from phasewait.records.traces import Traces
 from phasewait.support.arrays import Integers
 from phasewait.support.text import counted
 
-# Jumps in each sample, from which on undoing a filter shifts the rates notably.
+# Above this many jumps in each sample, undoing a filter shifts the fitted rates notably.
 _MOST_JUMPS_PER_SAMPLE = 0.05
-_FEW = 5  # so many samples at either end of the range count as extreme
+_FEW = 5  # this many of the lowest samples, and of the highest, count as extreme
 
 
 def filter_warnings(blocks: Blocks, escape_rate: float, outliers: float) -> Iterator[str]:
-    """A jump is blurred over one recorded sample, so the error grows with the jumps in each."""
+    """Warn if undoing the filter is inaccurate: with many jumps in a sample, or with outliers."""
     if (jumps := escape_rate * blocks.traces.frame_time / blocks.size) > _MOST_JUMPS_PER_SAMPLE:
         yield (
             f"a dwell lasts only about {1 / jumps:.2g} samples, so the filter is undone roughly. "
@@ -30,7 +30,7 @@ def filter_warnings(blocks: Blocks, escape_rate: float, outliers: float) -> Iter
 
 
 def outlier_warnings(traces: Traces, unexplained: Integers) -> Iterator[str]:
-    """For a model without outliers, which cannot account for the `unexplained` samples."""
+    """Warn of the `unexplained` samples, for which a model without outliers cannot account."""
     if len(unexplained):
         value, time = traces.samples[unexplained[0]], traces.times[unexplained[0]]
         yield (
