@@ -1,4 +1,4 @@
-"""The arrays of single networks, under `networks/ROW`, with their axes as dimension scales."""
+"""The arrays of single networks, under `networks/ROW`, with axes as HDF5 dimension scales."""
 
 from typing import Any
 
@@ -7,11 +7,12 @@ import numpy as np
 
 from phasewait.solvers.stored.sampled import AXES, Distributions
 
-_ERROR_OF = "error_of_"  # an attribute of the group, for a result that a later stage will add
+# An attribute with this prefix holds the error of a result whose array a later stage will add.
+_ERROR_OF = "error_of_"
 
 
 def write_distributions(file: Any, row: int, samples: Distributions) -> None:
-    """Write the group of one network into a file from `create`."""
+    """Write the group of one network into a file that `files.create` has opened."""
     group = file.create_group(f"networks/{row}")
     for name, values in samples.axes.items():
         is_text = values.dtype.kind in "UO"

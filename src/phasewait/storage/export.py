@@ -10,7 +10,7 @@ _ROWS_AT_ONCE = 4096
 
 
 def export_csv(results: str | PathLike[str], path: str | PathLike[str], name: str) -> None:
-    """One line a network, at full precision. The first column holds the sweep's name."""
+    """Write a line for each network, at full precision, with the sweep's `name` in column 1."""
     # The byte-order mark makes spreadsheets read Greek parameter names as UTF-8.
     with whole_file(path) as partial, partial.open("w", encoding="utf-8-sig") as out:
         for piece, table in enumerate(stream_results(results)):

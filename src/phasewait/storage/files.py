@@ -1,6 +1,6 @@
 """Creating and opening our HDF5 files.
 
-HDF5's own locks fail on cluster file systems. None are needed: each file has one writer, and gets
+HDF5's own locks fail on cluster file systems. No lock is needed: each file has one writer, and gets
 its name only when it is whole.
 """
 
@@ -30,8 +30,8 @@ class DamagedFile(InputError):
     """A file of results that HDF5 cannot read, or whose checksums fail."""
 
 
-class _Sink(io.FileIO):
-    """Keeps a failed write from HDF5, which crashes the process when it cannot close a file."""
+class _FileWithDeferredErrors(io.FileIO):
+    """A file that hides failed writes until `check`, since HDF5 crashes if it cannot close one."""
 
     failure: OSError | None = None
 
@@ -62,11 +62,11 @@ class _Sink(io.FileIO):
 
 @contextmanager
 def create(path: str | PathLike[str], provenance: Mapping[str, Any]) -> Iterator[Any]:
-    """A new file. `provenance` holds the resolved `network` file, the `seed` and other settings.
+    """Create an HDF5 file, with `provenance` (the network file, the seed, …) as its attributes.
 
-    Whoever writes for long calls `file.check_writes()` now and then, to stop at a full disk.
+    A long job should call `file.check_writes()` now and then, to stop at a full disk.
     """
-    with whole_file(path) as partial, _Sink(partial, "w+") as sink:
+    with whole_file(path) as partial, _FileWithDeferredErrors(partial, "w+") as sink:
         try:
             with h5py.File(sink, "w", track_order=True, rdcc_nbytes=0) as file:
                 file.check_writes = sink.check
@@ -96,7 +96,7 @@ def _label_rows(file: Any) -> None:
 
 @contextmanager
 def open_results(path: str | PathLike[str]) -> Iterator[Any]:
-    """Open a file of any format up to ours. Raises DamagedFile only if `check_whole` does."""
+    """Open a file of any format up to ours. Raises DamagedFile if its content is damaged."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs.get("format_version")

@@ -1,4 +1,4 @@
-"""From a network file to a file of results. `sweep` and each shard both call `write_rows`."""
+"""Solve the networks of a network file, and write their results to an HDF5 file."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -29,7 +29,7 @@ from phasewait.support.arguments import MOST_SEED, check_flags, check_path, whol
 from phasewait.support.atomic import protect_input
 from phasewait.support.errors import InputError, warn
 
-MOST_ROWS = 10**10
+MOST_ROWS = 10**10  # A sweep has at most this many networks.
 
 
 def sweep(
@@ -116,7 +116,7 @@ def write_rows(
     custom: CustomFunctions | None = None,
     origin: Mapping[str, Any] | None = None,
 ) -> None:
-    """Solve some rows of a family. `origin` holds further attributes of the file."""
+    """Solve and write the networks `rows` of a family. `origin` has further file attributes."""
 
     def with_progress(tables: Iterator[Table]) -> Iterator[Table]:
         with tqdm(total=len(rows), unit=" networks", disable=None, delay=1, leave=False) as bar:
@@ -132,7 +132,7 @@ def write_rows(
 def write_solution(
     output: str | PathLike[str], solution: Solution, rtol: float, custom: CustomResults
 ) -> None:
-    """One network, as a table of one row with its distributions if σ̂_Ψ is among its results."""
+    """Write one network as a table of one row, with its distributions if σ̂_Ψ was computed."""
     network = solution.network
     parameters, values, errors, own, own_errors = (
         {name: np.array([value]) for name, value in numbers.items()}
@@ -156,5 +156,6 @@ def write_solution(
 
 
 def provenance(family: Family, seed: int, rtol: float, first_row: int) -> dict[str, Any]:
+    """The attributes of a file that say how its networks were drawn and solved."""
     network = family.description.canonical_yaml()
     return {"network": network, "seed": seed, "rtol": rtol, "first_row": first_row}

@@ -19,17 +19,17 @@ from phasewait.support.arguments import check_path, whole_number
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
-_ROWS_AT_ONCE = 2**17
-_ROWS_PER_CHUNK = 2**13
+_ROWS_AT_ONCE = 2**17  # `stream_results` reads this many rows at a time.
+_ROWS_PER_CHUNK = 2**13  # HDF5 stores a column in chunks of at most this many rows.
 
 
 def write_tables(file: Any, tables: Iterable[Table], rows: int) -> None:
     """Write tables one after the other. `status_counts` says how many rows have each status."""
     counts, start = np.zeros(len(Status), dtype=np.int64), 0
-    # A last chunk takes its whole size on disk, however little it holds. So all are made equal.
+    # A last chunk takes its whole size on disk, however little it holds. So chunks are made equal.
     chunks = (math.ceil(rows / math.ceil(rows / _ROWS_PER_CHUNK)),)
-    # Among the networks that have a σ: for how many each custom function failed, and why; how many
-    # lack a result of ours, and the names of those results.
+    # Among the networks with a σ, `missing` counts each custom function's failures, and `faults`
+    # has a cause. `incomplete` counts networks that lack a built-in result, named in `lacking`.
     missing, faults = Counter[str](), dict[str, str]()
     incomplete, lacking = 0, dict[str, None]()
     if "parameters" not in file:
@@ -79,7 +79,7 @@ def columns(table: Table, spell: Callable[[str], str] = str) -> dict[str, np.nda
 
 
 def _dataset_name(name: str) -> str:
-    """In HDF5, `/` and a lone `.` are parts of a path. Within a label, spell them as URLs do."""
+    """In HDF5, `/` and a lone `.` are parts of a path. In a label, escape them as URLs do."""
     group, slash, label = name.partition("/")
     return group + slash + re.sub(r"[%/]|^\.$", lambda found: f"%{ord(found[0]):02X}", label)
 

@@ -1,7 +1,7 @@
 """The compiled solver for ensembles, which takes eight networks at a time (see `lanes`).
 
 `constant`, `smooth` and `switched` each serve one kind of rates. The last two hand their terms to
-`refinement`, which compares two resolutions. docs/equations.md follows one network through it.
+`refinement`, which compares two resolutions. docs/equations.md traces one network in the code.
 
 All kernels use these words:
 

@@ -21,7 +21,7 @@ from phasewait.solvers.compiled.rules import COSINE, SINE, WEIGHT
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_ONE_PERIOD = LaneArray.of(np.ones((1, WIDTH)))  # w_m of a single period
+_ONE_PERIOD = LaneArray.of(np.ones((1, WIDTH)))  # the weight w_m = 1, for a sum of one period
 
 
 class AveragedSums:
@@ -31,7 +31,7 @@ class AveragedSums:
     pair_rates    (pair,)       ∫ dt Φ, the rate at which I is followed by J
     harmonic      (2,)          eq. 14 with the further factor cos(2πτ/T), or sin(2πτ/T)
 
-    The last two serve only to estimate the error. `state_sums` is the output of `state.sum_state`.
+    `pair_rates` and `harmonic` only estimate the error. `state_sums` is from `state.sum_state`.
     """
 
     def __init__(self, layout: Layout, state_sums: LaneArray, floor: float) -> None:
@@ -39,7 +39,7 @@ class AveragedSums:
         self._parts = slice(terms), slice(terms, 3 * terms), slice(3 * terms, None)
         self.sums = LaneArray.empty(3 * terms + 2)
         self.entropy, self._pair_rates, self._harmonic = (self.sums[part] for part in self._parts)
-        # A view, which `state.sum_state` fills before any wait is added.
+        # `_flux_sums` is a view, which `state.sum_state` fills before any wait is added.
         self._flux_sums, self._floor = state_sums[layout.states :], floor
         self._first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]
 
@@ -89,7 +89,7 @@ def sum_equation_14(
     pair_rates: LaneArray,
     harmonic: LaneArray,
 ) -> None:
-    """Add Σ_τ w_τ Σ_m w_m (Φ − Φ̃) ln(Ψ/Ψ̃) to `entropy`, over so many `periods`.
+    """Add Σ_τ w_τ Σ_m w_m (Φ − Φ̃) ln(Ψ/Ψ̃) to `entropy`, for `periods` values of m.
 
     wait_fluxes       (m, τ, pair)   Φ, where each pair is followed by its reverse
     nodes             (τ, 3)         w_τ, cos(2πτ/T) and sin(2πτ/T)
@@ -97,8 +97,8 @@ def sum_equation_14(
     flux_sums         (jump,)        Σ p_i k_ij over the phases: for an observed jump, ∝ ⟨n_I⟩
     first_jumps       (pair,)        the jump I of each pair I → J
 
-    Far out, m counts only the few periods that have a weight, and no longer each one.
-    A Φ below `floor` is raised to it. The last three arguments are those of `AveragedSums`.
+    For long waits, the axis m holds only the few periods that the sum samples.
+    A Φ below `floor` is raised to it. `AveragedSums` explains the three outputs.
     """
     for term in range(len(entropy)):
         pair, reverse = 2 * term, 2 * term + 1

@@ -39,24 +39,27 @@ from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 from phasewait.theory import FLOOR
 
-_ERROR = 3  # follows the three sums in the kernel's output
+_ERROR = 3  # The kernel's output has the three sums of `error_control`, and then the error.
 _RULE = np.stack([POINTS, KRONROD_WEIGHTS, KRONROD_WEIGHTS - GAUSS_WEIGHTS], axis=1)
-_POINT, _WEIGHT, _WEIGHT_OF_ERROR = range(3)
+_POINT, _WEIGHT, _WEIGHT_OF_ERROR = range(3)  # the columns of `_RULE`
 
 
 @lane_tuple
 class _Blocks(NamedTuple):
-    """Rates are in units of time in which the first octave runs from 1 to 2."""
+    """Blocks of eight networks. The time unit of `rates` makes the first octave run from 1 to 2."""
 
     rates: LaneArray  # (block, jump)
-    event_rates: LaneArray  # (block, I)
+    event_rates: LaneArray  # (block, I): the mean rate ⟨n_I⟩ of each observed transition
     sums: LaneArray  # (block, 4): the three sums and the error, which the kernel fills
 
 
 def integrate_waits(
     graph: Graph, rates: Floats, event_rates: Floats, refinement: int
 ) -> tuple[Floats, Floats]:
-    """The three sums of eq. 14 (network, 3) and the error, from rates (network, jump) and ⟨n_I⟩."""
+    """The sums of eq. 14 (network, 3) and its error, from rates (network, jump) and ⟨n_I⟩.
+
+    The three sums are the integrals of Φ ln(Φ/Q) − Φ + Q, of |Φ − Q|, and of the wait flux Φ.
+    """
     layout, size = lay_out(graph), len(graph.states) + 1
     rows = whole_blocks(np.arange(len(rates)))
     # The first octave ends within half of the shortest mean dwell, as the Taylor series needs.
@@ -89,7 +92,7 @@ def _integrate(
     work: LaneArray,
     propagators: LaneArray,
 ) -> None:
-    """Sum over all octaves, each cut into so many `panels`.
+    """Integrate eq. 14 into `blocks.sums`. Each octave of waits is cut into `panels` equal parts.
 
     `work` (term + 1, size, size) takes the Taylor series, and `propagators` (point, size, size)
     takes U at the points of one panel. The size counts the absorbing state.
@@ -111,8 +114,8 @@ def _integrate(
             multiply(work[degree - 1], spare, work[degree])
 
         for panel in range(panels):
-            width = broadcast(1 / panels)  # becomes 0 in a lane where no wait lasts any longer
-            for octave in range(MOST_OCTAVES):  # number 0 is the time from 0 to 1
+            width = broadcast(1 / panels)  # It is set to 0 in a lane once all its waits have ended.
+            for octave in range(MOST_OCTAVES):  # Octave 0 stands for the times from 0 to 1.
                 difference = broadcast(0.0)
                 for point in range(len(rule)):
                     u = propagators[point]

@@ -2,8 +2,8 @@
 
 At a fixed τ, U(s, s + τ) is as smooth in s as the rates are, however fast they may be. So it is
 found by a Magnus step at a tiny τ, and doubled by U(s, s + 2τ) = U(s, s + τ) U(s + τ, s + 2τ),
-with the second factor from trigonometric interpolation. Stiffness costs only its logarithm. The
-same doublings carry the Gauss points of one octave of short waits to those of the next.
+with the second factor from trigonometric interpolation. The cost grows only as the logarithm of
+the rates. The same doublings turn U at the Gauss points of one octave of waits into U in the next.
 
 Matrices here have the absorbing state, so that their rows can be scaled back to a sum of 1.
 """
@@ -31,13 +31,13 @@ from phasewait.solvers.quadrature import gauss_panels
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-# The trapezoid rule takes over after so many steps of the grid. A mode that is too fast for it
-# has then fallen by 1e-8, and the comparison of two grids shows what is left.
+# Waits below this many steps of the grid get Gauss rules, and longer waits the trapezoid rule. A
+# mode too fast for that rule has by then fallen by 1e-8. Comparing two grids shows what is left.
 SHORT_STEPS = 4
 
 
 class Doubling:
-    """The work arrays for a fine step that is halved `halvings` times, and `points` an octave.
+    """Doubles a tiny step `halvings` times, and sums short waits with `points` nodes an octave.
 
     `rates` (jump, fine step) and `step_length` (1,) belong to the caller, who refills them.
     """
@@ -55,7 +55,7 @@ class Doubling:
         self.scratch, self.spare = step_scratch(size), empty(size, size)
         self.shifted = empty(phases, size, size)
 
-        # Waits count fine steps. The first panel runs from 0, and each further one is an octave.
+        # Waits are in fine steps. The first Gauss panel starts at 0, and the others are octaves.
         lengths = 2.0 ** np.arange(-halvings, (SHORT_STEPS * SUBSTEPS).bit_length())
         waits, weights = gauss_panels(np.r_[0, lengths], points)
         self.waits, self.first_length = waits, lengths[0]
@@ -64,7 +64,7 @@ class Doubling:
         self.step_shifts = [_shifts(phases, length) for length in lengths[:halvings].tolist()]
         self.substep_shifts = _shifts(phases, *range(SUBSTEPS))
         self.step, self.substeps = (empty(n, phases, size, size) for n in (1, SUBSTEPS))
-        self.tables = empty(2, points, phases, size, size)  # by protocol
+        self.tables = empty(2, points, phases, size, size)  # U and Ũ at the waits of one panel
         self.by_protocol = [(table, [table[n] for n in range(points)]) for table in self.tables]
         self.fluxes = empty(1, points, len(layout.pairs))
 
@@ -115,6 +115,7 @@ class Doubling:
             yield self.wait_shifts[panel], self.nodes[panel]
 
     def _magnus(self, length: float, absorbing: bool, protocol: int, out: LaneArray) -> None:
+        """Fill `out` with the propagator from each phase, over a `length` in fine steps."""
         stencil = magnus_stencil(length)
         if protocol:  # the reversed protocol meets the same rates with the opposite slope
             stencil = stencil * [[1], [-1], [1]]
@@ -123,12 +124,13 @@ class Doubling:
 
     @staticmethod
     def _on_grid(values: Floats) -> LaneArray:
-        """From (row, fine step, lane) to (phase, row)."""
+        """Keep only the values at the grid's phases; (row, fine step, lane) gives (phase, row)."""
         return LaneArray.of(values[:, ::SUBSTEPS].swapaxes(0, 1))
 
 
 @lru_cache(maxsize=256)
 def _shifts(phases: int, *fine_steps: float) -> LaneArray:
+    """The weights that interpolate at each of the shifts `fine_steps`; (shift, 2 × phase)."""
     return LaneArray.of(shift_weights(phases, np.array(fine_steps) / SUBSTEPS)[..., None])
 
 
@@ -165,9 +167,9 @@ def _shift_all(values: LaneArray, shifts: LaneArray, out: LaneArray) -> None:
 def double_waits(
     table: LaneArray, shifts: LaneArray, protocol: int, shifted: LaneArray, spare: LaneArray
 ) -> None:
-    """Double each τ of a table (τ, phase, state, state) in place. Protocol 1 runs backwards.
+    """Double each τ of a table (τ, phase, state, state) in place. Protocol 1 swaps the factors.
 
-    `shifts` has the `rules.shift_weights` of each τ. The last two are work arrays.
+    `shifts` has the `rules.shift_weights` of each τ. `shifted` and `spare` are work arrays.
     """
     for wait in range(len(table)):
         _shift(table[wait].flat, shifts[wait], shifted.flat)
@@ -208,7 +210,7 @@ def _short_resolved(
     floor: float,
     out: LaneArray,
 ) -> None:
-    """Add the terms of σ̂_ψ by first state, from U and Ũ (protocol, τ, phase, state, state).
+    """Add short waits to σ̂_ψ by starting state, from U and Ũ (protocol, τ, phase, state, state).
 
     `starts` (phase, row) and `ends` (τ, phase, row) are the factors of `resolved.lump`, with a row
     for each protocol and boundary state.

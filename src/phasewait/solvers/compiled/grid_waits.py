@@ -5,7 +5,7 @@ each phase s of the grid,
 
     U(s, s + t) = U(s, s + mT) · U(s, s + jh) · U(s + jh, s + jh + x).
 
-The first two factors are products of spans over 1, 2, 4, … steps. The last is a polynomial in x on
+The first two factors are products of U over 1, 2, 4, … steps. The last is a polynomial in x on
 each octave, from a Magnus step and `doubling`, whose lanes here hold eight values of x. Other
 phases are interpolated. Nothing is computed before a user's function asks for it.
 """
@@ -30,13 +30,14 @@ from phasewait.solvers.waiting_times import PANEL_RATIO, SplitWaits, TimeScales,
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_ORDER = 2 * WIDTH  # Chebyshev points on an octave of x, which give twelve digits of any decay
-_ENTRIES_AT_ONCE = 2_000_000
-_MOST_PERIODS = 2.0**48  # the compiled solver takes no network in which a wait outlasts them
-# One product of all m with all τ is faster than one for each wait, even with so many times as many.
+_ORDER = 2 * WIDTH  # This many Chebyshev points on an octave of x give any decay to 12 digits.
+_ENTRIES_AT_ONCE = 2_000_000  # The factors of one piece of the waits hold about this many numbers.
+_MOST_PERIODS = 2.0**48  # The compiled solver takes no network whose waits last more periods.
+# One product of all m with all τ is fastest, if it has at most this many (m, τ) for each wait.
 _SPARSEST_PRODUCT = 8
 _ON_GRID = 1e-12  # a phase within this share of a step from the grid counts as on it
-_TOP_HARMONICS = 0.2  # the highest fifth measure the error, as any one may vanish by symmetry
+# This share of the harmonics, the highest, measures the error. A single one may vanish by symmetry.
+_TOP_HARMONICS = 0.2
 
 
 class _Factors(NamedTuple):
@@ -48,26 +49,26 @@ class _Factors(NamedTuple):
 
 
 class GridWaits:
-    """The `WaitingTimes` of a network that converged on so many `phases`, with so many `halvings`.
+    """The `WaitingTimes` of a network that converged with the given `phases` and `halvings`.
 
     Interpolation needs more phases than a mean does, so this grid has 2 × `phases` + 1. Its Magnus
     steps are at most as long as the solver's.
     """
 
-    waits_per_chunk = pairs_per_chunk = 250_000  # large, as waits share most of their work
+    waits_per_chunk = pairs_per_chunk = 250_000  # Chunks are large, as waits share most work.
 
     def __init__(self, network: Network, phases: int, halvings: int) -> None:
         self.network, self._solvers_grid = network, (phases, halvings)
         self._layout, self._period = lay_out(network.graph), float(network.period or 0)
-        self._count, self._doublings = 2 * phases + 1, halvings + 2
-        self._step = self._period / self._count
-        self._phases: Floats = np.arange(self._count, dtype=float) * self._step
+        self._phase_count, self._doublings = 2 * phases + 1, halvings + 2
+        self._step = self._period / self._phase_count
+        self._phases: Floats = np.arange(self._phase_count, dtype=float) * self._step
         self._latest: tuple[Floats, _Factors] | None = None
-        entries = self._count * len(self._layout.transitions) * self._layout.states
+        entries = self._phase_count * len(self._layout.transitions) * self._layout.states
         self._vectors_at_once = max(2, _ENTRIES_AT_ONCE // entries)
 
     def good_to(self, accuracy: float) -> "GridWaits | None":
-        """This grid or one twice as fine, if it is good at single times as well as for the sums."""
+        """This grid, or else one twice as fine, if it has this accuracy at all times; or None."""
         phases, halvings = self._solvers_grid
         grids = self, GridWaits(self.network, 2 * phases, halvings)
         return next((grid for grid in grids if grid._resolves(accuracy)), None)
@@ -75,12 +76,13 @@ class GridWaits:
     def _resolves(self, accuracy: float) -> bool:
         """Whether the top harmonics of each rate and occupation are small beside its minimum."""
         values = np.vstack([self._rates, self._occupations.T])
-        harmonics = np.abs(np.fft.rfft(values)) / self._count
+        harmonics = np.abs(np.fft.rfft(values)) / self._phase_count
         top = harmonics[:, -int(np.ceil(_TOP_HARMONICS * harmonics.shape[1])) :].max(axis=1)
         return bool(np.all(top <= accuracy * values.min(axis=1)))
 
     def even_phases(self) -> Rule:
-        return self._phases, np.full(self._count, 1 / self._count)
+        """The times of the grid's phases, and their equal weights in a period mean."""
+        return self._phases, np.full(self._phase_count, 1 / self._phase_count)
 
     def time_scales(self) -> TimeScales:
         fastest, period = self._layout.exit_rates(self._rates).max(), self._period
@@ -105,7 +107,7 @@ class GridWaits:
         psi = np.empty((len(waits), *[len(self._layout.transitions)] * 2))
         places = starts / self._step
         on_grid = np.abs(places - places.round()).max() <= _ON_GRID
-        phases = places.round().astype(np.int64) % self._count if on_grid else None
+        phases = places.round().astype(np.int64) % self._phase_count if on_grid else None
         for first, ((_, by_period, _, by_within), rows, columns) in self._pieces(distinct):
             size = len(by_period) if on_grid else self._vectors_at_once
             for low in range(0, len(by_period), size):
@@ -123,12 +125,12 @@ class GridWaits:
         return psi
 
     def psi_averaged(self, waits: Floats) -> Floats:
-        phase_given_event = (self._event_rates / self._event_rates.sum(axis=0)).T  # of eq. 5
+        phase_given_event = (self._event_rates / self._event_rates.sum(axis=0)).T  # as in eq. 5
         found = []
         for _, (parts, rows, columns) in self._pieces(waits):
             rows = (rows * phase_given_event[:, None]).reshape(*rows.shape[:2], -1)
             columns = columns.reshape(*columns.shape[:2], -1)
-            if _is_product(parts):  # then one product of matrices serves all waits
+            if _fills_a_grid(parts):  # then one product of matrices serves all waits
                 products = np.tensordot(rows, columns, (2, 2))
                 found.append(products[parts.by_period, :, parts.by_within])
             else:
@@ -157,7 +159,7 @@ class GridWaits:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        """The last factor (octave, x, J, state, phase), up to x = 2h; and U over h itself."""
+        """U(s, s + x) k_J(s + x) (octave, x, J, state, phase) up to x = 2h, and U(s, s + h)."""
         shares, columns = 1 + chebyshev.nodes(_ORDER), []
         for steps in self._doubled(shares, absorbing=True):
             columns.append(self._columns(steps))
@@ -165,13 +167,13 @@ class GridWaits:
         return np.ascontiguousarray(np.array(columns) * self._end_rates(lengths)), steps[0]
 
     def _pieces(self, waits: Floats, first: int = 0) -> Iterator[tuple[int, _Factors]]:
-        """The factors in pieces of bounded memory, each with the number of its first wait.
+        """The factors in pieces of bounded memory, each with the index of its first wait.
 
-        The last ones are kept, since ψ and Ψ are mostly wanted at the same waits.
+        The latest factors are kept, since ψ and Ψ are mostly wanted at the same waits.
         """
         if not (self._latest and np.array_equal(waits, self._latest[0])):
             parts, half = split(waits, self._period), len(waits) // 2
-            vectors = len(parts.periods) + len(parts.within) if _is_product(parts) else len(waits)
+            vectors = len(parts.periods) + len(parts.within) if _fills_a_grid(parts) else len(waits)
             if vectors > self._vectors_at_once:
                 yield from self._pieces(waits[:half], first)
                 yield from self._pieces(waits[half:], first + half)
@@ -181,15 +183,15 @@ class GridWaits:
 
     def _factors(self, parts: SplitWaits) -> _Factors:
         layout = self._layout
-        steps = np.minimum(parts.periods, _MOST_PERIODS).astype(np.int64) * self._count
-        spans = _spans(self._table[1], max(int(steps[-1]), self._count))
-        rows = np.zeros((len(steps), len(layout.transitions), layout.states, self._count))
+        steps = np.minimum(parts.periods, _MOST_PERIODS).astype(np.int64) * self._phase_count
+        spans = _spans(self._table[1], max(int(steps[-1]), self._phase_count))
+        rows = np.zeros((len(steps), len(layout.transitions), layout.states, self._phase_count))
         rows[:, np.arange(len(layout.transitions)), layout.transitions[:, TARGET]] = 1
-        _carry(spans, steps, False, rows)
+        _propagate(spans, steps, False, rows)
 
         steps = np.maximum(parts.within // self._step - 1, 0).astype(np.int64)
         columns = self._last_factors(parts.within - steps * self._step)
-        _carry(spans, steps, True, columns)
+        _propagate(spans, steps, True, columns)
         return _Factors(parts, rows, columns)
 
     def _last_factors(self, lengths: Floats) -> Floats:
@@ -221,7 +223,7 @@ class GridWaits:
         shifted, spare = LaneArray.empty(*steps.shape[1:]), LaneArray.empty(*steps.shape[2:])
         for halvings in range(self._doublings, 0, -1):
             yield _by_length(steps)
-            shifts = _shifts(self._count, *np.ldexp(shares, -halvings).tolist())
+            shifts = _shifts(self._phase_count, *np.ldexp(shares, -halvings).tolist())
             double_waits(steps, shifts, 0, shifted, spare)
         yield _by_length(steps)
 
@@ -234,25 +236,26 @@ class GridWaits:
         return gauss_steps(self._layout, in_lanes, absorbing)
 
     def _between_phases(self, values: Floats, rows: Integers, times: Floats) -> Floats:
-        """values[row] (..., phase) at a time, for each row and time; (time, entry)."""
-        flat = np.ascontiguousarray(values.reshape(len(values), -1, self._count))
+        """Interpolate values[row] (..., phase) at the time of each row; (time, entry)."""
+        flat = np.ascontiguousarray(values.reshape(len(values), -1, self._phase_count))
         found = np.empty((len(times), flat.shape[1]))
         _at_phases(flat, rows, np.pi * (times / self._period % 1), found)
         return np.maximum(found, 0, out=found)
 
 
-def _is_product(parts: SplitWaits) -> bool:
-    """Whether most values of m come with most values of τ, as they do in a rule."""
+def _fills_a_grid(parts: SplitWaits) -> bool:
+    """Whether the waits hold many of all combinations (m, τ), as those of a quadrature rule do."""
     return len(parts.periods) * len(parts.within) <= _SPARSEST_PRODUCT * len(parts.by_period)
 
 
 def _by_length(steps: LaneArray) -> Floats:
-    """A copy, with the lanes of all blocks along the first axis."""
+    """Copy U (block, phase, size, size), whose lanes hold lengths x, to (x, phase, size, size)."""
     return np.concatenate(steps.numbers.transpose(0, 4, 1, 2, 3))
 
 
 @lru_cache(maxsize=512)
 def _shifts(phases: int, *steps: float) -> LaneArray:
+    """The weights that interpolate at shifts of `steps` steps of the grid, one shift a lane."""
     return LaneArray.of(shift_weights(phases, np.reshape(steps, (-1, min(len(steps), WIDTH)))).mT)
 
 
@@ -264,7 +267,7 @@ def _spans(single: Floats, steps: int) -> Floats:
     phases, size, _ = single.shape
     spans = np.zeros((steps.bit_length(), size, size, 2 * phases))
     spans[0, ..., :phases] = spans[0, ..., phases:] = single.transpose(1, 2, 0)
-    _lengthen(spans)
+    _double_spans(spans)
     return spans
 
 
@@ -272,13 +275,13 @@ def _over_period(single: Floats) -> Floats:
     """The monodromy matrix from each phase; (phase, size, size)."""
     phases, size, _ = single.shape
     rows = np.eye(size)[None, :, :, None].repeat(phases, axis=-1)
-    _carry(_spans(single, phases), np.array([phases]), False, rows)
+    _propagate(_spans(single, phases), np.array([phases]), False, rows)
     return rows[0].transpose(2, 0, 1)
 
 
 @kernel
-def _lengthen(spans: Floats) -> None:
-    """Make each of the `_spans` the product of two from the digit before, with rows of sum 1."""
+def _double_spans(spans: Floats) -> None:
+    """Fill in U over 2^k steps as the product of two U over 2^(k−1), with rows of sum 1."""
     digits, size, _, both_periods = spans.shape
     phases, shift = both_periods // 2, 1
     totals = np.empty(phases)
@@ -301,11 +304,11 @@ def _lengthen(spans: Floats) -> None:
 
 
 @kernel
-def _carry(spans: Floats, steps: Integers, columns: bool, vectors: Floats) -> None:
-    """Multiply `vectors` (wait, vector, state, phase) by U over so many `steps` from each phase.
+def _propagate(spans: Floats, steps: Integers, columns: bool, vectors: Floats) -> None:
+    """Multiply `vectors` (wait, vector, state, phase) in place by U over `steps` (wait,) steps.
 
-    Rows meet the spans from the first on. `columns` start at the phase at which the steps end, and
-    meet them from the last back.
+    Row vectors are multiplied from the right, forwards in time. With `columns`, the vectors belong
+    to the phase at which the steps end, and are multiplied from the left, backwards in time.
     """
     waits, count, states, phases = vectors.shape
     factor = np.empty((states, 2 * phases))
@@ -332,7 +335,7 @@ def _carry(spans: Floats, steps: Integers, columns: bool, vectors: Floats) -> No
 
 @kernel
 def _at_phases(values: Floats, rows: Integers, angles: Floats, out: Floats) -> None:
-    """values[row] (entry, phase) at the angle θ = πt/T; (time, entry).
+    """Interpolate values[row] (entry, phase) at the angle θ = πt/T; (time, entry).
 
     On an odd number N of phases, phase l has the weight (−1)^l / sin(θ − πl/N), up to a common
     factor (Henrici, Numer. Math. 33, 225 (1979)).

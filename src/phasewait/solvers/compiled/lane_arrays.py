@@ -1,7 +1,9 @@
 """Arrays of lanes, which Python fills and kernels index.
 
 Numba's own arrays carry strides, reference counts and a check for negative indices into every
-access, and compiling all that takes most of the time. These are only an address and a shape.
+access, and compiling all that takes most of the time. A `LaneArray` is only an address and a
+shape. From `_ArrayType` on, this file teaches Numba to index one: each `type_callable` gives the
+type of an operation's result, and each `lower_builtin` gives its machine code.
 """
 
 import math
@@ -95,7 +97,7 @@ def lane_tuple(cls: Tuple) -> Tuple:
 
 
 def whole_blocks(rows: Integers) -> Integers:
-    """Repeat rows until they fill all lanes of their last block."""
+    """Repeat the numbers of some networks, until their count is a multiple of the lanes."""
     return np.resize(rows, -(-len(rows) // WIDTH) * WIDTH)
 
 
@@ -105,7 +107,7 @@ class _ArrayType(types.Type):
         super().__init__(f"LaneArray{axes}")
 
     def indexed(self, index: Any) -> Any:
-        """The type of an entry or of a view."""
+        """The Numba type of array[index]: one entry, or a view with fewer axes."""
         left = self.axes - (len(index) if isinstance(index, types.BaseTuple) else 1)
         return _ArrayType(left) if left else LANES
 
@@ -120,12 +122,12 @@ class _ArrayModel(models.StructModel):
         super().__init__(manager, array, [("data", types.CPointer(LANES)), ("shape", shape)])
 
 
-def _pack(context: Any, builder: Any, array: Any, data: Any, shape: list[Any]) -> Any:
+def _array_struct(context: Any, builder: Any, array: Any, data: Any, shape: list[Any]) -> Any:
     packed = builder.insert_value(context.get_constant_undef(array), data, 0)
     return builder.insert_value(packed, cgutils.pack_array(builder, shape), 1)
 
 
-def _unpack(builder: Any, array: Any) -> tuple[Any, list[Any]]:
+def _address_and_shape(builder: Any, array: Any) -> tuple[Any, list[Any]]:
     data, shape = (builder.extract_value(array, field) for field in range(2))
     return data, cgutils.unpack_tuple(builder, shape)
 
@@ -139,7 +141,7 @@ def _from_python(array: Any, python_object: Any, c: Any) -> Any:
     )
     c.pyapi.decref(fields)
     data = c.builder.inttoptr(address, c.context.get_value_type(types.CPointer(LANES)))
-    return NativeValue(_pack(c.context, c.builder, array, data, shape))
+    return NativeValue(_array_struct(c.context, c.builder, array, data, shape))
 
 
 make_attribute_wrapper(_ArrayType, "shape", "shape")
@@ -155,10 +157,10 @@ class _Attributes(AttributeTemplate):
 
 @lower_getattr(_ArrayType, "flat")
 def _flat(context: Any, builder: Any, array: Any, value: Any) -> Any:
-    data, (size, *lengths) = _unpack(builder, value)
+    data, (size, *lengths) = _address_and_shape(builder, value)
     for length in lengths:
         size = builder.mul(size, length)
-    return _pack(context, builder, _ArrayType(1), data, [size])
+    return _array_struct(context, builder, _ArrayType(1), data, [size])
 
 
 @type_callable(len)
@@ -168,12 +170,12 @@ def _type_length(context: Any) -> Any:
 
 @lower_builtin(len, _ArrayType)
 def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _unpack(builder, values[0])[1][0]
+    return _address_and_shape(builder, values[0])[1][0]
 
 
 def _locate(builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any]]:
     """The address that an index points to, and the lengths of the axes that it leaves."""
-    data, shape = _unpack(builder, values[0])
+    data, shape = _address_and_shape(builder, values[0])
     several = isinstance(signature.args[1], types.BaseTuple)
     offset, *indices = cgutils.unpack_tuple(builder, values[1]) if several else [values[1]]
     for axis, length in enumerate(shape[1:]):
@@ -189,10 +191,10 @@ def _type_read(context: Any) -> Any:
 
 
 @lower_builtin(operator.getitem, _ArrayType, types.Any)
-def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _read_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, shape = _locate(builder, signature, values)
     if shape:
-        return _pack(context, builder, signature.return_type, address, shape)
+        return _array_struct(context, builder, signature.return_type, address, shape)
     return builder.load(address, align=8)
 
 

@@ -29,7 +29,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from phasewait.support.compilation import helper
 
 WIDTH = 8
-Lanes = Any  # in annotations: one number a lane
+Lanes = Any  # the type annotation for a value that holds one number for each lane
 
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -57,6 +57,8 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
 
 
 def _define_arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
+    """Tell Numba to compile the Python `operators` on lanes to one LLVM `instruction`."""
+
     def signature(left: Any, right: Any) -> Any:
         return LANES(LANES, LANES) if LANES in (left, right) else None
 
@@ -92,6 +94,8 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def any_positive(_: Any, value: Any) -> Any:
+    """Whether `value` is above 0 in at least one lane."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flags = builder.fcmp_ordered(">", values[0], _REALS(None))
         return cgutils.is_not_null(builder, builder.bitcast(flags, ir.IntType(WIDTH)))
@@ -100,8 +104,8 @@ def any_positive(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _align(_: Any, top: Any, bottom: Any) -> Any:
-    """bottom·2^e and e, for the whole number e that brings it nearest to `top`."""
+def _scale_towards(_: Any, top: Any, bottom: Any) -> Any:
+    """bottom·2^e and e, for the whole number e that brings bottom·2^e nearest to `top`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         top_bits, bottom_bits = (builder.bitcast(value, _BITS) for value in values)
@@ -126,31 +130,31 @@ def maximum(_: Any, value: Any, floor: Any) -> Any:
     return LANES(LANES, LANES), generate
 
 
-def _economised_artanh() -> tuple[float, ...]:
-    """Eight coefficients in x² of 2 artanh(x)/x, good to 1e-16 for the x² that `_align` leaves."""
+def _artanh_coefficients() -> tuple[float, ...]:
+    """Eight coefficients of 2 artanh(x)/x as a polynomial in x², good to 1e-16 for x² < 0.041."""
     taylor = Polynomial(2 / np.arange(1, 31, 2))
-    # `_align` leaves a ratio within 2^±0.59, so that x = (a − b)/(a + b) has x² < 0.041.
+    # `_scale_towards` leaves a ratio a/b within 2^±0.59, so x = (a − b)/(a + b) has x² < 0.041.
     beyond = Polynomial(np.r_[np.zeros(8), taylor.coef[8:]]).convert([0, 0.041], Chebyshev)
     economised = taylor.truncate(8) + beyond.truncate(8).convert(kind=Polynomial)
     return tuple(economised.coef.real.tolist())
 
 
-_ARTANH = _economised_artanh()
+_ARTANH = _artanh_coefficients()
 
 
 @helper
 def log_ratio(top: Lanes, bottom: Lanes) -> Lanes:
     """ln(top/bottom) of positive numbers, from ln(a/b) = 2 artanh((a - b)/(a + b))."""
-    scaled, exponent = _align(top, bottom)
+    scaled, exponent = _scale_towards(top, bottom)
     small = (top - scaled) / (top + scaled)
     z, c = small * small, _ARTANH
-    z2 = z * z  # Estrin's scheme, whose short chains run side by side
+    z2 = z * z  # Estrin's scheme sums the polynomial in parts that the processor runs in parallel.
     low, high = c[0] + c[1] * z + (c[2] + c[3] * z) * z2, c[4] + c[5] * z + (c[6] + c[7] * z) * z2
     return (low + high * (z2 * z2)) * small + exponent * math.log(2.0)
 
 
 @helper
 def divergence(flux: Lanes, reverse_flux: Lanes, floor: float) -> Lanes:
-    """Φ ln(Φ/Q) - Φ + Q, as in `error_control`. A flux below `floor` is raised to it."""
+    """Φ ln(Φ/Q) - Φ + Q, for Φ = `flux` and Q = `reverse_flux`, each raised to at least `floor`."""
     flux, reverse_flux = maximum(flux, floor), maximum(reverse_flux, floor)
     return flux * log_ratio(flux, reverse_flux) - (flux - reverse_flux)

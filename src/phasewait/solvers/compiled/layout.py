@@ -10,7 +10,7 @@ from phasewait.solvers.state_results import EDGES_OF
 from phasewait.support.arrays import Floats, Integers
 from phasewait.theory import reverse_of
 
-JUMP, TARGET, SOURCE = range(3)  # of each row of `Layout.transitions`
+JUMP, TARGET, SOURCE = range(3)  # the columns of `Layout.transitions`
 
 
 class Layout(NamedTuple):
@@ -21,13 +21,13 @@ class Layout(NamedTuple):
 
     states: int
     sources: Integers  # (jump,): the state that each jump leaves
-    targets: Integers  # (jump,): the state that it enters
-    transitions: Integers  # (I, 3): the jump, the state that it enters, and the one that it leaves
-    pairs: Integers  # (pair, 2): I and J
+    targets: Integers  # (jump,): the state that each jump enters
+    transitions: Integers  # (I, 3): each observed jump, its target state and its source state
+    pairs: Integers  # (pair, 2): I and J, as rows of `transitions`
     lumped_edges: Integers  # (edge, member, 2): the jumps of `distinct_edges`, with their reverses
     components: Integers  # (component, entry): the entries of U among states that hidden paths join
     boundary: Integers  # (boundary,): the states that an observed edge touches
-    entering: Integers  # (boundary, member, 2): the observed jumps into each, and their reverses
+    entering: Integers  # (boundary, member, 2): observed jumps into each state, with reverses
     boundary_pairs: Integers  # (pair, 2): the places in `boundary` that a hidden path joins
 
     def exit_rates(self, rates: Floats) -> Floats:
@@ -40,8 +40,8 @@ class Layout(NamedTuple):
     def generator_indices(self, size: int, absorbing: bool, transposed: bool = False) -> Integers:
         """Where a generator K has −k_ij and +k_ij, as flat indices for each jump; (jump, 2).
 
-        If `absorbing`, an observed jump enters the extra state of a matrix that has one, and
-        otherwise no entry, which is written -1.
+        If `absorbing`, an observed jump ends the wait. It then enters the extra, absorbing state if
+        `size` has room for one. If not, its +k_ij has no place, and gets the index -1.
         """
         rows, columns = (self.targets, self.sources) if transposed else (self.sources, self.targets)
         enters, observed = rows * size + columns, self.transitions[:, JUMP]
@@ -53,6 +53,7 @@ class Layout(NamedTuple):
 
 @cache
 def lay_out(graph: Graph) -> Layout:
+    """The `Layout` of a graph, which is built only once."""
     sources, targets, observed = graph.sources, graph.targets, graph.observed
     # Only a pair that some hidden path joins has any waits.
     pairs = [
@@ -72,7 +73,7 @@ def lay_out(graph: Graph) -> Layout:
         np.stack([observed, targets[observed], sources[observed]], axis=1),
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
         _with_reverses([list(jumps) for jumps in distinct_edges(graph)]),
-        _filled_up(components),
+        _padded_rows(components),
         graph.boundary,
         _with_reverses([observed[targets[observed] == state].tolist() for state in graph.boundary]),
         np.argwhere(connected[np.ix_(graph.boundary, graph.boundary)]).copy(),
@@ -80,18 +81,18 @@ def lay_out(graph: Graph) -> Layout:
 
 
 def _with_reverses(rows: list[list[int]]) -> Integers:
-    jumps = _filled_up(rows)
+    jumps = _padded_rows(rows)
     return np.stack([jumps, reverse_of(jumps)], axis=-1)
 
 
-def _filled_up(rows: list[list[int]]) -> Integers:
+def _padded_rows(rows: list[list[int]]) -> Integers:
     longest = max(map(len, rows))
     return np.array([row + [-1] * (longest - len(row)) for row in rows])
 
 
 @cache
 def distinct_edges(graph: Graph) -> dict[tuple[int, ...], list[str]]:
-    """Each lumped edge once, with the results that it is a term of. They share most of them."""
+    """For each lumped edge (a tuple of jumps), the names of the results that sum over it."""
     names: dict[tuple[int, ...], list[str]] = {}
     for name, edges in EDGES_OF.items():
         for jumps in edges(graph):

@@ -19,13 +19,13 @@ from phasewait.solvers.compiled.rules import STENCIL
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-# Within a step, each matrix product needs the one before. Working on several steps in turn keeps
-# the processor busy meanwhile.
+# Within a step, each matrix product must wait for the product before it. Working on this many
+# steps in turn keeps the processor busy meanwhile.
 _STEPS_AT_ONCE = 4
 
-GAUSS_SHARES = 0.5 + 0.15**0.5 * np.array([-1, 0, 1])  # the three Gauss points of a step
+GAUSS_SHARES = 0.5 + 0.15**0.5 * np.array([-1, 0, 1])  # Gauss points, as fractions of a step
 
-# x1 to x7, and y2, of Bader, Blanes and Casas.
+# The Taylor series of exp Ω uses these coefficients: x1 to x7, and y2, of Bader, Blanes and Casas.
 _ROOT = 177**0.5
 _TAYLOR_FACTORS = (
     (1 + _ROOT) / 132,
@@ -67,7 +67,7 @@ def fit_parabolas(
 
 
 def gauss_steps(layout: Layout, exponents: Floats, absorbing: bool) -> LaneArray:
-    """U over some steps, from the rates at their `GAUSS_SHARES`, times their lengths.
+    """U over some steps. `exponents` are the rates at the `GAUSS_SHARES`, times the step's length.
 
     (jump, 3, ..., lane) gives (..., size, size), where the size counts the absorbing state.
     """
@@ -151,12 +151,12 @@ def build_steps(
 
 @kernel
 def join_steps(steps: LaneArray, spare: LaneArray, out: LaneArray) -> None:
-    """The products of equal runs of two or more steps; (run, state, state)."""
+    """Multiply `steps` together in equal runs of two or more, into `out` (run, state, state)."""
     length = len(steps) // len(out)
     for run in range(len(out)):
         product = steps[run * length]
         for step in range(1, length):
-            # The two targets take turns, so that the last product lands in `out`.
+            # Products go into `out` and `spare` in turn, such that the last one lands in `out`.
             target = out[run] if (length - step) % 2 else spare
             multiply(product, steps[run * length + step], target)
             product = target

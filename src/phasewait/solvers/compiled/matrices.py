@@ -4,7 +4,8 @@ from phasewait.solvers.compiled.lane_arrays import LaneArray
 from phasewait.solvers.compiled.lanes import Lanes, broadcast, maximum
 from phasewait.support.compilation import helper
 
-TAYLOR_TERMS = 18  # exact to rounding, for times up to half of the shortest mean dwell
+# This many terms give exp(Kt) to rounding, if t is at most half of the shortest mean dwell time.
+TAYLOR_TERMS = 18
 
 
 @helper
@@ -76,7 +77,7 @@ def set_identity(out: LaneArray) -> None:
 
 @helper
 def make_stochastic(matrix: LaneArray, out: LaneArray) -> None:
-    """Make each row a distribution again, as `generator.stochastic` does. It may work in place."""
+    """Raise negative entries to 0, and scale each row to a sum of 1. `out` may be `matrix`."""
     for i in range(len(matrix)):
         total = broadcast(0.0)
         for j in range(len(matrix)):
@@ -89,7 +90,7 @@ def make_stochastic(matrix: LaneArray, out: LaneArray) -> None:
 
 @helper
 def taylor_sum(terms: LaneArray, x: Lanes, out: LaneArray) -> None:
-    """Σ_n terms[n] x^n, for as many rows as `out` has. Even and odd n run side by side."""
+    """Σ_n terms[n] x^n, for as many rows as `out` has. Even and odd n are summed in parallel."""
     entries, square = len(out.flat), x * x
     for i in range(entries):
         even, odd = terms[TAYLOR_TERMS - 2].flat[i], terms[TAYLOR_TERMS - 1].flat[i]

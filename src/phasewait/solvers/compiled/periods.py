@@ -22,16 +22,16 @@ from phasewait.solvers.error_control import SMALLEST_ENTRY, TINY
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-_ONE_BY_ONE = 16  # so many periods are summed one by one, and later ones octave by octave
-_OCTAVES = 21  # up to 2^25 periods; the general solver goes further
+_ONE_BY_ONE = 16  # This many periods are summed one by one, and later ones octave by octave.
+_OCTAVES = 21  # This many octaves reach 2^25 periods. Longer waits need the general solver.
 _TAIL_OCTAVES = 40  # the geometric series of the tail reaches 2^40 periods at most
-_NEGLIGIBLE = 1e-40  # that series ends at a power whose squared entries sum to less
-_LEAST_DECAY = 2.0**-_TAIL_OCTAVES  # stands in for a decay of 0 under a division
+_NEGLIGIBLE = 1e-40  # The tail ends at a power of M whose squared entries sum to less than this.
+_LEAST_DECAY = 2.0**-_TAIL_OCTAVES  # This replaces a smaller decay, to avoid dividing by 0.
 
 
 @lane_tuple
 class WeightedMatrices(NamedTuple):
-    """The terms of a sum over periods."""
+    """The matrices of a sum over periods, with their weights. Each row is one term of the sum."""
 
     matrices: LaneArray  # (row, protocol, state, state)
     weights: LaneArray  # (row,)
@@ -55,21 +55,21 @@ class PowerSeries:
         self.powers, self.weights = LaneArray.empty(rows, *matrices), LaneArray.empty(rows)
         self.weights[0] = 1
         self.monodromy, self.last_power = LaneArray.empty(*matrices), LaneArray.empty(*matrices)
-        self._shares = LaneArray.empty(2, 1)
-        self.tolerance, self.tail_error = self._shares
+        self._tolerance_and_error = LaneArray.empty(2, 1)
+        self.tolerance, self.tail_error = self._tolerance_and_error
         self._work = LaneArray.empty(int(gaps.max()).bit_length() + 2, *matrices)
         self.weighted = WeightedMatrices(self.powers, self.weights)
         self._components, self._scratch = layout.components, LaneArray.empty(2, *matrices[1:])
         self._tail = self.powers[0]
 
     def fill(self) -> int:
-        """Follow the powers until the `tolerance` is met, and return the number of rows."""
+        """Fill `powers` and `weights` until the `tolerance` is met; return the rows filled."""
         rows = _raise_to_powers(
             self.monodromy,
             self._gaps,
             self._rule,
             self._components,
-            self._shares,
+            self._tolerance_and_error,
             self._work,
             self.last_power,
             self.weighted,
@@ -80,7 +80,7 @@ class PowerSeries:
 
 @cache
 def _period_rule(per_octave: int) -> tuple[Integers, Floats]:
-    """The gaps between exponents, and their weights. A weight of 0 is where the sum may end."""
+    """The gaps between successive m, and the w_m. A weight of 0 marks where the sum may end."""
     rule = [term for m in range(_ONE_BY_ONE) for term in ((m, 1.0), (m + 1, 0.0))]
     for first in (_ONE_BY_ONE * 2**octave for octave in range(_OCTAVES)):
         rule += octave_rule(first, per_octave)
@@ -130,7 +130,7 @@ def _raise_to_powers(
     last_power: LaneArray,
     out: WeightedMatrices,
 ) -> int:
-    """Follow `_period_rule` until `_tail_error` is within the tolerance; return the rows filled.
+    """Fill `out` with powers of M until `_tail_error` is small enough; return the rows filled.
 
     A lane that has ended gets weights of 0, and keeps its `last_power`. `work` (matrix, protocol,
     state, state) holds a spare, the current power, and then M^(2^k) for each k. `shares` holds the

@@ -48,13 +48,13 @@ from phasewait.solvers.compiled.wait_fluxes import (
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import kernel
 
-_PERIODS_AT_ONCE = 32  # so few powers of M fit into the processor's fastest cache
+_PERIODS_AT_ONCE = 32  # This many powers of M still fit into the processor's fastest cache.
 _TAIL_SHARE = 0.1  # The end of a sum over periods may be wrong by this share of rtol.
-_LEAST_TOLERANCE = 1e-24  # as a share of the waits, so that a sum whose value is 0 ends too
+_LEAST_TOLERANCE = 1e-24  # It is added to each tolerance, so that a sum whose value is 0 ends too.
 
 
 class PhaseGrid:
-    """The work arrays for `phases` phases a period, which one block after the other fills.
+    """The work arrays for `phases` phases a period, reused for each block of eight networks.
 
     `coarse` propagators lead from one phase to the next, and are products of `fine` ones. With no
     `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
@@ -85,13 +85,14 @@ class PhaseGrid:
         self.monodromy, self.whole_period = self.scratch[1], self.scratch[1:2]
         self.occupations, self.fluxes = empty(states, steps), empty(jumps, steps)
         self.state_sums = empty(states + jumps + len(layout.lumped_edges))
-        self.event_rows = states + layout.transitions[:, JUMP]  # of the Σ n_I in `state_sums`
+        self.event_rows = states + layout.transitions[:, JUMP]  # where `state_sums` has each Σ n_I
 
-        # Step 4, for the waits below one period. `first_fluxes` is Φ (1, τ, pair).
+        # Step 4, for the waits below one period. `first_fluxes` is Φ (1, τ, pair), and
+        # `first_fluxes_by_node` is a view of it without the first axis.
         self.first_rule = first_period_rule(phases, SHORT_STEPS if halvings else 0)
         self.vectors = empty(2, phases, transitions, states)
         self.first_fluxes = empty(1, len(self.first_rule.nodes), pairs)
-        self.first_row = self.first_fluxes[0]
+        self.first_fluxes_by_node = self.first_fluxes[0]
 
         # Step 4, for all longer waits. `later_fluxes` is Φ (m, τ, pair).
         self.later_nodes = with_harmonic(np.ones(phases), np.arange(phases) / phases)
@@ -110,10 +111,10 @@ class PhaseGrid:
             self.doubling = Doubling(layout, self.rates, self.step_length, halvings, effort.points)
 
     def solve(self, rates: Floats, periods: Floats, phi: Floats | None) -> Terms:
-        """From rates (jump, fine step, network) and periods, for whole blocks of networks.
+        """The terms of all results, from rates (jump, fine step, network) and periods (network,).
 
-        `phi` (fine step, network, state, edge) solves the backward equation of `counting.py`. Only
-        the variances and responses need it, and it has nothing to do with Φ.
+        The networks must fill whole blocks. `phi` (fine step, network, state, edge) solves the
+        backward equation of `counting.py`, for variances and responses. It is not the flux Φ.
         """
         networks, wanted = len(periods), self.wanted
         fluxes = np.empty(rates.shape)
@@ -160,7 +161,7 @@ class PhaseGrid:
         return terms
 
     def fine_steps(self, rates: Floats, periods: Floats) -> Floats:
-        """The propagators of step 1 alone; (fine step, network, state, state)."""
+        """The propagators with all jumps kept (step 1); (fine step, network, state, state)."""
         steps = np.empty((self.steps, len(periods), *self.monodromy.shape))
         fine, _ = self.by_protocol[0]
         for lanes in self._complete_steps(rates, periods):
@@ -168,7 +169,7 @@ class PhaseGrid:
         return steps
 
     def _complete_steps(self, rates: Floats, periods: Floats) -> Iterator[slice]:
-        """Step 1, for each block in turn. It yields which of the networks are in that block."""
+        """Fill the propagators with all jumps kept (step 1), and yield each block's networks."""
         lengths, (fine, _) = periods / self.steps, self.by_protocol[0]
         for first in range(0, len(periods), WIDTH):
             lanes = slice(first, first + WIDTH)
@@ -189,7 +190,7 @@ class PhaseGrid:
         sum_state(self.occupations, self.rates, sources, edges, self.fluxes, self.state_sums)
 
     def _absorbing_steps(self) -> None:
-        """Step 3, which overwrites the propagators of step 1."""
+        """Overwrite the propagators with U, in which an observed jump ends the wait (step 3)."""
         for protocol, (fine, coarse) in enumerate(self.by_protocol):
             if self.doubling:
                 self.doubling.fine_steps(True, protocol, fine)
@@ -198,7 +199,7 @@ class PhaseGrid:
             join_steps(fine, self.spare, coarse)
 
     def _add_first_period(self) -> None:
-        """Steps 4 and 5 of σ̂_Ψ, for the waits τ below one period."""
+        """Add the waits τ below one period to σ̂_Ψ (steps 4 and 5)."""
         first_period(
             self.propagators,
             self.fluxes,
@@ -207,12 +208,12 @@ class PhaseGrid:
             self.layout.pairs,
             self.first_rule.strides,
             self.vectors,
-            self.first_row,
+            self.first_fluxes_by_node,
         )
         self.averaged.add(self.first_fluxes, self.first_rule.nodes)
 
     def _add_later_periods(self) -> Floats:
-        """The same for τ + mT with m ≥ 1. Returns the `tail_error` of that sum over m; (lane,)."""
+        """Add the waits τ + mT with m ≥ 1 to σ̂_Ψ. Returns the series' `tail_error`; (lane,)."""
         layout, series, (_, coarse) = self.layout, self.series, self.by_protocol[0]
         before, after = self.before, self.after
         split_at_periods(

@@ -20,27 +20,29 @@ from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import SAFETY, Status
 from phasewait.support.arrays import Flags, Floats, Integers
 
-# What one resolution gives, by kind, each (term, network). A result is the sum of its terms.
+# `Terms` holds the arrays (term, network) of one resolution. A result is the sum of its terms.
 #   occupations, fluxes   the period mean of each p_i, and of each p_i k_ij
 #   entropy               eq. 3, by lumped edge
 #   sigma_psi_averaged    eq. 14, for each pair with its reverse
 #   sigma_psi_resolved    eq. 13, by the state in which a wait starts
-#   ..._tail              the errors of those two from ending their sums over periods
+#   ..._tail              the error of eq. 14 or 13 from cutting off its sum over periods
 #   pair_rates            ∫ dt Φ, by pair
 #   harmonic              the first Fourier coefficient of σ̂_Ψ's integrand
-#   products              matrix products per unit of time, each of which rounds
+#   products              matrix products per unit of time, to estimate the rounding error
 #   sums:NAME             the three sums of a result of `further_terms`
 Terms = dict[str, Floats]
 _SUMS = "sums:"
 
-_FLOOR, _FLOOR_FACTOR = 1e-150, 1e-5  # for `Effort.floor`, which must not underflow as it shrinks
-_STATE_RESOLVED = 1e-4  # a grid resolves p(t) if the boundary probability has a smaller error
+# `Effort.floor` starts at this flux, and shrinks by this factor at each refinement. It must not
+# underflow.
+_FLOOR, _FLOOR_FACTOR = 1e-150, 1e-5
+_STATE_RESOLVED = 1e-4  # A grid resolves p(t) if the boundary probability has an error below this.
 
 
 class Effort(NamedTuple):
-    """What is asked for, and how many resolutions have gone before.
+    """The tolerance, the wanted results, and the number of resolutions that were already tried.
 
-    Every rule is refined from one resolution to the next, so that a comparison shows its error.
+    Every quadrature rule gets finer at each refinement, so that a comparison shows its error.
     """
 
     rtol: float
@@ -49,35 +51,36 @@ class Effort(NamedTuple):
 
     @property
     def resolved(self) -> bool:
+        """Whether the phase-resolved estimator σ̂_ψ is wanted."""
         return self.wanted.resolved
 
     @property
     def points(self) -> int:
-        """The points of a Gauss rule on an octave of waits. Each gains about 1.5 digits."""
+        """The number of Gauss points on an octave of waits. Each gains about 1.5 digits."""
         return round(2 - np.log10(self.rtol) / 1.5) + self.refinement
 
     @property
     def per_octave(self) -> int:
-        """The terms of the sum over an octave of periods. Each gains about one digit."""
+        """The number of terms that sum an octave of periods. Each gains about one digit."""
         return round(2 - np.log10(self.rtol)) + self.refinement
 
     @property
     def floor(self) -> float:
-        """Stands in for a flux of 0. It changes too, so that a result which rests on it fails."""
+        """A tiny flux that replaces 0. It shrinks, so no result that depends on it converges."""
         return _FLOOR * _FLOOR_FACTOR**self.refinement
 
 
 def state_terms(layout: Layout, means: Floats) -> Terms:
-    """Split the output of `state.sum_state` by its kind."""
+    """Split the output of `state.sum_state` into occupations, fluxes and entropy."""
     parts = np.split(means, np.cumsum([layout.states, len(layout.sources)]))
     return dict(zip(("occupations", "fluxes", "entropy"), parts, strict=True))
 
 
 def further_terms(wanted: Wanted, fluxes: Floats, phi: Floats | None) -> Terms:
-    """The period means of what no kernel sums.
+    """The period means of those further results that NumPy sums, as no kernel does.
 
-    `fluxes` (phase, network, jump) carry the weights of the phases, as every term is proportional
-    to them. `phi` is (phase, network, state, edge), if it is wanted.
+    `fluxes` (phase, network, jump) are already multiplied by the weights of the phases. Variances
+    and responses need `phi` (phase, network, state, edge), from the backward equation.
     """
     sums = further_sums(wanted, fluxes) | (
         {} if phi is None else fluctuation_sums(wanted, fluxes, phi)
@@ -86,7 +89,7 @@ def further_terms(wanted: Wanted, fluxes: Floats, phi: Floats | None) -> Terms:
 
 
 def by_group(keys: Integers, solve: Callable[[Integers, int, int], Terms]) -> Terms:
-    """Call `solve(rows, *key)` on the networks that share a key of two numbers; (2, network)."""
+    """Call `solve(rows, *key)` on each group of networks with equal `keys` (2, network)."""
     terms: Terms = {}
     codes = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
     for code in np.unique(codes):
@@ -111,7 +114,7 @@ def refine(
 ) -> Results:
     """Solve the networks by `terms_of(rows, effort)`, ever more finely, until each has converged.
 
-    `resolutions` (network,) says how many each may try. One that runs out stays `UNRESOLVED`.
+    `resolutions` (network,) limits the tries. A network that uses them up stays `UNRESOLVED`.
     """
     results = unsolved((len(resolutions),), Status.UNRESOLVED)
     rows, refinement, previous = np.flatnonzero(resolutions > 1), 0, Terms()
@@ -140,7 +143,7 @@ def compare_resolutions(terms: Terms, previous: Terms, effort: Effort) -> tuple[
     of_waits = [name for name in ("sigma_psi_averaged", "sigma_psi_resolved") if name in terms]
 
     def total(rows: Floats) -> Floats:
-        # Row by row, so that the order of the sum never depends on the batch.
+        # Add row by row, so that the order of the sum never depends on the batch.
         return sum(rows, np.zeros(rows.shape[1]))
 
     def add_up(parts: Terms) -> dict[str, Floats]:

@@ -5,11 +5,11 @@ on which J leaves b. So the transitions of each boundary state are lumped:
 
     σ̂_ψ = Σ_ab ∫∫ [Φ ln(Φ/Q) − Φ + Q] + Σ_a L_a,   Φ = inflow_a(s) U_ab(s, t) escape rate_b(t).
 
-The ratio does depend on which I enters a, but not through the wait. So what the lumping loses is a
+The ratio does depend on which I enters a, by a factor common to all waits. So lumping loses a
 period mean, L_a = ⟨Σ_I n_I ln[(n_I / inflow_a) / (k_Ĩ / escape rate_a)]⟩, which is added back.
 
 Arrays have an axis for the protocol: forward, then reversed. The reversed propagator Ũ is kept
-transposed, so that both are multiplied up in the same order.
+transposed, so that the steps of U and of Ũ are multiplied in the same order.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ from phasewait.support.compilation import kernel
 
 @lane_tuple
 class _Lumped(NamedTuple):
-    """The factors of `lump`, each (protocol, boundary, fine step)."""
+    """The factors before and after U, from `lump`; each (protocol, boundary, fine step)."""
 
     starts: LaneArray
     ends: LaneArray
@@ -39,7 +39,7 @@ class _Lumped(NamedTuple):
 
 @lane_tuple
 class _Split(NamedTuple):
-    """The two ends of `split_at_periods`, each (protocol, boundary, state, phase)."""
+    """A wait's factors before and after its whole periods; (protocol, boundary, state, phase)."""
 
     before: LaneArray
     after: LaneArray
@@ -88,11 +88,12 @@ def add_last_mode(
     tail_fluxes: LaneArray,
     out: LaneArray,
 ) -> None:
-    """Add what the tail of a `PowerSeries` hides of σ̂_ψ, as it sums over the number of periods.
+    """Add the part of σ̂_ψ that is lost where a `PowerSeries` sums its last periods as one term.
 
-    In the last mode, a wait ends in each further period with the same probability q, or q̃ under
-    the reversed protocol. The divergence of two such geometric laws is that of one period, over q.
-    `last_power` and `powers` are the series' own, and `tail_fluxes` (boundary,) is ΣΦ of that row.
+    Only the slowest mode is left there, so a wait ends in each further period with the same
+    probability q, or q̃ under the reversed protocol. The Kullback–Leibler divergence of these two
+    geometric distributions is the divergence for one period, divided by q. `last_power` and
+    `powers` are from the series, and `tail_fluxes` (boundary,) is ΣΦ of the waits in its tail.
     """
     for a in range(len(boundary)):
         now = ever = reverse_now = reverse_ever = broadcast(0.0)
@@ -109,7 +110,7 @@ def add_last_mode(
 
 
 class ResolvedOnGrid:
-    """The work arrays of σ̂_ψ on an even grid. `sums` holds its sums by first state."""
+    """The work arrays of σ̂_ψ on an even grid. `sums` has a term for each starting state a."""
 
     def __init__(self, layout: Layout, steps: Propagators, per_octave: int, floor: float) -> None:
         self.layout, self.floor, coarse = layout, floor, steps.coarse
@@ -135,6 +136,7 @@ class ResolvedOnGrid:
         return lumping_losses
 
     def add_first_period(self, rule: WaitRule) -> None:
+        """Add the waits below one period to `sums`."""
         boundary, pairs = self.layout.boundary, self.layout.boundary_pairs
         lumped = _Lumped(self.starts, self.ends)
         _first_period(
@@ -142,7 +144,7 @@ class ResolvedOnGrid:
         )
 
     def add_later_periods(self) -> Floats:
-        """Follow `series` to its tolerance, and return its `tail_error`."""
+        """Add the waits of one period or more to `sums`, and return the series' `tail_error`."""
         series, boundary = self.series, self.layout.boundary
         for coarse, starts, ends, before, after in self._by_protocol:
             split_at_periods(coarse, starts, ends, self._transitions, self._scratch, before, after)
@@ -174,13 +176,13 @@ def _first_period(
     vectors: LaneArray,
     out: LaneArray,
 ) -> None:
-    """Add Σ Φ ln(Φ/Q) - Φ + Q over all phases and over waits below a period, by first state.
+    """Add Σ Φ ln(Φ/Q) - Φ + Q over all phases and waits below a period, for each starting state.
 
     `strides` and `nodes` are a `WaitRule`. `vectors` (5, boundary, state) is a work array.
     """
     (fine, coarse), (starts, ends) = steps, lumped
     for phase in range(coarse.shape[1]):
-        # Two pairs of vectors take turns: vectors[held + protocol], and the product that follows.
+        # vectors[held + protocol] are current, and vectors[free + protocol] get the next product.
         now, held, free = phase * SUBSTEPS, 0, 2
         clear(vectors.flat)
         for a in range(len(boundary)):
@@ -211,11 +213,14 @@ def _later_periods(
     out: LaneArray,
     tail_fluxes: LaneArray,
 ) -> None:
-    """Add the same for so many `rows` of the series. `tail_fluxes` gets ΣΦ of row 0."""
+    """Add Σ Φ ln(Φ/Q) - Φ + Q over the longer waits, from the first `rows` matrices of `series`.
+
+    Matrix 0 is the tail of the series, and `tail_fluxes` (boundary,) gets the ΣΦ of its waits.
+    """
     (before, after), (powers, weights) = split, series
     _, count, states, phases = before.shape
     clear(tail_fluxes)
-    # vectors[protocol] are carried through one power, and vectors[2 + protocol] through the next.
+    # vectors[protocol] gets `started` times one power of M, and vectors[2 + protocol] the next.
     started = vectors[4]
     # Two rows go side by side, since one logarithm at a time would leave the processor idle.
     for two_rows in range((rows + 1) // 2):

@@ -9,17 +9,17 @@ from scipy.linalg import qr
 
 from phasewait.support.arrays import Floats, Integers
 
-SUBSTEPS = 4  # fine steps of the propagator between two phases of the grid
-CORRECTED_STEPS = 5  # the first steps of the grid, which `end_correction` samples finely
-STENCIL = 12  # so many samples of a rate are interpolated, to integrate it over one step
+SUBSTEPS = 4  # Each step of the grid, from one phase to the next, has this many fine steps.
+CORRECTED_STEPS = 5  # `end_correction` samples this many first steps of the grid finely.
+STENCIL = 12  # This many samples of a rate are interpolated, to integrate it over one step.
 WEIGHT, COSINE, SINE = range(3)  # the columns of `with_harmonic`
 
 
 class WaitRule(NamedTuple):
-    """Waiting times within one period, which are called nodes."""
+    """A quadrature rule over the waiting times τ within one period. Its points are called nodes."""
 
-    strides: Integers  # fine steps from each node to the next
-    nodes: Floats  # (node, 3): as `with_harmonic`
+    strides: Integers  # (node,): the number of fine steps from each node to the next
+    nodes: Floats  # (node, 3): the weight, cos(2πτ/T) and sin(2πτ/T) of each node
 
 
 def with_harmonic(weights: Floats, shares: Floats) -> Floats:
@@ -31,8 +31,8 @@ def with_harmonic(weights: Floats, shares: Floats) -> Floats:
 def first_period_rule(phases: int, skipped: int) -> WaitRule:
     """The nodes τ below one period, and their weights w_τ in units of the grid's step T/N.
 
-    It is the trapezoid rule, whose later periods simply go on with w_τ = 1, so only its start needs
-    the `end_correction`. The first `skipped` steps are left to `doubling`.
+    It is the trapezoid rule. It goes on through all later periods with w_τ = 1, so only its start
+    needs the `end_correction`. The first `skipped` steps get the weight 0, as `doubling` sums them.
     """
     counts = [skipped, CORRECTED_STEPS * SUBSTEPS, phases - skipped - CORRECTED_STEPS]
     strides = np.repeat([SUBSTEPS, 1, SUBSTEPS], counts)
@@ -72,16 +72,16 @@ def shift_weights(phases: int, shifts: Floats) -> Floats:
 def end_correction() -> Floats:
     """Weights at the first fine steps, which make the trapezoid rule exact at its end t = 0.
 
-    Like Gregory's correction, but on the fine steps, and fitted to the exponentials e^(zt) that
-    the grid can carry rather than to powers. That lets the grid be several times coarser.
+    They are like Gregory's correction, but are fitted to the exponentials e^(zt) that the grid can
+    resolve, rather than to powers of t. That lets the grid be several times coarser.
     """
     times = np.arange(CORRECTED_STEPS * SUBSTEPS) / SUBSTEPS
     # z is per step of the grid, and runs from pure oscillation to pure decay. Beyond |z| = 1.5,
-    # which is four phases a cycle, the grid itself begins to fail, and so the fit may too.
-    # The samples of z need only be dense, and the fall beyond only steep.
+    # or four phases a cycle, the grid itself is inaccurate, so `importance` falls steeply there.
+    # The exact samples of z and the exact steepness do not matter.
     radii, angles = np.linspace(0.05, 4.5, 90), np.linspace(np.pi / 2, np.pi, 7)
     z = np.outer(radii, np.exp(1j * angles)).ravel()
-    # What the weights must supply: ∫ e^(zt) dt, less the plain sum over all later steps.
+    # The weights must supply ∫ e^(zt) dt, minus the plain sum over all later steps.
     missing = -1 / z + np.exp(z * CORRECTED_STEPS) / np.expm1(z)
     importance = 1 / (1 + (np.abs(z) / 1.5) ** 10)
     system = np.exp(np.outer(z, times)) * importance[:, None]
@@ -90,11 +90,11 @@ def end_correction() -> Floats:
 
 
 def octave_rule(first: int, count: int) -> list[tuple[int, float]]:
-    """`count` whole numbers m with weights, which sum e^(-zm) from `first` to twice that.
+    """`count` whole numbers m with weights, whose sum stands for Σ e^(-zm), first ≤ m < 2·first.
 
-    The weights are fitted to modes that decay at any rate, and oscillate more slowly than that.
+    The weights are fitted to all modes e^(-zm) that oscillate more slowly than they decay.
     The numbers are picked by QR with pivoting (Drmač and Gugercin, SIAM J. Sci. Comput. 38, A631
-    (2016)). They gain more than rounded Gauss points would.
+    (2016)), which is more accurate than rounding Gauss points to whole numbers.
     """
     if count >= first:
         return [(m, 1.0) for m in range(first, 2 * first)]
@@ -114,11 +114,11 @@ def octave_error(count: int) -> float:
 
 @cache
 def _octave_modes(first: int) -> tuple[Integers, Floats, Floats, Floats]:
-    """Some m of an octave, the modes there (mode, m), their exact sums, and their main shapes."""
-    # Several times more candidates than a rule takes, and closer near both ends.
+    """Candidates m, the modes e^(−zm) (mode, m), their exact sums, and their singular vectors."""
+    # There are several times more candidates than a rule takes. They lie closer near both ends.
     spread = np.sin(np.linspace(0, np.pi / 2, 48)) ** 2
     candidates = first + np.unique((spread * (first - 1)).round().astype(int))
-    # The modes e^(−zm) run from those that hardly decay to those that are at e^-40 when it starts.
+    # The slowest mode hardly decays, and the fastest has fallen to e^-40 at m = `first`.
     # The argument of z is up to 0.7 radians, so that a mode oscillates just slower than it decays.
     z = np.outer(np.geomspace(0.02, 40, 24) / first, np.exp([0, 0.35j, 0.7j])).ravel()
     norm = -np.expm1(-z.real)  # so that each mode is a distribution over all m

@@ -1,4 +1,4 @@
-"""How many even samples the networks of a batch need, so that no pulse hides between two."""
+"""How many evenly spaced samples of the rates are needed, so that no narrow pulse is missed."""
 
 import numpy as np
 
@@ -6,15 +6,16 @@ from phasewait.model.family import Batch
 from phasewait.model.sharpness import CHAIN_RULE, RANGES_PER_SAMPLE, speed
 from phasewait.support.arrays import Floats
 
-_PIECES = (1, 32, 256)  # a stretch is cut into so many in turn: more cost more, but bound better
-_VALUES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
+# A stretch is cut into this many pieces in turn. More pieces cost more, but give a tighter bound.
+_PIECES = (1, 32, 256)
+_VALUES_AT_ONCE = 16_000  # Arrays of this size keep NumPy's temporaries in the processor's cache.
 
 
 def samples_needed(batch: Batch, starts: Floats, ends: Floats, enough: Floats) -> Floats:
-    """The even samples that the sharpest stretch of each network needs, or inf; (network,).
+    """An upper bound on the samples that any stretch of a network needs, or inf; (network,).
 
-    The rates must be smooth from `starts` to `ends` (stretch, network). A bound below `enough`
-    (network,) is not tightened.
+    A stretch is a time from `starts` to `ends` (stretch, network), on which the rates are smooth.
+    Once a network's bound is at most `enough` (network,), no tighter bound is sought.
     """
     needed = np.full(len(batch), np.inf)
     for pieces in _PIECES:

@@ -3,7 +3,7 @@
 The mean of a smooth periodic function over N even phases converges exponentially in N. So
 `guess_grids` gives a first N, `PhaseGrid` sums all results on it, and `refine` raises N until two
 grids agree. Rates that are far faster than the driving are stiff. They get `halvings`: the fine
-step is halved so often for the Magnus formula, and `doubling` leads back to its full length.
+step is halved that many times for the Magnus formula, and `doubling` restores its length.
 """
 
 from dataclasses import replace
@@ -25,20 +25,21 @@ from phasewait.solvers.wanted import Wanted
 from phasewait.support.accuracy import DEFAULT_RTOL
 from phasewait.support.arrays import Floats, Integers
 
-# Phases a period. No two sizes share a factor, so that two grids cannot alias the same harmonic.
+# A grid has one of these numbers of phases. No two share a factor, so no two grids alias alike.
 GRIDS = np.array([7, 9, 13, 17, 23, 31, 43, 59, 79, 107, 149, 199, 269, 367, 499])
-_FINEST_DOUBLED = 269  # phases with doubling. Beyond that, the general solver is as fast
+# A grid with doubling has at most this many phases. Beyond that, the general solver is as fast.
+_FINEST_DOUBLED = 269
 _MOST_HALVINGS = 60
-_GUESS_SAMPLES = 48  # the samples of each rate that `guess_grids` looks at
+_GUESS_SAMPLES = 48  # `guess_grids` looks at this many samples of each rate.
 
-# Rules of thumb for an rtol of 1e-8, which were fitted for speed. No error rests on them.
-_PHASES_PER_CYCLE = 7  # for each cycle of the highest harmonic. Doubling needs twice as many
-_FEWEST_DOUBLED = 11  # phases of a grid with doubling
-_EFFECTIVE_ORDER = 8  # the error falls about as 1/N to this power
-_DOUBLING_COST = 4  # a phase with doubling costs as much as so many without
-_ALWAYS_DIRECT = 150  # up to so many phases, Magnus steps alone are cheaper
-_SAMPLES_AT_ONCE = 16_000  # keeps NumPy's temporaries in the cache
-_MOST_LANE_NUMBERS = 1_000_000  # in one work array
+# These rules of thumb were fitted for speed at an rtol of 1e-8. No error estimate depends on them.
+_PHASES_PER_CYCLE = 7  # A cycle of the top harmonic needs this many phases; doubling, twice that.
+_FEWEST_DOUBLED = 11  # A grid with doubling has at least this many phases.
+_EFFECTIVE_ORDER = 8  # The error falls about as 1/N to this power.
+_DOUBLING_COST = 4  # One phase with doubling costs as much as this many phases without.
+_ALWAYS_DIRECT = 150  # Up to this many phases, Magnus steps alone are cheaper than doubling.
+_SAMPLES_AT_ONCE = 16_000  # Arrays of this size keep NumPy's temporaries in the processor's cache.
+_MOST_LANE_NUMBERS = 1_000_000  # A work array holds at most this many numbers for each lane.
 
 
 def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
@@ -52,7 +53,7 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
     first_grids, halvings = guess_grids(batch, rtol)
     available = np.where(halvings > 0, np.count_nonzero(grids <= _FINEST_DOUBLED), len(grids))
 
-    phases = np.zeros(len(batch), dtype=np.int64)  # of each network's latest grid
+    phases = np.zeros(len(batch), dtype=np.int64)  # the size of each network's latest grid
 
     def terms_of(rows: Integers, effort: Effort) -> Terms:
         phases[rows] = grids[first_grids[rows] + effort.refinement]
@@ -63,10 +64,10 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
 
 
 def guess_grids(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
-    """The number of each network's first grid, and how often its fine step is to be halved.
+    """The index in `GRIDS` of each network's first grid, and how often its fine step is halved.
 
     It is a guess from how sharply the rates bend and how fast they are, but never so coarse that
-    a pulse could hide. A network that is out of reach gets a number beyond all grids.
+    a pulse could hide. A network that is out of reach gets an index beyond all grids.
     """
     # The highest harmonic that matters, and the jumps in a period at the peak and the mean rate.
     harmonic, jumps, mean_jumps = np.empty((3, len(batch)))
@@ -91,7 +92,7 @@ def guess_grids(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     halvings = 3 * np.ceil(np.log2(np.maximum(8 * jumps / doubled, 2)) / 3)
     phases = np.where(halvings <= _MOST_HALVINGS, np.where(stiff, doubled, direct), np.nan)
     ends, enough = batch.periods[None], GRIDS.take(np.searchsorted(GRIDS, phases), mode="clip")
-    # The fine steps are not enough, since the waits are summed on the phases alone.
+    # The phases themselves must resolve each pulse, since no wait starts between two of them.
     phases = np.maximum(phases, samples_needed(batch, 0 * ends, ends, enough))
     return np.searchsorted(GRIDS, phases), np.where(stiff & (phases > 0), halvings, 0).astype(int)
 
@@ -121,12 +122,13 @@ def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: E
 
 
 def _chunks(rows: Integers, steps: int, samples: int = _SAMPLES_AT_ONCE) -> list[Integers]:
+    """Split networks into groups of whole blocks, each with about `samples` samples of a rate."""
     size = WIDTH * max(1, samples // (steps * WIDTH))
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
 def _sample_rates(batch: Batch, steps: int) -> Floats:
-    """k_ij at so many even times of the period; (jump, step, network).
+    """k_ij at `steps` evenly spaced times of the period; (jump, step, network).
 
     Each number of steps starts at another offset, so that no two grids alias a harmonic alike.
     """

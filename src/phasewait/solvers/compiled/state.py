@@ -1,4 +1,4 @@
-"""The periodic state of eq. 2 on the fine steps, and what follows from it alone.
+"""The periodic state of eq. 2 on the fine steps, and the results that need no waiting times.
 
 With the propagator P_n over the step n, and all jumps kept,
 

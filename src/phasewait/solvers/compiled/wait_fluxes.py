@@ -31,7 +31,7 @@ class Propagators(NamedTuple):
     """U over each step of the even grid; each (protocol, step, state, state)."""
 
     fine: LaneArray  # over one fine step
-    coarse: LaneArray  # from one phase to the next, which are `SUBSTEPS` fine steps
+    coarse: LaneArray  # from one phase to the next, over `SUBSTEPS` fine steps
 
 
 @kernel
@@ -88,7 +88,7 @@ def split_at_periods(
     before: LaneArray,
     after: LaneArray,
 ) -> None:
-    """The two ends of a wait that passes the end of a period.
+    """The first and the last factor of Φ, for a wait that lasts beyond the end of a period.
 
     `before` (I, c, phase) gets n_I(s) U_ac(s, T). `after` (J, d, phase) gets U_db(0, t) k_J(t),
     for t over two periods, as s + τ reaches that far.
@@ -152,7 +152,7 @@ def later_period_fluxes(
         for term in range(pairs // 2):
             pair, reverse = 2 * term, 2 * term + 1
             g, reverse_g = correlations[tau, pair].flat, correlations[tau, reverse].flat
-            for two_rows in range((count + 1) // 2):  # two at once halve the loads
+            for two_rows in range((count + 1) // 2):  # Two rows at once share each load of G.
                 row, next_row = 2 * two_rows, min(2 * two_rows + 1, count - 1)
                 power, next_power = powers[start + row, 0].flat, powers[start + next_row, 0].flat
                 flux = reverse_flux = next_flux = next_reverse_flux = broadcast(0.0)

@@ -24,15 +24,15 @@ from phasewait.solvers.stretches import rates_between
 from phasewait.support.arrays import Floats, Integers
 from phasewait.support.compilation import helper, kernel
 
-_MOST_NUMBERS = 250_000  # NumPy prepares tables of so many numbers at once
+_MOST_NUMBERS = 250_000  # NumPy prepares tables of about this many numbers at once.
 
 
 class ConstantStretch:
     """A `stretch_block.Stretch` with constant `rates` (jump, lane).
 
     The `tables` (3, lane, row, state, state) give p(t), the rows of U that start in a
-    boundary state, and the columns that end in one. As Ũ = U here, its transpose swaps the two.
-    `step` (lane,) is δ.
+    boundary state, and the columns that end in one. As Ũ = U here, the rows of Ũ's transpose are
+    the columns of U. `step` (lane,) is δ.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class ConstantStretch:
         # (columns, rows). In this order, both are slices of one array.
         relaxing, rows, columns = tables.transpose(0, 2, 3, 4, 1)
         in_lanes = LaneArray.of(np.array([relaxing, rows, columns, rows][: 2 + protocols]))
-        self._relaxing, self._rates = in_lanes[0], rates
+        self._occupation_table, self._rates = in_lanes[0], rates
         self._leaving, self._arriving = in_lanes[1 : 1 + protocols], in_lanes[2 : 2 + protocols]
         states = tables.shape[-1]
         self._spare, self._two_rows = LaneArray.empty(states, states), LaneArray.empty(2, 2, states)
@@ -53,12 +53,12 @@ class ConstantStretch:
         return self._rates[jumps, None]
 
     def occupations(self, elapsed: LaneArray, out: LaneArray) -> None:
-        _first_rows(self._relaxing, elapsed, self._two_rows, out)
+        _first_rows(self._occupation_table, elapsed, self._two_rows, out)
 
     def counting(self, remaining: LaneArray) -> Floats:
         generator = Generator(with_counters(self._graph), absorbing=False)
         exponents = generator.matrix(rates_with_counters(self._graph, self._rates * self._step))
-        table = _exponential_table(exponents, len(self._relaxing) - TAYLOR_TERMS - 1)
+        table = _exponential_table(exponents, len(self._occupation_table) - TAYLOR_TERMS - 1)
         size = generator.size
         spare, out = LaneArray.empty(size, size), LaneArray.empty(1, len(remaining), size, size)
         _exponentials(LaneArray.of(np.moveaxis(table, 0, -1)[None]), remaining, spare, out)
@@ -77,7 +77,7 @@ class ConstantStretch:
 def constant_stretches(
     batch: Batch, times: Floats, doublings: int, protocols: int
 ) -> Iterator[list[ConstantStretch]]:
-    """The stretches of one block of networks after the other. `times` is (stretch + 1, network)."""
+    """Yield the stretches of each block of networks in turn. `times` is (stretch + 1, network)."""
     graph = batch.graph
     boundary = np.eye(len(graph.states))[graph.boundary]
     numbers = (len(times) - 1) * (TAYLOR_TERMS + doublings) * len(graph.states) ** 2
@@ -122,7 +122,7 @@ def _exponential_table(exponents: Floats, doublings: int) -> Floats:
 
 
 def _for_vectors(table: Floats, vectors: Floats) -> Floats:
-    """A table whose matrices start with v exp(Kt), for each v of `vectors` (..., v, state)."""
+    """A copy whose first rows give v exp(Kt), for each v of `vectors` (..., v, state)."""
     table = table.copy()
     series = table[..., :TAYLOR_TERMS, :, :]
     series[..., : vectors.shape[-2], :] = vectors[..., None, :, :] @ series

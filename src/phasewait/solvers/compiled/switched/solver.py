@@ -30,21 +30,22 @@ from phasewait.support.arrays import Floats, Integers
 # The numbers of Chebyshev points that a `VaryingStretch` can have.
 ORDERS = np.array([6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48])
 
-# What passes one of these limits is left to the general solver.
-_RESOLUTIONS = 5
-_MOST_DOUBLINGS = 30
-_MOST_STRETCH_STATES = 400  # stretches times states; the memory grows as the square of that
-_MOST_TABLE_ENTRIES = 4_000_000  # in the tables of one block's stretches: 256 MB
-_MOST_WORK = 1e11  # multiplications for one block
+# A network that exceeds one of these limits is left to the general solver.
+_RESOLUTIONS = 5  # A network is solved at most this many times, ever more finely.
+_MOST_DOUBLINGS = 30  # A stretch lasts at most 2 to this power of the short steps.
+_MOST_STRETCH_STATES = 400  # This limits stretches × states, as memory grows with its square.
+_MOST_TABLE_ENTRIES = 4_000_000  # The tables of one block have at most this many entries: 256 MB.
+_MOST_WORK = 1e11  # One block may take this many multiplications.
 
-# Rules of thumb for eight digits, which were fitted for speed. No error rests on them.
-_PLAIN_POINTS = 7.5  # Gauss points for a stretch with slow rates. Each doubling adds two
-_GROWTH, _GROWTH_RESOLVED = 1.2, 1.5  # of their number at each refinement, without and with σ̂_ψ
-_EXPONENTIALS = 6  # matrix exponentials for each wait and start
-_SERIES_PRODUCTS = 5  # a Taylor sum costs as much as so many matrix products
+# These rules of thumb were fitted for speed at eight digits. No error estimate depends on them.
+_PLAIN_POINTS = 7.5  # Slow rates need this many Gauss points a stretch. Each doubling adds two.
+# Each refinement multiplies the number of Gauss points by this factor, without and with σ̂_ψ.
+_GROWTH, _GROWTH_RESOLVED = 1.2, 1.5
+_EXPONENTIALS = 6  # Each wait takes this many matrix exponentials for each starting time.
+_SERIES_PRODUCTS = 5  # A Taylor sum costs as much as this many matrix products.
 
 _WIDEST_GAP = np.pi / 2  # the widest gap between Chebyshev points, in units of their mean gap
-_MAGNUS_HALVINGS = 3  # from half of the shortest mean dwell to a sixteenth, for a Magnus step
+_MAGNUS_HALVINGS = 3  # These shorten a Magnus step from 1/2 to 1/16 of the shortest mean dwell.
 
 
 def solve_switched(
@@ -52,8 +53,8 @@ def solve_switched(
 ) -> Results:
     """Refine all rules and tables until two successive results agree.
 
-    `times` is from `find_stretches`. On their stretches, the rates of all networks are `varying`,
-    or else all are constant.
+    `times` (stretch + 1, network) are the ends of the stretches. If `varying`, the rates change
+    smoothly on each stretch. Otherwise they are constant there, in all networks.
     """
     layout, count = lay_out(batch.graph), len(times) - 1
     if count * layout.states > _MOST_STRETCH_STATES:
@@ -90,9 +91,9 @@ def _doublings_and_degrees(
 ) -> tuple[Integers, Integers]:
     """How fast the rates of each network are, and how much they vary.
 
-    So many doublings lead from half of the shortest mean dwell, or less, to a whole stretch. The
-    degree is the first of `ORDERS` that fits the rates to `rtol`, and between whose points no
-    pulse can hide. It is 0 for constant rates.
+    The doublings count how often a short step, at most half of the shortest mean dwell, must be
+    doubled to cover a stretch. The degree is the first of `ORDERS` that fits the rates to `rtol`,
+    and between whose points no pulse can hide. It is 0 for constant rates.
     """
     probes = chebyshev.chebpts1(ORDERS[-1] if varying else 1)
     rates = rates_between(batch, times[:-1], times[1:], (probes[:, None, None] + 1) / 2)
@@ -111,7 +112,7 @@ def _doublings_and_degrees(
 
 def _rule_size(doublings: Integers, degrees: Integers, effort: Effort) -> Integers:
     """A guess of how many Gauss points a stretch needs, which grows with each refinement."""
-    digits = max(np.log(effort.rtol) / np.log(DEFAULT_RTOL), 1 / 2)  # as a share of eight
+    digits = max(np.log(effort.rtol) / np.log(DEFAULT_RTOL), 1 / 2)  # as a share of 8 digits
     first = digits * (_PLAIN_POINTS + 2 * doublings) + degrees / 2
     # No average over the phase smooths the logarithm of σ̂_ψ. It converges slowly and unevenly, so
     # two rules must differ more, or they could be wrong alike.
@@ -122,10 +123,10 @@ def _rule_size(doublings: Integers, degrees: Integers, effort: Effort) -> Intege
 def _table_size(
     doublings: Integers, degrees: Integers, refinement: int
 ) -> tuple[Integers, Integers]:
-    """The order of a `VaryingStretch`, which is 0 if none is left, and its octaves.
+    """The Chebyshev points of a `VaryingStretch`, or 0 if `ORDERS` has too few, and its octaves.
 
-    U multiplies the rates, and so starts one order above them. Its Magnus step must be short
-    against both a dwell and the changes of the rates.
+    U holds products of rates, so it needs one order more than they do. The Magnus step must be
+    short against both the mean dwell times and the time in which the rates change.
     """
     order = np.append(ORDERS, 0).take(
         np.searchsorted(ORDERS, degrees) + 1 + refinement, mode="clip"

@@ -16,7 +16,7 @@ class Stretch(Protocol):
 
     Times are shares of its length, in arrays (time,). Vectors of U go into `out` (protocol, time,
     boundary state, state). For protocol 1, the transpose of Ũ stands in the place of U, so that
-    both are multiplied up in the same order.
+    the steps of U and of Ũ are multiplied in the same order.
     """
 
     across: Floats  # U from its start to its end; (protocol, lane, state, state)
@@ -28,20 +28,23 @@ class Stretch(Protocol):
         """p(t) in the periodic state; (time, state)."""
 
     def counting(self, remaining: LaneArray) -> Floats:
-        """The propagator with counters from t to its end; (time, size, size, lane)."""
+        """The propagator that counts jumps, from t to the end; (time, size, size, lane)."""
 
     def leaving(self, remaining: LaneArray, out: LaneArray) -> None:
-        """The rows of U(t, its end)."""
+        """The rows of U(t, end of the stretch) that start in a boundary state."""
 
     def arriving(self, elapsed: LaneArray, out: LaneArray) -> None:
-        """The columns of U(its start, t)."""
+        """The columns of U(start of the stretch, t) that end in a boundary state."""
 
     def within(self, waits: LaneArray, starts: Floats, out: LaneArray) -> None:
         """The rows of U(s, s + τ) for each τ, and each s = `starts` × (1 − τ) in turn."""
 
 
 class StretchBlock:
-    """Stretches are numbered on into the second period. `times` is (stretch + 1, lane)."""
+    """The stretches of eight networks, which begin and end at `times` (stretch + 1, lane).
+
+    A wait may end in the next period, whose stretches have the numbers from `count` on.
+    """
 
     def __init__(self, times: Floats, stretches: Sequence[Stretch]) -> None:
         self.count, self.period, self.lengths = len(times) - 1, times[-1], np.diff(times, axis=0)
@@ -65,7 +68,7 @@ class StretchBlock:
         return self._spans[first, last]
 
     def between(self, first: int, last: int) -> LaneArray:
-        """U over the whole stretches between two, as a list of one; (1, protocol, state, state)."""
+        """U from the end of `first` to the start of `last`; (1, protocol, state, state)."""
         end = max(last, first + 1)
         return self._spans[first + 1, end : end + 1]
 
@@ -77,7 +80,7 @@ class StretchBlock:
         return out
 
     def ways_to_wait(self, wait: Floats, wanted: Flags) -> Iterator[tuple[int, int, Flags]]:
-        """The first and the last stretch that a wait can have, and in which `wanted` lanes."""
+        """Each stretch on which `wait` can start, one on which it then ends, and in which lanes."""
         starts, ends = self.times[: self.count + 1, None], self.times - wait
         overlaps = np.minimum(starts[1:], ends[1:]) - np.maximum(starts[:-1], ends[:-1])
         occurs = (overlaps > self._negligible) & wanted
@@ -85,7 +88,7 @@ class StretchBlock:
             yield first, last, occurs[first, last]
 
     def between_kinks(self) -> Iterator[tuple[Floats, Floats]]:
-        """The start and the width of each interval of τ. A lane's width may be 0."""
+        """The start and width (lane,) of each interval of τ on which the integrand is smooth."""
         low = np.zeros(WIDTH)
         for high in self._kinks:
             width = np.where(high - low > self._negligible, high - low, 0)

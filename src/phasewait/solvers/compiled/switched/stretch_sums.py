@@ -26,28 +26,28 @@ from phasewait.solvers.quadrature import graded_gauss
 from phasewait.support.arrays import Floats
 from phasewait.theory import Index
 
-_ENTRIES_AT_ONCE = 20_000  # so many vector entries at each end of the waits fit into the cache
+_ENTRIES_AT_ONCE = 20_000  # This many vector entries at each end of the waits fit into the cache.
 
 # The sum over periods is cut off before any result is known. So its `tail_error` may be only this
 # share of rtol, which shrinks by the second factor at each refinement.
 _TAIL_SHARE, _TAIL_FACTOR = 1e-6, 1e-3
 
-# After a switch, the fastest mode decays within so many steps δ. The Gauss points crowd into that
+# After a switch, the fastest mode decays within this many steps δ. Gauss points crowd into that
 # boundary layer, and every two refinements halve the width that they resolve.
 _LAYER_STEPS = 8
 # If a switch raises a flux r-fold, its logarithm changes within a layer that is r times thinner.
-# The rule for the periodic state is cheap, so it resolves r = 256, and 4 times more at each
-# refinement. For that it has 40 further points.
+# The rule for the periodic state is cheap, so it resolves r = `_STEEPEST_JUMP`, and 4 times more
+# at each refinement. For that it has `_STATE_POINTS` further points.
 _STEEPEST_JUMP, _STATE_POINTS = 256, 40
 
 
 def state_points(points: Index) -> Index:
-    """The points of the rule for the periodic state, beside rules of `points` for the waits."""
+    """The number of Gauss points for the periodic state, if the waits have `points` of them."""
     return 3 * points + _STATE_POINTS
 
 
 class StretchSums:
-    """The rules and work arrays for Gauss rules of `points`, and stretches of 2^doublings δ.
+    """Sums all results with Gauss rules of `points` points, on stretches of 2^doublings steps δ.
 
     δ is at most half of the shortest mean dwell. The rules crowd into the few δ at both ends, in
     which the occupations and the waits relax.
@@ -72,8 +72,9 @@ class StretchSums:
         self.middles, self.spare = empty(*self.series.powers.shape), empty(states, states)
         self.factors = empty(2, len(self.observed), states, points)
         self.carried = empty(protocols, boundary, states)
+        # These hold Φ (m, τ, pair), for the first period and for all later periods.
         self.first, self.later = empty(1, points, pairs), empty(len(self.middles), points, pairs)
-        # For the first period and for the later ones: the two outputs of `sum_resolved`.
+        # `sum_resolved` adds to these, for the first period and for all later periods.
         self.first_resolved, self.later_resolved = empty(2, 2, boundary)
         self.identity = np.eye(states)[layout.boundary, :, None]
 
@@ -81,12 +82,13 @@ class StretchSums:
         size = -(-points // parts)
         self.chunks = [slice(n, min(n + size, points)) for n in range(0, points, size)]
         sizes = {chunk.stop - chunk.start for chunk in self.chunks}
-        self.work = {n: _Work(layout, protocols, n, points, len(self.middles)) for n in sizes}
+        self.work = {n: _WorkArrays(layout, protocols, n, points, len(self.middles)) for n in sizes}
 
     def terms(self, block: StretchBlock) -> Terms:
+        """The terms of all wanted results, for one block of networks."""
         series, effort = self.series, self.effort
         self.first_resolved.numbers[...] = self.later_resolved.numbers[...] = 0
-        terms = self._state(block)
+        terms = self._state_terms(block)
         if not effort.wanted.needs_waits:
             return terms
         series.monodromy.numbers[...] = block.span(0, block.count).numbers
@@ -108,8 +110,8 @@ class StretchSums:
             terms |= {"sigma_psi_resolved": resolved, "sigma_psi_resolved_tail": tail}
         return terms
 
-    def _state(self, block: StretchBlock) -> Terms:
-        """The terms of the periodic state. It starts σ̂_ψ with the lumping losses of `lump`."""
+    def _state_terms(self, block: StretchBlock) -> Terms:
+        """The terms of the periodic state. It also adds what lumping loses of σ̂_ψ."""
         layout, (points, weights) = self.layout, self.state_rule
         elapsed, jumps = LaneArray.of(points[:, None]), np.arange(len(layout.sources))
         found = LaneArray.empty(block.count, len(points), layout.states)
@@ -134,7 +136,7 @@ class StretchSums:
         return terms
 
     def _phi(self, block: StretchBlock) -> Floats:
-        """φ at the points of `state_rule`; (stretch × point, lane, state, edge)."""
+        """φ of the backward equation, on `state_rule`; (stretch × point, lane, state, edge)."""
         remaining = LaneArray.of(1 - np.append(0, self.state_rule[0])[:, None])
         to_end = np.array([block[stretch].counting(remaining) for stretch in range(block.count)])
         at_ends = periodic_phi(self.effort.wanted.graph, np.moveaxis(to_end[:, 0], -1, 1))
@@ -151,26 +153,26 @@ class StretchSums:
             for chunk in self.chunks:
                 work = self.work[chunk.stop - chunk.start]
                 self._fill_ends(work, block, first, last, waits[chunk], occurs * width)
-                self._add(work, chunk, self.middles, rows, self.later, self.later_resolved)
+                self._add_waits(work, chunk, self.middles, rows, self.later, self.later_resolved)
                 if first == last:  # a wait that stays on its stretch is a single factor
                     shares = block.shares(first, waits[chunk], work.waits)
                     block[first].within(shares, self.points, work.start.vectors)
                     work.end.vectors.numbers[...] = self.identity
                     self._correlate(work)
-                self._add(work, chunk, between, 1, self.first, self.first_resolved)
+                self._add_waits(work, chunk, between, 1, self.first, self.first_resolved)
         self.averaged.add(self.first, self.nodes)
         self.averaged.add(self.later, self.nodes, self.series.weights, 0, rows)
 
     def _fill_ends(
         self,
-        work: "_Work",
+        work: "_WorkArrays",
         block: StretchBlock,
         first: int,
         last: int,
         waits: Floats,
         width: Floats,
     ) -> None:
-        """Both ends of the waits (node, lane) that lead from the stretch `first` to `last`."""
+        """Fill `work` with both ends of the waits (node, lane) from stretch `first` to `last`."""
         times, start, end = block.times, work.start, work.end
         earliest = np.maximum(times[first], times[last] - waits)
         lengths = np.maximum(np.minimum(times[first + 1], times[last + 1] - waits) - earliest, 0)
@@ -192,20 +194,20 @@ class StretchSums:
             lump_ends(start, end, self.transitions, self.layout.boundary, work.lumped.rates)
         self._correlate(work)
 
-    def _correlate(self, work: "_Work") -> None:
+    def _correlate(self, work: "_WorkArrays") -> None:
         graph = self.transitions, self.layout.boundary, self.layout.pairs
         correlate_ends(work.start, work.end, *graph, self.factors, work.correlations)
 
-    def _add(
+    def _add_waits(
         self,
-        work: "_Work",
+        work: "_WorkArrays",
         chunk: slice,
         middles: LaneArray,
         rows: int,
         fluxes: LaneArray,
         resolved: LaneArray,
     ) -> None:
-        """Add Φ to `fluxes` and σ̂_ψ to `resolved`, for each of the first `rows` middles."""
+        """Add Φ to `fluxes` and σ̂_ψ to `resolved`, for the first `rows` middle factors."""
         later_period_fluxes(work.correlations, middles, 0, rows, work.fluxes)
         fluxes.numbers[:rows, chunk] += work.fluxes.numbers[:rows]
         if self.effort.resolved:
@@ -214,8 +216,8 @@ class StretchSums:
             sum_resolved(work.lumped, weighted, rows, *rule, self.carried, resolved)
 
 
-class _Work:
-    """The arrays for so many `nodes` at once, each with `points` starts and `rows` middles."""
+class _WorkArrays:
+    """Work arrays for `nodes` waits, each with `points` starting times and `rows` powers of M."""
 
     def __init__(self, layout: Layout, protocols: int, nodes: int, points: int, rows: int) -> None:
         empty, times, states = LaneArray.empty, nodes * points, layout.states

@@ -4,8 +4,8 @@ Such a wait has three factors, of which only the middle one depends on the numbe
 
     Φ = n_I(s) U(s, end of the first stretch) · middle · U(start of the last stretch, t) k_J(t)
 
-Each node τ has a row of starting points s. The axis `time` runs over the points of one node after
-the other. Boundary states are named by their place in `Layout.boundary`, in `transitions` too.
+Each node τ has several starting times s. The axis `time` runs over all s of the first node, then
+of the second, and so on. Here and in `transitions`, a boundary state is an index into `boundary`.
 """
 
 from typing import NamedTuple
@@ -21,10 +21,10 @@ from phasewait.support.compilation import kernel
 
 @lane_tuple
 class WaitEnd(NamedTuple):
-    """What is known at the start of some waits, or at their end."""
+    """The propagators, rates and occupations at the start of some waits, or at their end."""
 
     vectors: LaneArray  # (protocol, time, boundary, state), as a `Stretch` gives them
-    rates: LaneArray  # (I, time); at the start, times the weight of the point
+    rates: LaneArray  # (I, time): k_I, which at the start includes the quadrature weight
     occupations: LaneArray  # (time, state)
 
 
@@ -82,9 +82,9 @@ def correlate_ends(
 def lump_ends(
     start: WaitEnd, end: WaitEnd, transitions: Integers, boundary: Integers, out: LaneArray
 ) -> None:
-    """The factors of `resolved.lump`, where the two ends lie on no common grid of times.
+    """Sum the fluxes and the rates of each boundary state, at the start and the end of each wait.
 
-    `out` is (start or end, protocol, time, boundary).
+    These are the factors of `resolved.lump`. `out` is (start or end, protocol, time, boundary).
     """
     for time in range(out.shape[2]):
         for a in range(len(boundary)):
@@ -106,8 +106,8 @@ class LumpedEnds(NamedTuple):
     """The first and the last factor of Φ and Q, between boundary states."""
 
     leaving: LaneArray  # (protocol, time, boundary, state)
-    arriving: LaneArray  # the same
-    rates: LaneArray  # from `lump_ends`
+    arriving: LaneArray  # (protocol, time, boundary, state)
+    rates: LaneArray  # (start or end, protocol, time, boundary), from `lump_ends`
 
 
 @kernel
@@ -121,9 +121,10 @@ def sum_resolved(
     carried: LaneArray,
     out: LaneArray,
 ) -> None:
-    """Add Σ Φ ln(Φ/Q) − Φ + Q over `count` middles to out[0], and ΣΦ of the first to out[1].
+    """Add Σ Φ ln(Φ/Q) − Φ + Q over the first `count` middle factors to out[0].
 
-    `out` is (2, first state), and `carried` (protocol, boundary, state) is a work array.
+    out[1] gets ΣΦ of the first middle factor alone, which in a `PowerSeries` is the tail.
+    `out` is (2, starting state), and `carried` (protocol, boundary, state) is a work array.
     """
     _, times, _, states = ends.leaving.shape
     points = times // len(node_weights)

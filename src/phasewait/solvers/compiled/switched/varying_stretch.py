@@ -48,8 +48,11 @@ class VaryingStretch:
         rates = rates_between(batch, start, end, shares[..., None])
         self._exponents = rates * (waits[..., None] * (end - start))
 
-        self._from_start = np.array([panel[:, 0].copy() for panel in self._panels(False, 0)])
-        self.complete_across = np.moveaxis(self._from_start[-1, -1], -1, 0)
+        self._propagators_from_start = np.array(
+            [panel[:, 0].copy() for panel in self._panels(False, 0)]
+        )
+        # This is the propagator over the whole stretch, with all jumps kept; (lane, state, state).
+        self.complete_across = np.moveaxis(self._propagators_from_start[-1, -1], -1, 0)
         boundary, states = self._layout.boundary, self._layout.states
         rows = LaneArray.empty(protocols, octaves + 1, order, order, len(boundary), states)
         columns = LaneArray.empty(protocols, octaves + 1, order, len(boundary), states)
@@ -64,15 +67,15 @@ class VaryingStretch:
 
     def start_in(self, occupations: Floats) -> None:
         """Tabulate p(t), from p (lane, state) at the start."""
-        by_state = zip(occupations.T, np.moveaxis(self._from_start, 2, 0), strict=True)
+        by_state = zip(occupations.T, np.moveaxis(self._propagators_from_start, 2, 0), strict=True)
         relaxing = np.sum([p * rows for p, rows in by_state], axis=0)
-        self._relaxing = LaneArray.of(relaxing)
+        self._occupation_table = LaneArray.of(relaxing)
 
     def rates(self, elapsed: LaneArray, jumps: Integers) -> Floats:
         return rates_between(self._batch, self._start, self._end, elapsed.numbers, jumps)
 
     def occupations(self, elapsed: LaneArray, out: LaneArray) -> None:
-        self._look_up(self._relaxing, elapsed, out)
+        self._look_up(self._occupation_table, elapsed, out)
 
     def counting(self, remaining: LaneArray) -> Floats:
         table = np.array([panel[:, -1].copy() for panel in self._panels(False, 0, counters=True)])
@@ -96,6 +99,7 @@ class VaryingStretch:
             _combine_each(weights, by_start, vectors.reshaped(len(waits), -1))
 
     def _look_up(self, table: LaneArray, waits: LaneArray, out: LaneArray) -> None:
+        """Interpolate a `table` (panel, τ, ...) at the `waits`, into `out` (wait, ...)."""
         flat = table.reshaped(*table.shape[:2], -1)
         _at_waits(flat, self._points, waits, self._weights, out.reshaped(len(waits), -1))
 
@@ -116,7 +120,11 @@ class VaryingStretch:
             panel = steps[min(index, 1)]
             if index > 1:
                 _double_panel(
-                    panel, _halves(order, self._octaves + 2 - index), protocol, factors, spare
+                    panel,
+                    _doubling_weights(order, self._octaves + 2 - index),
+                    protocol,
+                    factors,
+                    spare,
                 )
             hidden = panel.numbers[:, :, : layout.states, : layout.states]
             yield hidden.swapaxes(2, 3) if protocol else hidden
@@ -125,7 +133,7 @@ class VaryingStretch:
 def varying_stretches(
     batch: Batch, times: Floats, order: int, octaves: int, protocols: int
 ) -> Iterator[list[VaryingStretch]]:
-    """The stretches of one block of networks after the other. `times` is (stretch + 1, network)."""
+    """Yield the stretches of each block of networks in turn. `times` is (stretch + 1, network)."""
     for lanes in np.arange(len(batch)).reshape(-1, WIDTH):
         block, ends = batch.take(lanes), zip(times[:-1, lanes], times[1:, lanes], strict=True)
         stretches = [
@@ -138,8 +146,8 @@ def varying_stretches(
 
 
 @lru_cache(maxsize=128)
-def _halves(order: int, level: int) -> Floats:
-    """The weights that give both factors of a doubling, from τ = 2^-level on; (τ, 2 × s, s)."""
+def _doubling_weights(order: int, level: int) -> Floats:
+    """Weights that interpolate both factors of a doubling from τ ≥ 2^-level; (τ, 2 × s, s)."""
     waits = np.ldexp(1 + chebyshev.nodes(order), -level)[:, None]
     starts = chebyshev.nodes(order) * (1 - 2 * waits)
     return chebyshev.weights(np.hstack([starts, starts + waits]) / (1 - waits), order)
@@ -174,7 +182,7 @@ def _combine_each(weights: Floats, values: LaneArray, out: LaneArray) -> None:
 def _double_panel(
     panel: LaneArray, halves: Floats, protocol: int, factors: LaneArray, spare: LaneArray
 ) -> None:
-    """Double each τ of a panel (τ, s, state, state) in place. Protocol 1 runs backwards."""
+    """Double each τ of a panel (τ, s, state, state) in place. Protocol 1 swaps the factors."""
     order = len(panel)
     for wait in range(order):
         _combine(halves[wait], panel[wait].flat, factors.flat)
@@ -188,9 +196,9 @@ def _double_panel(
 def _at_waits(
     table: LaneArray, points: Floats, waits: LaneArray, weights: LaneArray, out: LaneArray
 ) -> None:
-    """A table (panel, τ, entry) at some `waits`, as `chebyshev.weights` would; (wait, entry).
+    """Barycentric interpolation of a table (panel, τ, entry) at the `waits`; (wait, entry).
 
-    Lanes may lie in different panels. Each panel that holds any is evaluated for all of them.
+    Lanes may lie in different panels. A panel that any lane needs is evaluated for all lanes.
     """
     panels, order, entries = table.shape
     for wait in range(len(waits)):
