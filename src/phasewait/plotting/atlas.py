@@ -1,7 +1,7 @@
 """The atlas: each graph drawn small, beside the share of σ that each estimator finds on it.
 
-Hundreds of axes would take minutes to draw. So there is one, whose unit is the inch, with y running
-down the page. Each graph gets a cell of a fixed size, and the page grows with their number.
+Hundreds of axes would take minutes to draw. So one `Axes` fills the page, in inches, with y running
+down. Each graph gets a cell of a fixed size, and the page grows with their number.
 """
 
 import math
@@ -25,25 +25,25 @@ from phasewait.plotting.symbols import COLOURS, result
 from phasewait.quantities import ESTIMATORS
 from phasewait.support.arrays import Floats
 
-# In inches. A cell holds the graph, then the bars from 0 to σ, and then room for a number.
+# These lengths are in inches. A cell holds a graph, bars from 0 to σ, and room for a number.
 _CELL_WIDTH, _GRAPH_RADIUS, _BARS_START, _BARS_WIDTH = 1.15, 0.165, 0.44, 0.44
-_BAR_PITCH, _ROW_GAP, _HEADING, _MARGIN = 0.088, 0.19, 0.2, 0.04
+_BAR_SPACING, _ROW_GAP, _HEADING, _MARGIN = 0.088, 0.19, 0.2, 0.04
 _LEGEND_ROW, _CAPTION_ROW = 0.19, 0.16
-_LONGEST_BAR = 1.08  # in units of σ; a number gives the length of one that would be longer
-_SHORTEST_BAR = 0.01  # a shorter one hides behind the axis
+_LONGEST_BAR = 1.08  # bars are cut off at this multiple of σ
+_SHORTEST_BAR = 0.01  # a bar below this multiple of σ is hidden by the axis
 _MEDIAN, _THICK, _THIN = 4, 2.2, 0.6  # widths of lines, in points
 _SMALL, _CAPTION = 6, 7.5  # sizes of text, in points
-_CAPTION_LETTERS = 150  # in one line, so that it fits the page
+_CAPTION_LETTERS = 150  # a line of the caption has at most this many letters, to fit the page
 _CUSTOM_COLOURS = ("#8c564b", "#e377c2", LIME, GREY)
 _MOST_PIXELS = 30e6
 
 
 def draw_atlas(surveys: Sequence[Survey], template: Description) -> Figure:
-    """The graphs of each size start a new row. A caption says how the networks were drawn."""
+    """Draw the atlas. Each number of states starts a row, and a caption gives the random rates."""
     names, own_colours = list(surveys[0].shares), cycle(_CUSTOM_COLOURS)
     colours = {name: COLOURS[name] if name in ESTIMATORS else next(own_colours) for name in names}
-    row_height = max(2 * _GRAPH_RADIUS, _BAR_PITCH * len(names)) + _ROW_GAP
-    # As wide as a page, or for a large atlas about as wide as it is high.
+    row_height = max(2 * _GRAPH_RADIUS, _BAR_SPACING * len(names)) + _ROW_GAP
+    # The figure is as wide as a page. A large atlas is wider, and about square.
     square = math.sqrt(len(surveys) * row_height / _CELL_WIDTH)
     columns = int(max(PAGE_WIDTH / _CELL_WIDTH, square))
 
@@ -108,6 +108,7 @@ class _Canvas:
         self._states.append(places)
 
     def finish(self) -> None:
+        """Draw all the lines and states that were gathered."""
         ends, colours, widths = zip(*self._lines, strict=True)
         self.axes.add_collection(LineCollection(ends, colors=colours, linewidths=widths))
         x, y = np.vstack(self._states).T
@@ -115,7 +116,7 @@ class _Canvas:
 
 
 def _draw_graph(canvas: _Canvas, survey: Survey, centre: Floats) -> None:
-    places = centre + _GRAPH_RADIUS * _on_circle(survey)
+    places = centre + _GRAPH_RADIUS * _positions_on_circle(survey)
     observed, *hidden = (places[list(edge)] for edge in survey.edges)
     for ends in hidden:
         canvas.line(ends, INK, _THIN)
@@ -123,7 +124,7 @@ def _draw_graph(canvas: _Canvas, survey: Survey, centre: Floats) -> None:
     canvas.states(places)
 
 
-def _on_circle(survey: Survey) -> Floats:
+def _positions_on_circle(survey: Survey) -> Floats:
     """The states on a unit circle, where no edge can hide another; (state, 2).
 
     The observed edge is at the bottom. The other states take the order with the shortest edges.
@@ -133,15 +134,16 @@ def _on_circle(survey: Survey) -> Floats:
     layouts = corners[[[0, 1, *order] for order in permutations(range(2, survey.states))]]
     starts, ends = np.transpose(survey.edges)
     lengths = np.linalg.norm(layouts[:, starts] - layouts[:, ends], axis=2).sum(axis=1)
-    return layouts[np.argmin(lengths.round(9))]  # rounding must not decide between equal ones
+    return layouts[np.argmin(lengths.round(9))]  # rounding errors must not break a tie
 
 
 def _draw_shares(
     canvas: _Canvas, survey: Survey, colours: Mapping[str, str], left: float, middle: float
 ) -> None:
-    top, bottom = middle + np.array([-1, 1]) * _BAR_PITCH * len(colours) / 2
+    """Draw each result over σ: a thick bar to its median, and a thin one to its largest value."""
+    top, bottom = middle + np.array([-1, 1]) * _BAR_SPACING * len(colours) / 2
     for index, (name, colour) in enumerate(colours.items()):
-        y, share = top + (index + 0.5) * _BAR_PITCH, survey.shares[name]
+        y, share = top + (index + 0.5) * _BAR_SPACING, survey.shares[name]
         for ratio, width in ((share.largest, _THIN), (share.median, _MEDIAN)):
             length = _BARS_WIDTH * np.clip(ratio or 0, 0, _LONGEST_BAR)
             canvas.line([(left, y), (left + length, y)], colour, width)
@@ -206,6 +208,7 @@ def _legend_of_remarks() -> list[Line2D]:
 
 
 def _caption(networks: int, template: Description) -> str:
+    """The text that gives the template's formulas and random distributions, wrapped into lines."""
     content = template.content
     formulas = {"period": content.period, "energy": content.energies.get("i")}
     formulas |= {key: ", ".join(texts) for key, texts in content.edges[0].expressions.items()}

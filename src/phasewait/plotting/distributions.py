@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # the workflow draws from a file, and need not load the solve
     from phasewait.solvers.solution import Solution
 
 _MOST_CURVES = 6
-_PHASES, _WAITS = 96, 160
+_PHASES, _WAITS = 96, 160  # the numbers of phases and of waiting times at which curves are drawn
 
 
 def draw_solution(solution: "Solution") -> Figure:
@@ -41,7 +41,7 @@ def draw_solution(solution: "Solution") -> Figure:
 
 
 def draw_distributions(samples: Distributions) -> Figure:
-    """p_i(t), ψ of the most frequent pair of transitions, and Ψ of the most frequent few."""
+    """Draw p_i(t), ψ of the most frequent pair of transitions, and Ψ of the commonest pairs."""
     phases, waits = samples.axes["phase"], samples.axes["wait"]
     names = [transition(name) for name in samples.axes["transition"]]
     averaged, driven = samples.arrays["psi_averaged"], len(phases) > 1
@@ -85,6 +85,7 @@ def _draw_occupations(axes: Axes, samples: Distributions) -> None:
 
 
 def _draw_phase_map(axes: Axes, samples: Distributions, i: int, j: int) -> None:
+    """Draw ψ(t | t_0) from transition `i` to `j` in colour, over the wait t and the phase t_0."""
     phases, waits = samples.axes["phase"], samples.axes["wait"]
     cumulative = np.cumsum(samples.arrays["psi_averaged"][:, i, j] * samples.arrays["wait_weights"])
     shown = slice(max(np.searchsorted(cumulative, 0.97 * cumulative[-1]), 2))

@@ -14,7 +14,7 @@ from phasewait.plotting.style import INK, label_panel, literal, styled_figure
 from phasewait.plotting.symbols import COLOURS, parameter, result
 from phasewait.quantities import ESTIMATORS, QUANTITIES
 
-_SHARE = r"estimator / $\sigma$"
+_SHARE_LABEL = r"estimator / $\sigma$"
 
 
 def draw_estimators(
@@ -25,8 +25,8 @@ def draw_estimators(
 ) -> Figure:
     """Above, each estimator over σ in the ensembles; below, the same against the frequency.
 
-    `audits` are by the ensembles' titles, of which `papers` lists the paper's. `grid` is a run over
-    the two `axes_names`, and the first of those is the frequency.
+    `audits` holds each ensemble's statistics by its title, and `papers` lists the paper's titles.
+    `grid` is a run over the two parameters `axes_names`, of which the first is the frequency.
     """
     groups = {
         "the paper's ensembles": {k: audit["shares"] for k, audit in audits.items() if k in papers},
@@ -45,7 +45,7 @@ def draw_estimators(
         for axes, (title, ensembles) in zip(panels, groups.items(), strict=True):
             _draw_ranges(axes, ensembles)
             label_panel(axes, next(letters), title)
-        panels[0].set(ylabel=_SHARE, ylim=(0, None))
+        panels[0].set(ylabel=_SHARE_LABEL, ylim=(0, None))
         panels[0].figure.supxlabel("points: medians; bars: 5% to 95% of the networks", size=8)
 
         first_axis, second_axis = axes_names
@@ -55,7 +55,7 @@ def draw_estimators(
         for axes, value in zip(panels, chosen, strict=True):
             _draw_curves(axes, grid, first_axis, grid.parameters[second_axis] == value)
             label_panel(axes, next(letters), f"{parameter(second_axis)} = {value:.3g}")
-        panels[0].set(ylabel=_SHARE, ylim=(0, None))
+        panels[0].set(ylabel=_SHARE_LABEL, ylim=(0, None))
         figure.legend(
             handles=list(map(_legend_entry, ESTIMATORS)), loc="outside lower center", ncols=4
         )
@@ -63,11 +63,12 @@ def draw_estimators(
 
 
 def _is_below_one(quantiles: Sequence[float] | None) -> bool:
-    """Whether the median share of an estimator lies visibly below 1."""
+    """Whether the median of an estimator over σ lies visibly below 1."""
     return quantiles is not None and round(quantiles[1], 3) < 1
 
 
 def _draw_ranges(axes: Axes, ensembles: Mapping[str, Mapping[str, Sequence[float]]]) -> None:
+    """Draw each estimator over σ in each ensemble: its median, and a bar from 5% to 95%."""
     shifts = dict(zip(ESTIMATORS, np.linspace(-0.27, 0.27, len(ESTIMATORS)), strict=True))
     for place, shares in enumerate(ensembles.values()):
         for name, (low, median, high) in shares.items():

@@ -1,7 +1,7 @@
 """A record against the fitted model: its waiting times, and its event rates over the phase.
 
-The model's curves come from a long simulation through the same instrument. That shares no code
-with the likelihood, so the picture checks the fit independently.
+The model's curves come from a long simulation with the record's dead time and frames. It shares no
+code with the likelihood, so the picture checks the fit independently.
 """
 
 import math
@@ -26,24 +26,26 @@ from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
 _COLUMNS = 3
-_MOST_PANELS = 6  # of waiting times, for each record
+_MOST_PANELS = 6  # each record gets at most this many panels of waiting times
 _MOST_RECORDS = 6
 _ROW_HEIGHT = 2.3  # inches
-_HEADROOM = 1.35  # of an axis over its data, for the legend
+_HEADROOM = 1.35  # a vertical axis is extended by this factor, to make room for the legend
 _WAIT_BINS, _PHASE_BINS = 28, 24
-_SHORTEST, _BEYOND_LONGEST = 0.002, 1.3  # the bins run from this quantile to past the longest wait
-_NUDGE = 1e-6  # of the period; it moves times off the edges of the bins
-_LEAST_EVENTS, _EVENTS, _MOST_JUMPS = 500, 400_000, 2e8  # in the simulation
+# The bins run from this quantile of the waits to this multiple of the longest wait.
+_SHORTEST, _BEYOND_LONGEST = 0.002, 1.3
+_NUDGE = 1e-6  # times are shifted by this fraction of the period, off the edges of the bins
+# The simulation aims at `_EVENTS` observed events within `_MOST_JUMPS` jumps, hidden ones included.
+_LEAST_EVENTS, _EVENTS, _MOST_JUMPS = 500, 400_000, 2e8
 _MOST_TRACES = 20_000
-_ROUGH_ACCURACY, _ROUGH_PHASES = 1e-3, 32  # for estimating the cost of that simulation
+_ROUGH_ACCURACY, _ROUGH_PHASES = 1e-3, 32  # rtol and phases for guessing the simulation's cost
 _TOO_FAST = "The fitted network is too fast to be simulated for this plot."
 
 
 class _Waits(NamedTuple):
-    """The complete waits of a record: where each is spent, the event that ends it, its length."""
+    """The complete waits of a record: those between two events of one segment; each (wait,)."""
 
-    kinds: np.ndarray
-    events: np.ndarray
+    kinds: np.ndarray  # the title of the wait's panel, such as "Dwells in open" or "After L+"
+    events: np.ndarray  # the name of the event that ends the wait
     lengths: Floats
 
 
@@ -81,7 +83,7 @@ def draw_fit(result: Fit) -> Figure:
 
 
 def _simulate(network: Network, record: Record, result: Fit) -> Record | None:
-    """A long record of the fitted network, taken as the real one was. None if too slow."""
+    """A long record of the fitted network, observed like the real record. None if too slow."""
     times = np.linspace(0, network.period or 0, _ROUGH_PHASES, endpoint=False)
     jump_rate = solve(network, _ROUGH_ACCURACY, resolved=False).fluxes(times).sum(axis=-1).mean()
     jumps_per_event = jump_rate * (record.ends - record.starts).sum() / len(record.times)
@@ -103,7 +105,7 @@ def _simulate(network: Network, record: Record, result: Fit) -> Record | None:
 
 
 def _simulate_traces(network: Network, record: Record, result: Fit, events: int) -> Record:
-    """Triggered traces as long as the record's, repeated to give about so many `events`."""
+    """Triggered traces as long as the record's, repeated to give about `events` events."""
     is_first = ~record.follows_gap
     spans = np.column_stack([record.starts[is_first], record.ends[np.roll(is_first, -1)]])
     count = min(math.ceil(len(spans) * events / len(record.times)), _MOST_TRACES)
@@ -126,7 +128,7 @@ def _waits(record: Record) -> _Waits:
 def _weights(record: Record, model: Record, result: Fit) -> Floats:
     """How often each complete wait of the simulation would be seen in the record; (wait,)."""
     lengths = _waits(model).lengths
-    if result.t_crit or result.start_in is not None:  # then it has bursts or traces of its own
+    if result.t_crit or result.start_in is not None:  # the model is in bursts or traces too
         return np.full(len(lengths), np.count_nonzero(~record.follows_gap) / len(model.starts))
     # A wait is seen whole only if it starts at least its own length before its segment ends.
     spans = np.sort(record.ends - record.starts)
@@ -157,7 +159,7 @@ def _draw_waits(axes: Axes, record: Record, model: Record, kind: str, weights: F
         counts = np.histogram(seen.lengths[(seen.kinds == kind) & (seen.events == event)], edges)[0]
         chosen = (expected.kinds == kind) & (expected.events == event)
         predicted = np.histogram(expected.lengths[chosen], edges, weights=weights[chosen])[0]
-        _compare(axes, middles, counts, decades, predicted / decades, colour, event)
+        _draw_counts_and_model(axes, middles, counts, decades, predicted / decades, colour, event)
     # On a square-root scale all error bars are equally long, and rare waits still show.
     axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
     axes.set(xscale="log", xlabel=f"waiting time{_unit(record)}", ylabel="waits per decade")
@@ -177,14 +179,14 @@ def _draw_rates(axes: Axes, record: Record, model: Record, period: float) -> Non
 
     def counts(source: Record, event: str) -> Floats:
         chosen = np.array(source.names)[source.transitions] == event
-        # Frames in step with the driving fall on the edges of bins, where rounding would decide.
+        # Frames in step with the driving fall on the edges of bins, where rounding picks a bin.
         return np.histogram((source.times[chosen] + _NUDGE * period) % period, edges)[0]
 
     middles = (edges[1:] + edges[:-1]) / 2
     for event in _commonest(np.array(record.names)[record.transitions]):
         predicted = counts(model, event) / time_in_bins(model)
         colour = f"C{record.names.index(event)}"
-        _compare(
+        _draw_counts_and_model(
             axes, middles, counts(record, event), time_in_bins(record), predicted, colour, event
         )
     axes.set(xlabel=f"phase{_unit(record)}", ylabel="events per unit of time", xlim=(0, period))
@@ -193,13 +195,15 @@ def _draw_rates(axes: Axes, record: Record, model: Record, period: float) -> Non
     axes.legend(loc="upper left", ncols=3, handletextpad=0.1, columnspacing=0.6, borderaxespad=0)
 
 
-def _compare(
+def _draw_counts_and_model(
     axes: Axes, x: Floats, counts: Floats, per: Floats, predicted: Floats, colour: str, name: str
 ) -> None:
+    """Draw `counts / per` as points with Poisson errors, and `predicted` as a line."""
     axes.plot(x, predicted, color=colour)
     values, errors = counts / per, np.sqrt(counts) / per
     axes.errorbar(x, values, errors, fmt="o", ms=2.2, lw=0.6, color=colour, label=literal(name))
 
 
 def _unit(record: Record) -> str:
+    """The unit of time in brackets, to append to the label of an axis; empty if unknown."""
     return f" ({literal(record.time_unit)})" if record.time_unit else ""

@@ -17,17 +17,18 @@ from phasewait.plotting.symbols import transition
 from phasewait.support.arrays import Floats
 from phasewait.support.connectivity import steps_from
 
+# Colours of the observed edges, and of the boundary: their states, and hidden edges between these.
 OBSERVED, BOUNDARY = "#1e78dc", "#8a3fb0"
-# In edge lengths: the space around the graph, and how far each jump lies from its edge's middle.
+# The space around the graph, and the sideways shift of each of an edge's arrows, in edge lengths.
 _MARGIN, _OFFSET = 0.2, 0.04
-_BEND = 0.6  # the step in curvature between parallel edges, as `rad` of Matplotlib's arc3
+_BEND = 0.6  # parallel edges differ in curvature by this much (`rad` of Matplotlib's arc3)
 
 Colour = str | tuple
 
 
 @dataclass(frozen=True)
 class DrawnEdge:
-    """Two arrows between states, with a label each; or, for a `path` of several steps, dots."""
+    """An edge drawn as two labelled arrows, or as a dotted line if it is a hidden `path`."""
 
     ends: tuple[int, int]
     colour: Colour
@@ -36,9 +37,9 @@ class DrawnEdge:
 
 
 def place_states(count: int, edges: Sequence[tuple[int, int]]) -> Floats:
-    """Positions whose distances follow those on the graph, by stress majorisation; (state, 2)."""
+    """Positions, (state, 2), whose distances mimic the graph's, found by stress majorisation."""
     reached = [steps_from(state, edges) for state in range(count)]
-    apart = max(max(steps.values()) for steps in reached) + 1  # for states that no path joins
+    apart = max(max(steps.values()) for steps in reached) + 1  # the distance of unjoined states
     distances = np.array([[steps.get(end, apart) for end in range(count)] for steps in reached])
     weights = 1 / np.where(distances > 0, distances, np.inf) ** 3
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
@@ -103,7 +104,7 @@ def _draw_jump(
 
 
 def draw_observer_view(axes: Axes, graph: Graph) -> None:
-    """What is observed, the boundary of the hidden network, and its interior."""
+    """Draw the graph in three colours: observed edges, the boundary, and the hidden interior."""
     alone = len(graph.transitions) == 2  # the paper then writes just + and −
     edges = []
     for ends, label, on_boundary in zip(

@@ -26,12 +26,14 @@ from phasewait.plotting.symbols import COLOURS, MATH, parameter, transition
 from phasewait.quantities import ESTIMATORS
 
 Data = Mapping[str, Any]
+# Inferred values are drawn in this style, as open circles.
 _MARKER: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mew": 0.8}
 
 
 def draw_figure2(
     graph: Graph, observed: Sequence[Sequence[str]], driven: Data, steady: Data
 ) -> Figure:
+    """Draw the graph, and the true and inferred boundary probability as edges become observed."""
     colours = [
         tuple(colour) for colour in colormaps["viridis"](np.linspace(0.85, 0, len(observed)))
     ]
@@ -76,6 +78,7 @@ def draw_figure2(
 
 
 def draw_kinetics(graph: Graph, data: Data) -> Figure:
+    """Draw the graph, the power laws of Ψ at short waits, and true and inferred hidden rates."""
     with styled_figure(2.5) as figure:
         left, middle, right = figure.subplots(1, 3, width_ratios=[1.35, 1, 1])
         draw_observer_view(left, graph)
@@ -102,7 +105,7 @@ def draw_kinetics(graph: Graph, data: Data) -> Figure:
 
 
 def _draw_power_laws(axes: Axes, data: Data) -> None:
-    """One pair of transitions for each value of M_IJ, with the power law that it approaches."""
+    """Draw Ψ of one pair of transitions for each number M_IJ of hidden steps, beside t^M_IJ."""
     steps, psi, waits = (np.array(data[key]) for key in ("hidden_steps", "psi_averaged", "waits"))
     names = [transition(name) for name in data["transitions"]]
     for power, colour in zip(
@@ -122,6 +125,7 @@ def _draw_power_laws(axes: Axes, data: Data) -> None:
 
 
 def draw_record_lengths(data: Data) -> Figure:
+    """Draw each estimator of σ against the number of events from which it was inferred."""
     with styled_figure(2.4) as figure:
         names = [name for name in ESTIMATORS if name in data["estimates"][0]]
         panels = figure.subplots(1, len(names), sharex=True, sharey=True)
@@ -142,7 +146,7 @@ def draw_record_lengths(data: Data) -> Figure:
             limits = min(data["lengths"]) / 2, max(data["lengths"]) * 2
             axes.set(xscale="log", xlim=limits, xlabel="observed events")
             label_panel(axes, letter, f"${MATH[name]}$")
-        # The upper end of σ̂_esc can lie so far out that it would squeeze the rest together.
+        # The upper end of σ̂_esc can lie so far out that the other intervals would look tiny.
         top = min(panels[0].get_ylim()[1], 2 * max(data["true"][n] for n in ("sigma", *names)))
         panels[0].set(ylabel="entropy production rate", ylim=(0, top if top > 1e-10 else None))
         lines: dict[str, Any] = {r"true $\sigma$": {}, "exact value of the estimator": {"ls": "--"}}

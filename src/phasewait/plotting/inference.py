@@ -17,7 +17,7 @@ from phasewait.quantities import RECORD_ESTIMATORS
 from phasewait.theory import reverse_of
 
 _MOST_CURVES = 12
-_POINT: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3}
+_POINT_STYLE: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3}
 _DASHES = ("-", "--", ":")
 _SYMBOLS = {name: f"${row.latex}$" for name, row in RECORD_ESTIMATORS.items()}
 _SYMBOLS["sigma_pk_partial"] = f"part of {_SYMBOLS['sigma_pk']}"
@@ -57,20 +57,21 @@ def _time_label(quantity: str, inference: Inference) -> str:
 
 
 def _say(axes: Axes, text: str) -> None:
+    """Show `text` in place of a panel that has nothing to draw."""
     axes.set_axis_off()
     axes.text(
         0.5, 0.5, fill(text, 45), ha="center", va="center", color=GREY, transform=axes.transAxes
     )
 
 
-def _band(axes: Axes, x: np.ndarray, curve: Estimate, label: str) -> None:
+def _draw_curve_with_band(axes: Axes, x: np.ndarray, curve: Estimate, label: str) -> None:
     number = len(axes.lines)
     colour, dashes = f"C{number % 5}", _DASHES[number // 5 % 3]
     axes.plot(x, curve.value, label=literal(label), color=colour, linestyle=dashes)
     axes.fill_between(x, curve.low, curve.high, color=colour, alpha=0.2, linewidth=0)
 
 
-def _legend(axes: Axes) -> None:
+def _add_legend(axes: Axes) -> None:
     axes.legend(
         loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, handlelength=1.6, borderaxespad=0.2
     )
@@ -85,14 +86,14 @@ def _draw_waits(axes: Axes, inference: Inference) -> None:
         :_MOST_CURVES
     ]:
         parts = np.where(curves[name].value > 0, list(vars(curves[name]).values()), np.nan)
-        _band(axes, np.sqrt(edges[1:] * edges[:-1]), Estimate(*parts), name)
+        _draw_curve_with_band(axes, np.sqrt(edges[1:] * edges[:-1]), Estimate(*parts), name)
     if (tau := inference.claim.resolution) > edges[0]:
         axes.axvspan(
             edges[0], tau, color=GREY, alpha=0.2, linewidth=0, label="below the resolution"
         )
     axes.set(xscale="log", yscale="log", ylabel=r"$\Psi_{I\to J}(t)$")
     axes.set_xlabel(_time_label("waiting time $t$", inference))
-    _legend(axes)
+    _add_legend(axes)
 
 
 def _draw_curves(axes: Axes, inference: Inference, curves: Mapping[str, Estimate | None]) -> None:
@@ -101,12 +102,12 @@ def _draw_curves(axes: Axes, inference: Inference, curves: Mapping[str, Estimate
         return _say(axes, "Undetermined by this record." if curves else "No hidden edge was found.")
     if inference.period:
         for name, curve in known.items():
-            _band(axes, inference.phases, curve, name)
+            _draw_curve_with_band(axes, inference.phases, curve, name)
         axes.set(xlim=(0, inference.period), xlabel=_time_label("phase $t_0$", inference))
-        _legend(axes)
+        _add_legend(axes)
     else:
         for x, curve in enumerate(known.values()):
-            axes.errorbar(x, *_interval(curve), color=PURPLE, **_POINT)
+            axes.errorbar(x, *_error_bar(curve), color=PURPLE, **_POINT_STYLE)
         axes.tick_params("x", labelrotation=90 if len("".join(known)) > 36 else 0)
         axes.set_xticks(range(len(known)), [literal(name) for name in known])
         axes.set_xlim(-0.5, len(known) - 0.5)
@@ -117,30 +118,30 @@ def _draw_curves(axes: Axes, inference: Inference, curves: Mapping[str, Estimate
         axes.set_ylim(bottom=0 if inference.period else -0.03 * axes.get_ylim()[1])
 
 
-def _interval(estimate: Estimate) -> tuple[float, list[list[float]]]:
-    """The value and its distances to the limits, as an error bar wants them."""
+def _error_bar(estimate: Estimate) -> tuple[float, list[list[float]]]:
+    """The value, and its distances to the ends of its interval, for Matplotlib's `errorbar`."""
     value, low, high = (np.ravel(part)[0] for part in vars(estimate).values())
     return value, [[value - low], [high - value]]
 
 
 def _draw_estimates(axes: Axes, inference: Inference) -> None:
-    """Bounds are purple, and other estimates grey. A line marks the claim."""
+    """Draw the estimates of σ: bounds in purple, others in grey, the claimed bound as a line."""
     known = {name: found for name, found in inference.estimates.items() if found}
     if not inference.period:
         known.pop("sigma_psi_resolved", None)  # it equals σ̂_Ψ
     if not known:
         return _say(axes, "Undetermined by this record.")
     for y, (name, estimate) in enumerate(known.items()):
-        value, errors = _interval(estimate)
+        value, errors = _error_bar(estimate)
         colour = GREY if name in inference.no_bound else PURPLE
         axes.errorbar(value, y, xerr=errors, color=colour, fmt="o", markersize=4, capsize=3)
     for label, colour in (("bound", PURPLE), ("no bound", GREY)):
         axes.plot([], [], "o", markersize=4, color=colour, label=label)
     if inference.claim.low:
         axes.axvline(inference.claim.low, color=INK, ls="--", lw=0.8, label="claim")
-    _legend(axes)
+    _add_legend(axes)
     axes.set_yticks(range(len(known)), [_SYMBOLS[name] for name in known])
-    # The upper end of σ̂_esc can lie so far out that it would squeeze the rest together.
+    # The upper end of σ̂_esc can lie so far out that the other intervals would look tiny.
     ends = [found.value if name == "sigma_escape" else found.high for name, found in known.items()]
     right = 1.15 * max(ends) or 1.0
     axes.set(ylim=(len(known) - 0.5, -0.5), xlim=(-0.02 * right, right))
@@ -149,7 +150,7 @@ def _draw_estimates(axes: Axes, inference: Inference) -> None:
 
 
 def _draw_boundary(axes: Axes, inference: Inference) -> None:
-    """Observed edges, hidden edges between boundary states, and longer hidden paths as dots."""
+    """Draw the states at observed edges, the edges between them, and hidden paths as dots."""
     if not inference.states:
         return _say(axes, "Undetermined by this record.")
     names, exits = inference.transitions, inference.states.values()

@@ -9,7 +9,7 @@ from pydantic import Field
 from phasewait.model.fields import Expression
 from phasewait.support.yaml import Section
 
-MOST_PANELS = 26  # each gets a letter
+MOST_PANELS = 26  # each panel is labelled with a letter from a to z
 
 Scale = Literal["linear", "log", "symlog", "logit"]
 Limits = tuple[float | None, float | None]
@@ -72,7 +72,7 @@ class Panel(Section):
 
     @property
     def series(self) -> dict[str, str]:
-        """Each expression of `y`, by its label. One that has no label is its own."""
+        """Each expression of `y`, by its label. Without a label, the expression is the key."""
         if isinstance(self.y, dict):
             return {label: y for label, y in self.y.items() if y is not None}
         return {y: y for y in ([self.y] if isinstance(self.y, str) else self.y)}

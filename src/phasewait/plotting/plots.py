@@ -34,9 +34,9 @@ from phasewait.plotting.style import (
 from phasewait.support.arrays import Floats
 from phasewait.support.csv import safe_cell
 
-_PANEL_HEIGHT, _STRIP_HEIGHT, _LEAST_WIDTH = 2.4, 0.8, 2.2  # inches
+_PANEL_HEIGHT, _STRIP_HEIGHT, _LEAST_WIDTH = 2.4, 0.8, 2.2  # inches; a strip shows `magnify`
 _BINS = 50
-_LEGEND_LINES = 5  # a longer legend gets two columns
+_LEGEND_LINES = 5  # a legend with more entries than this gets two columns
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def fill_panels(
     claims: Mapping[str, Claim],
     most: int,
 ) -> list[FilledPanel]:
-    """Choose at most `most` networks of each run in each panel. `tables_of` streams a run."""
+    """Choose at most `most` networks of each run in each panel. `tables_of` reads a run."""
     filled = []
     for panel in panels:
         claim = claims[panel.mark] if panel.mark else None
@@ -79,7 +79,7 @@ def points_as_csv(panels: Sequence[FilledPanel]) -> Iterator[str]:
 
 
 def draw_plot(panels: Sequence[FilledPanel], title: str = "") -> Figure:
-    """Up to three panels stand side by side. If all have the same legend, it is shown once."""
+    """Draw the panels, up to three in a row. If all have the same legend, it is shown once."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     width, users_height = users_figure_size() or (min(PAGE_WIDTH, 3.5 * columns), None)
     columns = min(columns, max(1, int(width / _LEAST_WIDTH)))
@@ -161,7 +161,7 @@ def _ylabel(panel: Panel) -> str:
 
 
 def _draw_line(axes: Axes, series: Series, points: Points) -> None:
-    """A line of few points gets markers. So does a point between two gaps, or it would not show."""
+    """Draw a line, with markers if it has few points, and on any lone point between two gaps."""
     on_line = ~series.data["added"] & np.isfinite(series.data["x"])
     if points.x_axis is None or not on_line.any():
         return
@@ -185,6 +185,7 @@ def _marker_size(series: Series) -> float:
 
 
 def _draw_coloured(axes: Axes, series: Sequence[Series]) -> Any:
+    """Draw a scatter plot coloured by `z`, and return what Matplotlib needs for a colour bar."""
     z = np.concatenate([one.data["z"] for one in series])
     style: dict[str, Any] = {"norm": Normalize(np.nanmin(z), np.nanmax(z)), "rasterized": True}
     for one in series:
@@ -223,7 +224,7 @@ def _cell_edges(centres: Floats, axis: Any) -> Floats:
 
 
 def _draw_histograms(axes: Axes, series: Sequence[Series]) -> None:
-    """The violators that were added to a subsample would distort it, and are not counted."""
+    """Draw a histogram of `x` for each series, without the violators added to a subsample."""
     samples = [one.data["x"][np.isfinite(one.data["x"]) & ~one.data["added"]] for one in series]
     scale = axes.xaxis.get_transform()
     even = np.histogram_bin_edges(scale.transform(np.concatenate(samples)), _BINS)
@@ -238,7 +239,7 @@ def _draw_violators(axes: Axes, panel: Panel, series: Sequence[Series]) -> None:
         marked = one.data["violates"] & one.is_drawn(panel)
         if panel.series:
             axes.plot(one.data["x"][marked], one.y[marked], marker="o", ms=2.5, mew=0, **style)
-        else:  # as ticks along the foot of a histogram
+        else:  # a histogram shows its violators as ticks along the bottom
             x, foot = one.data["x"][marked], axes.get_xaxis_transform()
             axes.plot(x, np.full(len(x), 0.03), marker="|", mew=0.5, transform=foot, **style)
 
@@ -283,7 +284,7 @@ def _outside_limits(panel: Panel, data: np.ndarray) -> np.ndarray:
 
 
 def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], columns: int) -> float:
-    """Put the legends below the panels, so that they hide no point. Returns their inches."""
+    """Put the legends below the panels, where they hide no point. Returns the height in inches."""
     style: dict[str, Any] = {"handletextpad": 0.4, "labelspacing": 0.25, "columnspacing": 0.8}
     line = 1.35 * mpl.rcParams["font.size"] / 72
     first, *others = legends.values()
@@ -304,7 +305,7 @@ def _add_legends(figure: Figure, legends: Mapping[Axes, dict[str, Artist]], colu
 
 
 def _linear_or_log(values: Floats, limits: Limits | None) -> str:
-    """Logarithmic if the values are spread more evenly that way, and the limits allow it."""
+    """The scale of an axis: "log" if that spreads the values more evenly, and the limits allow."""
     if any(end is not None and end <= 0 for end in limits or ()):
         return "linear"
     distinct = np.unique(values[np.isfinite(values)])

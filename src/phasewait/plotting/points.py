@@ -15,33 +15,33 @@ from phasewait.model.schema import Description
 from phasewait.plotting.panel import Panel
 from phasewait.support.arrays import Flags, Floats, Integers
 
-SHORT_AXIS = 8  # values; a second grid axis with no more than that gets a line for each
+SHORT_AXIS = 8  # a second grid axis with at most this many values gets a line for each value
 
 
 @dataclass
 class Points:
-    """`data` has an entry for each network that is kept, in the order of the rows.
+    """One run's points in a panel. `data` has an entry for each network kept, in row order.
 
     Its fields are `row`, `x`, `y` (one for each series), `z`, `grid` (the value on each grid axis)
     and, for the marked claim, `violates` and `severity`. What cannot be drawn is NaN. A large run
-    is cut to a subsample, and `added` is true of the worst violators that are shown besides.
+    is cut to a subsample, and `added` is true of the worst violators shown on top of it.
     """
 
     data: np.ndarray
     description: Description
     x_axis: int | None  # which grid axis `x` is, if it is one
     y_axis: int | None
-    strides: Integers  # of each grid axis: 1 if all its values are kept, 2 for every other, …
-    # Of the whole run: the networks that `where` selects, and those among them that cannot be
-    # drawn, or that violate the claim.
+    strides: Integers  # (grid axis,): 1 if all its values are kept, 2 for every second, …
+    # These count, over the whole run, the networks that the panel's `where` selects, and how many
+    # of them cannot be drawn, and how many violate the claim.
     selected: int = 0
     undefined: int = 0
     violations: int = 0
 
     def values_along(self, axis: int, shown: Floats) -> Floats:
-        """The values of a thinned grid axis from the least to the most of those `shown`, in order.
+        """The kept values of a grid axis, in order, from the least to the greatest of `shown`.
 
-        They include those that `where` has left out, so that a line or a map has a gap there.
+        Values that `where` left out are included, so that a line or a map has a gap there.
         """
         shape, first = self.description.grid_shape, self.data["row"][0] % self.description.grid_size
         place = list(np.unravel_index(first, shape))
@@ -78,7 +78,7 @@ def choose_points(panel: Panel, tables: Iterable[Table], most: int, claim: Claim
         _thin(points, most if points.selected <= most else max(1, most - most_violators))
         points.data = points.data[:most]
         worst = np.concatenate([worst, found[found["violates"] & is_drawn]])
-        # Violators may take a tenth of the places, so that the subsample still shows the rest.
+        # At most a tenth of the points are kept for violators, so the other networks still show.
         worst = worst[np.argsort(-worst["severity"], kind="stable")[:most_violators]]
 
     assert points is not None  # a run has at least one row
@@ -133,6 +133,7 @@ def _can_be_drawn(panel: Panel, found: np.ndarray) -> Flags:
 
 
 def _grid_axis(expression: str | None, table: Table) -> int | None:
+    """The index of the grid axis that `expression` names, or None if it is anything else."""
     if expression is None or len(parse(expression)) != 1:
         return None
     columns = list(columns_in(expression, table.columns).values())
@@ -141,7 +142,7 @@ def _grid_axis(expression: str | None, table: Table) -> int | None:
 
 
 def _thin(points: Points, most: int) -> None:
-    """Halve the number of values on the longest axis, until one draw has `most` points or fewer."""
+    """Drop every second value of the longest grid axis, until `most` grid points or fewer stay."""
     shape, size = np.array(points.description.grid_shape), points.description.grid_size
     while size > most and len(points.data):
         indices = np.array(np.unravel_index(points.data["row"] % size, shape))  # (axis, network)

@@ -17,14 +17,15 @@ from phasewait.support.arrays import Floats, Integers, numerics
 
 _MOST_RECORDS, _MOST_RATES = 6, 6
 _ROW_HEIGHTS = 2.2, 1.7  # inches
-_CHANGES, _LEAST_SAMPLES, _MOST_SAMPLES = 30, 100, 20_000  # in the stretch that is shown
-_SAMPLES_ALONE = 500  # where no levels say how long a stretch is worth showing
+# The stretch of trace that is shown has this many changes of level, within these limits on samples.
+_CHANGES, _LEAST_SAMPLES, _MOST_SAMPLES = 30, 100, 20_000
+_SAMPLES_ALONE = 500  # this many samples are shown of a trace that has no fit
 _BINS, _BASELINE_POINTS, _PHASE_BINS = 90, 60, 20
-_TAIL = 1e-3  # the share of samples at either end that may lie far off the axis
+_TAIL = 1e-3  # the histogram's range may leave out this fraction of the samples at either end
 
 
 def draw_traces(traces: Traces) -> Figure:
-    """The first samples, beside the histogram of all."""
+    """Draw the first samples of the traces, beside a histogram of all samples."""
     with styled_figure(height=_ROW_HEIGHTS[0]) as figure:
         stretch, histogram = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
         _draw_stretch(stretch, traces.beginning(_SAMPLES_ALONE))
@@ -82,6 +83,7 @@ def _draw_record(
 
 
 def _first_dwells(levels: Integers) -> Integers:
+    """The level of each sample in the stretch to show, which ends after `_CHANGES` changes."""
     changes = np.flatnonzero(np.diff(levels[:_MOST_SAMPLES]))
     if len(changes) <= _CHANGES:
         return levels[:_MOST_SAMPLES]
@@ -101,7 +103,7 @@ def _draw_stretch(axes: Axes, traces: Traces) -> Floats:
 
 
 def _draw_histogram(axes: Axes, samples: Floats) -> Floats:
-    """Draw it on its side, and return the edges of its bins."""
+    """Draw a histogram of the samples, with the signal upwards, and return the bins' edges."""
     low, high = np.quantile(samples, [_TAIL, 1 - _TAIL])
     margin = 0.1 * (high - low) or abs(high) or 1.0
     width = (high - low + 2 * margin) / _BINS
@@ -124,7 +126,7 @@ def _draw_baseline(axes: Axes, traces: Traces, means: Floats) -> None:
     duration = len(means) * traces.frame_time
     axes.axhline(0, color=INDIGO)
     axes.plot((np.arange(count) + 0.5) * duration / count, offsets, "o", color=GREY, ms=2.2)
-    # On the scale of the noise, scatter that is only chance looks as small as it is.
+    # The axis spans at least the noise, so that chance scatter does not look like a drift.
     reach = max(np.median(np.abs(traces.samples - means)), 1.2 * np.abs(offsets).max())
     axes.set(xlabel=f"time observed{_unit(traces)}", xlim=(0, duration))
     axes.set(ylabel="signal − level", ylim=(-reach, reach) if reach else None)
@@ -132,9 +134,9 @@ def _draw_baseline(axes: Axes, traces: Traces, means: Floats) -> None:
 
 
 def _draw_mean_signal(axes: Axes, traces: Traces, expected: Floats, period: float) -> None:
-    """The mean of the samples at each phase, against that of their `expected` values."""
+    """Draw the mean sample in each bin of the phase, and the mean of the `expected` samples."""
     phases = (traces.times + traces.frame_time / 2) % period
-    # Frames in step with the driving may fall on the edges of bins, where rounding would decide.
+    # Frames in step with the driving may fall on the edges of bins, where rounding picks a bin.
     bins = (phases / period * _PHASE_BINS + 1e-6).astype(int)
     counts = np.bincount(bins)
     phase, seen, model = (
@@ -163,4 +165,5 @@ def _draw_rates(axes: Axes, network: Network, traces: Traces) -> None:
 
 
 def _unit(traces: Traces) -> str:
+    """The unit of time in brackets, to append to the label of an axis; empty if unknown."""
     return f" ({literal(traces.time_unit)})" if traces.time_unit else ""

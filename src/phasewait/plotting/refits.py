@@ -1,4 +1,7 @@
-"""The frame of the figure of any fit: its test above, and any refits below."""
+"""What the figures of all fits share: the goodness of fit as a title, and any refits below.
+
+A refit repeats the fit more coarsely, or on half the record, to show which estimates are stable.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -58,6 +61,7 @@ def _draw_refits(
 
 
 def _draw_estimate(axes: Axes, name: str, value: float, refits: Sequence[Refit]) -> None:
+    """Draw one fitted `value` as a line, and each refit's value as a point with its interval."""
     axes.axhline(value, color=INDIGO, lw=0.8)
     for number, refit in enumerate(refits, 1):
         if chance := refit.chance.get(name):

@@ -8,9 +8,10 @@ from matplotlib.patches import FancyBboxPatch
 
 from phasewait.plotting.style import BLUE, INDIGO, INK, ORANGE, TEAL, styled_figure
 
-_WIDTH, _HEIGHT = 2.2, 0.72
+_WIDTH, _HEIGHT = 2.2, 0.72  # the size of a box, in the units of the axes
+# Each column has its heading, its x coordinate and its colour.
 _COLUMNS = {"measured": (0.0, INDIGO), "kinetics": (3.4, BLUE), "entropy production": (6.8, TEAL)}
-# Each box has its column, its height, its symbol and a few words.
+# Each box has its column, its y coordinate, its symbol and a few words.
 _BOXES = {
     "reversed": (
         "measured",

@@ -20,7 +20,7 @@ _DASHES, _MARKERS = ("-", "--", ":", "-."), ("o", "^", "s", "D", "v", "P")
 
 @dataclass
 class Series:
-    """`data` is a part of `Points.data`, and `y` its column of this series."""
+    """Points drawn in one style. `data` is a part of `Points.data`, and `y` their heights."""
 
     run: str
     name: str  # the label of its `y`, as the config has it
@@ -33,17 +33,18 @@ class Series:
     marker: str = "o"
 
     def is_drawn(self, panel: Panel) -> Flags:
+        """Whether each point has a finite x, and a finite y and z if the panel uses them."""
         has_y = np.isfinite(self.y) | (not panel.series)
         has_z = np.isfinite(self.data["z"]) | (not panel.z)
         return np.isfinite(self.data["x"]) & has_y & has_z
 
 
 def all_series(panel: Panel, runs: Mapping[str, Points]) -> list[Series]:
-    """One for each run, each expression of `y`, and each value of a second, short grid axis.
+    """A series for each run, expression of `y`, and value of a second, short grid axis.
 
     Colours tell apart the values of the grid axis if there are several, or else the expressions, or
-    else the runs. If a run has a colour of its own, they always stand for the runs. Whatever else
-    varies is shown by dashes or markers.
+    else the runs. If a run has a colour of its own, colours always stand for the runs. Whatever
+    else varies is shown by dashes or markers.
     """
     names = list(panel.series) or [""]
     found, keys = [], []
@@ -96,7 +97,7 @@ def _split_into_series(panel: Panel, points: Points) -> Iterator[tuple[str, Flag
 
 
 def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, Any]:
-    """An estimator has the same colour in all our figures, where that tells the series apart."""
+    """A colour for each of `values`. An estimator keeps its usual colour, unless two clash."""
     if coloured == "y":
         usual = [symbols.colour_of(panel.series.get(value, "")) for value in values]
         if None not in usual and len(set(usual)) == len(values):
@@ -105,7 +106,7 @@ def _colours(panel: Panel, coloured: str, values: Sequence[str]) -> dict[str, An
     if len(values) > len(cycle):
         cycle = list(mpl.color_sequences["tab10"])
     if own := [style.color for style in panel.styles.values() if style.color]:
-        # The runs without a colour of their own get those that are least like the others'.
+        # The runs without a colour of their own get the colours least like those already taken.
         taken = to_rgba_array(own)
         choices = [*cycle, ORANGE]
         choices.sort(key=lambda x: -np.linalg.norm(taken - to_rgba_array(x), axis=1).min())

@@ -21,10 +21,10 @@ from phasewait.support.text import quoted, suggestion
 # The paper's colours, all from viridis.
 INDIGO, PURPLE, BLUE, TEAL = "#440154", "#482374", "#345e8d", "#20908c"
 GREEN, LIME, INK, GREY = "#44be70", "#bdde26", "#262626", "#8c8c8c"
-ORANGE = "#d9822b"  # for what is not in the paper
-VIOLATION = "#d1495b"  # for what violates a claim, or fails a test
+ORANGE = "#d9822b"  # marks what is not in the paper
+VIOLATION = "#d1495b"  # the red that marks what violates a claim, or fails a test
 
-PAGE_WIDTH = 7.0  # inches, across two journal columns
+PAGE_WIDTH = 7.0  # the width in inches of two columns of a journal
 FORMATS = ("pdf", "png", "svg")
 
 _SETTINGS: dict[Any, Any] = {
@@ -40,7 +40,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "legend.frameon": False,
     "pdf.fonttype": 42,
-    "svg.hashsalt": "phasewait",  # or else the names of its parts are random
+    "svg.hashsalt": "phasewait",  # without this, the ids in an SVG file are random
     "text.usetex": False,
 }
 # A date in the file would make a figure differ when it is drawn again.
@@ -120,7 +120,7 @@ def label_panel(axes: Axes, letter: str, title: str = "") -> None:
 
 
 def check_format(path: str | PathLike[str]) -> None:
-    """Refuse a figure's name before the work that leads to it starts."""
+    """Raise unless the path ends in one of the `FORMATS`. Call it before any long computation."""
     if Path(path).suffix.lower().lstrip(".") not in FORMATS:
         raise InputError(f"a figure's name must end in .{', .'.join(FORMATS)}", path)
 
@@ -132,7 +132,7 @@ def save(figure: Figure, *paths: str | PathLike[str], dpi: int = 300) -> None:
         check_format(path)
         with whole_file(path) as partial:
             figure.savefig(partial, dpi=dpi, metadata=_UNDATED.get(Path(path).suffix.lower()))
-        # The layout is slow to compute, so that of the first format is kept for the others.
+        # The layout is slow to compute, so the first file's layout is kept for the other files.
         with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
     figure.set_layout_engine(layout)

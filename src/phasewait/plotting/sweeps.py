@@ -14,7 +14,7 @@ from phasewait.plotting.points import SHORT_AXIS
 from phasewait.quantities import CUSTOM
 from phasewait.storage.tables import read_results, stream_results
 
-_MOST_RESULTS = 12  # that get a panel without being asked for
+_MOST_RESULTS = 12  # if the user names no results, at most this many get a panel
 
 
 def draw_sweep(
@@ -24,7 +24,7 @@ def draw_sweep(
     x: str | None = None,
     quantities: Sequence[str] = (),
 ) -> Figure:
-    """A panel for each result against a parameter, and one against σ for each of the user's own."""
+    """Draw each result against a parameter, and each custom result also against σ."""
     table = read_results(path, slice(1))
     if not quantities:
         by_interest = [*table.values, *(CUSTOM + name for name in table.custom), *table.all_values]

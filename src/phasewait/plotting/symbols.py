@@ -8,7 +8,7 @@ from phasewait.model.expression import Operation, parse
 from phasewait.plotting.style import BLUE, GREEN, INDIGO, INK, ORANGE, TEAL, literal
 from phasewait.quantities import CURRENT, CUSTOM, QUANTITIES
 
-MATH = {name: quantity.latex for name, quantity in QUANTITIES.items()}
+MATH = {name: quantity.latex for name, quantity in QUANTITIES.items()}  # each result's LaTeX
 COLOURS = dict(zip(MATH, cycle((INK, INDIGO, TEAL, GREEN, ORANGE, BLUE))))
 _PARAMETERS = {
     "phi_0": r"$\varphi_0$",
@@ -58,9 +58,9 @@ def expression(text: str) -> str:
     stack: list[tuple[str, int]] = []
     for item in items:
         if isinstance(item, Operation):
-            stack[-item.arity :] = [_applied(item.name, stack[-item.arity :])]
+            stack[-item.arity :] = [_operation_as_latex(item.name, stack[-item.arity :])]
         else:
-            latex = _symbol(item) if isinstance(item, str) else _number(item)
+            latex = _name_as_latex(item) if isinstance(item, str) else _number_as_latex(item)
             stack.append((latex, _HIGHEST_PRECEDENCE))
     return f"${stack[0][0]}$"
 
@@ -73,11 +73,12 @@ def colour_of(text: str) -> str | None:
 
 
 def _quantity(name: str) -> str | None:
+    """The built-in result that a name in an expression stands for, or None for any other name."""
     quantity = name.removeprefix("results.").partition(".")[0]
     return quantity if quantity in (*MATH, "currents") else None
 
 
-def _applied(operation: str, operands: list[tuple[str, int]]) -> tuple[str, int]:
+def _operation_as_latex(operation: str, operands: list[tuple[str, int]]) -> tuple[str, int]:
     """The LaTeX of an operation, and its precedence. Operands get brackets where needed."""
     texts = [text for text, _ in operands]
     if operation not in _OPERATIONS:
@@ -91,7 +92,7 @@ def _applied(operation: str, operands: list[tuple[str, int]]) -> tuple[str, int]
     return form.format(*texts), precedence
 
 
-def _symbol(name: str) -> str:
+def _name_as_latex(name: str) -> str:
     label = name.rpartition(".")[2]
     upright = r"\mathrm{" + label.replace("_", r"\_").replace(" ", r"\ ") + "}"
     if quantity := _quantity(name):
@@ -101,7 +102,7 @@ def _symbol(name: str) -> str:
     return usual.strip("$") if usual.startswith("$") else upright
 
 
-def _number(number: float) -> str:
+def _number_as_latex(number: float) -> str:
     if number == math.pi:
         return r"\pi "
     return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"(\1\\times 10^{\2\3})", f"{number:.10g}")
@@ -119,4 +120,5 @@ def parameter(name: str) -> str:
 
 
 def transition(name: str) -> str:
+    """The label of a transition such as L-, with a proper minus sign."""
     return literal(re.sub("-$", "−", name))

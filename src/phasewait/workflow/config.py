@@ -1,4 +1,4 @@
-"""The config: its files merged into one, and the place in them where a fault stands."""
+"""The config: its files merged into one, and errors that name the file and line at fault."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,8 +24,8 @@ _STUDY_SECTIONS = ("ensembles", "sweeps", "frequency_map", "atlas", "claims", "p
 class Config:
     """`config/config.yaml`, the `overlays` and `config`, merged in that order into `settings`.
 
-    In a module of another workflow, top-level keys that are not ours are the other's.
-    `default_claims` names those that take their `runs` from the paper's defaults.
+    An overlay is a further config file. If another workflow imports ours (`is_module`), unknown
+    top-level keys are ignored. `default_claims` names the claims that keep the paper's `runs`.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class Config:
         for data in (*(document.data for document in self._documents), config):
             layer = conform(_our_keys(data) if is_module else data, Settings, self._documents)
             if not isinstance(layer, dict):
-                validate(layer, Settings, self._documents)  # which refuses it, and names its line
+                validate(layer, Settings, self._documents)  # raises an error that names the line
             if is_own_study(layer):
                 merged = {key: value for key, value in merged.items() if key not in _STUDY_SECTIONS}
             merged = _merge(_without_replaced_plots(merged, layer), _claims_as_mappings(layer))
@@ -69,7 +69,7 @@ class Config:
         merged["plots"] = default_plots | plots
 
     def by_file_name(self, section: str) -> dict[str, tuple[str, Any]]:
-        """The title and content of each entry that was not removed, by the name of its files."""
+        """The title and content of each entry of `section` that is not null, by its file name."""
         named: dict[str, tuple[str, Any]] = {}
         for title, entry in getattr(self.settings, section).items():
             name = file_name(title)
@@ -104,7 +104,7 @@ class Config:
     def error(self, cause: str, *keys: str | int) -> InputError:
         """The error for the value under `keys`, with its file and line.
 
-        That is the last of the files in which the longest part of `keys` exists.
+        The file named is the config file that has most of the path `keys`; the last, if several do.
         """
         closest = max(reversed(self._documents), key=lambda document: document.find(keys)[0])
         if closest.name == str(DEFAULTS):
@@ -116,7 +116,7 @@ class Config:
 def _has_our_config(is_module: bool) -> bool:
     """Whether `config/config.yaml` exists, and is meant for phasewait.
 
-    If another workflow imports ours, the file may be its own. Ours lists the paper's ensembles.
+    A workflow that imports ours may have such a file too. Only ours lists the paper's ensembles.
     """
     if not (CONFIG.exists() and is_module):
         return CONFIG.exists()
@@ -134,7 +134,7 @@ def _our_keys(data: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def _claims_as_mappings(layer: dict[str, Any]) -> dict[str, Any]:
-    """So that an overlay can add a key to a claim that was given as plain text."""
+    """Turn each claim given as plain text into `{holds: text}`, so later files can add keys."""
     if not isinstance(claims := layer.get("claims"), dict):
         return layer
     return layer | {
@@ -145,7 +145,7 @@ def _claims_as_mappings(layer: dict[str, Any]) -> dict[str, Any]:
 def _without_replaced_plots(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
     """`base`, without the plots that `layer` replaces.
 
-    Two plots of one name are merged key by key, but that cannot be done if either has `panels`.
+    Two plots of one name are merged key by key, unless either has `panels`: then the new one wins.
     """
     old, new = base.get("plots"), layer.get("plots")
     if not (isinstance(old, dict) and isinstance(new, dict)):

@@ -9,15 +9,16 @@ from phasewait.model.schema import Description
 from phasewait.solvers.stretches import find_stretches
 from phasewait.support.arrays import numerics
 
-# CPU seconds for a network of four states, without and with σ̂_ψ. See docs/performance.md.
+# CPU seconds for a network of four states, without and with σ̂_ψ: for constant, smooth and switched
+# rates in the compiled kernels, and in the general solver. See docs/performance.md.
 _CONSTANT, _SMOOTH, _SWITCHED, _GENERAL = (
     (2e-5, 2e-5),
     (2e-4, 1.5e-3),
     (1.5e-3, 5e-3),
     (0.1, 0.3),
 )
-_CUSTOM = 0.005  # a user's function, which may ask for the waiting times
-_PROBES = 32  # networks whose rates are looked at
+_CUSTOM_SECONDS = 0.005  # CPU time for a user's function, which may need the waiting times
+_PROBES = 32  # the number of sample networks from which the cost is guessed
 
 
 def seconds_per_network(
@@ -25,7 +26,7 @@ def seconds_per_network(
 ) -> float:
     """A guess at the CPU time of one network, from the kind of its rates. Stiff ones take longer.
 
-    It decides where shards start, so it must be the same on every machine, and times nothing.
+    The guess decides how a run is cut into jobs. So it uses no clock, to be equal on all machines.
     """
     family, resolved = Family(description), "sigma_psi_resolved" in quantities
     stride = -(-description.grid_size // _PROBES)
@@ -40,9 +41,9 @@ def seconds_per_network(
             compiled, general_share = _SWITCHED, 1 - (constant | varying).mean()
         else:
             compiled, general_share = _SMOOTH, batch.suspect().mean()
-    # The networks that no kernel takes go to the general solver.
+    # The networks that no compiled kernel can solve go to the slower, general solver.
     seconds = compiled[resolved] + general_share * _GENERAL[resolved]
     if has_custom:
-        # Under switches, the general solver also gives the waiting times that a function asks for.
-        seconds += _GENERAL[0] if batch.switched else _CUSTOM
+        # If rates jump in time, a user's function gets its waiting times from the general solver.
+        seconds += _GENERAL[0] if batch.switched else _CUSTOM_SECONDS
     return float(seconds * max(1, len(description.states) / 4) ** 2)

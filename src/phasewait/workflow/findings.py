@@ -1,4 +1,4 @@
-"""What became of a claim, in the sentences and the table that a run ends with."""
+"""Whether each claim held or failed, as sentences for the summary and as a CSV table."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -12,7 +12,7 @@ from phasewait.workflow.markdown import literal
 
 
 def finding(claim: Claim, tallies: Sequence[Tally]) -> str:
-    """One sentence on a claim, from its tally in each run or on each graph."""
+    """One sentence on whether a claim holds, from its counts in each run or on each graph."""
     violations, undecided = sum(x.violations for x in tallies), sum(x.undecided for x in tallies)
     decided = sum(tally.networks for tally in tallies) - undecided
     subject = literal(claim.in_symbols)
@@ -41,7 +41,7 @@ def proven_findings(tallies: Mapping[Claim, Sequence[Tally]]) -> list[str]:
 
 
 def worst_ratio(tallies: Sequence[Tally]) -> str:
-    """The `ratio` of `verdicts.Verdicts` in the worst network, as text; a dash if there is none."""
+    """For a claim a ≥ b, the ratio b/a in the worst network, as text; a dash if there is none."""
     worst = max((x.worst[0] for x in tallies if x.worst), default=None)
     return "–" if worst is None or worst.ratio is None else f"{worst.ratio:.5g}"
 

@@ -48,7 +48,7 @@ def logged(snakemake: Any) -> Iterator[None]:
 
     The config and the network files reach a job as they were when the run started. Code and event
     files are read from disk, so the job stops if they have changed since. Otherwise its result
-    would be recorded as made from the old ones.
+    would be recorded as made from the old code or files.
     """
     gc.freeze()  # so that the garbage collector need not search the imported modules
     print_warnings()
@@ -62,9 +62,9 @@ def logged(snakemake: Any) -> Iterator[None]:
     except BaseException:
         _write_log(snakemake.log[0], messages.getvalue())
         raise
-    cost = f"finished in {time.process_time():.2f} s of CPU time{_peak_memory()}\n"
+    cost = f"finished in {time.process_time():.2f} s of CPU time{_peak_memory_text()}\n"
     _write_log(snakemake.log[0], messages.getvalue(), cost)
-    gc.freeze()  # the collection at exit would take a tenth of a short job's time
+    gc.freeze()  # the garbage collection at exit would take a tenth of a short job's time
 
 
 @contextmanager
@@ -81,6 +81,7 @@ def _exit_on_any_error() -> Iterator[None]:
 
 
 def _write_log(log: str, messages: str, cost: str = "") -> None:
+    """Write the job's log. Print the `messages` too, unless our logger shows them from the log."""
     is_shown = LOGS_ARE_SHOWN in os.environ
     try:
         Path(log).write_text(messages + cost, encoding="utf-8", errors="backslashreplace")
@@ -90,8 +91,8 @@ def _write_log(log: str, messages: str, cost: str = "") -> None:
         sys.stderr.write(messages)
 
 
-def _peak_memory() -> str:
-    """The words on memory in a job's log. They are empty except on Linux."""
+def _peak_memory_text() -> str:
+    """The phrase that gives the job's peak memory in its log. It is empty except on Linux."""
     status = Path("/proc/self/status")
     found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
     return f", with at most {int(found[1]) / 1000:.0f} MB of memory" if found else ""
@@ -109,14 +110,14 @@ def file_fingerprint(path: str | Path) -> str:
 
 
 def _check_code() -> None:
-    """`undated_copy` has put the hash from the start of the run into the script's name."""
+    """Raise if the code no longer has the hash that `undated_copy` put into the script's name."""
     at_start = re.search(r"\.(\w{16})\.py$", str(sys.modules["__main__"].__file__))
     if at_start and at_start[1] != own_code():
         raise InputError("phasewait's code has changed since this run started; run again")
 
 
 def _check_files(params: Any) -> None:
-    """Compare the user's files with the hashes that the `params` took at the start of the run."""
+    """Raise if a user's file no longer has the hash that `params` holds from the run's start."""
     for fingerprints in fields_named("files", list(params)):
         for path, fingerprint in fingerprints.items():
             if file_fingerprint(path) != fingerprint:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phasewait.support.fingerprint import PACKAGE
 
-# The folder with workflow/, scripts/ and config/: in the installed package, or a clone's top.
+# The folder with workflow/, scripts/ and config/: inside the package, or the root of a git clone.
 BUNDLE = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 
 # Temporary files for the jobs of a run, such as the plan and the copies of the scripts.
@@ -12,7 +12,7 @@ SCRATCH = Path(".snakemake/phasewait")
 
 # The environment variable in which `phasewait reproduce` hands the Snakefile its `--configfile`s.
 OVERLAYS = "PHASEWAIT_OVERLAYS"
-# Our logger sets this one. It shows the jobs' messages, so the jobs need not print them too.
+# Our logger sets this environment variable to tell the jobs that it prints their messages for them.
 LOGS_ARE_SHOWN = "PHASEWAIT_LOGS_ARE_SHOWN"
 
 

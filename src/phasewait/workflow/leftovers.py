@@ -1,4 +1,4 @@
-"""Results that an earlier config asked for, and today's does not. They would look current."""
+"""Finding files that only an earlier config made, which could be mistaken for current results."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ _FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
 
 
 def leftovers(plan: Plan) -> list[Path]:
-    """The results first, and then the shards. Files that the user made or changed are left out."""
+    """The results and shards that the plan no longer makes, except files that the user changed."""
     return [path for path in (*_unused_results(plan), *_unused_shards(plan)) if _is_ours(path)]
 
 

@@ -1,6 +1,6 @@
 """The record of what each result was made from.
 
-Snakemake remembers that in `.snakemake/`, which users delete and do not copy. So each output has a
+Snakemake keeps its own in `.snakemake/`, which users delete and do not copy. So each output has a
 small file in `results/made_from/`, which `running/staleness.py` writes, and reads at the next run.
 """
 
@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-_HASHED_BYTES = 2**16  # bytes at each end of a file
+_HASHED_BYTES = 2**16  # `signature` hashes this many bytes at each end of a file
 _KEYS = {"is_ours", "params", "code", "inputs", "signature"}
 
 
 def record_path(output: str) -> Path:
-    """Where an output's record is: in the same `results/`, so that the two are moved together.
+    """The path of an output's record. It is in the output's `results/`, so both move together.
 
     >>> print(record_path("theirs/results/a/b.h5"), record_path("own/c.txt"))
     theirs/results/made_from/a/b.h5.json results/made_from/elsewhere/own%2Fc.txt.json
@@ -65,7 +65,7 @@ def _folder_signature(folder: Path) -> str:
 
 
 def as_json(value: Any) -> Any:
-    """One of a rule's `params` as plain data for JSON, without what must not rerun its job."""
+    """One of a rule's `params` as data for JSON, less the parts whose change reruns no job."""
     if hasattr(value, "canonical_yaml"):  # a network file, without its comments and layout
         return value.canonical_yaml()
     if dataclasses.is_dataclass(value):

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-FINDINGS = "In brief"  # the section of a summary that a run ends with
+FINDINGS = "In brief"  # the heading of the section that is printed at the end of a run
 
 
 def page(title: str, lead: str, sections: Mapping[str, str]) -> str:
-    """A section without any text is left out."""
+    """A Markdown page: a title, the opening paragraph `lead`, and each section that has text."""
     body = "".join(f"\n## {heading}\n\n{text}\n" for heading, text in sections.items() if text)
     return f"# {title}\n\n{lead}\n{body}"
 
@@ -19,7 +19,7 @@ def as_section(text: str) -> str:
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """A cell is text, or a truth value, which is shown as yes or no."""
+    """A table in Markdown. A cell is text, or a truth value, which is shown as yes or no."""
 
     def cell(value: Any) -> str:
         return value if isinstance(value, str) else "yes" if value else "**no**"
@@ -36,13 +36,13 @@ def literal(text: str) -> str:
 
 
 def as_plain_text(markdown: str) -> str:
-    """Without the backslashes of `literal`, for a terminal."""
+    """Remove the backslashes that `literal` added, to print the text in a terminal."""
     return re.sub(r"\\(.)", r"\1", markdown)
 
 
 def safe_for_report(text: str) -> str:
     """Text for Snakemake's report, which pastes parameters and labels into a script element.
 
-    A zero-width space keeps it from closing that element.
+    A zero-width space after `<` keeps text such as `</script>` from closing that HTML element.
     """
     return re.sub("<(?=[/!])", "<\u200b", text)

@@ -36,8 +36,8 @@ def merge(output: str, files: Mapping[str, Sequence[str]], inputs: Mapping[str, 
     shards = [parts[path] for path in files["shards"]]
     provenance = {key: shards[0][key] for key in ("network", "seed", "rtol")} | {"first_row": 0}
     # Nodes may differ in their software, and a run may go on after an upgrade.
-    provenance |= {key: _distinct(part[key] for part in parts.values()) for key in versions()}
-    provenance["code"] = _distinct(shard["code"] for shard in shards)
+    provenance |= {key: _join_distinct(part[key] for part in parts.values()) for key in versions()}
+    provenance["code"] = _join_distinct(shard["code"] for shard in shards)
     if any(shard["code"] != shards[0]["code"] for shard in shards):
         warn(f"{output} mixes rows from several versions of the code, as its attribute `code` says")
     with setting_aside_damage(), create(output, provenance) as file:
@@ -54,16 +54,17 @@ def merge(output: str, files: Mapping[str, Sequence[str]], inputs: Mapping[str, 
 
 
 def _recorded_code(path: str) -> str | None:
-    """The hash of the code that made a file. Under `--rerun-triggers`, it may be an older one."""
+    """The hash of the code that made a file; Snakemake's `--rerun-triggers` may keep an old one."""
     record = read_record(path)
     return record["code"][0] if record else None
 
 
-def _distinct(texts: Iterable[str]) -> str:
+def _join_distinct(texts: Iterable[str]) -> str:
     return ", ".join(dict.fromkeys(texts))
 
 
 def _rows(path: str) -> range:
+    """The rows that an intermediate file holds, as its name gives them."""
     return row_range(Path(path).name.partition(".")[0])
 
 
@@ -74,7 +75,7 @@ def _stream_distributions(path: str) -> Iterator[tuple[int, Distributions]]:
 
 
 def _check_agreement(merged: Any, summed: Table, rows: range, path: str) -> None:
-    """The sums over the stored arrays must give what the shard's solver found in its own way."""
+    """Raise unless the results summed from stored distributions match those of the shards."""
     part = slice(rows.start, rows.stop)
     converged = merged["status"][part] == 0
     for name in filter(merged.__contains__, summed.values):

@@ -1,4 +1,4 @@
-"""Whether an intermediate file belongs to this run, and what becomes of one that does not."""
+"""Whether an intermediate file belongs to this run, and renaming a file that does not."""
 
 import itertools
 import json
@@ -16,7 +16,7 @@ class ForeignFile(InputError):
 
 
 def origin(inputs: Mapping[str, Any], rows: range, code: str | None) -> dict[str, Any]:
-    """All that the numbers of an intermediate file depend on, as its attributes."""
+    """The HDF5 attributes that say what a file's numbers depend on: inputs, rows and code."""
     found = {k: json.dumps(v) if isinstance(v, dict | tuple) else v for k, v in inputs.items()}
     found |= {"first_row": rows.start, "last_row": rows.stop - 1}
     return found | ({"code": code} if code else {})
@@ -25,7 +25,7 @@ def origin(inputs: Mapping[str, Any], rows: range, code: str | None) -> dict[str
 def check_origins(expected: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Check that each file has the `origin` that is expected of it, and return their attributes.
 
-    All files that fail are renamed before the error is raised, so one more run rebuilds them all.
+    All wrong or damaged files are renamed before the error is raised, so one rerun rebuilds them.
     """
     found, faults = [], []
     for path, attributes in expected.items():

@@ -2,7 +2,7 @@
 
 Snakemake reads YAML by other rules than ours: `010` becomes 8, `off` becomes False, a repeated key
 is dropped, and no line is known. So whatever came from a file is read from that file again.
-`phasewait reproduce` keeps the files from Snakemake altogether, which refuses UTF-16, for example.
+`phasewait reproduce` never shows Snakemake these files, as Snakemake refuses UTF-16, for example.
 """
 
 import json
@@ -48,7 +48,7 @@ def reread_config(
 
 
 def _with_nulls(value: Any) -> Any:
-    """`--config` leaves `null` as text."""
+    """Turn the text `null`, as Snakemake's `--config` leaves it, into None at any depth."""
     if isinstance(value, Mapping):
         return {key: _with_nulls(entry) for key, entry in value.items()}
     return None if value in NULLS else value

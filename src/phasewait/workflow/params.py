@@ -32,9 +32,9 @@ class PlannedFunctions(Param):
     """The `custom` functions of a run. Their hashes leave out comments and unused functions."""
 
     sources: dict[str, CustomSource] = field(compare=False)
-    hashes: dict[str, str]  # of each function, by its name
-    files: dict[str, str]  # the hash of each file beside them that they import
-    code: str = field(compare=False)  # the hash of what they import from phasewait
+    hashes: dict[str, str]  # the hash of each function, by its name
+    files: dict[str, str]  # the hash of each of the user's own modules that the functions import
+    code: str = field(compare=False)  # the hash of the phasewait code that the functions import
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,18 +44,18 @@ class PlannedAudit(Param):
     title: str
     is_ensemble: bool
     claims: list[Claim]
-    subsample_claims: list[Claim]  # those that need σ̂_ψ, where the run lacks it
-    subsample: int  # on how many networks those are tried
+    subsample_claims: list[Claim]  # the claims that need σ̂_ψ, if the run does not compute σ̂_ψ
+    subsample: int  # on how many networks the `subsample_claims` are tried
     verified: int  # how many networks the independent solver checks
 
 
 @dataclass(frozen=True, repr=False)
 class PlannedPlot(Param):
-    """An entry of `plots`."""
+    """One figure of the config's `plots`."""
 
     panels: list[Panel]
-    runs: dict[str, str]  # KIND/NAME of each run, by its name in the panels
-    claims: dict[str, Claim]  # those that the panels mark
+    runs: dict[str, str]  # each run's path, such as sweeps/NAME, by its name in the panels
+    claims: dict[str, Claim]  # the claims whose violators the panels mark, by name
     points: int  # the most networks of one run in a panel
 
 
@@ -80,7 +80,7 @@ class PlannedSweepPlot(Param):
 
 @dataclass(frozen=True, repr=False)
 class PlannedSummary(Param):
-    """The claims, and the audit of each run that has one, by KIND/NAME.
+    """The claims, and the audit of each run that has one, by its path, such as sweeps/NAME.
 
     `differences` says how each network or ensemble differs from the paper's; None without `paper`.
     """
@@ -92,7 +92,7 @@ class PlannedSummary(Param):
 
 @dataclass(frozen=True, repr=False)
 class PlannedRecord(Param):
-    """A record of the config.
+    """A measured record that the config lists under `records` or `fits`.
 
     In `settings`, each entry of `events` and `reversed` has become the list of files it matches.
     """

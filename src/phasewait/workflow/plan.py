@@ -1,4 +1,4 @@
-"""From the config to what the rules need.
+"""Turning the config into the plan: all that the Snakemake rules need to know.
 
 Every cluster job loads the finished plan, so NumPy is imported only while one is made.
 """
@@ -74,9 +74,9 @@ class Plan:
             name: self._fit(title, fit)
             for name, (title, fit) in self.config.by_file_name("fits").items()
         }
-        self.included = [self._rule_file(name) for name in settings.include]
+        self.included = [self._path_of_rule_file(name) for name in settings.include]
 
-    # The rules call the next five with their wildcards.
+    # Snakemake calls the next five methods with a job's wildcards, to look up that job's entry.
 
     def run(self, wildcards: Any) -> PlannedRun:
         runs = {run.name: run for run in self.runs if run.kind == wildcards.kind}
@@ -96,7 +96,7 @@ class Plan:
         return _entry(self.fits, wildcards.name, "fits")
 
     def exported(self) -> list[str]:
-        """The runs that get a CSV file and a plot without being asked, as KIND/NAME."""
+        """The runs that get a CSV file and a plot by default, as paths such as sweeps/NAME."""
         own = [run for run in self.ensembles.values() if run.custom.sources]
         return [run.path for run in (*self.sweeps.values(), *own)]
 
@@ -108,7 +108,7 @@ class Plan:
         return self.settings.figures.distributions
 
     def paper_figures(self) -> list[str]:
-        """The figures with a rule of their own. That of ψ needs an ensemble that stores ψ."""
+        """The figures with a rule of their own; `waiting_times` only if its ensemble stores ψ."""
         if not self.settings.paper:
             return []
         ensemble = self.ensembles.get(self.settings.figures.distributions)
@@ -121,7 +121,7 @@ class Plan:
         return {name: plan_run(self.config, kind, name, *entry) for name, entry in named}
 
     def _summary(self) -> PlannedSummary:
-        """With `paper: true`, the summary has a sweep only if a claim is tried on it."""
+        """What the summary covers. With `paper: true`, it leaves out sweeps that have no claim."""
         is_paper = self.settings.paper
         audits = {
             path: audit
@@ -174,12 +174,12 @@ class Plan:
             with self.config.located("fits", title, "each", name):
                 if len(values) != entries:
                     raise InputError(f"needs one value for each of the {entries} entries of events")
-                for value in values:  # the last one stays, until the fit sets each record's own
+                for value in values:  # this checks each value; the fit later sets one per record
                     description = description.with_parameters({name: value})
         description.check_fixed("a fit")
         return PlannedFit(title, record.settings, record.files, description)
 
-    def _rule_file(self, name: str) -> str:
+    def _path_of_rule_file(self, name: str) -> str:
         list_files("source", [path := Path(name).expanduser()])
         if not path.is_file():
             raise self.config.error(f"the file of rules {quoted(name)} does not exist", "include")
@@ -187,7 +187,7 @@ class Plan:
 
 
 def _entry(entries: Mapping[str, Entry], name: str, section: str) -> Entry:
-    """The entry that the name of a requested file stands for."""
+    """The entry called `name`, or an error that lists the names in this section of the config."""
     if name not in entries:
         listed = f"; they are {', '.join(entries)}" if entries else "; it has none"
         raise InputError(f"{quoted(name)} is not among the config's {section}{listed}")

@@ -9,25 +9,25 @@ from phasewait.workflow.params import PlannedFunctions
 from phasewait.workflow.settings import RunPlot
 from phasewait.workflow.shards import STAGE_INPUTS, row_range
 
-_STAGE_SECONDS = 3  # for the distributions of a network of four states
+_STAGE_SECONDS = 3  # CPU time to compute the stored distributions of one four-state network
 
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """An ensemble, a sweep or the map, with every default filled in."""
+    """An ensemble, a sweep or the frequency map, with every default filled in."""
 
     kind: str  # its folder in results/
-    name: str  # of its files
+    name: str  # the name of its files
     title: str  # its name in the config
     description: Description
     inputs: dict[str, Any]  # all that a row's numbers depend on: the network, the seed, rtol, …
     custom: PlannedFunctions
-    columns: list[str]
-    rows: int
-    shards: list[str]  # each is named by its first and last row, as in 0-24999
+    columns: list[str]  # the names of the parameters and results in its table
+    rows: int  # the number of its networks
+    shards: list[str]  # the first and last row that each job solves, as in 0-24999
     seconds: float  # a guess at the CPU time of one row
     kernel_kinds: list[str]  # which compiled kernels its networks need
-    staged_shards: list[str] = field(default_factory=list)  # of the rows that store p(t), ψ and Ψ
+    staged_shards: list[str] = field(default_factory=list)  # the shards that store p(t), ψ and Ψ
     plot: RunPlot = field(default_factory=RunPlot)
 
     @property
@@ -36,14 +36,16 @@ class PlannedRun:
 
     @property
     def stage_inputs(self) -> dict[str, Any]:
+        """The part of `inputs` that the stored p(t), ψ and Ψ depend on."""
         return {key: self.inputs[key] for key in STAGE_INPUTS}
 
     @property
     def megabytes(self) -> int:
-        """A shard is solved in pieces, so its memory grows with the network, not with its rows."""
+        """The memory to request for a shard. Rows are solved in pieces, so only states count."""
         return 1000 if len(self.description.states) <= 12 else 3000
 
     def shard_seconds(self, rows: str, staged: bool = False) -> float:
+        """A guess at the CPU time of the shard `rows`; if `staged`, of storing p(t), ψ and Ψ."""
         stage_seconds = _STAGE_SECONDS * max(1, len(self.description.states) / 4)
         return len(row_range(rows)) * (stage_seconds if staged else self.seconds)
 
@@ -63,5 +65,5 @@ class PlannedAtlas(PlannedRun):
     graphs: list[Edges] = field(default_factory=list)
 
     def graphs_of(self, shard: str) -> dict[int, Edges]:
-        """The edges of each graph of a shard, by its number. So jobs need not import NetworkX."""
+        """The edges of each graph of a shard, by its number; kept so that jobs need no NetworkX."""
         return {number: self.graphs[number - 1] for number in row_range(shard)}

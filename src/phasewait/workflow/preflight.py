@@ -13,7 +13,7 @@ from phasewait.workflow.records import records_to_fit, records_to_infer_from
 
 
 def check_inputs(plan: Plan, to_make: Container[str]) -> None:
-    """Records may be long, so only those are read whose results are among the files `to_make`."""
+    """Raise on any bad input. A record may be long, so it is read only if `to_make` needs it."""
     for run in plan.runs:
         load_functions(run.custom.sources)
     _check_figures(plan)
@@ -29,7 +29,7 @@ def check_inputs(plan: Plan, to_make: Container[str]) -> None:
 
 
 def _check_figures(plan: Plan) -> None:
-    """The style sheet and the colours, which only Matplotlib can judge."""
+    """Raise if Matplotlib does not accept the style sheet or a colour of the config."""
     from matplotlib.colors import is_color_like
 
     from phasewait.plotting.style import read_style

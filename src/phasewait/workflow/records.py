@@ -20,7 +20,7 @@ _READING_OPTIONS = (
 
 
 def records_to_infer_from(settings: Mapping[str, Any]) -> tuple[Record, Record | None]:
-    """The record of an entry of `records`, and that of the reversed protocol if it has one."""
+    """The record that an entry of `records` names, and the reversed protocol's record or None."""
     backward = settings["reversed"]
     return _read(settings["events"], settings), _read(backward, settings) if backward else None
 
@@ -42,6 +42,7 @@ def notes_on(*records: Record | Traces | None) -> list[str]:
 
 
 def _read(entries: Sequence[Sequence[str]], settings: Mapping[str, Any]) -> Record:
+    """Read the files of all `entries`, each a list of paths, as one record."""
     return read_events(list(chain(*entries)), **_options(settings))
 
 

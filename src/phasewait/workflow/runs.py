@@ -20,11 +20,12 @@ from phasewait.workflow.running.file_lists import list_files
 from phasewait.workflow.settings import ATLAS_TEMPLATE, Atlas, Run
 from phasewait.workflow.shards import equal_shards, growing_shards, row_range
 
-MOST_SHARDS = 100_000
-_STAGED_SHARD = 100  # networks whose distributions one job computes
+MOST_SHARDS = 100_000  # a shard is the range of rows that one job solves
+_STAGED_SHARD = 100  # one job computes the stored distributions of this many networks
 
 
 def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> PlannedRun:
+    """Fill in a run's defaults and cut it into shards. `name` is its `title` as a file name."""
     from phasewait.ensembles.batch import kinds_of
     from phasewait.workflow.costs import seconds_per_network
 
@@ -41,7 +42,7 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
     if kind != "ensembles":
         shared |= {"stored": 0, "resolved": False}
     chosen = shared | run.model_dump(exclude_none=True)
-    custom = _functions(config, run, keys)
+    custom = _custom_functions(config, run, keys)
     inputs = _inputs(config, keys, chosen, custom) | {"network": description.canonical_yaml()}
 
     rows, size = description.rows(chosen["samples"]), chosen["shard_size"]
@@ -82,22 +83,22 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
     from phasewait.workflow.costs import seconds_per_network
 
     path = atlas.template
-    if path == ATLAS_TEMPLATE and not Path(path).exists():  # `config/` of an earlier release
+    if path == ATLAS_TEMPLATE and not Path(path).exists():  # an older `config/` lacks the file
         path = str(BUNDLE / path)
     template = config.network(path, "atlas", "template")
     with config.located("atlas", "parameters"):
         template = template.with_parameters(atlas.parameters)
     check_template(template)
-    Family(template)  # its faults have a line here, but none in its copies
+    Family(template)  # check it now: errors in its copies for each graph would name no line
 
     shared = config.settings.model_dump(include={"seed", "shard_size"})
     chosen = shared | atlas.model_dump(exclude_none=True)
-    custom, common = _functions(config, atlas, ("atlas",)), on_graph(template, OBSERVED_EDGE)
+    custom, common = _custom_functions(config, atlas, ("atlas",)), on_graph(template, OBSERVED_EDGE)
     inputs = _inputs(config, ("atlas",), chosen, custom) | {"network": common.canonical_yaml()}
     inputs |= {"template": template.canonical_yaml(), "samples": atlas.samples}
 
     # The cost of every graph is taken to be that of the complete graph of five states. So where a
-    # shard starts does not depend on `states`, and a larger atlas keeps the shards of a smaller.
+    # shard starts does not depend on `states`, and a larger atlas reuses a smaller one's shards.
     typical = on_graph(template, tuple(combinations(range(5), 2)))
     networks = typical.rows(atlas.samples)
     seconds = networks * seconds_per_network(typical, inputs["quantities"], bool(custom.sources))
@@ -126,13 +127,15 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
 def _inputs(
     config: Config, keys: tuple[str, ...], chosen: dict[str, Any], custom: PlannedFunctions
 ) -> dict[str, Any]:
+    """What a row depends on besides its network: the seed, rtol, quantities and custom code."""
     with config.located(*keys, "quantities"):
         quantities = computed(chosen.get("quantities"), chosen["resolved"])
     numbers = {key: chosen[key] for key in ("seed", "rtol")}
     return numbers | {"quantities": quantities, "custom": custom.hashes | custom.files}
 
 
-def _functions(config: Config, run: Run | Atlas, keys: tuple[str, ...]) -> PlannedFunctions:
+def _custom_functions(config: Config, run: Run | Atlas, keys: tuple[str, ...]) -> PlannedFunctions:
+    """Read and hash the user's own functions, which the run lists under `custom`."""
     sources, hashes, files, code = {}, {}, dict[str, str](), []
     for name, place in run.custom.items():
         if place is not None:

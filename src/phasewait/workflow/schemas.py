@@ -1,6 +1,6 @@
 """Writes the JSON Schemas for editors, from the models that validate the files.
 
-It also renews the copy of the paper's networks.
+It also rewrites `paper/networks.json`, the reference copy of the paper's networks.
 """
 
 import json
@@ -15,6 +15,7 @@ from phasewait.workflow.settings import json_schema as config_schema
 
 
 def schema_files() -> dict[str, str]:
+    """The text of each JSON Schema, by its file name."""
     schemas = {"config.schema.json": config_schema(), "network.schema.json": network_schema()}
     return {
         name: json.dumps(schema, indent=1, ensure_ascii=False) + "\n"

@@ -23,8 +23,8 @@ Files = str | Annotated[list[str], Field(min_length=1)]
 Names = str | list[str]
 Format = Literal["pdf", "png", "svg"]
 _RESULTS = {"enum": [name for name in QUANTITIES if name not in PER_EDGE]}
-_GROUPED = {"type": "string", "pattern": f"^({'/|'.join(PER_EDGE)}/|{CUSTOM})"}
-Result = Annotated[str, WithJsonSchema({"anyOf": [_RESULTS, _GROUPED]})]
+_PREFIXED_RESULTS = {"type": "string", "pattern": f"^({'/|'.join(PER_EDGE)}/|{CUSTOM})"}
+Result = Annotated[str, WithJsonSchema({"anyOf": [_RESULTS, _PREFIXED_RESULTS]})]
 
 
 class RunPlot(Section):
@@ -260,7 +260,7 @@ class Settings(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    """For editors. No key is required in it, because an overlay may leave any to the main file."""
+    """The config's JSON Schema, for editors. It requires no key, as a file may set only a few."""
     schema = Settings.model_json_schema()
     for section in schema["$defs"].values():
         section.pop("required", None)

@@ -2,19 +2,19 @@
 
 STAGE_INPUTS = ("network", "seed", "rtol")  # all that the stored distributions depend on
 
-_USUAL_SHARD = 25_000  # networks
+_USUAL_SHARD = 25_000  # networks in a shard, before it is doubled or halved to suit their cost
 # The first shards take between these two times, in seconds. Starting a job takes about one second.
 _SHORTEST_FIRST, _LONGEST_FIRST = 2.5, 20
-# Later ones double until they take this long, since Snakemake asks a cluster only every 40 s.
+# Later shards double until they take this many seconds, as Snakemake polls a cluster every 40 s.
 _LONG_ENOUGH = 180
 _SHARDS_PER_DOUBLING = 4
 
 
 def growing_shards(rows: int, seconds: float, most: int) -> list[str] | None:
-    """Shards that start at seconds of work, and grow to minutes; None for more than `most`.
+    """Cut `rows` rows of `seconds` each into growing shards; None if that takes over `most`.
 
-    So a small run still fills the cores, and a large one has few jobs. Where a shard starts does
-    not depend on `rows`, so that more samples leave the finished shards as they are.
+    Short first shards fill the cores in a small run, and long later ones keep a large run to few
+    jobs. Where a shard starts does not depend on `rows`, so more samples keep finished shards.
 
     >>> growing_shards(300_000, 2e-4, 100)[-3:]
     ['175000-199999', '200000-249999', '250000-299999']
@@ -36,7 +36,7 @@ def growing_shards(rows: int, seconds: float, most: int) -> list[str] | None:
 
 
 def equal_shards(rows: int, size: int, most: int) -> list[str] | None:
-    """Shards of one size; None for more than `most`."""
+    """Cut `rows` rows into shards of `size` rows; None if that takes over `most` shards."""
     starts = range(0, rows, size)
     return None if len(starts) > most else [f"{i}-{min(i + size, rows) - 1}" for i in starts]
 

@@ -1,4 +1,4 @@
-"""The method step by step: each stage computes from the file of the one before."""
+"""The method step by step: each stage computes from the file of the stage before it."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -50,7 +50,7 @@ class Stage:
                 write_distributions(self.file, row, compute(self._network(row), arrays, self.rtol))
 
     def write_results(self) -> None:
-        """Sum σ and the estimators from the arrays, into a table. A row that has none is NaN."""
+        """Sum σ and the estimators from the arrays, into a table. A row without arrays is NaN."""
         values = {name: np.full(len(self.rows), np.nan) for name in NAMES}
         errors = {name: column.copy() for name, column in values.items()}
         status, coarse = np.full(len(self.rows), Status.INVALID), Counter[str]()
@@ -99,7 +99,7 @@ def write_parameters(file: Any, parameters: dict[str, Floats]) -> None:
 
 @contextmanager
 def _skipping_if_invalid(row: int) -> Iterator[None]:
-    """One bad draw must not stop a run. Its status in the table gives the cause too."""
+    """Turn the error of an invalid network into a warning, so that one draw cannot stop a run."""
     try:
         yield
     except InputError as error:

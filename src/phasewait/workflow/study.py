@@ -15,16 +15,16 @@ from phasewait.workflow.params import PlannedAudit, PlannedPlot
 from phasewait.workflow.planned import PlannedRun
 from phasewait.workflow.settings import ClaimEntry
 
-GROUPS = ("ensembles", "sweeps", "atlas")
+GROUPS = ("ensembles", "sweeps", "atlas")  # each of these names stands for all runs of its kind
 
-Keys = tuple[str | int, ...]
+Keys = tuple[str | int, ...]  # the path to a value in the config, such as ("plots", "mine", "x")
 
 
 def plan_claims(config: Config, runs: Sequence[PlannedRun]) -> dict[Claim, list[PlannedRun]]:
     """Each claim, with the runs to try it on."""
     claims = {}
     for name, entry in config.by_file_name("claims").values():
-        assert isinstance(entry, ClaimEntry)  # plain text has become a mapping
+        assert isinstance(entry, ClaimEntry)  # `Config` has turned plain text into an entry
         if entry.holds is None:
             raise config.error("the key 'holds' is missing", "claims", name)
         with config.located("claims", name, "holds"):
@@ -67,7 +67,7 @@ def _unique_name(config: Config, run: PlannedRun) -> str:
 
 
 def _columns_for(claim: Claim, run: PlannedRun) -> list[str]:
-    """For the paper's claim that σ ≥ σ̂_ψ, the audit of an ensemble computes σ̂_ψ itself."""
+    """The run's columns, plus σ̂_ψ for the claim σ ≥ σ̂_ψ, as an ensemble's audit computes it."""
     has_subsample = run.kind == "ensembles" and claim.name == "resolved"
     if has_subsample and claim.in_symbols == "σ ≥ σ̂_ψ":
         return [*run.columns, "sigma_psi_resolved"]
@@ -77,6 +77,7 @@ def _columns_for(claim: Claim, run: PlannedRun) -> list[str]:
 def _runs_of(
     config: Config, claim: Claim, names: str | list[str] | None, runs: Sequence[PlannedRun]
 ) -> list[PlannedRun]:
+    """The runs to try a claim on: the runs in `names`, or else all that have its columns."""
     names = [names] if isinstance(names, str) else names
     keys = "claims", claim.name, "holds"
     if claim.is_default:  # the paper's claims must suit any config, so they skip unsuitable runs
@@ -88,7 +89,7 @@ def _runs_of(
             chosen = [run for run in runs if _has_columns(claim, _columns_for(claim, run))]
         if chosen:
             return chosen
-        # No run has the columns. The error below suggests a name from the run with the most.
+        # No run has the columns. Take the run with most columns, so the error can suggest one.
         chosen = sorted(runs, key=lambda run: -len(run.columns))[:1]
     else:
         with config.located("claims", claim.name, "runs"):
@@ -109,7 +110,7 @@ def _has_columns(claim: Claim, columns: list[str]) -> bool:
 
 
 def _runs_named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
-    """The runs of a group, or of one name. `sweeps/NAME` picks a sweep if an ensemble shares it."""
+    """The runs of one of the `GROUPS`, or the runs called `name`, written as NAME or KIND/NAME."""
     if name in GROUPS:
         found = [run for run in runs if run.kind == name]
         if name == "atlas" and not found:

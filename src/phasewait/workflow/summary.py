@@ -1,4 +1,4 @@
-"""results/summary.md: what became of each claim, and how the run compares with the paper."""
+"""results/summary.md: whether each claim held, and how the run compares with the paper."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +15,10 @@ from phasewait.storage.tables import failures, read_results
 from phasewait.workflow.findings import finding, proven_findings, worst_ratio
 from phasewait.workflow.markdown import FINDINGS, literal, markdown_table, page
 
-QUANTILE_ROWS = 500_000  # the rows are independent draws, so the first ones are a fair sample
+# Quantiles use only this many rows. Rows are independent draws, so the first are a fair sample.
+QUANTILE_ROWS = 500_000
 
-Tallies = Mapping[Claim, Sequence[tuple[str, Tally]]]  # with the title of each run
+Tallies = Mapping[Claim, Sequence[tuple[str, Tally]]]  # each claim's counts, with each run's title
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def summarise(
     counterexamples: Sequence[Mapping[str, Any]],
     on_the_paper: Mapping[str, str],
 ) -> str:
-    """`on_the_paper` holds the sections that compare the run with the paper, if there are any."""
+    """The summary in Markdown. `on_the_paper` holds any sections that compare with the paper."""
     tallies = {
         claim: [(run.title, run.audit.claims[claim.name]) for run in tried]
         for claim in claims
@@ -54,12 +55,12 @@ def summarise(
         for line in failures(read_provenance(run.path))
     ]
     sections = {
-        FINDINGS: _in_brief(runs, tallies),
+        FINDINGS: _main_findings_list(runs, tallies),
         "Networks that did not converge": "\n".join(warnings),
         **on_the_paper,
-        "Claims": _claims(tallies),
-        "Counterexamples": _counterexamples(counterexamples) if tallies else "",
-        "Ensembles": _ensembles([run for run in runs if run.is_ensemble]),
+        "Claims": _claims_table(tallies),
+        "Counterexamples": _counterexamples_table(counterexamples) if tallies else "",
+        "Ensembles": _ensembles_table([run for run in runs if run.is_ensemble]),
     }
     lead = (
         "A network violates a claim only beyond ten times the numerical errors. A ratio is the "
@@ -68,7 +69,7 @@ def summarise(
     return page("Summary", lead, sections)
 
 
-def _in_brief(runs: Sequence[AuditedRun], tallies: Tallies) -> str:
+def _main_findings_list(runs: Sequence[AuditedRun], tallies: Tallies) -> str:
     networks = sum(run.audit.networks for run in runs)
     converged = networks - sum(run.audit.unconverged for run in runs)
     kinds = "ensembles" if all(run.is_ensemble for run in runs) else "runs"
@@ -81,8 +82,8 @@ def _in_brief(runs: Sequence[AuditedRun], tallies: Tallies) -> str:
     return "\n".join(f"- {line}" for line in lines)
 
 
-def _claims(tallies: Tallies) -> str:
-    """A claim that fails somewhere gets a line for each run, and any other one line for all."""
+def _claims_table(tallies: Tallies) -> str:
+    """A claim that fails somewhere gets a line for each run. Any other claim gets one line."""
     rows = []
     for claim, of_runs in tallies.items():
         lines = [(literal(title), [tally]) for title, tally in of_runs]
@@ -98,7 +99,7 @@ def _claims(tallies: Tallies) -> str:
     return markdown_table(header, rows) + more if rows else ""
 
 
-def _counterexamples(found: Sequence[Mapping[str, Any]]) -> str:
+def _counterexamples_table(found: Sequence[Mapping[str, Any]]) -> str:
     rows = [
         [
             f"`counterexamples/{case['file']}`",
@@ -114,7 +115,7 @@ def _counterexamples(found: Sequence[Mapping[str, Any]]) -> str:
     return markdown_table([*header, "Independent solver"], rows) if rows else "None in this run."
 
 
-def _ensembles(ensembles: Sequence[AuditedRun]) -> str:
+def _ensembles_table(ensembles: Sequence[AuditedRun]) -> str:
     ratios = {
         "σ̂_Ψ/σ": ("sigma_psi_averaged", "sigma"),
         "σ̂_pk/σ̂_Ψ": ("sigma_pk", "sigma_psi_averaged"),

@@ -1,4 +1,4 @@
-"""The surveys of the atlas's graphs on disk: as JSON for other jobs, and as CSV for users."""
+"""The statistics (`Survey`) of each graph of the atlas, as JSON for jobs and as CSV for users."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,7 @@ def write_surveys(path: str, surveys: Iterable[Survey]) -> None:
 
 
 def read_surveys(path: str | Path) -> list[Survey]:
-    """Raises DamagedFile if the file is not whole."""
+    """Read what `write_surveys` wrote. Raises DamagedFile if the file is not whole."""
     try:
         return list(map(Survey.from_json, json.loads(Path(path).read_bytes())))
     except (ValueError, KeyError, TypeError):
@@ -35,7 +35,7 @@ def write_graphs(folder: Path, template: Description, surveys: Sequence[Survey])
 
 
 def write_table(path: str, surveys: Sequence[Survey]) -> None:
-    """One line a graph. A ratio that no network gave is left empty."""
+    """Write a CSV file with one line for each graph. A ratio that no network gave is empty."""
     rows = [_columns(graph) for graph in surveys]
     lines = [[safe_cell(name) for name in rows[0]]]
     lines += [["" if value is None else str(value) for value in row.values()] for row in rows]

@@ -29,7 +29,7 @@ class WorstCase:
 
     @property
     def file(self) -> str:
-        """CLAIM-GRAPH.yaml. For the paper's conjecture, the name of σ̂_Ψ stands for the claim."""
+        """The file name, CLAIM-GRAPH.yaml. For the paper's conjecture, CLAIM is σ̂_Ψ's column."""
         claim = self.candidate.claim
         is_the_papers = (claim.name, claim.in_symbols) == (CONJECTURE, "σ ≥ σ̂_Ψ")
         stem = "sigma_psi_averaged" if is_the_papers else file_name(claim.name)
@@ -44,7 +44,7 @@ def write_graph_rows(
     custom: CustomFunctions,
     origin: Mapping[str, Any],
 ) -> None:
-    """Solve the networks of these graphs, by number, into one table."""
+    """Solve the networks on the numbered `graphs`, and write them to `output` as one table."""
     families = {number: Family(on_graph(template, edges)) for number, edges in graphs.items()}
     rows = {number: x.description.rows(inputs["samples"]) for number, x in families.items()}
     shared = on_graph(template, OBSERVED_EDGE).content.parameters
@@ -68,7 +68,7 @@ def worst_cases(
     custom: CustomFunctions,
     most: int,
 ) -> Iterator[WorstCase]:
-    """For each claim, the worst violator on each of the `most` graphs where it fails most."""
+    """For each claim, the worst network on each graph, for the `most` graphs that fail worst."""
     for claim in claims:
         failing = [graph for graph in surveys if graph.claims[claim.name].violations]
         failing.sort(key=lambda graph: -graph.claims[claim.name].worst[0].severity)

@@ -17,8 +17,8 @@ def summarise_atlas(
 ) -> str:
     unproven = [claim for claim in claims if not claim.proven]
     tallies = {claim: [graph.claims[claim.name] for graph in surveys] for claim in claims}
-    brief = [_size_of_atlas(surveys), *proven_findings(tallies), _where_escape_is_exact(surveys)]
-    brief += [_finding_on(surveys, claim, worst) for claim in unproven]
+    brief = [_sentence_on_size(surveys), *proven_findings(tallies), _sentence_on_escape(surveys)]
+    brief += [_sentences_on_claim(surveys, claim, worst) for claim in unproven]
     if any("custom" in claim.holds for claim in claims):
         brief.append(
             f"No solver checks your own functions. A violation counts beyond {SAFETY} times the "
@@ -34,13 +34,14 @@ def summarise_atlas(
     return page("The atlas", lead, sections)
 
 
-def _size_of_atlas(surveys: Sequence[Survey]) -> str:
+def _sentence_on_size(surveys: Sequence[Survey]) -> str:
     networks, converged = sum(s.networks for s in surveys), sum(s.converged for s in surveys)
     graphs = f"the {len(surveys):,} graphs of up to {surveys[-1].states} states"
     return f"The atlas has {networks:,} networks on {graphs}, and {converged:,} converged."
 
 
-def _where_escape_is_exact(surveys: Sequence[Survey]) -> str:
+def _sentence_on_escape(surveys: Sequence[Survey]) -> str:
+    """Say on which graphs the escape bound σ̂_esc equals σ, and whether its proof agrees."""
     found = [graph for graph in surveys if graph.escape_found_exact]
     proven = [graph for graph in surveys if graph.escape_proven_exact]
     agreement = "just where its proof says so"
@@ -49,7 +50,7 @@ def _where_escape_is_exact(surveys: Sequence[Survey]) -> str:
     return f"σ̂_esc equals σ throughout on {_graph_numbers(found)}, {agreement}."
 
 
-def _finding_on(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
+def _sentences_on_claim(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
     line = finding(claim, [graph.claims[claim.name] for graph in surveys])
     failing = [graph for graph in surveys if graph.claims[claim.name].violations]
     again = [case.candidate for case in worst if case.candidate.claim == claim]
@@ -62,6 +63,7 @@ def _finding_on(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCa
 
 
 def _failing_graphs(surveys: Sequence[Survey], claim: Claim) -> str:
+    """A sentence that lists the graphs on which the claim fails; empty if there are none."""
     tallies = {graph.number: graph.claims[claim.name] for graph in surveys}
     listed = [f"{number} ({worst_ratio([x])})" for number, x in tallies.items() if x.violations]
     return f"On these graphs, with the worst ratio of each: {', '.join(listed)}." if listed else ""

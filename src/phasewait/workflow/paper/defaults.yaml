@@ -2,12 +2,12 @@
 # An entry of the same name in the config replaces one of these, and `null` removes it.
 # `results.sigma` is the plain `sigma`, in a form that also suits a network with such a parameter.
 claims:
-  # The paper's: eqs. 15, 13, 16 and 15 again
+  # The paper's claims, from its eqs. 15, 13, 16 and 15, in this order
   conjecture: {holds: results.sigma >= sigma_psi_averaged, runs: [ensembles, atlas]}
   resolved: {holds: results.sigma >= sigma_psi_resolved, runs: [ensembles, atlas], proven: true}
   pk: {holds: results.sigma >= sigma_pk, runs: [ensembles, atlas], proven: true}
   averaged_positive: {holds: sigma_psi_averaged >= 0, runs: [ensembles, atlas], proven: true}
-  # Ours, on the escape bound
+  # Our own claims, on the escape bound
   escape: {holds: results.sigma >= sigma_escape, runs: [ensembles, atlas], proven: true}
   escape_above_pk: {holds: sigma_escape >= sigma_pk, runs: [ensembles, atlas], proven: true}
   escape_exact:

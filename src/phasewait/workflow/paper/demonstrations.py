@@ -13,14 +13,15 @@ from phasewait.solvers.solution import Solution, solve
 from phasewait.support.arrays import Floats
 from phasewait.support.errors import InputError
 
-_CURVE_POINTS = 129
-_MARKER_STRIDE = 8
+_CURVE_POINTS = 129  # the true curves are drawn at this many phases
+_MARKER_STRIDE = 8  # an inferred value is marked at every eighth of those phases
 
 
 def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -> dict[str, Any]:
     """The boundary probability as more and more edges are observed (Figures 2b and 2c).
 
-    Its curve is over one period, or, for constant rates, over the file's grid axis.
+    That is the probability of being in a state that an observed edge touches. Its curve is over one
+    period, or, for constant rates, over the file's grid axis.
     """
     true, inferred = [], []
     for count in range(1, len(edges) + 1):
@@ -28,7 +29,7 @@ def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -
         batch = family.draw(0, 0, family.description.grid_size)
         networks = [batch[row] for row in range(len(batch))]
         phases, marked = _phases(networks[0])
-        solutions = [_converged(network) for network in networks]
+        solutions = [_converged_solution(network) for network in networks]
         occupations = np.concatenate([solution.occupations(phases) for solution in solutions])
         true.append(occupations[:, family.graph.boundary].sum(axis=1))
         observable = [(s.psi, s.event_rates, s.network.period) for s in solutions]
@@ -47,8 +48,8 @@ def growing_boundary(description: Description, edges: Sequence[Sequence[str]]) -
 
 
 def recovered_kinetics(network: Network) -> dict[str, Any]:
-    """M_IJ, Ψ at short times, and the rates of the hidden edges between boundary states."""
-    solution, graph = _converged(network), network.graph
+    """The hidden steps M_IJ, Ψ at short times, and the hidden rates between boundary states."""
+    solution, graph = _converged_solution(network), network.graph
     phases, marked = _phases(network)
     observable = solution.psi, solution.psi_averaged, solution.event_rates
     found = infer_exact(*observable, network.period, solution.transitions, marked)
@@ -80,12 +81,12 @@ def recovered_kinetics(network: Network) -> dict[str, Any]:
 
 
 def _phases(network: Network) -> tuple[Floats, Floats]:
-    """Where the true curves are drawn, and where the inferred values are marked."""
+    """The phases at which the true curves are drawn, and those of the inferred values."""
     phases = np.linspace(0, network.period, _CURVE_POINTS) if network.period else np.zeros(1)
     return phases, phases[::_MARKER_STRIDE]
 
 
-def _converged(network: Network) -> Solution:
+def _converged_solution(network: Network) -> Solution:
     solution = solve(network, resolved=False)
     if not solution.converged:
         raise InputError(solution.message, network.name)

@@ -44,6 +44,7 @@ def example_networks(config: Config) -> dict[str, Description]:
 
 
 def check_runs(config: Config, ensembles: Mapping[str, PlannedRun], grid: PlannedRun) -> None:
+    """Raise unless the ensembles and the frequency map `grid` suit the paper's figures."""
     figures = config.settings.figures
     if "distributions" in figures.model_fields_set and figures.distributions not in ensembles:
         name = figures.distributions
@@ -57,7 +58,7 @@ def check_runs(config: Config, ensembles: Mapping[str, PlannedRun], grid: Planne
 def conjecture_plot(
     config: Config, ensembles: Mapping[str, PlannedRun], grid: PlannedRun
 ) -> PlotEntry:
-    """σ̂_Ψ/σ in every ensemble, and three estimators over the two axes of the map."""
+    """A histogram of σ̂_Ψ/σ in every ensemble, and three estimators on the frequency map `grid`."""
     mark = CONJECTURE if CONJECTURE in config.default_claims else None
     labels = {
         run.title: _LABELS.get(run.title, run.title)

@@ -15,11 +15,11 @@ DIAMONDS = ("diamond_indigo", "diamond_blue")
 TRIANGLES = ("triangle_weak", "triangle_strong")
 ENSEMBLES = (*DIAMONDS, *TRIANGLES)
 EXAMPLES = ("figure1a", "figure1b", "figure2b", "figure2c")
-SAMPLES = 25_000  # of each ensemble, which makes the paper's 10^5
+SAMPLES = 25_000  # networks in each of the four ensembles, which makes the paper's 10^5
 
 DEFAULTS = Path(__file__).with_name("defaults.yaml")
 NETWORKS = Path(__file__).with_name("networks.json")
-_LINES_SHOWN = 4
+_LINES_SHOWN = 4  # `differences` quotes at most this many lines of each network file
 
 
 def differences(name: str, description: "Description", rows: int = SAMPLES) -> list[str]:

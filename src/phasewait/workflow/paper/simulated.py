@@ -12,7 +12,7 @@ from phasewait.solvers.solution import solve
 
 
 def estimates_by_length(network: Network, lengths: Sequence[int], seed: int) -> dict[str, Any]:
-    """Infer from ever longer beginnings of one simulated record, and of a reversed one."""
+    """Estimate σ from the first n events of a simulated record, for each n in `lengths`."""
 
     def beginning(record: Record, events: int) -> Record:
         arrays = {

@@ -30,9 +30,9 @@ def paper_sections(
     boundaries: Mapping[str, JsonData],
     differences: Mapping[str, Sequence[str]],
 ) -> dict[str, str]:
-    """`differences` says how each network or ensemble differs from the paper's, where one does.
+    """The Markdown of the sections that compare this run with the paper, by their headings.
 
-    A run can neither confirm nor refute what the paper says of other networks than the run's.
+    `differences` names the networks unlike the paper's. Statements about these get no verdict.
     """
     ensembles = {run.title: run for run in runs if run.is_ensemble}
     statements = [*_on_kinetics(kinetics, boundaries), *_on_entropy(ensembles, claims)]
@@ -56,6 +56,8 @@ def paper_sections(
 def _on_kinetics(
     kinetics: Mapping[str, JsonData], boundaries: Mapping[str, JsonData]
 ) -> list[Statement]:
+    """The paper's statements on hidden steps, hidden rates and the boundary probability."""
+
     def steps(figure: str, first: str, second: str) -> int | None:
         names, found = kinetics[figure]["transitions"], kinetics[figure]["hidden_steps"]
         is_known = {first, second} <= set(names)
@@ -88,11 +90,12 @@ def _on_kinetics(
 
 
 def _on_entropy(ensembles: Mapping[str, AuditedRun], claims: Sequence[Claim]) -> list[Statement]:
-    # A config may give one of our names to another inequality, so only what a claim says counts.
+    """The paper's statements on the estimators of the entropy production σ."""
+    # A config may reuse one of our claims' names, so claims are looked up by their inequality.
     name_of = {claim.in_symbols: claim.name for claim in reversed(claims)}
 
     def tried(inequality: str, remark: str, names: Sequence[str]) -> list[Statement]:
-        """The statement that it holds in these ensembles; none if it was not tried."""
+        """The statement that `inequality` holds in the ensembles `names`; none if never decided."""
         claim, text = name_of.get(inequality), f"{inequality}{remark}"
         audits = [ensembles[name].audit for name in names if name in ensembles]
         tallies = [audit.claims[claim] for audit in audits if claim in audit.claims]

@@ -9,7 +9,7 @@ from phasewait.workflow.markdown import FINDINGS, as_plain_text
 
 
 def report_results(results: Sequence[Path], out: TextIO) -> int:
-    """Print the findings in all results that the targets need, new or not. Returns the status."""
+    """Print the findings in `results`, whether new or not, and return the run's exit status."""
     results = list(filter(Path.exists, results))
     summaries = [path for path in results if path.name == "summary.md"]
     for summary in summaries:
@@ -30,6 +30,7 @@ def report_results(results: Sequence[Path], out: TextIO) -> int:
 
 
 def _failures(tables: Sequence[Path]) -> list[str]:
+    """Lines that say which of these HDF5 tables hold networks that did not converge."""
     if not tables:
         return []
     from phasewait.storage.files import read_provenance

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-VARIABLE = "PHASEWAIT_FILE_LISTS"  # the environment variable that names that file
+VARIABLE = "PHASEWAIT_FILE_LISTS"  # this environment variable names the temporary file
 
 Kind = Literal["result", "source"]
 
@@ -27,7 +27,7 @@ def is_intermediate(path: str) -> bool:
 
 
 def list_files(kind: Kind, paths: Iterable[str | Path]) -> None:
-    """List results that the targets rest on, or the files and patterns that the config names."""
+    """Append to a list: results that the targets need, or source files that the run reads."""
     lines = [json.dumps([kind, str(path)]) + "\n" for path in paths]
     if lines and (listing := os.environ.get(VARIABLE)):
         with Path(listing).open("a") as file:
@@ -35,6 +35,6 @@ def list_files(kind: Kind, paths: Iterable[str | Path]) -> None:
 
 
 def listed_files(listing: Path, kind: Kind) -> list[str]:
-    """Each path once, in the order in which they were listed."""
+    """Read one list back from the file `listing`, in order and without repeats."""
     entries = map(json.loads, listing.read_text().splitlines())
     return list(dict.fromkeys(path for its_kind, path in entries if its_kind == kind))

@@ -14,7 +14,7 @@ from phasewait.support.errors import InputError
 
 
 def shell_safe_path(interpreter: str) -> str:
-    """The path itself if it needs no quotes, or else that of a script which starts it."""
+    """The path `interpreter` if it needs no quotes, or else the path of a script that runs it."""
     if _needs_no_quotes(interpreter) or os.name != "posix":
         return interpreter
     name = f"python-{hashlib.sha256(os.fsencode(interpreter)).hexdigest()[:16]}"

@@ -49,6 +49,7 @@ def run_workflow(directory: Path, arguments: list[str], out: TextIO | None = Non
 
 
 def _is_own_study(overlay: Path) -> bool:
+    """Whether this config file says `paper: false`."""
     from phasewait.support.yaml import read_document  # slow to import
 
     return overlay.is_file() and is_own_study(read_document(overlay).data)
@@ -63,6 +64,7 @@ def provide_config(directory: Path) -> None:
 
 
 def _copy_writable(source: Path, target: Path) -> None:
+    """Copy a folder, whole or not at all, without its permissions, which may be read-only."""
     staging = target.with_name(f".partial-{os.urandom(4).hex()}~{target.name}")
     for path in source.rglob("*.*"):
         if {"__pycache__", "results", ".snakemake"} & set(path.relative_to(source).parts):
@@ -78,7 +80,7 @@ def _copy_writable(source: Path, target: Path) -> None:
 
 
 def _defaults(directory: Path, arguments: list[str]) -> Iterator[str]:
-    """The options in front of the user's own, which can override them."""
+    """Our options for Snakemake. They come first, so the user's `arguments` can override them."""
     # A checkout has a Snakefile at its top, which plain Snakemake would take too.
     snakefiles = (BUNDLE / "Snakefile", BUNDLE / "workflow/Snakefile")
     yield f"--snakefile={next(filter(Path.exists, snakefiles))}"
@@ -91,15 +93,15 @@ def _defaults(directory: Path, arguments: list[str]) -> Iterator[str]:
     if not any(argument.startswith(_OPTIONS_THAT_SET_CORES) for argument in arguments):
         yield "--cores=all"
     if "{" in str(directory.resolve()):
-        # Snakemake would look for its lock files with a pattern, and take these for wildcards.
+        # Snakemake would look for its lock files with a pattern, and take braces for wildcards.
         yield "--persistence-backend=db"
 
 
 def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], list[Path]]:
-    """Split off the `--configfile`s, which we read ourselves, since Snakemake takes only UTF-8.
+    """Return the other arguments, and the `--configfile`s (overlays), which we read ourselves.
 
-    Snakemake would look for such a file, or a profile, only in the caller's folder. We also look in
-    `directory`, and among the profiles of the package.
+    Snakemake reads only UTF-8, and would look for such a file, or a profile, only in the caller's
+    folder. We also look in `directory`, and among the profiles of the package.
     """
 
     def locate(name: str, *more_places: Path) -> Path:
@@ -122,7 +124,7 @@ def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], li
 
 
 def _run_to_the_end(command: list[str], environment: dict[str, str], out: TextIO | None) -> int:
-    """On any request to stop, let Snakemake cancel its jobs and unlock the directory first."""
+    """Run Snakemake and return its exit status. On a signal, let it cancel its jobs and unlock."""
 
     def restore_ctrl_c() -> None:
         """A process that a shell starts in the background ignores SIGINT. Snakemake must not."""

@@ -21,11 +21,12 @@ from phasewait.support.text import counted
 from phasewait.workflow.layout import LOGS_ARE_SHOWN
 from phasewait.workflow.running.file_lists import is_intermediate
 
-_PROGRESS_LINES = 4  # where there is no terminal for a bar
-_LAST_LINES = 8  # of the log of a failed job
-_NAMES_IN_A_LINE = 4
+_PROGRESS_LINES = 4  # without a terminal for a bar, the progress is printed this many times
+_LAST_LINES = 8  # this many lines are shown from the end of a failed job's log
+_FILE_NAMES_PER_LINE = 4
 _INTERRUPTED = "Terminating processes"
-# The beginnings of Snakemake's messages that we pass on, and parts of those that we leave out.
+# Snakemake's messages are shown if they start with one of `_WORTH_SHOWING`. Its errors are left out
+# if they contain one of `_SAID_ALREADY`, since the failed job has been reported by then.
 _WORTH_SHOWING = ("Nothing to be done", "Trying to restart", "Will exit", _INTERRUPTED)
 _RUN_FAILED = "Exiting because a job execution failed"
 _SAID_ALREADY = (_RUN_FAILED, "At least one job did not complete")
@@ -33,7 +34,7 @@ _FAILED_COMMAND = re.compile(r"returned non-zero exit status (\d+)|died with <Si
 
 
 class Progress(LogHandlerBase):
-    """One bar on a terminal, and a few lines elsewhere.
+    """Shows a run's progress: as a bar on a terminal, and otherwise as a few lines.
 
     A dry run, and any other call that runs no jobs, is shown as Snakemake shows it.
     """
@@ -48,13 +49,14 @@ class Progress(LogHandlerBase):
         self._lines_shown = 0
         self._jobs: dict[int, Any] = {}  # the log record of each job that has started
         self._built: list[str] = []
-        self._endings: list[str] = []  # how failed commands ended; their jobs are reported next
+        self._endings: list[str] = []  # a sentence on each failed command, until its job is shown
 
     def filter(self, record: logging.LogRecord) -> bool:
-        """Take every record, to keep count. `--quiet` applies to what is shown."""
+        """Accept every log record, to follow all jobs. `--quiet` only limits what is printed."""
         return True
 
     def emit(self, record: Any) -> None:
+        """Python's `logging` calls this with each of Snakemake's log records."""
         event = getattr(record, "event", None)
         settings = self.common_settings
         if event == LogEvent.WORKFLOW_STARTED and not (settings.dryrun or settings.verbose):
@@ -109,28 +111,30 @@ class Progress(LogHandlerBase):
             self._pass_on(record)
 
     def _finish(self, job: Any) -> None:
+        """Note the outputs of a finished job, and print the warnings in its log."""
         if job is not None:
             self._built += [path for path in job.output if not is_intermediate(path)]
-            for line in _lines_of(job.log):
+            for line in _last_lines_of(job.log):
                 if line.startswith("Warning: "):
-                    self._write(f"{line} [{_name(job)}]")
+                    self._write(f"{line} [{_job_name(job)}]")
 
     def _show_error(self, record: Any, event: LogEvent | None) -> None:
         message = record.getMessage()
         self._has_failed |= _RUN_FAILED in message
-        if self._has_failed and event == LogEvent.JOB_ERROR:  # before 9.26, Snakemake repeats them
+        if self._has_failed and event == LogEvent.JOB_ERROR:  # Snakemake < 9.26 repeats job errors
             return
         if self._is_interrupted or any(words in message for words in _SAID_ALREADY):
             return
         if event == LogEvent.JOB_ERROR:
             ending = self._endings.pop(0) if self._endings else record.rule_msg
-            self._write("\n".join(_failure(record, ending)))
+            self._write("\n".join(_failure_report(record, ending)))
         elif "CalledProcessError" in message and (found := _FAILED_COMMAND.findall(message)):
-            self._endings.append(_ending(*found[-1]))
+            self._endings.append(_sentence_on_exit(*found[-1]))
         elif event != LogEvent.GROUP_ERROR:  # each job of a group is reported as well
             self._pass_on(record)
 
     def _pass_on(self, record: Any) -> None:
+        """Print a log record as Snakemake itself would."""
         if super().filter(record) and (text := self.format(record)) not in ("", "None"):
             self._write(text)
 
@@ -142,7 +146,7 @@ class Progress(LogHandlerBase):
 
 
 def by_folder(paths: Iterable[str]) -> Iterator[str]:
-    """One line for each folder.
+    """List the files, with one line for each folder.
 
     >>> print(*by_folder(["a/x.pdf", "a/x.png", "a/y.csv", "b.txt"]), sep="\\n")
       a/: x.pdf, x.png, y.csv
@@ -155,17 +159,17 @@ def by_folder(paths: Iterable[str]) -> Iterator[str]:
         if len(names) == 1:
             yield f"  {folder / names[0]}"
         else:
-            more = len(names) - _NAMES_IN_A_LINE
-            listed = ", ".join(names[:_NAMES_IN_A_LINE])
+            more = len(names) - _FILE_NAMES_PER_LINE
+            listed = ", ".join(names[:_FILE_NAMES_PER_LINE])
             if more > 0:
                 listed += f" and {more:,} more"
             yield f"  {folder}/: {listed}"
 
 
-def _failure(job: Any, ending: str | None) -> Iterator[str]:
-    """The cause from the job's log, or else how its command ended, and where to read more."""
-    yield f"Error: {_name(job)} failed."
-    lines = _lines_of(job.log[:1]) or _lines_of(job.log)
+def _failure_report(job: Any, ending: str | None) -> Iterator[str]:
+    """The lines on a failed job: the error in its log, or else `ending`, and the log's path."""
+    yield f"Error: {_job_name(job)} failed."
+    lines = _last_lines_of(job.log[:1]) or _last_lines_of(job.log)
     errors = [index for index, line in enumerate(lines) if line.startswith("Error: ")]
     if errors:
         lines = "\n".join(lines[errors[-1] :]).removeprefix("Error: ").splitlines()
@@ -176,7 +180,7 @@ def _failure(job: Any, ending: str | None) -> Iterator[str]:
     yield from (f"  {line}" for line in lines)
 
 
-def _ending(status: str, signal_name: str) -> str:
+def _sentence_on_exit(status: str, signal_name: str) -> str:
     # A shell reports a command that a signal has killed as 128 plus the signal's number.
     if status and int(status) - 128 in list(signal.Signals):
         signal_name = signal.Signals(int(status) - 128).name
@@ -186,11 +190,11 @@ def _ending(status: str, signal_name: str) -> str:
     return f"Its command was killed by {signal_name}{hint}."
 
 
-def _name(job: Any) -> str:
+def _job_name(job: Any) -> str:
     return " for ".join([job.rule_name, *job.output[:1]])
 
 
-def _lines_of(logs: Iterable[str]) -> list[str]:
+def _last_lines_of(logs: Iterable[str]) -> list[str]:
     """The last lines of each file. A user's own log may be huge, or no text at all."""
     lines = []
     for path in filter(Path.is_file, map(Path, logs)):

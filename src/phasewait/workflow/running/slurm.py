@@ -1,16 +1,17 @@
-"""Keeping a run on Slurm away from where Snakemake's plugin would wait for ever."""
+"""Avoiding the cases in which Snakemake's plugin for the Slurm scheduler would wait for ever."""
 
 import re
 import subprocess
 
 from phasewait.support.errors import InputError
 
-_PATIENCE = 60  # seconds; Slurm itself gives up on its database after 10
-_USUAL_JOB_AGE = 300  # seconds; Slurm's default, to which the plugin fits its longest pause
+_TIMEOUT = 60  # seconds to wait for a Slurm command; Slurm gives up on its database after 10
+# By default, `squeue` lists an ended job for this many seconds. The plugin's pauses assume that.
+_USUAL_JOB_AGE = 300
 
 
 def status_command() -> str:
-    """How Snakemake should ask whether a job has ended.
+    """The Slurm command, `squeue` or `sacct`, with which to ask whether a job has ended.
 
     Under `sacct`, the plugin never learns that a job was cancelled. So `squeue` is better, unless
     it forgets a job so soon after its end that the plugin may miss it. Even then it is the only
@@ -24,10 +25,10 @@ def status_command() -> str:
 
 
 def refuse_job_arrays(executor_settings: object) -> None:
-    """The plugin drops the jobs of an array, unless all that are ready may start at once.
+    """Raise if the user has asked for Slurm's job arrays, which the plugin handles wrongly.
 
-    It also gives every job of an array the time and memory of the first, and fails it unless the
-    first one's output exists.
+    It drops an array's jobs unless all that are ready may start at once. It also gives every job
+    the first job's time and memory, and fails a job unless the first job's output exists.
     """
     if getattr(executor_settings, "array_jobs", None):
         raise InputError(
@@ -39,7 +40,7 @@ def refuse_job_arrays(executor_settings: object) -> None:
 def _answer(*command: str) -> str | None:
     """What a command prints, or None if it is missing or fails."""
     try:
-        done = subprocess.run(command, capture_output=True, check=True, timeout=_PATIENCE)
+        done = subprocess.run(command, capture_output=True, check=True, timeout=_TIMEOUT)
     except (OSError, subprocess.SubprocessError):
         return None
     return done.stdout.decode(errors="replace")

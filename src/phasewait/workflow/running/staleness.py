@@ -1,8 +1,8 @@
-"""Making a job run whose results were made from other settings, code or inputs than today's.
+"""Rerunning each stale job: one whose results came from other settings, code or inputs.
 
-Snakemake runs a job if an input is newer than its outputs. So `if_changed` gives a job one more
+Snakemake runs a job if an input is newer than its outputs. So our rules call `if_changed` to add an
 input, a small file that every run writes anew. While the records in `results/made_from/` still hold
-for the job, we call that file `ancient`, which tells Snakemake to ignore its date. The records are
+for the job, we wrap that file in Snakemake's `ancient()`, so its date is ignored. The records are
 written when Snakemake's log says that a job has ended, so the job itself need know nothing of them.
 """
 
@@ -29,8 +29,8 @@ from phasewait.workflow.layout import SCRATCH
 from phasewait.workflow.made_from import as_json, fields_named, read_record, record_path, signature
 from phasewait.workflow.running.file_lists import is_intermediate, list_files
 
-ALWAYS_NEW = SCRATCH / "settings-or-code"  # Snakemake names it as the reason for a job
-_LONG_WORK = 300  # seconds of CPU time
+ALWAYS_NEW = SCRATCH / "settings-or-code"  # Snakemake prints this name as the reason for a rerun
+_LONG_WORK = 300  # warn if a change of code repeats more than this many CPU seconds of solving
 
 
 @dataclass
@@ -42,10 +42,10 @@ class Job:
     code: list[str]  # the hash of its script or its command, and those of any custom functions
     inputs: list[str]
     outputs: list[str]
-    dates: list[int | None] | None = None  # of the outputs at its start, for as long as it runs
+    dates: list[int | None] | None = None  # while it runs, the times its outputs had at its start
 
     def changes(self) -> set[str]:
-        """Which of "settings" and "code" differ from the records. An unknown origin is a change."""
+        """Which of "settings" and "code" differ from the records; "settings" if one is missing."""
         found = set()
         for record in map(read_record, self.outputs):
             if record is None or json.dumps(record["params"]) != json.dumps(self.params):
@@ -59,16 +59,17 @@ class Job:
         return found
 
     def start(self, logs: Iterable[str]) -> None:
-        self.dates = list(map(_date, self.outputs))
+        """Note the dates of the outputs, and delete their records and the job's old logs."""
+        self.dates = list(map(_modification_time, self.outputs))
         # If the job fails before it writes its log, an older one must not stand in for it.
         for path in (*map(record_path, self.outputs), *map(Path, logs)):
             with suppress(OSError):
                 path.unlink()
 
     def finish_if_outputs_are_new(self) -> None:
-        """Under `--quiet`, Snakemake does not say when a job has ended. Its new outputs do."""
+        """Call `finish` if all outputs were rewritten. Under `--quiet`, no job's end is logged."""
         if self.dates is not None:
-            dates = zip(map(_date, self.outputs), self.dates, strict=True)
+            dates = zip(map(_modification_time, self.outputs), self.dates, strict=True)
             if all(date not in (None, before) for date, before in dates):
                 self.finish()
 
@@ -95,17 +96,17 @@ class Staleness(logging.Handler):
         super().__init__()
         self.outdated: set[str] = set()  # the outputs of the stale jobs
         self._workflow, self._seconds_of = workflow, seconds_of
-        # By rule and wildcards. Snakemake may consider several rules for one output.
+        # Jobs are kept by rule and wildcards, as Snakemake may try several rules for one output.
         self._jobs: dict[tuple[str, frozenset[Any]], Job] = {}
         self._producers: dict[str, Job] = {}  # the job that was started for each output
-        self._running: dict[int, Job] = {}  # by Snakemake's number
-        self._seconds_for_code: dict[str, float] = {}  # of the jobs whose code alone has changed
+        self._running: dict[int, Job] = {}  # the running jobs, by Snakemake's job id
+        self._seconds_for_code: dict[str, float] = {}  # CPU time of jobs stale only by their code
         self._is_describing = False
         if workflow.is_main_process:
-            # Its content must be new too: Snakemake overlooks a date if the checksum is the same.
+            # The file needs new content too: Snakemake ignores a date if the checksum is the same.
             write_text(ALWAYS_NEW, os.urandom(8).hex())
             logger.addHandler(self)
-            atexit.register(self._record_the_rest)
+            atexit.register(self._record_unreported_jobs)
 
     @property
     def code_counts(self) -> bool:
@@ -113,7 +114,7 @@ class Staleness(logging.Handler):
         return any(trigger.name == "CODE" for trigger in self._workflow.rerun_triggers)
 
     def extra_input(self, name: str, rule: Any, wildcards: Any) -> Any:
-        """The file that `if_changed` adds to a job's inputs. `rule` is as in `rules.NAME`."""
+        """The file that `if_changed` adds to a job's inputs. `rule` is Snakemake's `rules.NAME`."""
         if self._is_describing:  # `_describe` calls all input functions, this one among them
             return []
         always_new = local(str(ALWAYS_NEW))
@@ -134,6 +135,7 @@ class Staleness(logging.Handler):
         return always_new
 
     def _describe(self, rule: Any, wildcards: Any) -> Job:
+        """Work out and keep the `Job` of this rule and wildcards: its params, code and files."""
         outputs = list(_file_names(rule.output, wildcards))
         self._is_describing = True
         try:
@@ -141,7 +143,7 @@ class Staleness(logging.Handler):
             params = _params_of(rule, wildcards)
             code = [_code_of(rule.rule, wildcards), *fields_named("code", list(params.values()))]
         except InputError:
-            # The config has no such entry. Unless a user's rule makes the file, that is the end.
+            # The config has no such entry. Exit, unless a user's rule can make the file.
             others = [other for other in self._workflow.rules if other is not rule.rule]
             if any(other.is_producer(path) for other in others for path in outputs):
                 raise
@@ -168,6 +170,7 @@ class Staleness(logging.Handler):
         return bool(workflow.executor_plugin) and not (workflow.dryrun or workflow.touch)
 
     def emit(self, record: Any) -> None:
+        """Python's `logging` calls this with each of Snakemake's log records."""
         event = getattr(record, "event", None)
         if event == LogEvent.RUN_INFO:
             self._warn_of_long_work()
@@ -187,7 +190,7 @@ class Staleness(logging.Handler):
             self._producers |= dict.fromkeys(job.outputs, job)
             job.start(record.log)
 
-    def _record_the_rest(self) -> None:
+    def _record_unreported_jobs(self) -> None:
         for job in self._running.values():
             job.finish_if_outputs_are_new()
 
@@ -202,7 +205,7 @@ class Staleness(logging.Handler):
 
 
 def check_rule_names(rules: Iterable[Any]) -> None:
-    """With another rule's name, as in a copied rule, `if_changed` would watch the wrong job."""
+    """Raise if a rule gives `if_changed` another rule's name, as happens in a copied rule."""
     for rule in rules:
         for entry in rule.input:
             if (name := getattr(entry, "rule_name", rule.name)) != rule.name:
@@ -217,13 +220,13 @@ def _file_names(entries: Iterable[Any], wildcards: Any) -> Iterator[str]:
             yield str(entry).format(**wildcards)
         elif isinstance(found := entry(wildcards), str | Path):
             yield str(found)
-        else:  # a list, or the dictionary that `unpack` takes
+        else:  # a list, or the dictionary that Snakemake's `unpack()` takes
             parts = found.values() if isinstance(found, dict) else found
             yield from _file_names([lambda _, part=part: part for part in parts], wildcards)
 
 
 def _params_of(rule: Any, wildcards: Any) -> dict[int | str, Any]:
-    """The `params` of a job by name. Those without a name come first in a rule, and get numbers."""
+    """The `params` of a job by name. Unnamed params come first, and get numbers."""
     named = dict(rule.params.items())
     unnamed = list(rule.params)[: len(rule.params) - len(named)]
     entries = [*enumerate(unnamed), *named.items()]
@@ -231,7 +234,7 @@ def _params_of(rule: Any, wildcards: Any) -> dict[int | str, Any]:
 
 
 def _value_of(param: Any, wildcards: Any) -> Any:
-    """Like Snakemake, we leave out a function that asks for the job's files or resources."""
+    """A param's value; None for a function of the job's files or resources, as in Snakemake."""
     if not callable(param):
         return param
     if inspect.signature(param).parameters.keys() & {"input", "output", "threads", "resources"}:
@@ -243,7 +246,7 @@ def _code_of(rule: Any, wildcards: Any) -> str:
     """The hash of a rule's script and of what that imports; or else the text of its command."""
     if script := rule.script or rule.notebook:
         folder = rule.basedir.get_path_or_uri(secret_free=True)
-        with suppress(KeyError):  # the name depends on its `params`, which count anyway
+        with suppress(KeyError):  # the script's name uses `params`, which are compared anyway
             return _script_hash(Path(folder, str(script).format(wildcards=wildcards)))
     return str(rule.shellcmd or rule.run_func_src or rule.wrapper)
 
@@ -255,27 +258,27 @@ def _script_hash(path: Path) -> str:
 
 
 def _has_changed(path: str, signature_before: str | None) -> bool:
-    """Nothing is known of a deleted input without a record, such as a plain rule's `temp` file."""
+    """Whether an input differs from before. A deleted file without a record counts as the same."""
     is_known = Path(path).exists() or read_record(path) is not None
     return is_known and _last_signature(path) != signature_before
 
 
 def _last_signature(path: str) -> str | None:
-    """An input that has been deleted counts as what it was when it was last made."""
+    """A file's size and hash; for a deleted file, the size and hash in its record."""
     return signature(path) or (read_record(path) or {}).get("signature")
 
 
 def _warn_of_altered_files(outputs: Iterable[str]) -> None:
-    """A result that was changed by hand is kept, since the user may have meant the change."""
+    """Warn of results that were changed by hand. They are kept, as the change may be meant."""
     for path in (path for path in outputs if not is_intermediate(path)):
         if signature(path) not in ((read_record(path) or {}).get("signature"), None):
             warn(f"{path} is not the file that the workflow wrote. Delete it to have it made again")
 
 
 def _check_dates(stale_outputs: Iterable[str]) -> None:
-    """Files from a machine whose clock is ahead would be newer even than ALWAYS_NEW."""
+    """Raise if a stale output is dated after ALWAYS_NEW, since Snakemake would not remake it."""
     for output in stale_outputs:
-        if (_date(output) or 0) > ALWAYS_NEW.stat().st_mtime_ns:
+        if (_modification_time(output) or 0) > ALWAYS_NEW.stat().st_mtime_ns:
             raise InputError(
                 "is stale, but is dated in the future, so Snakemake would keep it. "
                 "Check the clock, or delete the files that are dated so",
@@ -283,5 +286,5 @@ def _check_dates(stale_outputs: Iterable[str]) -> None:
             )
 
 
-def _date(path: str) -> int | None:
+def _modification_time(path: str) -> int | None:
     return Path(path).stat().st_mtime_ns if Path(path).exists() else None

@@ -17,7 +17,8 @@ from phasewait.workflow.layout import SCRATCH
 
 Value = TypeVar("Value")
 
-_parses = itertools.count()  # each has its own values, as a workflow may import ours several times
+# Numbers each reading of our Snakefile, since a workflow may import it several times.
+_parses = itertools.count()
 
 
 class Submission:
@@ -32,13 +33,13 @@ class Submission:
             self._values = pickle.loads(path.read_bytes())
 
     def keep(self, name: str, work_out: Callable[[], Value]) -> Value:
-        """The main process calls `work_out`. A job gets the value that it gave then."""
+        """The value of `work_out()`. The main process computes it, and jobs get the saved value."""
         if name not in self._values:
             self._values[name] = work_out()
         return self._values[name]
 
     def save(self) -> list[str]:
-        """Write the values to a file for the jobs. Returns the variables that name it."""
+        """Write the values to a file for the jobs, and list the environment variable naming it."""
         if not self._is_main_process:
             return []
         path = temporary_name(SCRATCH.absolute() / "plan.pickle")

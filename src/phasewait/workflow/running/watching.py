@@ -22,7 +22,7 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".npy", ".h5")
 
 
 def watch_workflow(directory: Path, arguments: list[str]) -> None:
-    """Run now, and again whenever a file of the project is saved. A failed run ends nothing."""
+    """Run now, and again whenever a file of the project is saved. Go on if a run fails."""
     directory.mkdir(parents=True, exist_ok=True)
     roots = [directory.resolve(), PACKAGE, BUNDLE / "workflow", BUNDLE / "scripts"]
 
@@ -37,8 +37,8 @@ def watch_workflow(directory: Path, arguments: list[str]) -> None:
 
     ordinary = DefaultFilter()
     sources, seen = list[Path](), None
-    # `watch` yields at each timeout. So the first run starts when the watch is already set up, and
-    # no edit during that run is missed.
+    # The `watch` of watchfiles yields at each timeout. So the first run starts once watching has
+    # begun, and no edit during that run is missed.
     for edits in watch(*roots, watch_filter=is_edit, rust_timeout=200, yield_on_timeout=True):
         if edits or _last_changes(sources) != seen:
             started, status = time.time_ns(), 1
@@ -54,7 +54,7 @@ def watch_workflow(directory: Path, arguments: list[str]) -> None:
 
 
 def _last_changes(patterns: Iterable[Path]) -> dict[Path, int]:
-    """When each file was changed. These may lie anywhere, so they are polled, not watched."""
+    """When each matching file last changed, in ns. Such files may lie outside watched folders."""
     found: dict[Path, int] = {}
     for pattern in patterns:
         with suppress(InputError, OSError):
