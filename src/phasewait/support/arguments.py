@@ -25,7 +25,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
     return int(value)
 
 
-def check_flags(**flags: object) -> None:
+def check_flags(**flags: Any) -> None:
     """Refuse a flag that is not True, False or None. Python would take even "no" for True."""
     for name, value in flags.items():
         if np.ndim(value) or value not in (True, False, None):
