@@ -117,6 +117,7 @@ def fit(
 
 
 def _parse_t_crit(assignment: str) -> dict[str, float]:
+    """The level and its critical time, from the text LEVEL=TIME of the option --t-crit."""
     level, _, time = assignment.rpartition("=")
     with suppress(ValueError):
         if level.strip():
@@ -125,6 +126,7 @@ def _parse_t_crit(assignment: str) -> dict[str, float]:
 
 
 def _parse_each(assignments: list[str]) -> dict[str, list[str]]:
+    """The list of values for each name, from the texts NAME=A,B,... of the option --each."""
     values = {}
     for assignment in assignments:
         name, equals, listed = assignment.partition("=")

@@ -55,6 +55,7 @@ def custom_places(assignments: list[str] | None) -> dict[str, str]:
 
 
 def _parse_assignments(assignments: list[str] | None, usage: str) -> dict[str, str]:
+    """The value of each name, from texts NAME=VALUE. `usage` starts the error for a bad text."""
     for assignment in assignments or ():
         if "=" not in assignment:
             raise InputError(f"{usage}, but got {assignment!r}")

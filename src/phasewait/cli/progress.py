@@ -14,6 +14,7 @@ def working(task: str) -> Iterator[None]:
     with tqdm(desc=task, bar_format="{desc}… {elapsed}", disable=None, delay=1, leave=False) as bar:
 
         def tick() -> None:
+            """Redraw the running time twice a second, until the work is done."""
             while not done.wait(0.5):
                 bar.update()
 

@@ -27,7 +27,7 @@ class VaryingMeans(NamedTuple):
     """Means that depend on t. `means(times)` is (level, time), and jumps at the `switches`."""
 
     means: Callable[[Floats], Floats]
-    period: float
+    period: float  # the period of the driving, after which the means repeat
     switches: Floats
 
 
@@ -110,6 +110,7 @@ class _Amplifier:
         counts = np.where(bessel.poles.imag > 1e-9 * np.abs(bessel.poles), 2, 1)[kept]
 
         def noise_factor(duration: float) -> Complexes:
+            """A square root of the covariance that noise adds to the terms in `duration` frames."""
             covariance = bessel.noise_covariance(duration) / bessel.noise_gain
             variances, axes = (part[..., -len(kept) :] for part in np.linalg.eigh(covariance))
             real, imaginary = np.split(axes * np.sqrt(variances.clip(0)), 2)

@@ -120,4 +120,5 @@ def _fit_gaussians(counts: Floats, means: Floats) -> tuple[Floats, float]:
 
 
 def _as_yaml_key(name: str) -> str:
+    """The name as a key in a YAML file: in quotes, unless it is a single word."""
     return name if re.fullmatch(r"\w+", name) else json.dumps(name, ensure_ascii=False)

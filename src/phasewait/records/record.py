@@ -27,10 +27,10 @@ class Dwells(NamedTuple):
     The first and the last dwell of a segment were cut short by the recording.
     """
 
-    levels: Integers
+    levels: Integers  # the index of each dwell's level among the names of the levels
     starts: Floats
     ends: Floats
-    segments: Integers
+    segments: Integers  # the number of the stretch of unbroken observation that holds the dwell
 
 
 @dataclass(frozen=True)
@@ -198,6 +198,7 @@ def describe_sources(summary: Mapping[str, Any]) -> str:
 
 
 def describe_left_out(left_out: Mapping[str, int]) -> str:
+    """A line for the user that says how many rows of the files were left out, for each cause."""
     causes = (f"{counted(rows, 'row')} ({cause})" for cause, rows in left_out.items())
     return f"Left out: {', '.join(causes)}"
 

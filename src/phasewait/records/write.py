@@ -97,6 +97,7 @@ def write_traces(traces: Traces, path: str | PathLike[str]) -> None:
 
 
 def _write(recording: Record | Traces, path: str | PathLike[str], blocks: Iterator[bytes]) -> None:
+    """Write the blocks to `path`, compressed for `.gz`. Refuse to overwrite an input file."""
     for source in recording.files:
         protect_input(source, path)
     with whole_file(path) as partial, partial.open("wb") as file:
@@ -163,6 +164,7 @@ def _dwell_columns(record: Record) -> tuple[Sequence[str], dict[str, NDArray]]:
 
 
 def _name_cells(names: Sequence[str]) -> NDArray[np.object_]:
+    """The CSV cell of each name, as bytes; (name,)."""
     return np.array([safe_cell(name).encode() for name in names], object)
 
 

@@ -27,6 +27,7 @@ def nearly_all(flags: Flags) -> bool:
 
 
 def are_alike(values: Floats, typical: float) -> Flags:
+    """Whether each value differs from `typical` by less than the share `ALIKE` of it."""
     return np.abs(values - typical) < ALIKE * typical
 
 

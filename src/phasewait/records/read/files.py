@@ -80,6 +80,7 @@ def _read_each(files: list[Path], options: Options, names: Names, log: Log) -> l
 
 
 def _read_file(path: Path, options: Options, names: Names, log: Log) -> list[Rows]:
+    """The rows of one file of any format: one `Rows`, or one for each table of a workbook."""
     start = _first_bytes(path)
     if scan.is_scan(start):
         return [scan.read_scan(path, names, log)]
@@ -93,6 +94,7 @@ def _read_file(path: Path, options: Options, names: Names, log: Log) -> list[Row
 
 
 def _read_workbook(path: Path, options: Options, names: Names, log: Log) -> list[Rows]:
+    """The rows of each sheet of an Excel workbook that holds a table of data."""
     sheets = excel.read_sheets(path, options.decimal, MAX_BYTES)
     headers = {name: find_header(first_lines(text), options) for name, text in sheets.items()}
     tables = {name: sheets[name] for name, h in headers.items() if h and h.delimiter == "\t"}
@@ -112,6 +114,7 @@ def _read_workbook(path: Path, options: Options, names: Names, log: Log) -> list
 
 
 def _read_text(blocks: Iterator[str], options: Options, names: Names, log: Log) -> Rows:
+    """The rows of a text that comes in blocks: a file of QuB or TAC, or a table."""
     start = next(blocks, "")
     lines = first_lines(start)
     if qub.is_qub(lines) and not is_verbatim(lines):

@@ -18,7 +18,7 @@ _PLACES_SHOWN = 5  # a warning lists at most this many of the rows that it is ab
 class _Fault:
     """One kind of doubtful row: its first few places, and how many there are in all."""
 
-    advice: str
+    advice: str  # what the user can do about such rows, or an empty string
     places: list[int] = field(default_factory=list)
     count: int = 0
 
@@ -32,13 +32,13 @@ class Log:
     """
 
     files: list[str] = field(default_factory=list)
-    left_out: Counter[str] = field(default_factory=Counter)
+    left_out: Counter[str] = field(default_factory=Counter)  # the rows left out, counted by cause
     columns: Sequence[tuple[str, str]] = ()  # the (role, column) pairs of the table read last
     loss: str | None = None  # a sentence on the share of events lost, and the main cause
     idealised: bool = False  # a file is marked as written by `fit --idealised`
     _guesses: list[str] = field(default_factory=list)
-    _faults: dict[str, _Fault] = field(default_factory=dict)
-    _warnings: list[str] = field(default_factory=list)
+    _faults: dict[str, _Fault] = field(default_factory=dict)  # the warnings about rows, by text
+    _warnings: list[str] = field(default_factory=list)  # the warnings about the whole record
 
     def places(self, lines: Sequence[int] | NDArray) -> Integers:
         """The places of these lines in the file that is being read."""
@@ -65,6 +65,7 @@ class Log:
             self.left_out[cause] += int(rows)
 
     def error(self, place: int, cause: str) -> InputError:
+        """An `InputError` that names the file and the line of the row at this place."""
         file, line = divmod(int(place), _LINES)
         return InputError(cause, self.files[file], line)
 
@@ -74,6 +75,7 @@ class Log:
         return columns_option([*pairs, *added])
 
     def guesses(self) -> tuple[str, ...]:
+        """The sentences that `guess` has noted, in order and each only once."""
         return tuple(dict.fromkeys(self._guesses))
 
     def warnings(self) -> tuple[str, ...]:
@@ -83,6 +85,7 @@ class Log:
         return (*about_rows, *dict.fromkeys(self._warnings))
 
     def _fault_message(self, text: str, fault: _Fault) -> str:
+        """One warning for all rows with this fault: where they are, the `text`, and advice."""
         first, *others = map(self._file_and_line, fault.places)
         if more := fault.count - len(fault.places):
             others.append(f"and {more:,} more")

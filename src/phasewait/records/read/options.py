@@ -33,7 +33,9 @@ class Options:
         check_frame_time(frame_time)
         check_flags(restart_clock=restart_clock, join_repeats=join_repeats)
         levels = np.array([] if ignore_level is None else ignore_level, object).ravel()
-        self.ignored = [str(level).strip() for level in levels]
-        self.columns = parse_columns(columns)
+        self.ignored = [str(level).strip() for level in levels]  # the levels that count as gaps
+        self.columns = parse_columns(columns)  # the (role, column) pairs of --columns
         self.wanted, self.decimal, self.frame_time = wanted, decimal, frame_time
+        # These say whether each trace starts at time 0, and whether successive rows of one level
+        # are one dwell.
         self.restart_clock, self.join_repeats = restart_clock, join_repeats

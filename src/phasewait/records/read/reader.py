@@ -160,6 +160,7 @@ def read_recording(
 
 
 def _read(path: Paths, options: Options) -> Record | Traces:
+    """The events or the raw traces in the files, with the reader's warnings and guesses."""
     paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
     if not all(isinstance(one, str | PathLike) for one in paths):
         raise InputError(
@@ -213,6 +214,7 @@ def _make_record(groups: list[Rows], names: Names, options: Options, log: Log) -
 
 
 def _make_traces(groups: list[Rows], options: Options, log: Log) -> Traces:
+    """Give the samples their times, cut them at gaps, and join all groups into one `Traces`."""
     if "signal" not in groups[0]:
         raise InputError("holds events and no raw signal; `read_events` reads it")
     if options.ignored or options.join_repeats:

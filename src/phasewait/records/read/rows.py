@@ -1,6 +1,6 @@
 """The rows of a file as arrays, which each step of the reader hands to the next.
 
-Every format becomes `Rows`, so all of them share one treatment of molecules, gaps and clocks.
+Every format becomes `Rows`, so all of them share one treatment of molecules, gaps and times.
 """
 
 from collections.abc import Sequence
@@ -31,13 +31,13 @@ class Rows:
 
     There is always a column `trace`, which numbers the traces in rising order, and a column
     `place`, which `Log` turns into a file and a line. Names are stored as integer codes.
-    A table without a clock may have a column `offset`, the time at which each row's trace starts.
+    A table without times may have a column `offset`, the time at which each row's trace starts.
     """
 
     columns: dict[str, NDArray]
-    units: dict[str, str] = field(default_factory=dict)
-    frame_time: float | None = None
-    resolution: float = 0.0
+    units: dict[str, str] = field(default_factory=dict)  # the stated unit of time, by role
+    frame_time: float | None = None  # the time from one frame to the next, if there are frames
+    resolution: float = 0.0  # the times are known no more finely than this step, which may be 0
     signal_names: tuple[str, ...] = ()  # the titles of the signal columns, which may state a unit
     names_traces: bool = False  # the table had a column that names each row's molecule
     is_wide: bool = False  # the table had a column of levels, or of signals, for each molecule
@@ -116,5 +116,6 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
 
 
 def check_size(rows: int, line: int | None = None) -> None:
+    """Refuse a file with more than `MAX_ROWS` rows."""
     if rows > MAX_ROWS:
         raise InputError(f"has more rows than the limit of {MAX_ROWS:,}", line=line)

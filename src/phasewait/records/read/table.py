@@ -48,7 +48,7 @@ class Header:
     delimiter: str  # a space stands for any white space
     cells: tuple[str, ...]
     roles: Roles
-    units: dict[str, str]
+    units: dict[str, str]  # the unit of time that the header states for each role
     text: str = ""  # the header's line as it stands in the file, without any comment mark
     is_verbatim: bool = False  # the file says that each name means just what it spells
     has_marked_names: bool = False  # a row such as `#1,open,0.5` is data, and no comment
@@ -114,6 +114,7 @@ class TableSplitter:
         return "\n".join(lines)
 
     def _is_title(self, line: str) -> bool:
+        """Whether the line is a title: it starts with no number, and is not the table's width."""
         width = len(split_line(line, self._header.delimiter))
         return not re.match(r"\W*\d", line) and width != self._header.width
 
@@ -222,6 +223,7 @@ class TableSplitter:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without their quotes and the spaces around them."""
     if delimiter == " ":
         line = " ".join(line.split())
     line = line[: csv.field_size_limit()]
@@ -241,6 +243,7 @@ def is_marked_row(comment: str, header: Header) -> bool:
 
 
 def is_empty(line: str) -> bool:
+    """Whether the line holds nothing but white space, delimiters and quotes."""
     return not line.strip(' \t,;|"')
 
 

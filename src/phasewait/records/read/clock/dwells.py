@@ -1,4 +1,4 @@
-"""The clock of a table of levels: when each row starts and ends, and where time is missing."""
+"""The times in a table of levels: when each row starts and ends, and where time is missing."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,8 @@ from phasewait.support.arrays import Flags
 class Borders(NamedTuple):
     """How each row meets the next row of its trace."""
 
-    gap: Flags  # (row − 1,)
-    overlap: Flags  # (row − 1,)
+    gap: Flags  # (row − 1,); true where time is missing before the next row starts
+    overlap: Flags  # (row − 1,); true where the next row starts before this row ends
     endless: Flags  # (row,); true where the file gives no length, which is then taken as 0
     are_frames: bool = False  # the rows are samples, so a level may go on in the next row
     has_lengths: bool = True  # if false, each dwell is assumed to last until the next row starts
@@ -87,6 +87,7 @@ def _time_the_gaps(rows: Rows) -> None:
 
 
 def _drop_copies(rows: Rows, log: Log) -> None:
+    """Drop each row that only repeats the row above it, and warn of it."""
     is_copy = copies(rows, "start")
     advice = (
         "If rows of several molecules share their times, use --columns molecule=NUMBER. If frames "

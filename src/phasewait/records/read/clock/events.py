@@ -1,4 +1,4 @@
-"""The clock of a list of transitions, or of a motor's steps."""
+"""The times of the events in a list of transitions, or of a motor's steps."""
 
 import numpy as np
 

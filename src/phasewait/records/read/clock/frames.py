@@ -59,7 +59,7 @@ def usual_steps(rows: Rows) -> Floats:
 
 
 def are_evenly_spaced(rows: Rows, frames: Floats, may_skip: bool) -> bool:
-    """Whether the clock advances by one frame or, with `may_skip`, by a whole number of them.
+    """Whether the time advances by one frame or, with `may_skip`, by a whole number of them.
 
     Observations at uneven times also have a usual step, but longer steps are no multiples of it.
     """
@@ -125,6 +125,7 @@ def end_frames(rows: Rows, frames: Floats, log: Log) -> Flags:
 
 
 def differing_frames(frames: Floats) -> str:
+    """A message for the user that gives the shortest and the longest of these frame times."""
     return f"the traces differ in their frame time, from {frames.min():.6g} to {frames.max():.6g}"
 
 

@@ -1,4 +1,7 @@
-"""Where one trace ends and the next starts, and whether the times of each are in order."""
+"""Where one trace ends and the next starts, and whether the times of each are in order.
+
+The argument `clock` is the name of the column that holds the times: "start" or "time".
+"""
 
 import numpy as np
 
@@ -32,7 +35,7 @@ def split_traces(rows: Rows, clock: str, restart_clock: bool, log: Log) -> None:
 
 
 def _breaks_at_empty_lines(rows: Rows, restart_clock: bool, log: Log) -> Flags:
-    """Whether a new trace starts below each row, in a table with no clock that would show it."""
+    """Whether a new trace starts below each row, in a table with no times that would show it."""
     nowhere = np.zeros(len(rows) - 1, bool)
     if rows["place"][-1] - rows["place"][0] == len(rows) - 1:  # no line was skipped
         return nowhere
@@ -58,7 +61,7 @@ def restart_traces(rows: Rows, log: Log) -> None:
     first = first_of_runs(rows["trace"])
     origins = rows["start"][first]
     ends = rows["end" if "end" in rows else "start"][last_of_runs(rows["trace"])]
-    # If three in four traces still run when the last one starts, each has its own clock already.
+    # If three in four traces still run when the last one starts, each is timed from its own start.
     if np.ptp(origins) > 0 and origins.max() < np.quantile(ends, 1 / 4, method="lower"):
         log.warn(
             f"the first rows of the traces start between {origins.min():.6g} and "

@@ -61,6 +61,7 @@ class Rounding:
 
     @property
     def is_exact(self) -> bool:
+        """Whether the column shows no rounding, so that it has full double precision."""
         return self.digits == _ALL_DIGITS and not self.is_single
 
     def at(self, values: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The clock of a raw trace, whose rows must be frames of one length."""
+"""The times of the samples in a raw trace, whose rows must be frames of one length."""
 
 import numpy as np
 

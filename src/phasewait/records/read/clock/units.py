@@ -131,6 +131,7 @@ def share_unit(groups: Sequence[Rows], log: Log) -> Rows:
 
 
 def _unit_factor(unit: str | None, target: str | None) -> float:
+    """The factor that converts a time in `unit` into a time in the unit `target`."""
     if unit not in SECONDS or target not in SECONDS:
         raise InputError(_unit_mismatch_text(target, unit))
     return SECONDS[unit] / SECONDS[target]

@@ -1,4 +1,7 @@
-"""Finding a table's header below any title, with its delimiter, its columns and their units."""
+"""Finding a table's header below any title, with its delimiter, its columns and their units.
+
+A column's role is what it holds, such as `time`, `level` or `signal`. Its place is its index.
+"""
 
 import re
 from dataclasses import replace
@@ -59,11 +62,12 @@ _CLAMPFIT_ROLES: Roles = {
 class _HeaderKind(NamedTuple):
     """Which header is sought: that of a raw trace, or that of events."""
 
-    for_signal: bool
+    for_signal: bool  # true if the header of a raw trace is sought
     chosen: ColumnPairs  # the (role, column) pairs that the user gave with --columns
     has_frame_time: bool
 
     def roles(self, cells: tuple[str, ...]) -> Roles | None:
+        """The columns of each role, or None if these titles make no header of this kind."""
         if self.for_signal:
             return signal_roles(cells, self.chosen)
         return event_roles(cells, self.chosen, self.has_frame_time)
@@ -124,6 +128,7 @@ def report_columns(header: Header, chosen: ColumnPairs, log: Log) -> None:
 
 
 def split_header(line: str, delimiter: str) -> list[str]:
+    """The titles of the columns in a header line, without any comment mark before them."""
     line = without_comment_mark(line)
     if delimiter == " ":
         return [match[0].strip('"') for match in _SPACED_NAME.finditer(line)]
@@ -189,6 +194,7 @@ def _line_as_headers(line: str, number: int, search: _HeaderKind) -> list[Header
 
 @lru_cache  # the files of one record mostly have the same header
 def _headers(line: str, search: _HeaderKind) -> tuple[Header, ...]:
+    """The line as a `Header`, once for each delimiter that splits it into usable titles."""
     headers: list[Header] = []
     marks = [mark for mark in DELIMITERS.strip(" ") if mark in line]
     for delimiter in [*marks, " "] if marks or " " in line.strip() else ["\t"]:
@@ -253,6 +259,7 @@ def _with_molecules(header: Header, lines: list[str], chosen: ColumnPairs) -> He
 
 
 def _is_data(line: str, header: Header) -> bool:
+    """Whether the line could be a row of values in a table with this header."""
     cells = split_line(line, header.delimiter)
     if any(cells[header.width :]) or (header.delimiter == " " and len(cells) < header.width):
         return False
@@ -274,5 +281,6 @@ def _with_units(header: Header, lines: list[str], number: int) -> Header | None:
 
 
 def _cells_with_roles(cells: list[str], header: Header, roles: tuple[str, ...]) -> list[str]:
+    """The row's cell in the first column of each of the `roles` that the header has."""
     padded = cells + [""] * header.width
     return [padded[places[0]] for role, places in header.roles.items() if role in roles]

@@ -35,13 +35,13 @@ class Names:
     """Gives each level, or each transition, one integer code in all files of a record."""
 
     def __init__(self, log: Log) -> None:
-        self.names: list[str] = []
+        self.names: list[str] = []  # all names so far; a name's code is its index here
         self.numbers: dict[str, float] = {}  # the value of each name that is a number
         self._codes: dict[str | float, int] = {}  # the code of each name, and of each number
         self._renamed: dict[str, str] = {}  # maps a spelling such as 0.20 to the one that is used
         self._marks_of_gaps: dict[str, None] = {}  # the cells read as gaps, as an ordered set
         self._is_dash_certain = self._has_decimal_commas = False
-        self._spellings = _Spellings(log)
+        self._spellings = _Spellings(log)  # warns of names that look like typos of each other
         self._log = log
 
     def find(self, name: str) -> int | None:
@@ -118,6 +118,7 @@ class Names:
         self.numbers = {name: value for name, value in self.numbers.items() if "," not in name}
 
     def _marks_a_gap(self, name: str, is_verbatim: bool) -> bool:
+        """Whether the name stands for an unknown level. If so, it is noted for the report."""
         if name == "-":  # it may be a charge, so `finish` decides
             self._is_dash_certain |= is_verbatim
             return False
@@ -134,6 +135,7 @@ class Names:
         return usual
 
     def _check_new_name(self, name: str, role: str, line: int, is_verbatim: bool) -> None:
+        """Refuse a name that is missing or unreadable, or that exceeds the limit of names."""
         may_be_name = name and (is_verbatim or (name == "-" and role != "transition"))
         if _is_missing(name) and not may_be_name:
             cause = f"the cell under `{role}` is missing"
@@ -152,10 +154,10 @@ class Molecules:
     """Numbers the traces of one table. Rows are of one trace if all their names agree."""
 
     def __init__(self, header: Header, log: Log) -> None:
-        self.numbers: dict[str, int] = {}
+        self.numbers: dict[str, int] = {}  # the number of each molecule's trace, by its name
         self._header, self._log = header, log
         self._last_names: dict[int, str] = {}  # each column's last name in the previous block
-        self._spellings = _Spellings(log)
+        self._spellings = _Spellings(log)  # warns of names that look like typos of each other
 
     def encode(self, cells: dict[int, list[str]], lines: Integers) -> Codes:
         """The number of each row's trace; (row,)."""
@@ -195,11 +197,12 @@ class _Spellings:
     _MOST_WARNINGS = 10
 
     def __init__(self, log: Log) -> None:
-        self._first: dict[str, str] = {}
-        self._warnings = 0
+        self._first: dict[str, str] = {}  # maps a simplified name to its first spelling
+        self._warnings = 0  # the number of warnings given so far
         self._log = log
 
     def add(self, name: str, place: int) -> None:
+        """Remember the name, and warn at the row `place` if it resembles an earlier name."""
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         plain = re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", plain)  # "1 12" is not "11 2"
         first = self._first.setdefault(plain, name)
@@ -234,6 +237,7 @@ def too_many_levels(log: Log) -> str:
 
 
 def amplitudes_advice(log: Log) -> str:
+    """Advice for a user whose column of levels seems to hold measured amplitudes."""
     advice = (
         "Measured amplitudes must be classed into a few levels first, as by a threshold or a "
         "hidden Markov model"
@@ -244,10 +248,12 @@ def amplitudes_advice(log: Log) -> str:
 
 
 def _normalised_name(cell: str) -> str:
+    """The name in a cell, without padding or guarding apostrophe, in Unicode's form NFC."""
     return unicodedata.normalize("NFC", original_text(cell.strip()))
 
 
 def _is_missing(name: str) -> bool:
+    """Whether a cell has no value: a blank, a dash, NaN, or a spreadsheet's error like #REF!."""
     return bool(MISSING.fullmatch(name) or _SPREADSHEET_ERROR.fullmatch(name))
 
 
@@ -264,6 +270,7 @@ def _value(name: str, has_decimal_comma: bool = False) -> float | None:
 
 
 def _without_zero_decimals(name: str, number: float) -> str:
+    """The name of a whole number without its decimals, so that `1.0` becomes `1`."""
     return str(int(number)) if number.is_integer() and not name.isdigit() else name
 
 

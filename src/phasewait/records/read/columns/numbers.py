@@ -26,8 +26,9 @@ class NumberReader:
     """Keeps to one decimal mark for a whole file: the one given, or the one its numbers prove."""
 
     def __init__(self, decimal: str | None, delimiter: str) -> None:
+        # These are the decimal mark (None until it is known), and whether the user gave it.
         self._mark, self._is_given = decimal, decimal is not None
-        self._delimiter = delimiter
+        self._delimiter = delimiter  # the character between the columns
         self._customary = "," if delimiter == ";" else "."  # the usual mark for this delimiter
         self._relies_on_custom = False  # true once a number such as 1.234 left the mark open
 
@@ -133,6 +134,7 @@ def _float_or_nan(cell: str) -> float:
 
 
 def _ambiguity_error(cell: str, line: int) -> InputError:
+    """The error for a number such as 1,234, whose mark may be decimal or group thousands."""
     cell = cell.strip()
     readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
     return InputError(f"{quoted(cell)} could be read as {readings}. {_REMEDY}", line=int(line))

@@ -21,6 +21,7 @@ _MOST_LISTED = 20  # the error lists at most this many columns
 
 
 def no_header(lines: list[str], options: Options) -> InputError:
+    """The error for a file in whose first `lines` no usable header was found."""
     if all(is_empty(line) or is_comment(line) for line in lines):
         return NoRows("holds no samples" if options.wanted == "signal" else "holds no events")
     line, names = _column_names(lines)

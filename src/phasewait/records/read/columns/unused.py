@@ -29,10 +29,12 @@ class UnusedColumns:
 
     def __init__(self, header: Header, log: Log) -> None:
         self._header, self._log = header, log
+        # A place is the index of a column. These are the places of the unused columns.
         self._places = sorted(set(range(header.width)).difference(header.used))
-        self._first: dict[int, Sample] = {}
+        self._first: dict[int, Sample] = {}  # each unused column's cells in the first rows
+        # These are each unused column's cells in evenly spaced rows all along the table.
         self._spread: dict[int, Sample] = {place: [] for place in self._places}
-        self._starts: Floats | None = None
+        self._starts: Floats | None = None  # the start times of the first rows, if `add` got any
 
     def add(self, cells: Cells, traces: NDArray[np.int32], starts: Floats | None) -> None:
         """Add a block of rows. `starts` is given only for dwells that have no end or length."""
@@ -47,6 +49,7 @@ class UnusedColumns:
             )
 
     def warn(self) -> None:
+        """Warn of each unused column that seems to tell molecules apart, or to end dwells."""
         header, log = self._header, self._log
         has_clock = bool(header.roles.keys() & {"time", "start", "end"})
         for place in self._places:
@@ -70,6 +73,7 @@ class UnusedColumns:
                 )
 
     def _seems_to_name_molecules(self, place: int, has_clock: bool) -> bool:
+        """Whether the column seems to name molecules. `has_clock` says if the rows have times."""
         name, first = self._header.cells[place], self._first[place]
         # Times in whole frames also repeat, but name no molecules. `sample` may be either of them.
         holds_times = usual_role(name) in TIMES and name.casefold() != "sample"
@@ -139,4 +143,5 @@ def _length_role(first: Sample, starts: Floats) -> str | None:
 
 
 def _numbers(sample: Sample) -> Floats:
+    """The sample's cells as numbers, with NaN for a cell that is no number."""
     return np.array([as_number(cell.strip()) for _, cell in sample], float)

@@ -28,10 +28,10 @@ class TableReader:
         self.size = 0  # the number of rows read so far
         self.molecules = Molecules(header, log)
         self._header, self._names, self._log = header, names, log
-        self._table = TableSplitter(header, log)
-        self._numbers = NumberReader(decimal, header.delimiter)
-        self._unused = UnusedColumns(header, log)
-        self._pieces: dict[str, list[NDArray]] = defaultdict(list)
+        self._table = TableSplitter(header, log)  # splits the text into cells
+        self._numbers = NumberReader(decimal, header.delimiter)  # turns cells into numbers
+        self._unused = UnusedColumns(header, log)  # warns of unused columns that seem needed
+        self._pieces: dict[str, list[NDArray]] = defaultdict(list)  # each column, in blocks
         log.columns = typed_columns(header.roles, header.cells)
 
     def add(self, text: str, first_line: int) -> None:
@@ -76,6 +76,7 @@ class TableReader:
         return rows
 
     def _read_numbers(self, cells: Cells, lines: Integers) -> dict[int, NDArray]:
+        """The values in each column of numbers, by the column's index; each is (row,)."""
         numeric = self._header.numeric
         for place in self._header.roles.get("step", ()):
             cells[place] = [_SIGNS.get(cell.strip().lower(), cell) for cell in cells[place]]
@@ -86,6 +87,7 @@ class TableReader:
         }
 
     def _read_names(self, cells: Cells, lines: Integers) -> dict[int, NDArray]:
+        """The integer codes in each column of names, by the column's index; each is (row,)."""
         header = self._header
         return {
             place: self._names.encode(cells[place], lines, role, header, self._numbers.mark)
@@ -107,7 +109,7 @@ class TableReader:
         """Bring the rows of each trace together."""
         if not (returns := rows["trace"][1:] < rows["trace"][:-1]).any():
             return
-        # Without a clock, nothing shows whether the molecule is really the same.
+        # Without a column of times, nothing shows whether the molecule is really the same.
         if self._header.roles.keys() == {"level", "dwell", "trace"} and not rows.is_wide:
             self._log.warn_at(
                 rows["place"][1:][returns & rows.known()[1:]][:1],

@@ -96,6 +96,7 @@ def _channels(names: list[str], chosen: ColumnPairs) -> list[int]:
 
 
 def _samples(file: Any, sweep: int, channel: int) -> Floats:
+    """The samples of one sweep of one channel, in the channel's unit; (sample,)."""
     where = {"stream_index": 0, "channel_indexes": [channel]}
     counts = file.get_analogsignal_chunk(block_index=0, seg_index=sweep, **where)
     return file.rescale_signal_raw_to_float(counts, "float64", **where).ravel()

@@ -10,6 +10,7 @@ from phasewait.support.errors import InputError
 
 
 def is_workbook(start: bytes) -> bool:
+    """Whether a file's first bytes are those of a zip archive, which an `.xlsx` file is."""
     return start.startswith(b"PK\x03\x04")
 
 
@@ -42,6 +43,7 @@ def read_sheets(path: Path, decimal: str | None, limit_bytes: int) -> dict[str, 
 
 
 def _as_text(cell: object, decimal: str | None) -> str:
+    """The cell as one line of text. A number gets the decimal mark `decimal`, or a point."""
     if isinstance(cell, float):
         return repr(cell).replace(".", decimal or ".")
     return "" if cell is None else " ".join(str(cell).split())

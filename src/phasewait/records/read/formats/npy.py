@@ -56,6 +56,7 @@ def read_npy(path: Path, options: Options, log: Log) -> Rows:
 
 
 def _load(path: Path) -> NDArray:
+    """The array in the file. A damaged file, an empty array and Python objects are refused."""
     try:
         # Unpickling would run code from the file. Mapping it checks its size before it is read.
         array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -70,6 +71,7 @@ def _load(path: Path) -> NDArray:
 
 
 def _advice_on_columns(shape: tuple[int, ...], names: tuple[str, ...]) -> str:
+    """The error message for an array in which the user must say where the signal is."""
     if any(names):
         fields = listed([quoted(name) for name in names])
         return f"has the columns {fields}; name the signal, as with --columns signal={len(names)}"

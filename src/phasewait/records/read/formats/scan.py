@@ -19,6 +19,7 @@ _COUNT = slice(8, 12)  # the bytes that state the number of dwells
 
 
 def is_scan(start: bytes) -> bool:
+    """Whether a file's first bytes hold one of the version numbers of SCAN's format."""
     return start[:4] in _VERSIONS
 
 

@@ -1,4 +1,4 @@
-"""Signs that the levels or the clock of a record do not mean what the reader took them to mean."""
+"""Signs that the levels or the times of a record do not mean what the reader took them to mean."""
 
 import shlex
 from collections.abc import Iterator

@@ -64,6 +64,7 @@ def cut_samples(rows: Rows, dropped: Flags, log: Log) -> None:
 
 
 def traces_of(rows: Rows, log: Log) -> Traces:
+    """The `Traces` of the rows that `cut_samples` left. Warns if the file's times drift."""
     if not len(rows):
         raise InputError("holds no sample that is a number")
     if rows.frame_time is None:

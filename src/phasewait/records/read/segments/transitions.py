@@ -38,6 +38,7 @@ def cut_events(rows: Rows, names: Names, options: Options, log: Log) -> list[Pai
 
 
 def _cut_named_events(rows: Rows, names: Names, log: Log) -> list[Pair]:
+    """Start a segment with each trace. Returns each named transition with its reverse."""
     codes = rows["transition"]
     is_seen = np.bincount(codes) > 0
     seen = {names.names[code]: code for code in np.flatnonzero(is_seen).tolist()}
@@ -57,6 +58,7 @@ def _cut_named_events(rows: Rows, names: Names, log: Log) -> list[Pair]:
 
 
 def _cut_level_changes(rows: Rows, names: Names, options: Options, log: Log) -> list[Pair]:
+    """Make events of the columns `from` and `to`. Returns each transition with its reverse."""
     ignored = names.find_all(options.ignored)
     unknown = (rows["from"] == NO_LEVEL) | (rows["to"] == NO_LEVEL)
     is_ignored = ~unknown & (np.isin(rows["from"], ignored) | np.isin(rows["to"], ignored))
@@ -101,6 +103,7 @@ def _cut_motor_steps(rows: Rows, log: Log) -> list[Pair]:
 
 
 def _keep_events(rows: Rows, is_event: Flags, is_gap: Flags) -> None:
+    """Keep only the rows that are events, and start a segment at each trace and after each gap."""
     segments = rows["trace"] + np.cumsum(is_gap)
     rows.take(is_event)
     rows["cut"] = first_of_runs(segments[is_event])
