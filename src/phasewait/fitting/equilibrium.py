@@ -23,7 +23,7 @@ _SURELY_REJECTED = 1e-12
 
 
 def driving_forces(record: RecordLikelihood, x: Floats) -> tuple[Floats, Floats]:
-    """ln(k_ij/k_ji), less its best fit by constant energies. σ = 0 exactly if this vanishes.
+    """The part of ln(k_ij/k_ji) that no constant energies explain. σ = 0 exactly if it is 0.
 
     The forces are (time × edge,), scaled so that their norm is their root mean square, and their
     derivatives are (time × edge, unknown).
@@ -51,6 +51,7 @@ def forces_equilibrium(record: RecordLikelihood, x: Floats) -> bool:
     """
 
     def is_balanced(x: Floats) -> bool:
+        """Whether the driving forces at x vanish, and so do their derivatives by x."""
         forces, slopes = driving_forces(record, x)
         return bool(np.abs(forces).max() < _NO_FORCE and np.abs(slopes).max(initial=0) < _NO_SLOPE)
 
@@ -70,6 +71,7 @@ def allows_equilibrium(profile: Profile, record: RecordLikelihood, distance: flo
         return False
 
     def held_at_equilibrium(x: Floats) -> tuple[float, Floats]:
+        """The log-likelihood minus the penalty on the driving forces, and its gradient."""
         value, slope = profile.likelihood(x)
         if not np.isfinite(value):
             return value, slope

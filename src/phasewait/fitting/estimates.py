@@ -30,7 +30,7 @@ class Estimates:
     """The unknowns by name, and σ for each record. For each None, `reasons` has the cause."""
 
     parameters: dict[str, Estimate | None] = field(default_factory=dict)
-    sigmas: list[Estimate | None] = field(default_factory=list)
+    sigmas: list[Estimate | None] = field(default_factory=list)  # the entropy production rates
     reasons: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

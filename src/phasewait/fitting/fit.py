@@ -139,7 +139,7 @@ def fit(
 
 
 def _estimate(search: Search, unknowns: Unknowns, starts: int) -> tuple[Floats, Estimates]:
-    """The best x, and the intervals around it."""
+    """The best x (the unknowns in the search's coordinates), and the intervals around it."""
     if not len(unknowns):
         estimates = Estimates()
         for record in search.likelihood.records:

@@ -30,10 +30,10 @@ Records = Record | Traces | Sequence[Record | Traces]
 class Problem:
     """All that a fit needs. Its `records` have the dead time imposed, and are cut into bursts."""
 
-    unknowns: Unknowns
+    unknowns: Unknowns  # the parameters to be fitted
     likelihood: Likelihood
     records: list[Record | Traces]
-    conditions: Conditions
+    conditions: Conditions  # the dead time, t_crit and starting state that the user gave
     warnings: list[str]
 
 
@@ -93,6 +93,7 @@ def _conditions(
     t_crit: Mapping[str, float] | None,
     start_in: str | int | None,
 ) -> Conditions:
+    """The user's dead time, t_crit and starting state, checked against the network."""
     pause = None if t_crit is None else checked_pause(t_crit, network, dead_time)
     if start_in is None:
         return Conditions(dead_time, pause)
@@ -112,6 +113,7 @@ def _signal_only_unknowns(description: Description) -> list[str]:
     content = description.content
 
     def needed_by(texts: Iterable[str]) -> set[str]:
+        """The names that these formulas use, directly or through other parameters."""
         names = {name for text in texts for name in names_in(text)}
         # A parameter's formula uses only parameters above it, so one pass upwards finds them all.
         for name, entry in reversed(content.parameters.items()):

@@ -33,6 +33,8 @@ _LBFGS_OPTIONS = {"maxcor": 50, "ftol": 1e-13}
 
 
 class Point(NamedTuple):
+    """A vector x of the unknown parameters, with the log-likelihood there."""
+
     x: Floats
     log_likelihood: float
 
@@ -74,13 +76,16 @@ def maximise(likelihood: Smooth, x: Floats, centre: Floats, best: Point | None =
     axes, is_near_best = np.eye(len(x)), False
 
     def to_x(z: Floats) -> Floats:
+        """The x that lies z along the `axes` from the current point, kept within `_REACH`."""
         return np.clip(point.x + axes @ z, centre - _REACH, centre + _REACH)
 
     def objective(z: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient by z, for SciPy to minimise."""
         value, slope = likelihood(x := to_x(z))
         return -max(value, floor), -(slope * (np.abs(x - centre) < _REACH)) @ axes
 
     def stop_early(intermediate_result: OptimizeResult) -> None:
+        """End SciPy's run once it nears the maximum `best`, or has stopped gaining."""
         nonlocal is_near_best
         history.append(-intermediate_result.fun)
         if best and 0 < best.log_likelihood - history[-1] < _NEAR_MAXIMUM:
@@ -122,10 +127,11 @@ def information_at(likelihood: Smooth, x: Floats) -> Maximum:
 
 
 def maximise_nearby(likelihood: Smooth, near: Maximum, box: Floats) -> Point:
-    """Converge from a point `near` the maximum. Its Hessian makes the first step Newton's."""
+    """The maximum within `box`, from a point `near` it, whose Hessian gives a Newton step."""
     likelihood = remembering(likelihood)
 
     def objective(x: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient, for SciPy to minimise."""
         value, slope = likelihood(x)
         return -value, -slope
 
@@ -152,9 +158,12 @@ def minimise_in_box(
     axes = near.axes
 
     def to_x(z: Floats) -> Floats:
+        """The x that lies z along the `axes` from `near`, kept within the box."""
         return np.clip(near.x + axes @ z, *box)
 
     def along_axes(function: Smooth, invalid: float) -> dict[str, Any]:
+        """The function and its gradient in z, for SciPy. `invalid` replaces NaN or infinity."""
+
         def value(z: Floats) -> float:
             found = function(to_x(z))[0]
             return found if np.isfinite(found) else invalid

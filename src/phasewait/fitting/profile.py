@@ -67,9 +67,9 @@ class Limits(NamedTuple):
 class _Sample(NamedTuple):
     """A quantity and its gradient at a point that fits well."""
 
-    x: Floats
+    x: Floats  # the point, as a vector of the unknowns
     value: float
-    slope: Floats
+    slope: Floats  # the gradient of the quantity by x
 
 
 class Profile:
@@ -79,12 +79,13 @@ class Profile:
         self, likelihood: Smooth, best: Maximum, start: Floats, others: list[Point]
     ) -> None:
         self.likelihood, self.best = likelihood, best
-        self.box = box_around(best.x, start)
+        self.box = box_around(best.x, start)  # the least and the largest x to try; (2, unknown)
         # A tie is another maximum with the same log-likelihood. Either it lies on a ridge, which
         # the profile follows anyway, or it is the same fit with states or signs exchanged, which
         # should not widen the intervals of the parameters.
         least = best.log_likelihood - SAME_LOG_LIKELIHOOD
         self.ties = [point for point in others if point.log_likelihood > least]
+        # Points whose log-likelihood is known already. The search for each end adds to them.
         self._known_points = [point for point in others if point.log_likelihood <= least]
 
     def of_unknowns(
@@ -124,6 +125,7 @@ class Profile:
         return [self.best.x, *(x for x, value in self._known_points if value > least)]
 
     def _ends(self, quantity: Smooth, drop: float) -> tuple[float, float]:
+        """The quantity's lowest and highest values within `drop` of the maximal log-likelihood."""
         known = [
             _Sample(x, *quantity(x)) for x in self._points_within(drop + SAME_LOG_LIKELIHOOD / 2)
         ]
@@ -143,11 +145,13 @@ class Profile:
             return centre
 
         def objective(x: Floats) -> tuple[float, Floats]:
+            """The scaled quantity and its gradient, signed so that its minimum is the end."""
             # On this scale, the Lagrange multiplier is 1 and the Hessian is as SLSQP guesses it.
             value, slope = quantity(x)
             return -sign * radius * (value - centre) / error, -sign * radius * slope / error
 
         def margin(x: Floats) -> tuple[float, Floats]:
+            """How far the log-likelihood is above the lowest one allowed, and its gradient."""
             value, slope = self.likelihood(x)
             if value > best.log_likelihood + _CLEARLY_HIGHER:
                 raise BetterFit(x)
@@ -174,6 +178,7 @@ class Profile:
         return bool(_OPEN_BEYOND * sign * sample.slope @ outwards > _STILL_GROWING * reached)
 
     def _has_points_outside(self, quantity: Smooth, low: float, high: float) -> bool:
+        """Whether the quantity is clearly outside `low` to `high` at any good fit found so far."""
         values = [quantity(x)[0] for x in self._points_within(DROP)]
         slack = _SAME_END * (high - low) if np.isfinite(high - low) else 0
         return min(values) < low - slack or max(values) > high + slack
@@ -191,4 +196,5 @@ def box_around(x: Floats, start: Floats) -> Floats:
 
 
 def _coordinate(unit: Floats, x: Floats) -> tuple[float, Floats]:
+    """The component of x along a `unit` vector, and its gradient."""
     return float(x @ unit), unit

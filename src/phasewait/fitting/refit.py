@@ -23,8 +23,8 @@ class Refit:
     """
 
     change: str
-    parameters: dict[str, Estimate | None]
-    sigma: Estimate | None = None
+    parameters: dict[str, Estimate | None]  # each unknown by name; None if undetermined
+    sigma: Estimate | None = None  # the entropy production rate of the first record
     moved: tuple[str, ...] = ()
     chance: dict[str, float] = field(default_factory=dict)
 
@@ -72,6 +72,7 @@ def significant_digits(found: Estimate) -> int:
 
 
 def _table_cell(name: str, refit: Refit, form: str) -> str:
+    """The refit's value of one estimate, starred if it moved, or a dash if it is undetermined."""
     found = refit.estimates[name]
     if not found:
         return "–"

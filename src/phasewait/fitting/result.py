@@ -26,7 +26,7 @@ class FittedRecord:
     record: Record | Traces
     fixed: dict[str, float]
     network: Network
-    sigma: Estimate | None
+    sigma: Estimate | None  # the entropy production rate; None if it is undetermined
     detailed_balance: bool = False
 
 
@@ -169,6 +169,7 @@ class Fit:
         return "\n".join(lines)
 
     def _record_size_text(self) -> str:
+        """The amount of data in words, such as "2,000 events in 40 bursts"."""
         records = [part.record for part in self.records]
         noun = "sample" if isinstance(records[0], Traces) else "event"
         amount = counted(sum(record.summary()[f"{noun}s"] for record in records), noun)
@@ -176,6 +177,7 @@ class Fit:
         return f"{amount} in {bursts}" if self.t_crit else amount
 
     def _estimate_text(self, key: str, found: Estimate | None) -> str:
+        """The value and the interval for one row of the report, or why there are none."""
         if not found:
             return f"undetermined: {self.reasons[key]}"
         if found.low == found.high:
@@ -185,6 +187,7 @@ class Fit:
         return f"{value:<11} {low} to {high}"
 
     def _verdict(self) -> str:
+        """The report's statement of whether the model passes the goodness-of-fit test."""
         test = self.goodness_of_fit
         if test is None:
             return f"The model is untested: {self.reasons['goodness_of_fit']}."

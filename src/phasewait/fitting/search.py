@@ -1,4 +1,7 @@
-"""Finding the highest maximum of the likelihood, on tables that are fine enough."""
+"""Finding the highest maximum of the likelihood, on tables that are fine enough.
+
+x holds the unknown parameters. The likelihood is read from tables of propagators.
+"""
 
 from weakref import WeakKeyDictionary
 
@@ -39,6 +42,7 @@ class Search:
     def __init__(self, likelihood: Likelihood, start: Floats, progress: tqdm) -> None:
         self.likelihood, self._start, self._progress = likelihood, start, progress
         self.warnings: list[str] = []
+        # The cache of `evaluate`: for each likelihood, its value and gradient at each x so far.
         self._evaluated = WeakKeyDictionary[Likelihood, dict[bytes, tuple[float, Floats]]]()
 
     def on(self, likelihood: Likelihood) -> "Search":
@@ -179,6 +183,7 @@ class Search:
         )
 
     def _keeps_order(self, point: Point) -> bool:
+        """Whether the levels' mean signals at this point are in the same order as at the start."""
         return keeps_order(self.likelihood.records[0].model, point.x)
 
     def _maximise_from_user_start(self) -> Point:

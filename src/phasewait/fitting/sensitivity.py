@@ -76,6 +76,7 @@ class Sensitivity:
         return tuple(refits)
 
     def _changes(self) -> Iterator[_Change]:
+        """The changes to refit with: coarser time resolutions, if any, and each half alone."""
         parts = self.search.likelihood.records
         if isinstance(parts[0], TraceLikelihood):
             yield from map(self._longer_frames, _FACTORS)
@@ -86,6 +87,7 @@ class Sensitivity:
         yield _Change("the second half of the record", partial(Likelihood, seconds))
 
     def _longer_frames(self, factor: int) -> _Change:
+        """The change that makes the frames of raw traces `factor` times as long."""
         parts = cast(list[TraceLikelihood], self.search.likelihood.records)
         average = all(part.can_be_averaged for part in parts)
 
@@ -194,12 +196,14 @@ class Sensitivity:
         found = maximise_nearby(simulated, near, box_around(refit.x, self.x)).x
 
         def values(x: Floats) -> Floats:
+            """The values of the unknowns at x, followed by σ."""
             return np.r_[self.problem.unknowns.values(x), simulated.records[0].sigma(x)[0]]
 
         return values(found) - values(self.x)
 
     @cached_property
     def _maximum(self) -> Maximum:
+        """The original fit's maximum, with its Hessian."""
         return information_at(self.search.evaluate, self.x)
 
     def _variances(self, maximum: Maximum) -> Floats:

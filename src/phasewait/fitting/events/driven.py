@@ -3,6 +3,8 @@
 A wait from s to t has the density U(s, t) K_AB(t), which is the paper's ψ (eq. 4). With a dead
 time τ, U belongs to the larger network of an apparent dwell, and the chance U_BB(t, t + τ) to stay
 in the new level follows.
+
+A sojourn is a stay in one group of states, such as a level, from one event to the next.
 """
 
 from collections.abc import Hashable
@@ -49,13 +51,14 @@ class DrivenDensities:
         self.observer, self.factors = observer, factors
         self.refinement, self.edges, self._terms = refinement, edges, terms
         dead_time, groups = observer.dead_time, range(len(observer.groups))
+        # `_any_cut` says whether the end of a segment cuts any sojourn short.
         has_event, self._any_cut = sojourns.events != NO_EVENT, sojourns.cut.any()
         starts = sojourns.with_lead_in(_LEAD_IN * dead_time)
         # That no event came before t is certain only if none has been seen by t + τ.
         ends = np.maximum(sojourns.ends + dead_time * sojourns.cut, starts)
         add_openings(factors, sojourns, starts, edges)
 
-        self._waiting = []
+        self._waiting = []  # for each group, U from the start of a sojourn to its end
         for group in groups:
             chosen = np.flatnonzero((sojourns.groups == group) & (has_event | sojourns.cut))
             name = "waiting", group
@@ -68,7 +71,7 @@ class DrivenDensities:
             factors.add(("event", number), chosen, cell, phase=places[chosen])
         if dead_time:
             entered = np.array([event.entered for event in observer.events])[sojourns.events]
-            self._staying = []
+            self._staying = []  # for each group, U over the dead time after an event enters it
             for group in groups:
                 chosen = np.flatnonzero(has_event & (entered == group))
                 name = "staying", group
@@ -107,7 +110,7 @@ class DrivenDensities:
 
 
 def add_openings(factors: Factors, sojourns: Sojourns, starts: Floats, edges: Floats) -> None:
-    """Start segments in the periodic state at their `starts`, within their first group."""
+    """Add the first factor of each segment: the periodic state at its start, in its first group."""
     for group in np.unique(sojourns.groups[sojourns.stationary]).tolist():
         chosen = np.flatnonzero(sojourns.stationary & (sojourns.groups == group))
         cells, places = find_cells(edges, starts[chosen])
@@ -164,10 +167,12 @@ class _WaitPropagators:
 
         chosen, first, start, last, end = (a[~same] for a in (chosen, first, start, last, end))
         factors.add((name, "leaving"), chosen, first % count, 1 - start)
+        # The most whole cells that any of these sojourns spans.
         self._most_cells = add_spans(factors, (name, "spans"), chosen, first + 1, last, count)
         factors.add((name, "entering"), chosen, last % count, end)
+        # The longest time that a sojourn spends in one cell, as a share of that cell's width.
         self._longest = 1.0 if self._most_cells else np.r_[0, wait, 1 - start, end].max()
-        self._used = len(wait) + len(chosen) > 0
+        self._used = len(wait) + len(chosen) > 0  # whether any sojourn was chosen
 
     def tables(
         self, generator: Traced, refinement: int, rows: Floats, columns: Floats

@@ -3,6 +3,8 @@
 P = U(t, t + Δ) takes the network from one frame to the next, whatever it does between them. A
 dwell of n frames in the level A that ends in B has the probability P_AA^(n − 1) P_AB. With a dead
 time, P_AA is the step of the larger network of an apparent dwell. Both are exact.
+
+A sojourn is one such dwell. An apparent dwell includes the missed visits to other levels.
 """
 
 from collections.abc import Hashable
@@ -47,7 +49,7 @@ class FrameDensities:
         self.refinement, self.edges = refinement, edges
         self._frame_time = frame = observer.frame_time
         levels = range(len(observer.groups))
-        self._apparent = [observer.in_frames(level) for level in levels]
+        self._apparent = [observer.in_frames(level) for level in levels]  # each apparent dwell
         has_event, starts = sojourns.events != NO_EVENT, sojourns.with_lead_in(frame)
         has_steps = has_event | sojourns.cut
         # The steps in which the level shown stays the same.
@@ -62,8 +64,8 @@ class FrameDensities:
             raise InputError(f"under driving, a fit takes at most {_MOST_DRIVEN_FRAMES:,} frames")
         else:
             add_openings(factors, sojourns, starts, edges)
-            self._cuts = _kink_phases(edges, frame)
-        self._most_steps = []
+            self._cuts = _kink_phases(edges, frame)  # the phases between which P is smooth
+        self._most_steps = []  # at constant rates, the most steps of any sojourn in each level
         for level in levels:
             chosen = np.flatnonzero((sojourns.groups == level) & has_steps)
             counts = steps[chosen]

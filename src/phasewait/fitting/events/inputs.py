@@ -33,9 +33,9 @@ _RECORDING_ENDS = 2  # the start and the end of a recording may each cut one bur
 class Conditions(NamedTuple):
     """What the user has said of how the records were taken."""
 
-    dead_time: float = 0.0
-    pause: Pause | None = None
-    start_state: int | None = None
+    dead_time: float = 0.0  # dwells that are shorter were missed
+    pause: Pause | None = None  # the long dwells that separate bursts, if t_crit was given
+    start_state: int | None = None  # the index of the state in which each trace starts, if known
 
 
 def as_seen(
@@ -71,6 +71,7 @@ def as_seen(
 
 
 def _with_dead_time(record: Record, dead_time: float, warnings: list[str]) -> Record:
+    """The record in which each dwell shorter than the dead time has joined the one before it."""
     if not dead_time:
         return record
     resolved = impose_dead_time(record, dead_time)
@@ -87,6 +88,7 @@ def _with_dead_time(record: Record, dead_time: float, warnings: list[str]) -> Re
 
 
 def _cut_into_bursts(record: Record, pause: Pause, warnings: list[str]) -> Record:
+    """The record with one segment for each whole burst. Warns if many bursts are incomplete."""
     bursts, left_out = whole_bursts(record, pause)
     between = f"between two dwells in {pause.level} that are longer than {pause.t_crit:g}"
     if not len(bursts.times):
@@ -125,6 +127,7 @@ def _warning_about_segments(record: Record, network: Network) -> str | None:
 
 
 def _check_trigger(record: Record, network: Network, state: int) -> None:
+    """Raise an error unless every trace starts in the level of the given starting `state`."""
     if not network.levels or record.spans is None or record.first_levels is None:
         raise InputError(
             "to start in a state, each trace must show its level from the trigger on. That takes a "
@@ -171,7 +174,7 @@ def record_likelihood(record: Record, model: RateModel, conditions: Conditions) 
 
 
 def _unstated_frame_time(record: Record) -> float:
-    """The step of the lattice on which the waits lie; 0 if there is none that matters."""
+    """The time step of which all waits are multiples; 0 if there is none, or it is negligible."""
     waits = np.diff(record.times)[np.diff(record.segments) == 0]
     step = sampling_interval(waits)
     return step if step and step > _HARMLESS_STEP * np.median(waits) else 0.0

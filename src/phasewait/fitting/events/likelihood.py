@@ -4,6 +4,8 @@ Between two events the network stays in one group of states A, where U_A propaga
 generator K, events at the times t_1, t_2, … have the density
 
     L = p(t_1) U_A(t_1, t_2) K_AB(t_2) U_B(t_2, t_3) K_BC(t_3) … 1.
+
+A sojourn is one such stay in a group, and x holds the unknown parameters (`unknowns.py`).
 """
 
 import math
@@ -59,15 +61,18 @@ class EventLikelihood(RecordLikelihood):
 
     @property
     def size(self) -> int:
+        """The number of sojourns."""
         return len(self.sojourns)
 
     @property
     def tolerance(self) -> float:
+        """The numerical error that the reported log-likelihood may have."""
         if self.edges is not None and self.observer.dead_time and not self.observer.frame_time:
             return max(_SLOW_TOLERANCE, _SLOW_ERROR_OF_ONE_WAIT * self.size)
         return super().tolerance
 
     def value(self, x: Floats) -> float:
+        """The log-likelihood at x."""
         return float(self.log_densities(x).sum())
 
     def log_densities(self, x: Floats, vectors: Floats | None = None) -> Floats:
@@ -83,6 +88,7 @@ class EventLikelihood(RecordLikelihood):
         return self._densities.factors.vectors()
 
     def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+        """The log-likelihood, and its derivatives by x; (unknown,)."""
         values, slopes = self.rates(x)
         rates = Traced(values)
         total = float(self._forward(rates).sum())
@@ -90,10 +96,11 @@ class EventLikelihood(RecordLikelihood):
         return total, np.tensordot(by_rate, slopes, by_rate.ndim)
 
     def shortened(self) -> Self:
+        """The likelihood of only the first sojourns, on which the search for maxima is quicker."""
         return self._first_sojourns(_SEARCH_SOJOURNS)
 
     def halves(self) -> tuple[Self, Self]:
-        """The middle event ends the first half, and opens the second."""
+        """The likelihoods of the two halves of the record, which share the middle event."""
         with_event = np.flatnonzero(self.sojourns.events != NO_EVENT)
         middle = with_event[len(with_event) // 2]
         rest = self.sojourns[middle:]
@@ -115,6 +122,7 @@ class EventLikelihood(RecordLikelihood):
         return [sped_up(self, x, (_FAST if jumps < 1 else _SLOW) / jumps)]
 
     def residuals(self, x: Floats) -> Residuals:
+        """The residuals of the waits and events at x, for the goodness-of-fit test."""
         record = self._first_sojourns(_TEST_SOJOURNS)
         observer, sojourns = record.observer, record.sojourns
         scores = np.zeros((len(x), record.size))
@@ -125,6 +133,7 @@ class EventLikelihood(RecordLikelihood):
         vectors = record.vectors(x)
 
         def densities(others: Sojourns, terms: int = self.least_terms) -> Floats:
+            """The log-densities of the sojourns `others`, each after the real record's past."""
             return replace(record, sojourns=others, least_terms=terms).log_densities(x, vectors)
 
         # u is the probability of a shorter wait (`residuals.py`). Under driving with a dead time,
@@ -137,9 +146,11 @@ class EventLikelihood(RecordLikelihood):
         return Residuals(scores, residual_sums(observer, sojourns, period, shapes, shares))
 
     def _first_sojourns(self, count: int) -> Self:
+        """The likelihood of the first `count` sojourns; `self` if there are no more."""
         return replace(self, sojourns=self.sojourns[:count]) if self.size > count else self
 
     def _forward(self, rates: Traced, vectors: Floats | None = None) -> Floats:
+        """The result of `log_densities`, from the rates (cell, node, jump) in place of x."""
         tables = self._densities.tables(rates)
         if (state := self.start_state) is not None:
             states = self.observer.groups[self.observer.group_of[state]]
@@ -150,6 +161,7 @@ class EventLikelihood(RecordLikelihood):
 
     @cached_property
     def _densities(self) -> SteadyDensities | DrivenDensities | FrameDensities:
+        """The object that computes the matrices in L, for frames, constant rates or driving."""
         observer, sojourns, refinement = self.observer, self.sojourns, self.refinement
         factors = Factors(sojourns.opening)
         factors.add("trigger", np.flatnonzero(sojourns.triggered))

@@ -19,9 +19,9 @@ class Event(NamedTuple):
     """A kind of event: the groups that it leaves and enters, and the jumps that make it."""
 
     name: str
-    left: int
-    entered: int
-    jumps: Flags
+    left: int  # the index of the group before the event
+    entered: int  # the index of the group after the event
+    jumps: Flags  # (jump,): whether each jump of the network shows as this event
 
 
 class _Copies(NamedTuple):
@@ -77,11 +77,11 @@ class Observer:
                 for name, jump in zip(graph.transitions, graph.observed, strict=True)
             ]
         self.changes_group = self.group_of[:, None] != self.group_of
-        self._generator = model.generator_of_each_jump
-        self.generator = model.generator
-        self._jumps = np.maximum(self._generator, 0)
-        self._observed = np.isin(jumps, graph.observed)
-        self._apparent_dwells: dict[tuple[int, int], ApparentDwell] = {}
+        self._generator = model.generator_of_each_jump  # K for one unit rate; (jump, state, state)
+        self.generator = model.generator  # the function from the rates to the generator K
+        self._jumps = np.maximum(self._generator, 0)  # `_generator` with 0 on the diagonals
+        self._observed = np.isin(jumps, graph.observed)  # (jump,): whether the observer sees it
+        self._apparent_dwells: dict[tuple[int, int], ApparentDwell] = {}  # by (level, terms)
 
     @cached_property
     def least_frames(self) -> int:
@@ -141,6 +141,7 @@ class Observer:
         )
 
     def _apparent_dwell(self, level: int, among_copies: _Copies) -> "ApparentDwell":
+        """The larger network for one `level`, whose copies of other states obey `among_copies`."""
         staying, ageing, entering, mass = among_copies
         own, others = self.groups[level], np.flatnonzero(self.group_of != level)
         states = np.r_[own, np.tile(others, len(mass))]

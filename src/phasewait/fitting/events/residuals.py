@@ -4,6 +4,8 @@ Under the right model, the probability u of a wait shorter than the one seen, gi
 ones, is uniform and independent of the past. So Legendre polynomials of u have the mean 0, also
 when each is weighted by the phase or by earlier waits. The count of each kind of event, less its
 predicted share, has the mean 0 too.
+
+A sojourn is a stay in one group of states. An opening is the first sojourn of a segment.
 """
 
 from collections.abc import Callable, Iterator
@@ -89,6 +91,7 @@ def wait_polynomials(observer: Observer, sojourns: Sojourns, densities: Densitie
     opening, cut = sojourns.opening, sojourns.cut
 
     def probability_to_end_by(times: Floats) -> Floats:
+        """The probability that each sojourn would have ended by its entry in `times`."""
         events = np.where(opening, sojourns.events, NO_EVENT)
         survivors = replace(sojourns, events=events, ends=np.where(opening, sojourns.ends, times))
         return -np.expm1(densities(survivors).clip(max=0))

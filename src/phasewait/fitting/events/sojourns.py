@@ -118,6 +118,7 @@ def list_sojourns(record: Record, observer: Observer, pause: float, is_triggered
 
 
 def _without_event(groups: Integers, starts: Floats, ends: Floats) -> Sojourns:
+    """Sojourns in the `groups`, from `starts` to `ends`, that do not end with an event."""
     events, never = np.full(len(groups), NO_EVENT), np.zeros(len(groups), bool)
     return Sojourns(groups, events, starts, ends, opening=never, triggered=never)
 
@@ -130,6 +131,7 @@ def _by_segment(parts: list[tuple[Integers, Sojourns]]) -> Sojourns:
 
 
 def impossible_event(record: Record, name: str, time: float) -> InputError:
+    """The error to raise for a recorded event that the network cannot make."""
     cause = (
         f"the network cannot make the event {quoted(name)} at the time {time:.12g}, after the one "
         "before it. Add the edge that is missing, or, if events were missed, use `levels` and give "
@@ -139,6 +141,7 @@ def impossible_event(record: Record, name: str, time: float) -> InputError:
 
 
 def _match_events(record: Record, observer: Observer) -> Integers:
+    """The index in `observer.events` of each recorded event. An unknown event is an error."""
     if observer.levels:
         _match_levels(record, observer)
     known = [event.name for event in observer.events]
@@ -155,6 +158,7 @@ def _match_events(record: Record, observer: Observer) -> Integers:
 
 
 def _match_levels(record: Record, observer: Observer) -> Integers:
+    """The index in `observer.levels` of each of the record's levels. An unknown one is an error."""
     if not record.levels:
         cause = (
             "the network has `levels`, but the record does not show the level at all times: each "
@@ -173,4 +177,5 @@ def _match_levels(record: Record, observer: Observer) -> Integers:
 
 
 def _file_name(record: Record) -> str | None:
+    """The record's file, to be named in an error; None unless it has exactly one."""
     return record.files[0] if len(record.files) == 1 else None

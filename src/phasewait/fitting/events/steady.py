@@ -9,6 +9,8 @@ It is lost when a dwell in another level has lasted for τ:
 
 where D holds the rates into each other level, times the chance to stay there for τ. For two
 levels, this is the theory of Hawkes, Jalali and Colquhoun. It holds for any number of levels.
+
+A sojourn is a stay in one group of states. An opening is the first sojourn of a segment.
 """
 
 from collections.abc import Hashable
@@ -49,10 +51,11 @@ class SteadyDensities:
     ) -> None:
         self.observer, self.factors, self.refinement = observer, factors, refinement
         dead_time, groups = observer.dead_time, range(len(observer.groups))
-        self._terms = _LEAST_TERMS + _MORE_TERMS * refinement
+        self._terms = _LEAST_TERMS + _MORE_TERMS * refinement  # the number of Legendre polynomials
         # That no event came before t is certain only if none has been seen by t + τ.
         lengths = np.maximum(sojourns.ends - sojourns.starts + dead_time * sojourns.cut, 0)
-        self._pause = lengths[sojourns.opening].max()
+        self._pause = lengths[sojourns.opening].max()  # the pause before a burst; 0 without bursts
+        # The length of the longest sojourn in each group.
         self._longest = [lengths[sojourns.groups == g].max(initial=float_info.min) for g in groups]
         is_short = lengths < _STEPS * dead_time
         outcomes = [(group, NO_EVENT) for group in groups]
@@ -66,6 +69,7 @@ class SteadyDensities:
             steps, rest = np.divmod(lengths[short], dead_time)
             factors.add(("short", group, event), short, steps.astype(int), rest / dead_time)
             factors.add(("long", group, event), long, 0, lengths[long] / self._longest[group])
+        # The (kind, group, event) of each table that some sojourn needs.
         self._names = [name for name in factors.names if isinstance(name, tuple)]
 
     def tables(self, rates: Traced) -> dict[Hashable, MatrixTable]:
@@ -87,6 +91,7 @@ class SteadyDensities:
 
         @cache
         def waiting(kind: str, group: int) -> tuple[Propagators, Traced]:
+            """The propagators and u(w) in the group, for the "short" or the "long" waits."""
             if kind == "short":
                 return self._short_waits(generator, seen, group)
             return self._long_waits(*self._dwell(rates, generator, group), group)

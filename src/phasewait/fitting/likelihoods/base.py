@@ -152,13 +152,15 @@ class Likelihood:
         return sum(record.value(x) for record in self.records)
 
     def refined(self, x: Floats, refinement: int) -> "Likelihood":
+        """A copy whose tables suit the rates at x, with their steps halved `refinement` times."""
         return Likelihood([record.refined(x, refinement) for record in self.records])
 
     def shortened(self) -> "Likelihood":
-        """A part of each long record; `self` if none is long."""
+        """The likelihood of a part of each long record, for a quick search; else `self`."""
         parts = [record.shortened() for record in self.records]
         is_whole = all(part is record for part, record in zip(parts, self.records, strict=True))
         return self if is_whole else Likelihood(parts)
 
     def test(self, x: Floats) -> GoodnessOfFit | None:
+        """The goodness-of-fit test of all records at x. None if they are too short to tell."""
         return self.records[0].test(self.records, x)

@@ -36,7 +36,7 @@ class Traced:
 
     def __init__(self, value: NDArray, *arguments: tuple[Any, ChainRule]) -> None:
         self.value, self.shape, self.serial = value, value.shape, next(_SERIAL_NUMBERS)
-        self.arguments = arguments
+        self.arguments = arguments  # pairs of an argument and the chain rule back to it
 
     def __add__(self, other: Any) -> "Traced":
         return Traced(self.value + _value(other), (self, lambda g: g), (other, lambda g: g))
@@ -58,6 +58,7 @@ class Traced:
 
     def __getitem__(self, index: Any) -> "Traced":
         def scatter(g: Floats) -> Floats:
+            """The derivative by the whole array: g at the `index`, and 0 elsewhere."""
             whole = np.zeros(self.shape)
             parts = index if isinstance(index, tuple) else (index,)
             if any(isinstance(part, np.ndarray) for part in parts):
@@ -80,6 +81,7 @@ def concatenate(parts: Sequence[Traced], axis: int = 0) -> Traced:
     ends = list(itertools.accumulate(part.shape[axis] for part in parts))
 
     def rule(start: int, end: int) -> ChainRule:
+        """The chain rule back to the part that lies from `start` to `end`."""
         return lambda g: g[(slice(None),) * axis + (slice(start, end),)]
 
     rules = map(rule, [0, *ends], ends)
@@ -135,6 +137,7 @@ def gradient(results: Iterable[tuple[Traced, Floats]], argument: Traced) -> Floa
     latest_first: list[tuple[int, Traced]] = []
 
     def add(array: Traced, derivative: Floats) -> None:
+        """Add to the pending derivative by `array`, and queue the array if it is new."""
         if derivative.shape != array.shape:
             derivative = _undo_broadcasting(derivative, array.shape)
         if array.serial in pending:
@@ -157,16 +160,18 @@ def gradient(results: Iterable[tuple[Traced, Floats]], argument: Traced) -> Floa
 
 
 def _value(array: Any) -> Any:
+    """The plain numbers of an array, whether it is traced or not."""
     return array.value if isinstance(array, Traced) else array
 
 
 def _product(left: Any, right: Any) -> Traced:
+    """The matrix product, with its chain rules. Either factor may be traced."""
     a, b = _value(left), _value(right)
     return Traced(a @ b, (left, lambda g: g @ b.mT), (right, lambda g: a.mT @ g))
 
 
 def _undo_broadcasting(derivative: Floats, shape: tuple[int, ...]) -> Floats:
-    """An entry that was repeated along an axis has the sum of the derivatives along it."""
+    """The derivative by an array of this `shape`, summed over the axes that NumPy broadcast."""
     padded = (1,) * (derivative.ndim - len(shape)) + shape
     repeated = tuple(axis for axis, length in enumerate(padded) if length == 1)
     return derivative.sum(axis=repeated).reshape(shape)

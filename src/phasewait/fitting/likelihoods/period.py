@@ -1,4 +1,7 @@
-"""The cells of the period, and the periodic state and σ on them, with their gradients."""
+"""The cells of the period, and the periodic state and σ on them, with their gradients.
+
+The period is cut into intervals, the cells. A cell's nodes are its Gauss points.
+"""
 
 from sys import float_info
 
@@ -76,7 +79,7 @@ def periodic_state(generator: Traced, edges: Floats, refinement: int) -> tuple[P
 
 
 def traced_sigma(model: RateModel, rates: Traced, edges: Floats | None, refinement: int) -> Traced:
-    """σ (eq. 3) from the rates (cell, node, jump).
+    """The entropy production rate σ (eq. 3), from the rates (cell, node, jump).
 
     An edge with the fluxes j and j' adds (j − j') ln(j/j'), of slope ln(j/j') + 1 − j'/j in j.
     """

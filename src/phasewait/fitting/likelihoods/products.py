@@ -45,14 +45,14 @@ def constant_table(matrices: Traced, decays: Floats | float = 0.0) -> MatrixTabl
 class _Layout(NamedTuple):
     """The shape of each table's coefficients, and its pieces; each is (table,)."""
 
-    matrices: Integers
-    pieces: Integers
+    matrices: Integers  # the number of matrices in the table
+    pieces: Integers  # the number of intervals of the wait, each with its own polynomials
     rows: Integers
     columns: Integers
-    phase_terms: Integers
-    wait_terms: Integers
-    octaves: Integers
-    split: Integers
+    phase_terms: Integers  # the number of coefficients of a polynomial in the phase
+    wait_terms: Integers  # the number of coefficients of a polynomial in the wait
+    octaves: Integers  # how often the wait doubles from the end of piece 0 to 1
+    split: Integers  # the number of pieces in each octave
 
 
 class _Chain(NamedTuple):
@@ -81,15 +81,15 @@ class Factors:
     """Which matrices make up each sojourn. This depends on the record, but not on the rates."""
 
     def __init__(self, opening: Flags) -> None:
-        self.opening = opening
-        self.names: dict[Any, int] = {}
-        self._added: list[Any] = []
-        self._layout: _Layout | None = None
+        self.opening = opening  # (sojourn,): whether the sojourn is the first of its segment
+        self.names: dict[Any, int] = {}  # the index of each table in use, by its name
+        self._added: list[Any] = []  # the arguments of each call of `add`, until they are sorted
+        self._layout: _Layout | None = None  # the shapes of the tables in the last `forward`
         # `forward` sets the attributes below, as they depend on the shapes of the tables.
-        self._chain: _Chain
+        self._chain: _Chain  # all factors in order of time
         self._results: _ForwardResults
         self._longest: int  # the length of the longest vector
-        self._tables: list[MatrixTable]
+        self._tables: list[MatrixTable]  # the tables in use, in the order of `names`
         self._values: Floats  # the coefficients of the tables, one table after the other
 
     def add(
@@ -163,7 +163,7 @@ class Factors:
 
 @kernel
 def _locate(layout: _Layout, chain: _Chain) -> None:
-    """Fill in the `places` and `xs` of the chain."""
+    """Find each factor's coefficients (`chain.places`) and its polynomials' argument (`xs`)."""
     # The number of coefficients in one piece of one matrix, for each table.
     sizes = layout.rows * layout.columns * layout.phase_terms * layout.wait_terms
     # Where the matrix number 0 would be, if all earlier tables had the shape of this one.

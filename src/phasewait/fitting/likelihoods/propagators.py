@@ -101,6 +101,7 @@ class Propagators:
         return MatrixTable(powers.reshape(*nodes.shape), self.decays, self.octaves, self.split)
 
     def _at_phase(self, phase: float) -> Traced:
+        """U at one phase y, for all waits; (cell, wait, 1, row, column)."""
         cells, waits, _, size, _ = self.values.shape
         chosen = interpolation(np.array([phase])) @ self.values.reshape(cells, waits, ORDER, -1)
         return chosen.reshape(cells, waits, 1, size, size)
@@ -152,6 +153,7 @@ def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Tra
     fourth = end + third @ end
 
     def rule(g: Floats) -> Floats:
+        """The derivative by the `exponent`, from the derivative g by the result."""
         by_fourth = g / 6
         by_third = g / 3 + by_fourth @ end.mT
         by_second = g / 3 + by_third @ middle.mT / 2
@@ -166,13 +168,14 @@ def _runge_kutta(exponent: Traced, waits: Floats, at_steps: list[Floats]) -> Tra
 
 
 def _doubled(shortest: Traced, halves: list[tuple[Floats, Floats]]) -> Traced:
-    """Double the range of waits once for each of `halves`, as products of two half waits."""
+    """U for all waits. Each of `halves` doubles their range, by products of two half waits."""
     parts, factors, octave = [shortest.value], [], shortest.value[:, ORDER:]
     for first, second in halves:
         factors.append((_at_new_phases(first, octave), _at_new_phases(second, octave)))
         parts.append(octave := factors[-1][0] @ factors[-1][1])
 
     def rule(g: Floats) -> Floats:
+        """The derivative by `shortest`, from the derivative g by the result."""
         end, width, carried = g.shape[1], octave.shape[1], np.zeros(())
         for (first, second), (left, right) in zip(halves[::-1], factors[::-1], strict=True):
             by_octave, end = g[:, end - width : end] + carried, end - width

@@ -34,6 +34,7 @@ def natural_scales(networks: Sequence[Network]) -> Floats:
 
 
 def _scale(network: Network, name: str) -> float:
+    """The least change of the unknown `name` that moves any of `_effects` by 1; inf if none."""
     changes = np.r_[0, _CHANGES, -_CHANGES]
     description, starts = network.description, network.parameters
     given = {key: starts[key] + changes * (key == name) for key in description.unknowns}

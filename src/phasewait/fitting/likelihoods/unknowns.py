@@ -58,9 +58,10 @@ class Unknowns:
         )
         self.lows, self.highs = np.where(np.isin(self.names, shares), limits.clip(0, 1), limits)
         has_low, has_high = np.isfinite([self.lows, self.highs])
-        self._bounded = [has_low & has_high, has_low, has_high]
+        self._bounded = [has_low & has_high, has_low, has_high]  # which unknowns have such limits
+        # The starting values of the parameters, in the user's units.
         self._starts = starts = np.array([values[name] for name in self.names])
-        self._scales = natural_scales(networks)
+        self._scales = natural_scales(networks)  # how large a change of each unknown matters
 
         inside = _INSIDE * np.minimum(self.highs - self.lows, self._scales)
         starts = starts + inside * (starts == self.lows) - inside * (starts == self.highs)
@@ -87,16 +88,18 @@ class RateModel:
 
     def __init__(self, description: Description, unknowns: Unknowns) -> None:
         self.description, self.unknowns = description, unknowns
-        self.formulas = Formulas(description)
-        self.graph = self.formulas.graph
+        self.formulas = Formulas(description)  # the file's formulas for the rates
+        self.graph = self.formulas.graph  # the states, and the jumps between them
         # K if one jump has the rate 1, and all others 0; (jump, state, state).
         self.generator_of_each_jump = Generator(self.graph, absorbing=False).matrix(
             np.eye(len(self.graph.sources))
         )
         identity = np.eye(len(unknowns))
+        # The shifts of x for central differences: 0, each x up, and each x down.
         self._steps = _SLOPE_STEP * np.vstack([np.zeros(len(unknowns)), identity, -identity])
 
     def network(self, x: Floats) -> Network:
+        """The network whose unknowns are fixed at the values that x stands for."""
         values = zip(self.unknowns.names, self.unknowns.values(x).tolist(), strict=True)
         return single_network(self.description.with_parameters(dict(values)))
 
@@ -139,6 +142,7 @@ def _check_known(description: Description) -> None:
     content, uncertain = description.content, set(description.unknowns)
 
     def check(texts: Iterable[str | None], what: str, *keys: str) -> None:
+        """Raise an error if any of these formulas depends on an unknown."""
         for name in (name for text in texts if text for name in names_in(text)):
             if name in uncertain:
                 cause = f"{what} must be known for a fit, but depends on the unknown {quoted(name)}"

@@ -85,7 +85,7 @@ class Blocks:
         return replace(whole, traces=slower, covered=self.covered / factor)
 
     def seen(self, signal: Signal) -> Signal:
-        """The camera that would have recorded these blocks."""
+        """The means, noise, exposure and outliers of the blocks, from those of the samples."""
         exposure, outliers = signal.exposure, signal.outliers
         if signal.cutoff is not None:
             exposure, outliers = np.ones_like(exposure), 1 - (1 - outliers) ** self.size

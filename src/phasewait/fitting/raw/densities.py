@@ -54,7 +54,7 @@ class SignalGrid:
     origin: float
     spacing: float
     points: int
-    least_noise: float
+    least_noise: float  # the smallest standard deviation of the noise in any state
 
     @classmethod
     def around(cls, means: Floats, noise: Floats, spacing: float) -> "SignalGrid":
@@ -106,6 +106,7 @@ class SignalGrid:
         table = fft.irfft(transform.value * weights, self.points)
 
         def rule(g: Floats) -> Complexes:
+            """The derivative by the `transform`, from the derivative g by the spline."""
             both_signs = np.where(self.frequencies > 0, 2, 1) * weights / self.points
             return fft.rfft(g.transpose(2, 3, 0, 1))[..., : len(weights)].conj() * both_signs
 

@@ -45,6 +45,7 @@ def ordered_exponential(exponents: Traced) -> Traced:
     products = [kept.product, *(_Exponentials(flat[..., batch]).product for batch in batches[1:])]
 
     def rule(g: Complexes) -> Complexes:
+        """The derivative by the `exponents`, from the derivative g by the product."""
         g = g.reshape(size, size, -1)
         parts = [kept.pull_back(g[..., batches[0]])]
         parts += [_Exponentials(flat[..., batch]).pull_back(g[..., batch]) for batch in batches[1:]]
@@ -65,17 +66,18 @@ class _Exponentials:
         if not norm < _LARGEST_NORM:
             raise OutOfRange
         squarings = math.ceil(math.log2(max(norm / _SMALL_NORM, 1)))
-        self._scale = 0.5**squarings
+        self._scale = 0.5**squarings  # brings the norm of the exponents down to `_SMALL_NORM`
+        # The scaled exponents; (row, column, step × matrix).
         self._small = small = np.ascontiguousarray(exponents * self._scale).reshape(size, size, -1)
-        self._series = series = [small / _DEGREE]  # by Horner's rule
+        self._series = series = [small / _DEGREE]  # the Taylor series, in Horner's stages
         for order in range(_DEGREE - 1, 0, -1):
             series.append(_product(small, series[-1], small, 1.0, 1 / order))
-        self._squares = squares = [series[-1]]
+        self._squares = squares = [series[-1]]  # E before and after each squaring
         for _ in range(squarings):
             squares.append(_product(squares[-1], squares[-1], squares[-1], 2.0, 1.0))
         factors = (squares[-1] + np.eye(size)[..., None]).reshape(self._shape)
-        self._factors = factors = np.moveaxis(factors, 2, 0).copy()
-        self._partial = partial = [factors[0]]
+        self._factors = factors = np.moveaxis(factors, 2, 0).copy()  # exp(A), with the step first
+        self._partial = partial = [factors[0]]  # the products of the first 1, 2, … factors
         for step in range(1, steps):
             partial.append(_product(partial[-1], factors[step], factors[step], 0.0, 1.0))
         self.product = partial[-1]

@@ -1,4 +1,7 @@
-"""The likelihood of raw traces: the density of all samples, under a declared instrument."""
+"""The likelihood of raw traces: the density of all samples, under a declared instrument.
+
+x holds the unknown parameters. The tables hold F(y), the density of a sample y (`densities.py`).
+"""
 
 import math
 from collections.abc import Sequence
@@ -91,10 +94,12 @@ class TraceLikelihood(RecordLikelihood):
 
     @property
     def traces(self) -> Traces:
+        """The samples that are fitted. Behind a filter, each is a block of recorded samples."""
         return self.blocks.traces
 
     @property
     def size(self) -> int:
+        """The number of samples."""
         return len(self.traces.samples)
 
     @cached_property
@@ -105,6 +110,7 @@ class TraceLikelihood(RecordLikelihood):
         return np.array([levels.index(description.level_of[s]) for s in self.model.graph.states])
 
     def refined(self, x: Floats, refinement: int) -> Self:
+        """A copy whose tables suit the network at x, with steps halved `refinement` times."""
         return replace(super().refined(x, refinement), reference=self.model.network(x))
 
     def needs_finer_cells(self, x: Floats) -> bool:
@@ -116,6 +122,7 @@ class TraceLikelihood(RecordLikelihood):
         return super().needs_finer_cells(x)
 
     def shortened(self) -> Self:
+        """The likelihood of an excerpt of long traces, for a quicker search for maxima."""
         kept = max(_SEARCH_SAMPLES, int(_SEARCH_SHARE * self.size))
         if kept >= self.size:
             return self
@@ -125,6 +132,7 @@ class TraceLikelihood(RecordLikelihood):
         return replace(self, blocks=self.blocks.excerpt(length, kept / self.size))
 
     def halves(self) -> tuple[Self, Self]:
+        """The likelihoods of the first and of the second half of the samples."""
         is_early = np.arange(self.size) < self.size // 2
         first, second = self.blocks.part(is_early), self.blocks.part(~is_early)
         return replace(self, blocks=first), replace(self, blocks=second)
@@ -152,6 +160,7 @@ class TraceLikelihood(RecordLikelihood):
         return [sped_up(self, start, math.log(2) / half_life / escape_rate(self, start))]
 
     def value(self, x: Floats) -> float:
+        """The log-likelihood at x."""
         return float(self.log_densities(x).sum())
 
     def log_densities(self, x: Floats) -> Floats:
@@ -160,6 +169,7 @@ class TraceLikelihood(RecordLikelihood):
         return np.log(tables.forward()[0] / tables.grid.spacing)
 
     def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+        """The log-likelihood, and its derivatives by x; (unknown,)."""
         tables, inputs, slopes = self._tabulate(x, 1)
         densities, vectors = tables.forward()
         by_inputs = gradient(tables.backward(densities, vectors), inputs)
@@ -171,6 +181,7 @@ class TraceLikelihood(RecordLikelihood):
         return self._tabulate(x, parts)[0]
 
     def residuals(self, x: Floats) -> Residuals:
+        """The prediction errors of the samples at x, for the goodness-of-fit test."""
         here = sum_in_runs(self.log_densities(x))
         scores = np.zeros((len(x), len(here)))
         for row, step in zip(scores, _STEP * np.eye(len(x)), strict=True):
@@ -182,6 +193,7 @@ class TraceLikelihood(RecordLikelihood):
 
     @classmethod
     def test(cls, records: Sequence[Self], x: Floats) -> GoodnessOfFit | None:
+        """The goodness-of-fit test, with the likely cause of a failure. None if too short."""
         has_filter = records[0].blocks.size > 1
         return diagnose([record.residuals(x) for record in records], has_filter)
 
@@ -192,6 +204,7 @@ class TraceLikelihood(RecordLikelihood):
         return np.flatnonzero(of_outliers > _NEARLY_ALL * tables.forward()[0])
 
     def warnings(self, x: Floats) -> list[str]:
+        """Warnings that the filter or the outliers are described inaccurately at the best fit x."""
         outliers, found = self._signal(self.model.network(x).parameters).outliers, list[str]()
         if self.blocks.size > 1:
             found += filter_warnings(self.blocks, escape_rate(self, x), outliers)
@@ -200,6 +213,7 @@ class TraceLikelihood(RecordLikelihood):
         return [*found, *outlier_warnings(self.traces, self.unexplained(x))]
 
     def _signal(self, parameters: dict[str, Floats] | dict[str, float]) -> Signal:
+        """The means, noise, exposure and outliers of the fitted blocks, at these parameters."""
         return self.blocks.seen(evaluate_signal(self.model.description, parameters))
 
     def _tabulate(self, x: Floats, parts: int) -> tuple[DensityTables, Traced, Floats]:
@@ -207,6 +221,7 @@ class TraceLikelihood(RecordLikelihood):
         shapes: list[tuple[int, ...]] = []
 
         def as_one_vector(parameters: dict[str, Floats]) -> Floats:
+            """All `_Inputs`, flattened and joined; (entry, B). Their shapes go into `shapes`."""
             arrays = self._inputs(parameters, parts)
             shapes.extend(array.shape[:-1] for array in arrays)
             return np.vstack([array.reshape(-1, array.shape[-1]) for array in arrays])
@@ -234,6 +249,7 @@ class TraceLikelihood(RecordLikelihood):
         return tables, vector, slopes
 
     def _check_range(self, x: Floats, inputs: _Inputs[Traced]) -> None:
+        """Raise `OutOfRange` if the rates, noise, outliers or means at x cannot be tabulated."""
         if self.edges is not None:
             self.rates(x)  # raises `OutOfRange` if the rates vary too much for the cells
         widest = max(self.span[1] - self.span[0], np.ptp(self._reference_signal.means))
@@ -289,10 +305,12 @@ class TraceLikelihood(RecordLikelihood):
 
     @cached_property
     def _reference_signal(self) -> Signal:
+        """The `_signal` of the `reference` network, which sets the spacing of the tables."""
         return self._signal(self.reference.parameters)
 
     @cached_property
     def _phases(self) -> PhaseNodes:
+        """The phases of the driving at which F is tabulated, and each sample's place among them."""
         if self.edges is None:
             return single_phase(self.size)
         cuts = [self.edges, self.edges[:-1] + np.diff(self.edges) / 2]
@@ -320,10 +338,12 @@ class TraceLikelihood(RecordLikelihood):
 
     @cached_property
     def _frame_steps(self) -> MagnusSteps:
+        """The time steps within a frame, for a frame that starts at each tabulated phase."""
         return self._steps_from(self._phases.nodes, self.traces.frame_time)
 
     @cached_property
     def _lead(self) -> MagnusSteps:
+        """The time steps from the recorded start of each segment to its first block."""
         return self._steps_from(self.traces.starts - self.blocks.lead, self.blocks.lead)
 
     def _steps_from(self, starts: Floats, duration: float) -> MagnusSteps:

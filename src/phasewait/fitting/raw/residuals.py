@@ -67,6 +67,7 @@ def residual_terms(
 def _noise_terms(
     tables: DensityTables, densities: Floats, rows: Floats, angles: Floats | None
 ) -> Terms:
+    """Named residuals that test for correlated noise, drift, rounded jumps and leaking driving."""
     grid, means = tables.grid, tables.frame.typical_means
     slopes = tables.bilinear_form(
         rows, grid.derivative(tables.transform.value), np.ones(len(means))
@@ -92,6 +93,7 @@ def _noise_terms(
 def _distribution_terms(
     tables: DensityTables, rows: Floats, levels: dict[str, Flags], span: tuple[float, float]
 ) -> Terms:
+    """Named residuals that test the shape of the distribution of the samples after each level."""
     outliers, samples = tables.outliers.value[0], tables.traces.samples
     lower = tables.grid.integral(tables.transform.value)
     chance = (1 - outliers) * tables.bilinear_form(rows, lower, np.ones(rows.shape[1]))
@@ -110,6 +112,7 @@ def _kinetic_terms(
     levels: dict[str, Flags],
     angles: Floats | None,
 ) -> Terms:
+    """Named residuals that test the first levels, the numbers of jumps and the dwell times."""
     traces = tables.traces
     firsts, starts_trace = traces.bounds[:-1].repeat(traces.lengths), np.zeros(len(rows), bool)
     starts_trace[traces.bounds[:-1]] = ~traces.follows_gap
@@ -138,6 +141,7 @@ def _kinetic_terms(
 
 
 def _windows(lags: tuple[int, ...], samples: int) -> Iterator[tuple[int, int]]:
+    """The pairs of successive `lags` that are short enough to test with this many samples."""
     return pairwise(lag for lag in lags if lag * _LEAST_WINDOWS <= samples)
 
 

@@ -26,8 +26,8 @@ class DensityTables:
     """
 
     traces: Traces
-    phases: PhaseNodes
-    frame: Frame
+    phases: PhaseNodes  # the phases of the driving at which F is tabulated
+    frame: Frame  # the rates, means and noise in each time step of a frame
     grid: SignalGrid
     outliers: Traced
     outlier_density: Traced
@@ -40,6 +40,7 @@ class DensityTables:
 
     @cached_property
     def densities(self) -> Traced:
+        """The table of F(y), outliers included; (phase, point, state, state)."""
         return self.spline_with_outliers(self.transform)
 
     @cached_property
@@ -91,11 +92,13 @@ class DensityTables:
         )
 
     def _forward(self, table: Floats) -> tuple[Floats, Floats]:
+        """The results of `forward`, with any `table` in place of F."""
         starts = np.ascontiguousarray(self.starts.value)
         return recursions.forward(table, self._lookup, self.traces.bounds, starts)
 
     @property
     def _lookup(self) -> recursions.Lookup:
+        """Where each sample lies in the tables, in the form that the compiled loops take."""
         _, firsts, weights = self.phases
         sizes = (0,) * self.starts.shape[1], (0,) * weights.shape[1]
         return recursions.Lookup(
