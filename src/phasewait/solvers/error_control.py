@@ -1,8 +1,8 @@
 """Entropy production as a sum of terms that are never negative, and when such a sum has converged.
 
-Eqs. 3, 13, 14 and 16 each have the form Σ Φ ln(Φ/Q), over fluxes Φ and reverse fluxes Q with
-ΣΦ = ΣQ. Adding Q − Φ to each term changes no sum, and makes every term positive. Nothing then
-cancels near equilibrium, which is why the solvers use this form and not that of `theory`.
+σ and its estimators (eqs. 3, 13, 14 and 16) have the form Σ Φ ln(Φ/Q), over fluxes Φ and reverse
+fluxes Q with ΣΦ = ΣQ. Adding Q − Φ to each term changes no sum, and makes every term positive.
+Nothing then cancels near equilibrium, so the solvers use this form and not that of `theory`.
 """
 
 from collections.abc import Mapping
@@ -35,8 +35,8 @@ class Results:
     """What a solver found, by name. Arrays have one entry a network, or are 0-D for one network."""
 
     values: dict[str, Floats]
-    errors: dict[str, Floats]
-    status: Integers
+    errors: dict[str, Floats]  # the absolute error of each value
+    status: Integers  # each network's `Status`: converged, or the reason why not
     # (..., 2): the compiled solver's number of evenly spaced phases and of step halvings, or else 0
     grids: Integers | None = None
 
@@ -79,8 +79,8 @@ def flux_sums(flux: Floats, reverse_flux: Floats, axes: int, floor: float = FLOO
 def reverse_wait_fluxes(fluxes: Floats, event_rates: Floats) -> Floats:
     """Q = Φ_{J̃→Ĩ} ⟨n_I⟩/⟨n_Ĩ⟩, from Φ_{I→J} = ⟨n_I⟩ Ψ_{I→J} (..., I, J) and ⟨n⟩ (..., I).
 
-    Eq. 14 has ⟨n_J̃⟩ where this has ⟨n_Ĩ⟩. The sum is the same, since as many waits end with a
-    transition as start with it, and this choice makes ΣQ = ΣΦ.
+    σ̂_Ψ (eq. 14) has ⟨n_J̃⟩ where this has ⟨n_Ĩ⟩. The sum is the same, since as many waits end with
+    a transition as start with it, and this choice makes ΣQ = ΣΦ.
     """
     reverse_rates = event_rates[..., reverses(fluxes.shape[-1])]
     return reversed_pairs(fluxes) * (event_rates / np.maximum(reverse_rates, FLOOR))[..., None]

@@ -26,10 +26,12 @@ class Generator:
 
     @cached_property
     def size(self) -> int:
+        """The number of rows of K: the states, plus the absorbing state if there is one."""
         return len(self.graph.states) + self.absorbing
 
     @cached_property
     def _targets(self) -> Integers:
+        """The state that each jump enters, which may be the absorbing state; (jump,)."""
         targets = self.graph.targets.copy()
         if self.absorbing:
             targets[self.graph.observed] = self.size - 1

@@ -29,9 +29,9 @@ class Powers:
     """`powers[m]` is M^m for any m, without the row and the column of the absorbing state."""
 
     def __init__(self, monodromy: Floats) -> None:
-        self._absorbed = monodromy[:-1, -1]
-        self._squares = [monodromy]
-        self._sums = [np.eye(len(monodromy) - 1)]
+        self._absorbed = monodromy[:-1, -1]  # each state's probability of absorption in a period
+        self._squares = [monodromy]  # entry k is M^(2^k), with the absorbing state
+        self._sums = [np.eye(len(monodromy) - 1)]  # entry k is the sum of M^m over m < 2^k
         while self._squares[-1][:-1, :-1].max() > TINY:
             if len(self._squares) > MOST_OCTAVES:
                 raise OutOfReach(Status.SILENT)
@@ -83,6 +83,7 @@ def sum_over_periods(
     rule, end = {0: 1.0}, 1
 
     def add_block(first: int, doublings: int) -> None:
+        """Extend `rule` to the 2^doublings periods from `first` on, in halves if need be."""
         if len(rule) > _MOST_TERMS:
             raise OutOfReach(Status.TOO_LARGE)
         block = {first + offset: weight for offset, weight in gauss_sum(2**doublings, nodes)}

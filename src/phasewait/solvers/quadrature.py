@@ -1,4 +1,4 @@
-"""Gauss rules on panels, and the adaptive integral built from them."""
+"""Gauss rules on panels (subintervals), and the adaptive integral built from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ _KEPT_SHARE = 0.5  # the panels that are not bisected may use up this share of t
 
 @cache
 def _gauss(count: int) -> tuple[Floats, Floats]:
+    """The `count` Gauss-Legendre points on [−1, 1], and their weights."""
     return legendre.leggauss(count)
 
 
@@ -78,10 +79,12 @@ class Integral:
 
     @property
     def value(self) -> Floats:
+        """The integral over all panels; (component,)."""
         return self.parts.sum(axis=0)
 
     @property
     def edges(self) -> Floats:
+        """The ends of the panels, in increasing order; (panel + 1,)."""
         return np.append(np.sort(self.lows), np.max(self.lows + self.widths))
 
     def distance_to(self, coarse: Integrand) -> Floats:
@@ -99,9 +102,10 @@ def integrate(
     tolerance: Callable[[Floats], Floats],
     most_points: float = 100_000,
 ) -> Integral:
-    """Bisect the worst panels until each component's error is within `tolerance(value)`."""
+    """The integral over `edges`, with panels bisected to an error below `tolerance(value)`."""
 
     def apply_rule(lows: Floats, widths: Floats) -> list[Floats]:
+        """The panels' lower ends and widths, and their Gauss-Kronrod integrals and errors."""
         values = _on_panels(integrand, lows, widths, POINTS)
         errors = np.abs((KRONROD_WEIGHTS - GAUSS_WEIGHTS) @ values)
         return [lows, widths, KRONROD_WEIGHTS @ values, errors]

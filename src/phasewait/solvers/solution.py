@@ -106,12 +106,13 @@ class Solution:
         self.converged, self.message = self.status == Status.CONVERGED, self.status.message
         if np.isfinite(self.sigma) and (missing := [k for k, x in values.items() if np.isnan(x)]):
             self.message += f". There is {describe_missing(missing)}"
+        # `_state` is the solver's own solution, which gives p(t). `_grid` comes from a sweep.
         self._rtol, self._state, self._grid = rtol, waits, grid
         # The solver's `waits` give an accurate ψ only if they were refined until σ̂_Ψ converged.
         self._accurate_waits = (
             waits if network.period is None or np.isfinite(self.sigma_psi_averaged) else None
         )
-        self._wait_rule: FittedRule | None = None
+        self._wait_rule: FittedRule | None = None  # kept from the first `wait_quadrature()`
         # Whether the user last asked for phases that are the same for all waits; None before that.
         self._sums_on_fixed_phases: bool | None = None
 
@@ -267,11 +268,13 @@ class Solution:
 
     @cached_property
     def _phase_rule(self) -> Rule:
+        """Phases and weights for a period mean, the same for all waits."""
         if self._resolved_grid:
             return self._resolved_grid.even_phases()
         return fit_phase_rule(self.network, self._general_waits, self._rtol)
 
     def _fit_wait_rule(self) -> FittedRule:
+        """The waits and weights of `wait_quadrature`, with a warning if they are inaccurate."""
         phases, weights = self._phase_rule
         is_smooth = self.network.period is not None and self.network.switches is None
         value, error = self.sigma_psi_averaged, self.errors["sigma_psi_averaged"]
@@ -294,6 +297,7 @@ class Solution:
 
     @property
     def _waits(self) -> WaitingTimes:
+        """What evaluates ψ and Ψ: a sweep's grid if it is accurate, else the general solver."""
         return self._resolved_grid or self._general_waits
 
     @cached_property
@@ -304,7 +308,7 @@ class Solution:
 
     @property
     def _general_waits(self) -> Waits:
-        # A sweep keeps no waiting times, so they are built when a user's function first asks.
+        """The general solver's ψ and Ψ. A sweep keeps none, so they are built on first use."""
         if self._accurate_waits is None and np.isfinite(self.sigma):
             self._accurate_waits = build_waits(self.network, self._rtol)
         if self._accurate_waits is None:
@@ -319,6 +323,7 @@ class Solution:
         ]
 
     def _meaning(self, name: str) -> str:
+        """A few words for the printed table: what the result is, or whether it bounds σ."""
         if name.startswith(CURRENT):
             return f"mean current along {name.removeprefix(CURRENT)}+"
         quantity = QUANTITIES[name.partition("/")[0]]
@@ -330,6 +335,7 @@ class Solution:
         return f"{quantity.symbol}: lower bound{reversal}"
 
     def _remarks(self) -> list[str]:
+        """The note under the printed table, if the solver did not converge or σ̂_Ψ exceeds σ."""
         if not self.converged:
             return [f"Not converged: {self.message}."]
         if violates_conjecture(self):
@@ -341,6 +347,7 @@ class Solution:
         return "\n".join(rows + self._remarks())
 
     def _repr_html_(self) -> str:
+        """The table of results as HTML, which Jupyter shows."""
         rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self._rows())
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table>{table}</table>" + "".join(f"<p>{escape(r)}</p>" for r in self._remarks())
@@ -413,11 +420,13 @@ def violates_conjecture(solution: Solution) -> bool:
 
 
 def _as_floats(results: Results) -> tuple[dict[str, float], dict[str, float]]:
+    """The values and the errors of one network, as Python floats by name."""
     values = {name: float(value) for name, value in results.values.items()}
     return values, {name: float(error) for name, error in results.errors.items()}
 
 
 def _evaluate(function: Callable[..., Floats], *times: ArrayLike, chunk: int = 1024) -> Floats:
+    """`function` at times of any shape, computed for `chunk` times at once."""
     with numerics():
         return in_chunks(function, *times, chunk=chunk)
 

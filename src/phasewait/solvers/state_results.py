@@ -24,7 +24,7 @@ from phasewait.theory import (
     variances,
 )
 
-# Each of these results is eq. 3 over its own edges. The compiled solver always sums them itself.
+# Each of these results is σ (eq. 3) over its own edges. The compiled solver sums them itself.
 EDGES_OF: dict[str, Callable[[Graph], LumpedEdges]] = {
     "sigma": lambda graph: graph.all_edges,
     "sigma_pk": lambda graph: graph.inferable_edges,
@@ -73,6 +73,7 @@ def fluctuation_sums(wanted: Wanted, fluxes: Floats, phi: Floats) -> dict[str, F
 
 
 def _entropy_sums(fluxes: Floats, edges: LumpedEdges) -> Floats:
+    """The three sums (..., 3) of the entropy production along `edges`, from fluxes (..., jump)."""
     lumped = lumped_fluxes(fluxes, edges)
     return flux_sums(lumped, lumped.take(reverses(lumped.shape[-1]), axis=-1), 1)
 

@@ -38,10 +38,12 @@ class KnownIntegrals(NamedTuple):
 
 
 class FittedRule(NamedTuple):
+    """Waiting times t and weights w, such that ∫ f dt over all waits is Σ w f(t)."""
+
     waits: Floats
     weights: Floats
     psi_averaged: Floats  # Ψ at `waits`, kept because most users ask for it next
-    is_accurate: bool
+    is_accurate: bool  # whether the rule reproduces the `KnownIntegrals`
 
 
 def fit_wait_rule(waits: WaitingTimes, known: KnownIntegrals, accuracy: float) -> FittedRule:
@@ -63,7 +65,7 @@ def _reproduces(
 
     value = abs(known.sigma_psi_averaged)
     miss = abs(theory.sigma_psi_averaged(known.event_rates, averaged, weights) - value)
-    # Near equilibrium, the terms of eq. 14 cancel. Pinsker's inequality bounds their size.
+    # Near equilibrium, the terms of σ̂_Ψ cancel. Pinsker's inequality bounds their size.
     terms = value + np.sqrt(value * events)
     allowed = accuracy * terms + SAFETY * known.error + FLUX_ROUNDING * events
     if not (miss <= allowed and np.abs(ones - 1).max() <= accuracy):

@@ -49,13 +49,17 @@ class WaitingTimes(Protocol):
 
     def time_scales(self) -> TimeScales: ...
 
-    def occupations(self, times: Floats) -> Floats: ...
+    def occupations(self, times: Floats) -> Floats:
+        """The probability p_i(t) of each state; (time, state)."""
 
-    def event_rates(self, times: Floats) -> Floats: ...
+    def event_rates(self, times: Floats) -> Floats:
+        """n_I(t), the rate at which each observed transition I occurs; (time, I)."""
 
-    def psi(self, waits: Floats, starts: Floats, reverse: bool = False) -> Floats: ...
+    def psi(self, waits: Floats, starts: Floats, reverse: bool = False) -> Floats:
+        """ψ_{I→J}(t|t0): the density of the wait t for J, after I at t0; (time, I, J)."""
 
-    def psi_averaged(self, waits: Floats) -> Floats: ...
+    def psi_averaged(self, waits: Floats) -> Floats:
+        """Ψ_{I→J}(t): ψ averaged over the phase t0 at which I occurs; (time, I, J)."""
 
 
 def split(waits: Floats, period: float) -> SplitWaits:

@@ -35,7 +35,7 @@ class Wanted:
 
     @cached_property
     def resolved(self) -> bool:
-        """Whether the reversed protocol is needed."""
+        """Whether the phase-resolved estimator σ̂_ψ is wanted. It needs the reversed protocol."""
         return "sigma_psi_resolved" in self.quantities
 
     @cached_property
@@ -88,6 +88,7 @@ class Wanted:
         averaged = "sigma_psi_averaged" if self.lumping is None else AVERAGED_OF_LEVELS
 
         def selected(found: dict[str, Floats], missing: float) -> dict[str, Floats]:
+            """The wanted entries of `found`, with σ̂_lump added and `missing` in any gap."""
             if averaged in found and "sigma_n" in found:
                 lumped = sigma_lumped(found[averaged], found["sigma_n"])
                 found = found | {"sigma_lumped": lumped}

@@ -33,9 +33,10 @@ class DamagedFile(InputError):
 class _FileWithDeferredErrors(io.FileIO):
     """A file that hides failed writes until `check`, since HDF5 crashes if it cannot close one."""
 
-    failure: OSError | None = None
+    failure: OSError | None = None  # the first error in writing, if there was one
 
     def write(self, data: Any) -> int:
+        """Write all of `data` and return its size in bytes, even if the write failed."""
         rest = memoryview(data).cast("B")
         size = len(rest)
         with self._noting_failure():
@@ -50,12 +51,14 @@ class _FileWithDeferredErrors(io.FileIO):
 
     @contextmanager
     def _noting_failure(self) -> Iterator[None]:
+        """Catch an OSError, and keep the first one in `failure`."""
         try:
             yield
         except OSError as error:
             self.failure = self.failure or error
 
     def check(self) -> None:
+        """Raise the error of the first failed write, if there was one."""
         if self.failure:
             raise self.failure
 
@@ -119,6 +122,7 @@ def check_whole(path: str | PathLike[str]) -> None:
     """Read every attribute and dataset, which tests their checksums. Raises DamagedFile."""
 
     def read(name: str, item: Any) -> None:
+        """Read all of one group or dataset and discard it, so that HDF5 tests its checksums."""
         dict(item.attrs)
         if isinstance(item, h5py.Dataset):
             for chunk in item.iter_chunks() if item.chunks else [()]:

@@ -119,6 +119,7 @@ def write_rows(
     """Solve and write the networks `rows` of a family. `origin` has further file attributes."""
 
     def with_progress(tables: Iterator[Table]) -> Iterator[Table]:
+        """Yield the tables unchanged, while a progress bar counts their networks."""
         with tqdm(total=len(rows), unit=" networks", disable=None, delay=1, leave=False) as bar:
             for table in tables:
                 yield table

@@ -141,6 +141,7 @@ def stream_results(path: str | PathLike[str]) -> Iterator[Table]:
 
 
 def read_parameters(file: Any, rows: slice = slice(None)) -> dict[str, Floats]:
+    """The parameter values of the networks `rows` in an open file, by name; each (row,)."""
     return {name: column[rows] for name, column in file["parameters"].items()}
 
 

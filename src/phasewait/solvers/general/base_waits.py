@@ -70,6 +70,7 @@ def weights_at(order: int, level: int) -> LevelWeights:
     points, waits = chebyshev.nodes(order), np.ldexp(lengths, -level)[:, None]
 
     def at(starts: Floats, waits: Floats) -> Floats:
+        """The weights that interpolate U(s, s + τ) to the given starts s, for waits τ."""
         # At the lowest levels m, some of these waits pass the end of the cell. They are never used.
         return chebyshev.weights(np.clip(starts / np.maximum(1 - waits, TINY), 0, 1), order)
 

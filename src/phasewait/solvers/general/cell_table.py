@@ -42,6 +42,7 @@ class CellTable:
     def __init__(self, network: Network, generator: Generator, cells: Cells, order: int) -> None:
         self.network, self.generator, self.cells, self.order = network, generator, cells, order
         self.states = states = len(generator.graph.states)
+        # Whether the generator has the extra states that count steps along observed edges.
         self._has_counters = states > len(network.graph.states)
         self.kept = network.graph.boundary if generator.absorbing else np.arange(states)
         stiffness = max(float(np.max(cells.fastest * cells.widths)), 1)
@@ -62,7 +63,8 @@ class CellTable:
             or products * generator.size**3 > _MOST_MULTIPLICATIONS
         ):
             raise OutOfReach(Status.TOO_LARGE)
-        # `across` is U from the start to the end of each cell. The rest serve the methods below.
+        # `across` is U from the start to the end of each cell. Each of the other three tables
+        # holds U at the Chebyshev points, for the method of the same name to interpolate.
         self.across = np.empty((len(cells), generator.size, generator.size))
         self._entering = np.empty((*shape, kept, states))
         self._leaving = np.empty((*shape, rows, states))
@@ -109,6 +111,7 @@ class CellTable:
         table = np.einsum("coxba,ca->coxb", self._entering, occupations)
 
         def evolved(times: Floats) -> Floats:
+            """p(t) for times (time,) within the period; (time, state)."""
             cell = self.cells.find(times)
             starts = self.cells.edges[cell]
             waits = np.maximum(times - starts, 0)
@@ -121,7 +124,7 @@ class CellTable:
         return evolved
 
     def _look_up(self, table: Floats, cell: Integers, waits: Floats) -> tuple[Floats, Integers]:
-        """Interpolate in τ. Also returns the indices of the waits too short for the table."""
+        """The table interpolated to `waits`, and the indices of the waits too short for it."""
         shares = np.clip(waits / self.cells.widths[cell], TINY, np.nextafter(1, 0))
         mantissa, exponent = np.frexp(shares)
         piece = cell * self.octaves + np.minimum(-exponent, self.octaves - 1)

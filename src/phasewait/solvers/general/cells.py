@@ -51,7 +51,7 @@ def switch_times(network: Network) -> Floats:
 
 
 def cut_period(network: Network, period: float, variation: float) -> Cells:
-    """Bisect until each rate is nearly a polynomial of degree 11 on each cell.
+    """The period's cells, bisected until each rate is nearly a polynomial of degree 11 on each.
 
     Occupations follow ratios of the fast rates, which polynomials fit less well than the rates
     themselves. So the logarithm of a fast rate may also vary by at most `variation` on a cell.

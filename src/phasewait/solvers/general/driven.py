@@ -40,7 +40,7 @@ ByName = dict[str, Floats]
 def solve_driven(
     network: Network, period: float, rtol: float, wanted: Wanted
 ) -> tuple[Results, DrivenWaits | None]:
-    """Refine until the results meet `rtol`, or the solver reaches one of its limits.
+    """The wanted results, refined until they meet `rtol` or the solver reaches a limit.
 
     Also returns the periodic state and the waiting times behind the results, if there are any.
     """
@@ -81,7 +81,7 @@ class _Part(ABC):
         self.wanted, self.rtol = wanted, rtol
         self.sums, self.errors, self.converged = ByName(), ByName(), False
         self.source: DrivenWaits | None = None
-        self.limit: Status | None = None
+        self.limit: Status | None = None  # the limit that stopped this part, if any did
 
     @abstractmethod
     def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
@@ -120,6 +120,7 @@ class _Part(ABC):
         """`compare` for results that are the period means of `sums_at(resolution, times)`."""
 
         def integrand(waits: DrivenWaits, times: Floats) -> Floats:
+            """The sums of all results at `times`, divided by the period; (time, name × 3)."""
             sums = in_chunks(lambda part: np.hstack([*sums_at(waits, part).values()]), times)
             return sums / waits.cells.period
 
@@ -139,6 +140,7 @@ class _StatePart(_Part):
 
     def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
         def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
+            """The three sums (time, 3) of σ and the other results of the fluxes, by name."""
             return state_sums(self.wanted, waits.state(times), waits.network.rates(times).T)
 
         self.changes[fine.order] = np.abs(fine.mean_event_rates - coarse.mean_event_rates)
@@ -150,6 +152,7 @@ class _FluctuationsPart(_Part):
 
     def compare(self, fine: DrivenWaits, coarse: DrivenWaits) -> tuple[ByName, ByName]:
         def sums_at(waits: DrivenWaits, times: Floats) -> ByName:
+            """The three sums (time, 3) of each variance and response, by name."""
             fluxes = waits.state(times)[:, self.wanted.graph.sources] * waits.network.rates(times).T
             return fluctuation_sums(self.wanted, fluxes, waits.phi(times))
 

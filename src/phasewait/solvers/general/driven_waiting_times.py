@@ -30,13 +30,13 @@ class PhaseRule:
     Arrays start with (row, point), with a row for each panel of phases of each wait.
     """
 
-    starts: Floats
+    starts: Floats  # the phases t0 at which the waits start
     waits: Floats  # (row,)
     weights: Floats  # give the mean over the period
     start_rates: Floats  # k_I(t0) of all transitions; (row, point, I)
     end_rates: Floats  # k_J(t0 + t); (row, point, J)
-    event_rates: Floats  # n_I(t0)
-    passage: Passage
+    event_rates: Floats  # n_I(t0), the rate at which the transition I occurs
+    passage: Passage  # the propagator U from t0 to t0 + t
 
 
 class DrivenWaits:
@@ -47,8 +47,8 @@ class DrivenWaits:
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         graph = network.graph
         self.network, self.cells, self.order = network, cells, order
-        self.state = PeriodicState(network, cells, order)
-        self.breakpoints = Breakpoints(network, cells, order)
+        self.state = PeriodicState(network, cells, order)  # gives the occupations p(t)
+        self.breakpoints = Breakpoints(network, cells, order)  # where quadrature panels must end
         self.points = order - 4  # the number of Gauss points on each panel of phases
         # The state that each transition enters, and leaves, as an index into `graph.boundary`.
         self.entered = np.searchsorted(graph.boundary, graph.targets[graph.observed])
@@ -61,20 +61,22 @@ class DrivenWaits:
 
     @cached_property
     def phi(self) -> PeriodicPhi:
+        """φ(t), each state's expected excess of future steps along an edge, for variances."""
         return PeriodicPhi(self.network, self.cells, self.order)
 
     @cached_property
     def backward(self) -> AbsorbingPropagator:
-        """The propagator under the reversed protocol, on its own clock T - t."""
+        """The propagator under the reversed protocol, as a function of the reversed time T - t."""
         return AbsorbingPropagator(self.network.reversed(), self.cells.mirrored(), self.order)
 
     @cached_property
     def mean_event_rates(self) -> Floats:
-        """⟨n_I⟩, the period mean of eq. 10; (I,)."""
+        """⟨n_I⟩, the period mean of the rate at which I occurs (eq. 10); (I,)."""
         total = integrate(self.event_rates, self.breakpoints.ends, lambda value: 1e-13 * value)
         return total.value / self.cells.period
 
     def time_scales(self) -> TimeScales:
+        """Where an integral of Ψ over the waiting time needs its points."""
         edges = self.breakpoints.of_waits()
         later = edges if len(self.breakpoints.sudden) else edges[[0, -1]]
         points = _POINTS_PER_CELL * len(self.cells)
@@ -108,7 +110,7 @@ class DrivenWaits:
         return np.maximum(self.between_transitions(propagated) * rates[:, None], 0)
 
     def psi_averaged(self, waits: Floats) -> Floats:
-        """Ψ_{I→J}(t) of eq. 5 for a flat array; (time, I, J)."""
+        """Ψ_{I→J}(t), the mean of ψ over the starting phase (eq. 5); (time, I, J)."""
         periods, by_period, within, by_within = split(waits, self.cells.period)
         powers = np.array([self.forward.powers[max(int(count), 1) - 1] for count in periods])
         found = np.empty((len(waits), len(self.left), len(self.left)))
@@ -133,6 +135,7 @@ class DrivenWaits:
         return np.stack([starts, weights / period], axis=1).reshape(len(waits), 2, -1)
 
     def phase_rule(self, waits: Floats) -> PhaseRule:
+        """The starting phases, weights and factors of n_I ψ, for waits (wait,) below a period."""
         starts, weights = gauss_panels(self.breakpoints.of_starts(waits), self.points)
         waits = waits.repeat(starts.shape[1])
         starts, weights = starts.reshape(-1, self.points), weights.reshape(-1, self.points)
@@ -164,6 +167,7 @@ class DrivenWaits:
 
     @property
     def phases_per_wait(self) -> int:
+        """How many starting phases `phase_rule` gives to each wait."""
         return (len(self.breakpoints.starts) + len(self.breakpoints.ends) - 2) * self.points
 
     @property

@@ -42,15 +42,18 @@ class Integrands:
     """
 
     def __init__(self, waits: DrivenWaits, wanted: Wanted) -> None:
+        # `resolved` says whether σ̂_ψ is wanted. `lumping` merges transitions that look alike.
         self.waits, self.resolved, self.lumping = waits, wanted.resolved, wanted.lumping
         self.graph, self.period = waits.network.graph, waits.cells.period
-        self.reverse = reverses(len(waits.left))
+        self.reverse = reverses(len(waits.left))  # the index of the reverse Ĩ of each transition I
+        # The results that `over_waits` gives, in order.
         self.names = ["sigma_psi_averaged", *wanted.names("sigma_psi_resolved")]
         self.names += [] if self.lumping is None else [AVERAGED_OF_LEVELS]
         # Two orders have different floors, so a flux that underflows shows up as an error.
         self.floor = 10.0 ** -(_FLOOR_DIGITS + waits.order)
         protocols = [waits.forward, waits.backward] if self.resolved else [waits.forward]
         connected = np.isfinite(self.graph.hidden_distances())
+        # `rule` maps m to the weight of M^m in the sum over periods, for m below `end`.
         self.rule, self.end = sum_over_periods(
             [protocol.powers for protocol in protocols], connected, waits.order
         )
@@ -144,7 +147,10 @@ class Integrands:
 
 
 class _Crossings:
-    """The factors of Φ and Q before and after a wait's whole periods, for all starts and ends."""
+    """The factors of Φ and Q before and after a wait's whole periods, for all starts and ends.
+
+    `before` and `after` are the factors of Φ. `reverse_before` and `reverse_after` are those of Q.
+    """
 
     def __init__(self, parent: Integrands, start_edges: Floats, end_edges: Floats) -> None:
         waits, period, self.floor = parent.waits, parent.period, parent.floor
@@ -153,6 +159,7 @@ class _Crossings:
         start_weights, end_weights = start_weights[:, None] / period, end_weights[:, None]
 
         def scaled(vectors: Floats, states: Integers, factors: Floats) -> Floats:
+            """The rows `states` of U (time, boundary, state), times `factors`; (I, time, state)."""
             return np.ascontiguousarray((vectors[:, states] * factors[..., None]).swapaxes(0, 1))
 
         reverse_rates = waits.observed_rates(starts)[:, parent.reverse]
@@ -169,6 +176,7 @@ class _Crossings:
         self.reverse_after = scaled(
             waits.backward.to_end(period - ends), waits.left, waits.event_rates(ends) * end_weights
         ).reshape(-1, states)
+        # The cost of one call of `sums`, in the units of `MOST_WORK`.
         self.work = (
             self.before[..., 0].size * len(self.after) * (_PER_LOGARITHM + _PER_PRODUCT * states)
         )

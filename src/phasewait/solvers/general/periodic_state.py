@@ -16,8 +16,8 @@ class PeriodicState:
 
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         table = CellTable(network, Generator(network.graph, absorbing=False), cells, order)
-        self._evolved = table.evolution(periodic_occupations(table.across))
-        self._states = table.states
+        self._evolved = table.evolution(periodic_occupations(table.across))  # the function p(t)
+        self._states = table.states  # the number of states
 
     def __call__(self, times: Floats) -> Floats:
         """p_i(t) for times within the period; (*times.shape, state)."""
@@ -29,8 +29,8 @@ class PeriodicPhi:
 
     def __init__(self, network: Network, cells: Cells, order: int) -> None:
         generator = Generator(with_counters(network.graph), absorbing=False)
-        self._table = CellTable(network, generator, cells, order)
-        self._at_ends = periodic_phi(network.graph, self._table.across)
+        self._table = CellTable(network, generator, cells, order)  # the propagator within each cell
+        self._at_ends = periodic_phi(network.graph, self._table.across)  # φ at each cell's end
 
     def __call__(self, times: Floats) -> Floats:
         """φ for times (time,) within the period; (time, state or counter, edge)."""

@@ -34,8 +34,8 @@ class AbsorbingPropagator:
         count = len(cells) + 1
         if (count * generator.size) ** 2 > MOST_ENTRIES:
             raise OutOfReach(Status.TOO_LARGE)
-        self.cells = cells
-        self._table = CellTable(network, generator, cells, order)
+        self.cells = cells  # the pieces into which the period is cut
+        self._table = CellTable(network, generator, cells, order)  # U within each cell
         spans = np.zeros((count, count, generator.size, generator.size))
         spans[np.diag_indices(count)] = np.eye(generator.size)
         for cell, across in enumerate(self._table.across):

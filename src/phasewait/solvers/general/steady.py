@@ -89,7 +89,7 @@ def _fluctuation_sums(
 def _refine_waits(
     integrate_waits: WaitIntegral, graph: Graph, rates: Floats, event_rates: Floats, rtol: float
 ) -> tuple[Floats, Floats]:
-    """The three sums of eq. 14 (network, 3) and the error, on panels that are fine enough."""
+    """The three sums of σ̂_Ψ (network, 3) and the error, on panels that are fine enough."""
     sums, errors = np.empty((len(rates), 3)), np.empty(len(rates))
     pending = np.arange(len(rates))
     for refinement in range(_MOST_REFINEMENTS):
@@ -107,7 +107,7 @@ def _refine_waits(
 def _integrate_waits(
     graph: Graph, rates: Floats, event_rates: Floats, refinement: int, lumping: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The three sums of eq. 14 and the error, with 2^refinement panels per octave (t to 2t).
+    """The three sums of σ̂_Ψ (eq. 14) and the error, with 2^refinement panels per octave (t to 2t).
 
     Squaring the propagators at the points of one octave gives those of the next.
     """
@@ -123,6 +123,7 @@ def _integrate_waits(
     totals, errors = np.zeros((len(rates), 3)), np.zeros(len(rates))
 
     def add_octave(rows: Integers, propagated: Floats) -> None:
+        """Add the integral over one octave to `totals` and `errors` of the networks `rows`."""
         started = event_rates[rows, None]
         psi = densities(graph, propagated, rates[rows[:, None, None], graph.observed])
         flux = np.ascontiguousarray(psi * started[..., None])

@@ -24,6 +24,7 @@ class SteadyWaits:
 
     def __init__(self, network: Network) -> None:
         self._graph, self._rates = network.graph, network.rates(np.zeros(1))[:, 0]
+        # The stationary probability of each state; (state,).
         self._state = stationary(Generator(self._graph, absorbing=False).matrix(self._rates))
 
     def time_scales(self) -> TimeScales:
@@ -39,6 +40,7 @@ class SteadyWaits:
         return self._state * np.ones((*times.shape, 1))
 
     def event_rates(self, times: Floats) -> Floats:
+        """n_I = p_i k_I, the rate at which each observed transition occurs; (..., I)."""
         fluxes = self.occupations(times)[..., self._graph.sources] * self._rates
         return fluxes[..., self._graph.observed]
 
@@ -46,6 +48,7 @@ class SteadyWaits:
         return self.psi_averaged(waits)
 
     def psi_averaged(self, waits: Floats) -> Floats:
+        """Ψ_{I→J}(t), the density of the wait t from I to the next transition J; (time, I, J)."""
         generator = Generator(self._graph, absorbing=True)
         propagated = generator.exponential(waits[:, None, None] * generator.matrix(self._rates))
         return densities(self._graph, propagated, self._rates[self._graph.observed])

@@ -21,8 +21,8 @@ class Comparison:
 
     differences: dict[str, float]
     allowances: dict[str, float]
-    verdict: Verdict
-    message: str
+    verdict: Verdict  # whether the check confirms the solver's results
+    message: str  # the verdict as a sentence, with its cause
 
 
 def compare(values: Mapping[str, float], errors: Mapping[str, float], check: Check) -> Comparison:

@@ -50,6 +50,7 @@ class Budget:
         self._seconds, self._start = seconds, time.thread_time()
 
     def check(self) -> None:
+        """Raise `OutOfReachError` if the CPU time is used up."""
         if time.thread_time() - self._start > self._seconds:
             raise OutOfReachError(f"it needs more than {self._seconds:g} s of CPU time")
 

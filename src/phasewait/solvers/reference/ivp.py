@@ -1,4 +1,7 @@
-"""The results by the paper's own method: initial value problems, refined until settled."""
+"""The independent check: the results by the paper's own method of initial value problems.
+
+A pass is one solution at one resolution. Passes are refined until the results settle.
+"""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +34,7 @@ class Check:
 
     values: dict[str, float]
     errors: dict[str, float]
-    converged: bool
+    converged: bool  # whether the tolerance was reached
     cause: str = ""
 
 
@@ -42,7 +45,7 @@ def solve_by_integration(
     quantities: tuple[str, ...] = _WITH_REVERSAL,
     seconds: float = 120,
 ) -> Check:
-    """Repeat `integrate_once` at finer resolutions until two passes agree to `rtol`.
+    """The results with their errors, from ever finer passes until two agree to `rtol`.
 
     `quantities` is from `computed`. The check gives up after `seconds` of CPU time.
     """

@@ -51,6 +51,7 @@ def variances_and_responses(network: Network, resolution: Resolution, budget: Bu
         return np.concatenate([variances, steps @ (flows[0] + flows[1]), changes.ravel()])
 
     def one_period(rows: Floats) -> Floats:
+        """The vector `y` of `derivative` after one period, from p, r and q at its start."""
         y = np.append(np.zeros(sums), rows)
         for start, end in zip(starts, ends, strict=True):
             # A tolerance holds for one step. Over a period, LSODA's errors add up to several times

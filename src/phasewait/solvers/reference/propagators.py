@@ -53,6 +53,7 @@ def propagate(
 
     @lru_cache(maxsize=1)  # an implicit step asks for the same time again and again
     def generators(fraction: float) -> Floats:
+        """The rate matrices W (and Wᵀ) at this fraction of each span, times the span's length."""
         budget.check()
         rates = rates_at(starts + fraction * spans) * lengths
         matrices = np.zeros(shape)
@@ -96,6 +97,7 @@ def _lsoda(
     i, j = np.indices((size, size))
 
     def jacobian(y: Floats, t: float) -> Floats:
+        """The derivative of P W with respect to P, in the banded form that `odeint` takes."""
         bands = np.zeros((*initial.shape[:2], size, 2 * size - 1))
         bands[..., i, j - i + size - 1] = generators(t)
         return np.repeat(bands[:, :, None], size, axis=2).reshape(initial.size, -1).T

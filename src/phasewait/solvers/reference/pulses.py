@@ -1,4 +1,4 @@
-"""Whether two passes of the check agree only because both miss a pulse."""
+"""Whether two passes (solutions) of the independent check agree only because both miss a pulse."""
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -26,6 +26,7 @@ def misses_pulse(network: Network, previous: Rule, latest: Rule, rtol: float) ->
         return False
 
     def means(phases: Floats, weights: Floats) -> Floats:
+        """⟨k⟩ and ⟨k²⟩ of each rate, as weighted sums over `phases`; (2, jump)."""
         rates = network.rates(phases)
         return np.array([rates @ weights, rates**2 @ weights])
 

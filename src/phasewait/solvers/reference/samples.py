@@ -1,4 +1,4 @@
-"""What one pass samples of a network, and the results as sums over those samples."""
+"""What one pass (one solution of the check) samples, and the results as sums over the samples."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -44,8 +44,8 @@ class Samples:
 class Pass:
     """The results of one pass, with the mean rate of events. `lost` is |1 − Σ_J ∫ ψ dt|."""
 
-    values: dict[str, float]
-    event_rate: float
+    values: dict[str, float]  # each result, by name
+    event_rate: float  # Σ⟨n_I⟩, the mean number of observed transitions per unit of time
     traffic: dict[str, float]  # ⟨n_+⟩ + ⟨n_−⟩ of the edge, for each result of a single edge
     lost: float
     phase_rule: tuple[Floats, Floats]  # the phases of this pass, and their weights
@@ -97,14 +97,15 @@ def add_up(network: Network, samples: Samples, wanted: Wanted, budget: Budget) -
 def _sum_waits(
     network: Network, samples: Samples, wanted: Wanted, budget: Budget
 ) -> tuple[float, float, float, float]:
-    """Eq. 13, eq. 14, eq. 14 for the changes of level, and the total rate of the waits.
+    """σ̂_ψ (eq. 13), σ̂_Ψ (eq. 14), σ̂_Ψ for the changes of level, and the total rate of the waits.
 
-    Eq. 13 is nan unless the reversed protocol was sampled.
+    σ̂_ψ is nan unless the reversed protocol was sampled.
     """
     seen = event_rates(network, samples.phases, samples.occupations)
     events, rates = samples.weights @ seen, observed_rates(network, samples.phases)
 
     def eq_14(joint: Floats, events: Floats) -> float:
+        """These waits' part of σ̂_Ψ, from ⟨n_I⟩ Ψ dt (..., I, J) and the event rates ⟨n_I⟩."""
         psi = joint / events[:, None]
         return float((joint * log_ratio(psi, reversed_pairs(psi))).sum())
 

@@ -19,12 +19,13 @@ _PHASES_PER_PANEL = 16  # a panel of waits spans this many phases, as ψ varies 
 def sample_smooth(
     network: Network, resolution: Resolution, resolved: bool, budget: Budget
 ) -> Samples:
-    """The trapezoid rule in the phase, and Gauss panels in the waiting time."""
+    """p(t) and ψ, sampled at evenly spaced phases and on Gauss panels in the waiting time."""
     grid = _Grid(network, resolution, budget)
     count, occupations = len(grid.phases), grid.occupations()
     start_rates = event_rates(network, grid.phases, occupations) / count
 
     def waits() -> Iterator[Floats]:
+        """The blocks of `Samples.waits`, which are computed only if somebody reads them."""
         yield from _waits(start_rates, *grid.first_period(resolved), network, resolution)
 
     return Samples(grid.phases, np.full(count, 1 / count), occupations, waits())
@@ -50,14 +51,15 @@ class _Grid:
     def __init__(self, network: Network, resolution: Resolution, budget: Budget) -> None:
         self._network, self._resolution, self._budget = network, resolution, budget
         wanted = resolution.phases if network.period else 1
-        self._panels = -(-wanted // _PHASES_PER_PANEL)
-        self._links = self._panels if resolution.chained else 1
-        self._stride = -(-wanted // self._links)
+        self._panels = -(-wanted // _PHASES_PER_PANEL)  # the number of panels of waits in a period
+        self._links = self._panels if resolution.chained else 1  # the number of parts of the period
+        self._stride = -(-wanted // self._links)  # the number of phases in each part
         period = network.period or 1 / fastest_escape(network, np.zeros(1))[0]
-        self._span = period / self._links
+        self._span = period / self._links  # the duration of each part
         self.phases = np.linspace(0, period, self._links * self._stride, endpoint=False)
 
     def _propagate(self, starts: Floats, fractions: Floats, **kind: bool) -> Floats:
+        """The propagators from each of `starts` over `fractions` of one part's duration."""
         spans = np.full(len(starts), self._span)
         return propagate(
             self._network, starts, spans, fractions, self._resolution, self._budget, **kind

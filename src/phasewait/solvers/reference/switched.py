@@ -27,7 +27,7 @@ _MARGIN = 1e-14  # integration stays this share of the period away from each swi
 def sample_switched(
     network: Network, resolution: Resolution, resolved: bool, budget: Budget
 ) -> Samples:
-    """Gauss rules between the kinks, in the phase and in the waiting time."""
+    """p(t) and ψ, sampled at Gauss points between the kinks, in the phase and in the wait."""
     cells = _HalfPieces(network, resolution, budget)
     phases, weights = crowded_ends(cells.edges[::2], cells.shortest, 2 * resolution.phases)
     waits = _waits(network, cells, resolution, 1 + resolved, budget)
@@ -57,22 +57,25 @@ class _HalfPieces:
     def __init__(self, network: Network, resolution: Resolution, budget: Budget) -> None:
         graph, pieces = network.graph, piece_edges(network)
         self.period = pieces[-1]
-        self.widths = np.repeat(np.diff(pieces) / 2, 2)
-        self.count = len(self.widths)
+        self.widths = np.repeat(np.diff(pieces) / 2, 2)  # the duration of each cell
+        self.count = len(self.widths)  # the number of cells
         self.edges = np.interp(np.arange(self.count + 1) / 2, np.arange(len(pieces)), pieces)
+        # The shortest time that the quadrature must resolve, set by the fastest rate.
         self.shortest = min(1 / _fastest(network, pieces), self.period) * 8 / resolution.order
+        # The state that each observed transition enters, and the state that it leaves.
         self._entered, self._left = graph.targets[graph.observed], graph.sources[graph.observed]
 
         # Knots are spaced geometrically while transients last, and evenly after that.
         growth = np.log1p(4 * self.widths.max() / self.shortest)
         steps = np.linspace(0, 1, 3 * resolution.phases)
         knots = np.log1p(np.expm1(growth * steps) / np.expm1(growth) * np.expm1(3))
-        self._knots = knots / knots[-1]
+        self._knots = knots / knots[-1]  # the splines' nodes, as fractions of a cell
         self._solve_periodic_state(network, resolution, budget)
 
     def _solve_periodic_state(
         self, network: Network, resolution: Resolution, budget: Budget
     ) -> None:
+        """Set `_states`, which holds one spline of the occupations p(t) for each cell."""
         margin = _MARGIN * self.period
         starts, spans = self.edges[:-1] + margin, self.widths - 2 * margin
         full = propagate(network, starts, spans, self._knots, resolution, budget, absorbing=False)[
@@ -85,6 +88,7 @@ class _HalfPieces:
         check_memory(8 * (self.count * len(network.graph.states)) ** 2)
         count = 2 if _is_stepwise(network) else max(3, 3 * resolution.order - 16)
         anchors = (1 + chebpts2(count)) / 2
+        # This function gives the weight of each anchor, to interpolate to any start in a cell.
         self._between_anchors = BarycentricInterpolator(anchors, np.eye(len(anchors)))
         signs, margin = np.resize([1, -1], self.count), _MARGIN * self.period
         outer = np.where(signs > 0, self.edges[:-1] + margin, self.edges[1:] - margin)
@@ -106,6 +110,7 @@ class _HalfPieces:
         # The first and last anchors lie on the edges of cells.
         into = [table[cell - cell % 2, :, -(cell % 2)] for cell in range(self.count)]
         out_of = [table[cell | 1, :, cell % 2 - 1] for cell in range(self.count)]
+        # Each cell has splines of the propagators from its start, up to its end, and within it.
         self._into = [self._spline(each[..., self._left]) for each in into]
         self._out_of = [self._spline(each[..., self._entered, :]) for each in out_of]
         self._within = [self._spline(c[..., self._entered[:, None], self._left]) for c in table]
@@ -117,6 +122,7 @@ class _HalfPieces:
             self.across[: b + 1, b + 1] = self.across[: b + 1, b] @ into[b % self.count][-1]
 
     def _spline(self, values: Floats) -> BSpline:
+        """The spline through `values` at the knots, as a function of the fraction of a cell."""
         return make_interp_spline(self._knots, values, k=9, check_finite=False)
 
     def locate(self, times: Floats) -> tuple[Integers, Floats]:

@@ -37,6 +37,7 @@ class TimePanel:
 
     @property
     def size(self) -> int:
+        """The number of times τ + mT in this panel."""
         return self.points * len(self.counts()[0])
 
     def within(self) -> tuple[Floats, Floats]:
@@ -96,7 +97,8 @@ class CompactRule:
         self, panels: Iterable[TimePanel], integrate: Callable[[TimePanel], Floats]
     ) -> None:
         self._integrate = integrate
-        self._integrals: dict[TimePanel, Floats] = {}
+        self._integrals: dict[TimePanel, Floats] = {}  # kept for every panel that was tried
+        # The keys are the panels now in the rule, and the values are their errors.
         self._errors = {panel: self._errors_of(panel) for panel in panels}
 
     @property

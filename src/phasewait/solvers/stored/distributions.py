@@ -87,9 +87,11 @@ class _SteadyInThirds(SteadyWaits):
 
     def __init__(self, network: Network) -> None:
         self._graph, self._rates = network.graph, network.rates(0.0)
+        # The stationary probability of each state; (state,).
         self._state = stationary(Generator(self._graph, absorbing=False).matrix(3 * self._rates))
 
     def psi_averaged(self, waits: Floats) -> Floats:
+        """The waiting-time density Ψ_{I→J}(t), from exp(Kt/3)³; (time, I, J)."""
         generator = Generator(self._graph, absorbing=True)
         third = generator.exponential(waits[:, None, None] / 3 * generator.matrix(self._rates))
         return densities(self._graph, third @ third @ third, self._rates[self._graph.observed])

@@ -60,6 +60,7 @@ def _with_moving_phases(
 
     @lru_cache(maxsize=32)  # panels of all periods share their τ
     def on_panel(where: TimePanel, points: int) -> Callable[[list[int]], Arrays]:
+        """A function from a list of m to the phases, weights, n_I and ψ at the waits τ + mT."""
         within = where.within()[0]
         rule = gauss_panels(breakpoints.of_starts(within), points)
         starts, weights = (array.reshape(len(within), -1).T for array in rule)
@@ -112,18 +113,21 @@ def _with_moving_waits(
 
     @cache
     def in_first_period(where: TimePanel) -> tuple[Floats, Floats, ByPeriod]:
+        """Each phase's waits τ and their weights (phase, τ), and ψ as a function of m."""
         (shares, weights), widths = where.within(), np.diff(edges, axis=1)
         within = (edges[:, :-1] + widths * shares).reshape(len(phases), -1)
         by_period = psi_by_period(waits, within, phases + 0 * within, reverse=False)
         return within, (widths * weights).reshape(within.shape), by_period
 
     def on_panel(panel: TimePanel) -> tuple[Floats, Floats, Floats]:
+        """Each phase's waits τ + mT and their weights (phase, wait), and ψ at those waits."""
         within, weights, by_period = in_first_period(panel.in_first_period())
         counts, count_weights = panel.counts()
         times = np.hstack([within + count * period for count in counts])
         return times, np.hstack([weights * weight for weight in count_weights]), by_period(counts)
 
     def integrals(panel: TimePanel) -> Floats:
+        """The panel's part of each ∫ ψ dt and of each ∫ t ψ dt / (mean wait), in a flat array."""
         times, weights, psi = on_panel(panel)
         moments = np.array([weights, weights * times / mean_wait])
         return np.einsum("mpw,pwij->mpij", moments, psi).ravel()
@@ -159,6 +163,7 @@ def psi_by_period(waits: DrivenWaits, within: Floats, starts: Floats, reverse: b
     after = np.ascontiguousarray(passage.after[:, 0, waits.left].mT * rates)
 
     def after_periods(count: int) -> Floats:
+        """ψ at the waits τ + `count` × T; (phase × τ, I, J)."""
         if not count:
             return direct
         return (before @ propagator.powers[count - 1]).reshape(*direct.shape[:2], -1) @ after

@@ -56,6 +56,7 @@ def distance(array: Floats, other: Floats) -> float:
 
 
 def _state_at(network: Network, waits: Waits, phases: Floats, weights: Floats) -> dict[str, Floats]:
+    """The occupations, fluxes and event rates at `phases`, and the weights, by name."""
     graph, states = network.graph, len(network.graph.states)
     pieces = np.array_split(phases, len(phases) * states**2 // 1_000_000 + 1)
     occupations = np.concatenate([waits.occupations(piece) for piece in pieces])
@@ -79,7 +80,7 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
     graph, period, smooth = network.graph, waits.cells.period, network.switches is None
 
     def means(phases: Floats, weights: Floats) -> Floats:
-        """⟨n_I⟩, the mean occupations, the results, and ⟨n_I(t0) k_J(t0 + t)⟩ as in eq. 5."""
+        """⟨n_I⟩, the mean occupations, the results, and ⟨n_I(t0) k_J(t0 + t)⟩ as in Ψ."""
         state = _state_at(network, waits, phases, weights)
         started = weights * state["event_rates"].T
         parts = [started.sum(axis=1), weights @ state["occupations"]]
@@ -89,14 +90,17 @@ def choose_phases(network: Network, waits: Waits, accuracy: float, most: int) ->
         return np.concatenate(parts)
 
     def over_panel(panel: TimePanel) -> Floats:
+        """One panel's part of the period means that `means` lists."""
         phases, weights = panel.rule()
         return means(phases, weights / period)
 
     def tolerance(values: Floats) -> Floats:
-        # The factor 10 allows for cancellation in eq. 14, and for the propagator within eq. 5.
+        """The absolute error allowed in each of the period means `values`."""
+        # The factor 10 allows for cancellation in σ̂_Ψ, and for the propagator within Ψ.
         return accuracy / 10 * values + ROUNDING**2 * values[: len(graph.transitions)].sum()
 
     def as_rule(panels: list[TimePanel]) -> Rule:
+        """The phases of all panels in order, and weights that sum to 1."""
         phases, weights = np.hstack([panel.rule() for panel in sorted(panels, key=lambda p: p.low)])
         return phases, weights / period
 

@@ -1,4 +1,7 @@
-"""ψ and Ψ of a network, at waits that are a quadrature rule."""
+"""ψ and Ψ of a network, at waits that are a quadrature rule.
+
+In the paper, eq. 5 averages ψ over the phase to give Ψ, eq. 13 gives σ̂_ψ, and eq. 14 gives σ̂_Ψ.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -39,7 +42,10 @@ def sample_waits(
 
 
 class _Sampler:
-    """Chooses the waits for one periodic state, and evaluates the densities at them."""
+    """Chooses the waits for one periodic state, and evaluates the densities at them.
+
+    With `own_phases`, each wait gets its own starting phases, in place of the stored `phases`.
+    """
 
     def __init__(
         self, network: Network, waits: Waits, state: Distributions, own_phases: bool
@@ -51,6 +57,7 @@ class _Sampler:
         self._by_period = lru_cache(maxsize=32)(self._density_by_period)
 
     def sample(self, check: Waits, accuracy: float) -> Distributions:
+        """The periodic state with ψ, ψ̃ and Ψ added at the chosen waits, and their errors."""
         rule = self._choose_waits(accuracy)
         panels = [self._on_panel(panel, _DENSITIES) for panel in rule.panels]
         times = np.concatenate([panel.rule(self.period)[0] for panel in rule.panels])
@@ -67,24 +74,26 @@ class _Sampler:
         return samples
 
     def is_accurate(self, samples: Distributions, accuracy: float) -> bool:
-        """Whether Ψ is normalised, and gives eq. 14, to this relative error."""
+        """Whether Ψ is normalised, and gives σ̂_Ψ, to this relative error."""
         value = integrals_over_waits(samples.arrays)["sigma_psi_averaged"]
         allowed = accuracy * abs(value) + 100 * ROUNDING * self.mean_event_rates.sum()
         norm_error = _norm_error(samples.arrays["wait_weights"], samples.arrays["psi_averaged"])
         return samples.errors["sigma_psi_averaged"] <= allowed and norm_error <= accuracy
 
     def _choose_waits(self, accuracy: float) -> CompactRule:
-        """Refine first for the sums over Ψ. Then, if the arrays stay small, for the sums over ψ."""
+        """Panels of waits that integrate Ψ accurately, and ψ too if the arrays stay small."""
         pairs = len(self.mean_event_rates) ** 2
         entries_per_wait = len(self.phases) * pairs
         most = int(np.clip(MOST_ENTRIES // entries_per_wait, 256, 8192))
 
         def tolerance(values: Floats) -> Floats:
+            """The absolute error allowed in each of the `_integrals_to_converge`."""
             allowed = np.full(len(values), accuracy)
             allowed[:2] = accuracy * np.abs(values[:2]) + ROUNDING * self.mean_event_rates.sum()
             return allowed
 
         def tolerance_of_averaged(values: Floats) -> Floats:
+            """`tolerance`, but with no limit on the integrals of ψ at the stored phases."""
             allowed = tolerance(values)
             allowed[3 + pairs :] = np.inf
             allowed[0] = allowed[0] if self.own_phases else np.inf
@@ -97,7 +106,7 @@ class _Sampler:
         return rule
 
     def _integrals_to_converge(self, panel: TimePanel) -> Floats:
-        """Eqs. 13 and 14, the mean wait times the rate of events, each ∫ Ψ, and each Σ_J ∫ ψ."""
+        """σ̂_ψ, σ̂_Ψ, the mean wait times the rate of events, each ∫ Ψ, and each Σ_J ∫ ψ."""
         arrays = self.state.arrays | self._on_panel(panel, ("psi", "psi_of_reversed_path"))
         times, weights = panel.rule(self.period)
         averaged, results = arrays["psi_averaged"], integrals_over_waits(arrays)
@@ -188,7 +197,7 @@ class _Sampler:
         return errors | dict(zip(names, totals.tolist(), strict=True))
 
     def _on_own_phases(self, waits: Waits, wait: Floats) -> dict[str, Floats]:
-        """What eq. 13 needs for one wait, on the phases that the solver would choose for it."""
+        """What σ̂_ψ needs for one wait, on the phases that the solver would choose for it."""
         phases, weights = np.zeros(1), np.ones(1)
         if isinstance(waits, DrivenWaits):
             edges = waits.breakpoints.of_starts(wait % self.period)[0]
@@ -221,7 +230,7 @@ def _density(waits: Waits, name: str, times: Floats, phases: Floats) -> Floats:
 
 
 def _resolved_by_period(waits: DrivenWaits, within: Floats) -> Callable[[list[int]], Floats]:
-    """Eq. 13 before its integral over the wait, at τ + mT for a list of m; (m × τ,).
+    """σ̂_ψ (eq. 13) before its integral over the wait, at τ + mT for a list of m; (m × τ,).
 
     Each τ has its own phases, whose panels end where ψ jumps.
     """
@@ -231,6 +240,7 @@ def _resolved_by_period(waits: DrivenWaits, within: Floats) -> Callable[[list[in
     backward = psi_by_period(waits, within, -(starts + within), reverse=True)
 
     def after_periods(count: int) -> Floats:
+        """The integrand of σ̂_ψ at the waits τ + `count` × T; (τ,)."""
         psi = forward([count])
         terms = psi * theory.log_ratio(psi, theory.reversed_pairs(backward([count])))
         return np.einsum("pwi,pwij->w", started, terms)
