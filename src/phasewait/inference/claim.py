@@ -54,7 +54,7 @@ class HeldOutBounds:
 
     def __init__(self, examination: Examination) -> None:
         self._examination, self._waits = examination, examination.waits
-        self._scores = cache(self._compute_scores)
+        self._scores = cache(self._compute_scores)  # gives a bound's held-out scores, by its name
 
     def claim(self, among: Collection[str] = RECORD_ESTIMATORS) -> Claim:
         """The highest lower limit `among` these bounds, which share the risk (Bonferroni)."""
@@ -156,6 +156,7 @@ class HeldOutBounds:
 
     @cached_property
     def _hidden_fluxes(self) -> list[HiddenFluxes]:
+        """The hidden fluxes at the boundary states, for each fold. Raises if they are in doubt."""
         examination = self._examination
         if examination.found("correlation"):
             raise Undetermined("an event does not fix the state")

@@ -161,7 +161,7 @@ class _BoundaryKinetics:
     """The rates, occupations and (forward, backward) fluxes of eq. 16, as curves over phases."""
 
     rates: list[Floats]
-    hidden_rates: dict[Link, Floats]
+    hidden_rates: dict[Link, Floats]  # the rate of each hidden jump between two boundary states
     occupations: list[Floats]
     fluxes: list[tuple[Floats, Floats]]
 
@@ -170,13 +170,13 @@ class _BoundaryKinetics:
 class _Observer:
     """ψ, n_I and the M_IJ (`steps`) that they give. The wait `short` stands for t → 0."""
 
-    psi: _Psi
-    event_rates: _Curve
+    psi: _Psi  # ψ(t | t0), the density of the waiting time t after an event at the phase t0
+    event_rates: _Curve  # n_I(t0), the number of events I per unit of time
     steps: Floats
-    boundary: Boundary
+    boundary: Boundary  # the states at which observed transitions start or end
     short: float
     mean_wait: float
-    time_scale: float
+    time_scale: float  # the shorter of the period and the mean wait
 
     def kinetics(self, t0: Floats) -> _BoundaryKinetics:
         """The kinetics of the boundary states at the phases `t0` (eqs. 8 to 10)."""
@@ -192,7 +192,7 @@ class _Observer:
         return _BoundaryKinetics(rates, hidden, occupations, fluxes)
 
     def boundary_entropy(self, t0: Floats) -> Floats:
-        """The integrand of eq. 16."""
+        """The entropy production on the boundary's edges at the phases `t0` (eq. 16)."""
         return np.sum([entropy_production(*pair) for pair in self.kinetics(t0).fluxes], axis=0)
 
     def escape_entropy(self, t0: Floats) -> Floats:
@@ -221,6 +221,7 @@ class _Observer:
         return entropy
 
     def _occupation(self, state: int, t0: Floats) -> Floats:
+        """The probability of this boundary state at the phases `t0`."""
         return self.kinetics(t0).occupations[state]
 
     def _exit_rate(self, state: int, t0: Floats, rates: list[Floats]) -> tuple[Floats, Floats]:

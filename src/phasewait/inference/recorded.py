@@ -97,6 +97,7 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
     steady = [] if period else ["sigma_psi_resolved"]  # constant rates make the two equal
 
     def from_replicates(name: str, divergence: Divergence) -> Estimate:
+        """The estimate of the bound `name`, with a lower end no higher than the held-out one."""
         return bounds.with_held_out_low(name, divergence.estimate(waits, names))
 
     with explained(result, *(f"estimates/{name}" for name in ["sigma_psi_averaged", *steady])):
@@ -137,6 +138,7 @@ def _add_estimates(result: Inference, examination: Examination, bounds: HeldOutB
 
 
 def _sigma_psi_resolved(examination: Examination) -> Divergence:
+    """σ̂_ψ, the bound from waiting times that are resolved in the phase of the driving."""
     waits, reverse = examination.waits, examination.reverse
     if reverse is None:
         raise Undetermined("it needs a reversed record, or a time about which driving is symmetric")

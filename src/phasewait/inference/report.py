@@ -33,6 +33,7 @@ class ReportSection(NamedTuple):
 
 
 def as_text(inference: Contents) -> str:
+    """The report as plain text with aligned columns, without the warnings."""
     lines = []
     for title, rows in _sections(inference):
         widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
@@ -44,6 +45,7 @@ def as_text(inference: Contents) -> str:
 
 
 def as_html(inference: Contents) -> str:
+    """The report as HTML tables for a notebook, with the warnings below the claim."""
     parts, cell = [], '<td style="text-align: left">{}</td>'
     for title, rows in _sections(inference):
         body = "".join(f"<tr>{''.join(cell.format(escape(x)) for x in row)}</tr>" for row in rows)
@@ -53,6 +55,7 @@ def as_html(inference: Contents) -> str:
 
 
 def _sections(inference: Contents) -> list[ReportSection]:
+    """The sections of the report in order: the claim, then each table that has rows."""
     rates = f"The period is {inference.period:.10g}." if inference.period else ""
     tables = [
         ReportSection(
@@ -67,6 +70,7 @@ def _sections(inference: Contents) -> list[ReportSection]:
 
 
 def _claim_section(inference: Contents) -> ReportSection:
+    """The lower limit of σ and what it assumes, or the reason why there is none."""
     claim, unit = inference.claim, f"k_B per {inference.time_unit or 'unit time'}"
     if claim.estimator is None:
         cause = inference.no_bound.get("sigma_n") or inference.reasons["estimates/sigma_n"]
@@ -93,10 +97,12 @@ def _claim_section(inference: Contents) -> ReportSection:
 
 
 def _rounded_down(limit: float) -> str:
+    """A lower limit as text, rounded down to three digits so that it stays a lower limit."""
     return f"{float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(limit)):g}"
 
 
 def _estimates_section(inference: Contents) -> ReportSection:
+    """The table of the estimators of σ, which says of each whether it is a bound here."""
     rows = []
     for name, estimate in inference.estimates.items():
         repeated = name == "sigma_psi_resolved" and not inference.period  # it equals σ̂_Ψ
@@ -108,6 +114,7 @@ def _estimates_section(inference: Contents) -> ReportSection:
 
 
 def _kinetics_sections(inference: Contents) -> list[ReportSection]:
+    """Two tables: the occupation of each boundary state, and each jump's rate and current."""
     if not inference.states:
         return []
     over = ", over the period" if inference.period else ""
@@ -142,7 +149,10 @@ def jump_label(name: str, inference: Contents, mark: str = " (hidden)") -> str:
 
 
 def _hidden_steps_section(inference: Contents) -> ReportSection:
+    """The table of M_IJ, the fewest hidden jumps between the observed transitions I and J."""
+
     def cell(first: str, second: str) -> str:
+        """The text for one M_IJ: its value, "≥" and its least value, or "·" if never seen."""
         if (steps := inference.hidden_steps[first][second]) is not None:
             return str(steps)
         least = inference.least_hidden_steps.get(first, {}).get(second)
@@ -180,6 +190,7 @@ def _undetermined_section(inference: Contents) -> ReportSection:
 
 
 def _as_cell(estimate: Estimate | None, missing: str = MISSING) -> str:
+    """The text of a table cell: a value with its interval, or the range of a curve."""
     if estimate is None:
         return missing
     if np.size(estimate.value) == 1:

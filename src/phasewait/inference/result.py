@@ -68,10 +68,12 @@ class Inference(Contents):
         return self.report()
 
     def _repr_html_(self) -> str:
+        """The report as HTML, which Jupyter shows for this object."""
         return as_html(self)
 
 
 def _as_plain_data(value: Any) -> Any:
+    """The value with dataclasses turned into dictionaries and arrays into lists, for JSON."""
     if is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):

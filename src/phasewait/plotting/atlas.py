@@ -98,13 +98,15 @@ class _Canvas:
 
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
-        self._lines: list[tuple[Any, str, float]] = []
-        self._states: list[Floats] = []
+        self._lines: list[tuple[Any, str, float]] = []  # each line's ends, colour and width
+        self._states: list[Floats] = []  # the positions (state, 2) of each graph's dots
 
     def line(self, ends: Any, colour: str, width: float) -> None:
+        """Keep a line between two points, for `finish` to draw."""
         self._lines.append((ends, colour, width))
 
     def states(self, places: Floats) -> None:
+        """Keep a dot at each of these places (state, 2), for `finish` to draw."""
         self._states.append(places)
 
     def finish(self) -> None:
@@ -116,6 +118,7 @@ class _Canvas:
 
 
 def _draw_graph(canvas: _Canvas, survey: Survey, centre: Floats) -> None:
+    """Draw one graph around `centre`, with its observed edge thick and in colour."""
     places = centre + _GRAPH_RADIUS * _positions_on_circle(survey)
     observed, *hidden = (places[list(edge)] for edge in survey.edges)
     for ends in hidden:
@@ -182,6 +185,7 @@ def _remark(share: Share, exact: bool) -> str:
 
 
 def _legend_of_cells() -> list[Line2D]:
+    """The legend's entries for the bars, the mark "= 0" and the observed edge."""
     keys = [_legend_entry("median", GREY, _MEDIAN), _legend_entry("largest", GREY, _THIN)]
     zero = _legend_entry("0 in every network", GREY, 0, marker="$=0$", ms=11, mew=0)
     return [*keys, zero, _legend_entry("observed edge", OBSERVED, _THICK)]
@@ -233,6 +237,7 @@ def _legend_entry(label: str, colour: str, width: float, **style: Any) -> Line2D
 
 
 def _add_legend(axes: Axes, x: float, keys: list[Line2D], title: str) -> Legend:
+    """Add a legend at the top of the page, `x` inches from its left edge."""
     place: dict[str, Any] = {"bbox_to_anchor": (x, 0), "bbox_transform": axes.transData}
     return axes.figure.legend(
         handles=keys, title=title, loc="upper left", alignment="left", **place

@@ -68,6 +68,7 @@ def draw_distributions(samples: Distributions) -> Figure:
 
 
 def _draw_occupations(axes: Axes, samples: Distributions) -> None:
+    """Draw the probabilities of the likeliest states: curves over time, or bars if constant."""
     phases, occupations = samples.axes["phase"], samples.arrays["occupations"]
     shown = np.sort(np.argsort(-samples.arrays["phase_weights"] @ occupations)[:_MOST_CURVES])
     names = [literal(name) for name in samples.axes["state"][shown]]

@@ -80,6 +80,7 @@ def _draw_ranges(axes: Axes, ensembles: Mapping[str, Mapping[str, Sequence[float
 
 
 def _draw_curves(axes: Axes, grid: Table, first_axis: str, rows: np.ndarray) -> None:
+    """Draw each estimator over σ against the parameter `first_axis`, for these `rows`."""
     x = grid.parameters[first_axis][rows]
     order = np.argsort(x)
     for name in ESTIMATORS:
@@ -89,6 +90,7 @@ def _draw_curves(axes: Axes, grid: Table, first_axis: str, rows: np.ndarray) -> 
 
 
 def _legend_entry(name: str) -> Line2D:
+    """An estimator's line in the legend: its symbol, its equation, and whether it is proven."""
     quantity = QUANTITIES[name]
     standing = "proven" if quantity.is_bound(driven=True) else "no bound"
     return Line2D(

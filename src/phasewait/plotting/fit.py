@@ -117,6 +117,7 @@ def _simulate_traces(network: Network, record: Record, result: Fit, events: int)
 
 
 def _waits(record: Record) -> _Waits:
+    """The complete waits of a record, each with its panel's title and the event that ends it."""
     names, complete = np.array(record.names), np.diff(record.segments) == 0
     kinds = np.array(
         [f"Dwells in {n.split(ARROW)[1]}" if record.levels else f"After {n}" for n in record.names]
@@ -138,11 +139,13 @@ def _weights(record: Record, model: Record, result: Fit) -> Floats:
 
 
 def _commonest(names: np.ndarray) -> list[str]:
+    """The most frequent of these names, at most `_MOST_PANELS`, in alphabetical order."""
     unique, counts = np.unique(names, return_counts=True)
     return sorted(unique[np.argsort(-counts)[:_MOST_PANELS]].tolist())
 
 
 def _draw_waits(axes: Axes, record: Record, model: Record, kind: str, weights: Floats) -> None:
+    """Draw histograms of one `kind` of wait: the record as points, the simulation as lines."""
     seen, expected = _waits(record), _waits(model)
     lengths = seen.lengths[(seen.kinds == kind) & (seen.lengths > 0)]
     if not len(lengths):
@@ -168,9 +171,11 @@ def _draw_waits(axes: Axes, record: Record, model: Record, kind: str, weights: F
 
 
 def _draw_rates(axes: Axes, record: Record, model: Record, period: float) -> None:
+    """Draw the events per time over the phase: the record as points, the simulation as lines."""
     edges = np.linspace(0, period, _PHASE_BINS + 1)
 
     def time_in_bins(source: Record) -> Floats:
+        """The time for which a record was observed in each bin of the phase."""
         periods, phases = np.divmod([source.starts, source.ends], period)
         since_zero = periods[..., None] * edges[1] + (phases[..., None] - edges[:-1]).clip(
             0, edges[1]
@@ -178,6 +183,7 @@ def _draw_rates(axes: Axes, record: Record, model: Record, period: float) -> Non
         return (since_zero[1] - since_zero[0]).sum(axis=0).clip(float_info.min)
 
     def counts(source: Record, event: str) -> Floats:
+        """How often this event happened in each bin of the phase."""
         chosen = np.array(source.names)[source.transitions] == event
         # Frames in step with the driving fall on the edges of bins, where rounding picks a bin.
         return np.histogram((source.times[chosen] + _NUDGE * period) % period, edges)[0]

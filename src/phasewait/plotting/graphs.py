@@ -30,9 +30,9 @@ Colour = str | tuple
 class DrawnEdge:
     """An edge drawn as two labelled arrows, or as a dotted line if it is a hidden `path`."""
 
-    ends: tuple[int, int]
+    ends: tuple[int, int]  # the indices of the two states
     colour: Colour
-    labels: tuple[str, str] = ("", "")
+    labels: tuple[str, str] = ("", "")  # the texts beside the forward and the backward arrow
     path: bool = False
 
 
@@ -78,6 +78,7 @@ def draw_graph(
 
 
 def _draw_state(axes: Axes, name: str, place: Floats, colour: Colour) -> Text:
+    """Draw a state as its name in a circle or a rounded box, and return that text."""
     shape = "circle,pad=0.4" if len(name) <= 2 else "round,pad=0.4,rounding_size=0.8"
     box = {"boxstyle": shape, "facecolor": "white", "edgecolor": colour, "lw": 1.4}
     x, y = place
@@ -129,6 +130,7 @@ def draw_network(graph: Graph) -> Figure:
 
 
 def draw_figure1(graphs: Mapping[str, Graph]) -> Figure:
+    """The paper's Figure 1: two graphs side by side. The keys are the letters of the panels."""
     places = [place_states(len(graph.states), graph.edges) for graph in graphs.values()]
     with styled_figure(2.5, 6) as figure:
         panels = figure.subplots(1, 2, width_ratios=[np.ptp(p[:, 0]) + 2 * _MARGIN for p in places])
@@ -141,6 +143,7 @@ def draw_figure1(graphs: Mapping[str, Graph]) -> Figure:
 
 
 def _add_legend(figure: Figure) -> None:
+    """Add the legend of the three colours: observed edges, boundary and interior."""
     kinds = {"observed": OBSERVED, "boundary of the hidden network": BOUNDARY, "interior": INK}
     handles = [Line2D([], [], color=colour, label=kind) for kind, colour in kinds.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)

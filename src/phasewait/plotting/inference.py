@@ -53,6 +53,7 @@ def draw_inference(inference: Inference) -> Figure:
 
 
 def _time_label(quantity: str, inference: Inference) -> str:
+    """The label of a time axis: the quantity, and the unit in brackets if it is known."""
     return f"{quantity} ({literal(inference.time_unit)})" if inference.time_unit else quantity
 
 
@@ -78,6 +79,7 @@ def _add_legend(axes: Axes) -> None:
 
 
 def _draw_waits(axes: Axes, inference: Inference) -> None:
+    """Draw Ψ, the density of the waiting time, for the likeliest pairs of transitions."""
     edges = inference.waiting_time_edges
     curves = {f"{i} then {j}": row[j] for i, row in inference.waiting_times.items() for j in row}
     if not curves:
@@ -97,6 +99,7 @@ def _draw_waits(axes: Axes, inference: Inference) -> None:
 
 
 def _draw_curves(axes: Axes, inference: Inference, curves: Mapping[str, Estimate | None]) -> None:
+    """Draw rates or occupations: curves over the phase, or points if the rates are constant."""
     known = dict([(name, curve) for name, curve in curves.items() if curve][:_MOST_CURVES])
     if not known:
         return _say(axes, "Undetermined by this record." if curves else "No hidden edge was found.")

@@ -1,4 +1,9 @@
-"""What a panel of a plot shows, as the config says it. Imports no NumPy and no Matplotlib."""
+"""What a panel of a plot shows, as the config says it. Imports no NumPy and no Matplotlib.
+
+A run is a named set of networks that the workflow solves; its results are a table with a row for
+each network. A claim is a named statement about those results, such as σ ≥ σ̂_Ψ. A violator is a
+network for which the claim is false by more than the numerical errors.
+"""
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 

@@ -1,4 +1,7 @@
-"""Drawing an entry of the config's `plots`: lines, scatter plots, heat maps and histograms."""
+"""Drawing an entry of the config's `plots`: lines, scatter plots, heat maps and histograms.
+
+A run is a set of solved networks, and a violator is a network that breaks a claim, such as a bound.
+"""
 
 import math
 import string
@@ -205,6 +208,7 @@ def _is_heat_map(filled: FilledPanel) -> bool:
 
 
 def _draw_heat_map(axes: Axes, points: Points) -> Any:
+    """Draw `z` as a colour over the grid of `x` and `y`, and return the mesh for a colour bar."""
     assert points.x_axis is not None and points.y_axis is not None
     data = points.data[~points.data["added"]]
     data = data[np.isfinite(data["x"] + data["y"][:, 0])]
@@ -234,6 +238,7 @@ def _draw_histograms(axes: Axes, series: Sequence[Series]) -> None:
 
 
 def _draw_violators(axes: Axes, panel: Panel, series: Sequence[Series]) -> None:
+    """Mark in red the networks that violate the panel's claim."""
     style: dict[str, Any] = {"ls": "", "color": VIOLATION, "rasterized": True}
     for one in series:
         marked = one.data["violates"] & one.is_drawn(panel)
@@ -245,6 +250,7 @@ def _draw_violators(axes: Axes, panel: Panel, series: Sequence[Series]) -> None:
 
 
 def _legend_entry(panel: Panel, series: Series) -> Line2D:
+    """The sample of a series for the legend: a line, or a marker for a scatter plot."""
     if series.is_line or not panel.series:
         return Line2D([], [], color=series.colour, ls=series.dashes)
     return Line2D(

@@ -1,4 +1,7 @@
-"""The points that a panel shows of one run, chosen while its table is read in blocks."""
+"""The points that a panel shows of one run, chosen while its table is read in blocks.
+
+A run is a set of solved networks, and a violator is a network that breaks a claim, such as a bound.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -28,7 +31,7 @@ class Points:
     """
 
     data: np.ndarray
-    description: Description
+    description: Description  # the network file of the run, with its grid and its random parameters
     x_axis: int | None  # which grid axis `x` is, if it is one
     y_axis: int | None
     strides: Integers  # (grid axis,): 1 if all its values are kept, 2 for every second, …
@@ -128,6 +131,7 @@ def _values(table: Table, expression: str | None, scale: str | None) -> Floats:
 
 
 def _can_be_drawn(panel: Panel, found: np.ndarray) -> Flags:
+    """Whether each network has a finite x, and a finite y and z if the panel uses them."""
     has_y = np.isfinite(found["y"]).any(axis=1) | (not panel.series)
     return np.isfinite(found["x"]) & has_y & (np.isfinite(found["z"]) | (not panel.z))
 

@@ -47,6 +47,7 @@ def draw_raw_fit(result: Fit) -> Figure:
 def _draw_record(
     upper: SubFigure, lower: SubFigure, part: FittedRecord, start_in: str | None
 ) -> None:
+    """Draw one record against its fit: samples in `upper`, baseline and driving in `lower`."""
     network, signal = part.network, part.network.signal
     assert isinstance(part.record, Traces) and signal is not None
     start_state = None if start_in is None else network.graph.states.index(start_in)

@@ -49,6 +49,7 @@ def figure_of_fit(
 def _draw_refits(
     part: SubFigure, rows: int, fitted: dict[str, Estimate], refits: Sequence[Refit]
 ) -> None:
+    """Draw a small panel for each `fitted` quantity, with its value in each refit."""
     grid = part.add_gridspec(rows, math.ceil(len(fitted) / rows))
     for place, (name, estimate) in enumerate(fitted.items()):
         axes = part.add_subplot(grid[place])

@@ -58,6 +58,7 @@ _OUR_ARROWS = [("psi", "escape", [(1.1, 2.9), (2.1, 2.5), (4.7, 2.5)]), ("pk", "
 
 
 def draw_figure4() -> Figure:
+    """The paper's Figure 4: a chart of which quantity is inferred from which measurement."""
     return _draw(_BOXES, _ARROWS)
 
 
@@ -67,6 +68,7 @@ def draw_scheme() -> Figure:
 
 
 def _draw(boxes: Mapping[str, tuple], arrows: Sequence[tuple]) -> Figure:
+    """A chart of these boxes in three columns, joined by these arrows."""
     with styled_figure(3.7, 6.6) as figure:
         axes = figure.subplots()
         axes.set(xlim=(-1.45, 8), ylim=(-0.5, 5.05))

@@ -22,14 +22,14 @@ _DASHES, _MARKERS = ("-", "--", ":", "-."), ("o", "^", "s", "D", "v", "P")
 class Series:
     """Points drawn in one style. `data` is a part of `Points.data`, and `y` their heights."""
 
-    run: str
+    run: str  # the name of the run, the set of solved networks that the points come from
     name: str  # the label of its `y`, as the config has it
     data: np.ndarray
     y: Floats
-    is_line: bool
-    label: str = ""
+    is_line: bool  # whether the points are joined by a line
+    label: str = ""  # its text in the legend
     colour: Any = None
-    dashes: str = "-"
+    dashes: str = "-"  # Matplotlib's line style
     marker: str = "o"
 
     def is_drawn(self, panel: Panel) -> Flags:

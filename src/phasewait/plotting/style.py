@@ -55,6 +55,7 @@ class _StyledFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
+        """The figure as a PNG image, which Jupyter shows for this object."""
         self.savefig(image := BytesIO(), format="png", dpi=130)
         return image.getvalue()
 
@@ -116,6 +117,7 @@ def with_mathematics(text: str) -> str:
 
 
 def label_panel(axes: Axes, letter: str, title: str = "") -> None:
+    """Put a bold letter such as "a)", and the title, above the left end of a panel."""
     axes.set_title(rf"$\mathbf{{{letter})}}$  {title}", loc="left")
 
 

@@ -93,6 +93,7 @@ def _operation_as_latex(operation: str, operands: list[tuple[str, int]]) -> tupl
 
 
 def _name_as_latex(name: str) -> str:
+    """The LaTeX of a result's or a parameter's name: its symbol, or else the name upright."""
     label = name.rpartition(".")[2]
     upright = r"\mathrm{" + label.replace("_", r"\_").replace(" ", r"\ ") + "}"
     if quantity := _quantity(name):
@@ -103,6 +104,7 @@ def _name_as_latex(name: str) -> str:
 
 
 def _number_as_latex(number: float) -> str:
+    """The LaTeX of a number, with π as a symbol and an exponent as a power of ten."""
     if number == math.pi:
         return r"\pi "
     return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"(\1\\times 10^{\2\3})", f"{number:.10g}")

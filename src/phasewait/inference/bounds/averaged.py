@@ -1,4 +1,4 @@
-"""σ̂_Ψ (eq. 14) from a record.
+"""σ̂_Ψ (eq. 14) from a record: it estimates σ from the waiting times, averaged over the phase.
 
 It compares a wait I → J with a wait J̃ → Ĩ of the same record, so one fit serves both. σ̂_ψ
 compares two records at each phase, and needs a fit for each kind of wait.
@@ -36,6 +36,7 @@ def averaged_divergence(waits: Waits, period: float | None, dead_time: float) ->
     one_way, too_short, extrapolated = {}, 0, 0
 
     def lag(kind: PooledWaits) -> list[Integers]:
+        """The bin of each wait's lag, which is its length modulo the period; one array (wait,)."""
         return [(kind.length / (period or np.inf) % 1 * _LAG_BINS).astype(np.int64)]
 
     for i, j in product(range(waits.transitions), repeat=2):

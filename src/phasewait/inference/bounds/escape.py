@@ -139,4 +139,5 @@ def _curves(waves: NDArray[np.complex128], bins: int) -> Floats:
 
 
 def _lower_limit_of_mean(values: Floats) -> float:
+    """The lower end of the 95% interval of the mean, from one value for each block."""
     return float(values.mean() - TWO_SIDED * values.std(ddof=1) / np.sqrt(len(values)))

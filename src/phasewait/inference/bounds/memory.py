@@ -33,7 +33,7 @@ class Pool:
     def __init__(self, waits: Waits, phases: PhaseBins, dead_time: float) -> None:
         self.waits, self.phase = waits, phases.bins(waits.start)
         self.age = max(memory_span(waits, self.phase, len(phases)), dead_time)
-        long = self._long = np.flatnonzero(waits.length > self.age)
+        long = self._long = np.flatnonzero(waits.length > self.age)  # the indices of the long waits
         shape = waits.transitions, BLOCKS, len(phases)
         firsts, seconds = (
             tabulate((transition[long], waits.block[long], self.phase[long]), shape)
@@ -61,14 +61,15 @@ class PooledWaits:
     """
 
     pool: Pool
-    first: int
-    second: int
-    indices: Integers
+    first: int  # the transition I
+    second: int  # the transition J
+    indices: Integers  # the positions of these waits in `pool.waits`
     own: int
     seen: Floats
 
     @property
     def start(self) -> Floats:
+        """The time at which each of these waits began."""
         return self.pool.waits.start[self.indices]
 
     @property

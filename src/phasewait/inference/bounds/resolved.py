@@ -1,7 +1,8 @@
-"""σ̂_ψ (eq. 13) from a record, and a second record taken under the reversed protocol.
+"""σ̂_ψ (eq. 13), the bound on σ from the waiting times at each phase of the driving.
 
-The second record is read backwards. The odds that a wait belongs to the first record are the odds
-of its first event, times the ratio of ψ to its reverse. Eq. 13 is the mean log of that ratio.
+It needs a second record, taken under the reversed protocol, which is read backwards. The odds that
+a wait belongs to the first record are the odds of its first event, times the ratio of ψ to its
+reverse. Eq. 13 is the mean log of that ratio.
 """
 
 from dataclasses import dataclass

@@ -53,6 +53,7 @@ def rank_polynomials(ranks: Floats, degree: int = _DEGREE) -> dict[Key, Floats]:
     """Orthonormal polynomials of the rank that level off at long waits, as the log ratio does."""
 
     def raw(rank: Floats) -> Floats:
+        """The polynomials before they are made orthonormal; (rank, degree + 1)."""
         levelling = legvander(rank, degree - 1) * (1 - rank[:, None]) ** 2
         return np.column_stack([np.ones_like(rank), levelling])
 
@@ -104,23 +105,27 @@ class WaitTable:
         sizes: tuple[int, ...],
     ) -> None:
         resolved = [kind.seen[kind.seen >= dead_time] for kind in kinds]
+        # `_shape` counts the bins along each axis.
         self.seen, self._shape = [len(lengths) for lengths in resolved], sizes
         edges, centres = rank_bins(np.concatenate(resolved), sizes[0])
         places = [(edges.searchsorted(kind.length), *indices(kind)) for kind in kinds]
+        # `_cells` says where each occupied cell lies.
         cells, self._cells = occupied_cells(places, sizes)
         rank, *self.coordinates = self._cells
         self.ranks = centres[rank]
 
         def count(shortest: float) -> Floats:
+            """The forward and reversed waits that last `shortest` or more; (2, BLOCKS, cells)."""
             pairs = zip(kinds, cells, strict=True)
             return np.stack([kind.count(cell, len(rank), shortest) for kind, cell in pairs])
 
         self.counts = count(0)
-        self._fitted = count(dead_time) if dead_time else self.counts
+        self._fitted = count(dead_time) if dead_time else self.counts  # the counts that are fitted
         # Pooled counts have less than the Poisson variance. The variance of the odds comes mostly
         # from the rarer kind, so that kind has the larger weight.
         moments = [kind.moments(own[0], sizes[0]) for kind, own in zip(kinds, places, strict=True)]
         means, variances = np.stack(moments, axis=1) + _EMPTY
+        # The variance of each cell's count, divided by the Poisson variance.
         self._scatter = np.average(variances / means, axis=0, weights=1 / means)[rank]
 
     def fit(

@@ -37,6 +37,7 @@ class Boundary:
 
     @property
     def states(self) -> range:
+        """The numbers of the boundary states: 0, 1, and so on."""
         return range(self.sources.max() + 1)
 
     @property
@@ -87,6 +88,7 @@ class Boundary:
         return [f"[{transitions[self.leaving(state)[0]]}]" for state in self.states]
 
     def jump_name(self, jump: Link, transitions: Sequence[str]) -> str:
+        """The name of a jump between two boundary states, such as "[L+]→[R-]"."""
         return "→".join(self.state_names(transitions)[state] for state in jump)
 
     def edge_names(self, transitions: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The event rates n_I(t0) of eq. 10, from the times of the events alone."""
+"""The event rates n_I(t0): how often each transition I is seen per time, at the phase t0."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def fit_event_rates(phases: PhaseBins, counts: Floats, exposure: Floats) -> list
 
 
 def edge_entropy(phases: PhaseBins, forward: Floats, backward: Floats) -> Floats:
-    """The period mean of one edge's term in eq. 3, with Sheppard's correction for the bins."""
+    """One edge's mean entropy production (eq. 3), with Sheppard's correction for the bins."""
     loss = (forward + backward) * binning_loss(np.log(forward / backward))
     return phases.mean(entropy_production(forward, backward) + loss)
 

@@ -1,5 +1,6 @@
-"""Section 3 of the paper, on a record: M_IJ, the boundary, its kinetics, and σ̂_pk.
+"""From a record: the hidden steps M_IJ, the boundary, its rates, and the bound σ̂_pk on σ.
 
+This is section 3 of the paper. The boundary consists of the states at the ends of observed edges.
 Within this module an undetermined value is NaN, which spreads to all that depends on it.
 """
 

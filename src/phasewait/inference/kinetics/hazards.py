@@ -40,7 +40,7 @@ class Hazards:
 
     waits: Waits
     phases: PhaseBins
-    edges: Floats
+    edges: Floats  # the edges of the bins of the age; (ages + 1,)
     exposure: Floats
     moment: Floats
     age_bin: Integers
@@ -76,10 +76,10 @@ class Exits:
     """
 
     phases: PhaseBins
-    edges: Floats
+    edges: Floats  # the edges of the bins of the age; (ages + 1,)
     ages: Floats
-    hits: Floats
-    exposure: Floats
+    hits: Floats  # the number of events in each cell
+    exposure: Floats  # the time spent waiting in each cell
 
     def seen(self, blocks: Flags = ALL_BLOCKS) -> Floats:
         """The cumulative number of events in these blocks, up to the end of each bin of the age."""

@@ -61,14 +61,15 @@ class Fluxes:
         return Fluxes(self.out - other.out, self.back - other.back)
 
     def reversed(self) -> "Fluxes":
+        """The same two fluxes, as seen from the other end of the edge."""
         return Fluxes(self.back, self.out)
 
 
 class HiddenFluxes(NamedTuple):
     """The total hidden fluxes of each boundary state, and the direct ones between two of them."""
 
-    totals: list[Fluxes]
-    links: dict[Link, Fluxes]
+    totals: list[Fluxes]  # for each state, the fluxes along all its hidden edges together
+    links: dict[Link, Fluxes]  # for each pair of states, the fluxes directly between the two
 
 
 class _State(NamedTuple):
@@ -77,8 +78,8 @@ class _State(NamedTuple):
     `brief` is a wait that lies within the window of the fit, and is no longer than the mean stay.
     """
 
-    observed_rate: Floats
-    hidden_rate: Floats
+    observed_rate: Floats  # K, the total rate of the observed jumps out of the state
+    hidden_rate: Floats  # γ, the total rate of the hidden jumps out of the state
     brief: float
 
 
@@ -95,18 +96,22 @@ def hidden_fluxes(hazards: Hazards, boundary: Boundary) -> list[HiddenFluxes]:
 
     @cache
     def exits(i: int, j: int) -> Exits:
+        """The waits that begin by entering the state i, and end by leaving the state j."""
         return hazards.exits(boundary.entering(i), boundary.leaving(j))
 
     def of_fold(training: Flags) -> HiddenFluxes:
+        """The hidden fluxes of all blocks, with the fits chosen on the `training` blocks."""
         states = [fit_state(exits(i, i), training) for i in boundary.states]
         occupations = [n / state.observed_rate for n, state in zip(leaving, states, strict=True)]
 
         def total(i: int) -> Fluxes:
+            """The fluxes out of the state i and back into it, along all its hidden edges."""
             out = occupations[i] * states[i].hidden_rate
             back = out + leaving[i] - entering[i] + _derivative(occupations[i], phases)
             return Fluxes(pseudo_values(out), pseudo_values(back))
 
         def direct(i: int, j: int) -> Floats:
+            """The flux of hidden jumps straight from the state i to the state j."""
             window = min(states[i].brief, states[j].brief)
             rate = _direct_rate(exits(i, j), states[j].observed_rate, window)
             return pseudo_values(occupations[i] * rate)

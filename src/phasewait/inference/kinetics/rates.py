@@ -1,4 +1,7 @@
-"""Rates (eqs. 8 and 9) from a record, as the limit of the hazard at short waits."""
+"""Rates (eqs. 8 and 9) from a record, as the limit of the hazard at short waits.
+
+The hazard is the probability per time that a wait ends, given that it has lasted so far.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -58,6 +61,7 @@ def fit_boundary_rates(hazards: Hazards, boundary: Boundary, levels: bool) -> Bo
     unknown = np.full((2, 1 + BLOCKS, len(hazards.phases)), np.nan)
 
     def fit(key: int | Link, state: int, exits: list[int], exit_rate: Floats | None) -> Floats:
+        """Replicates of one rate. If it is undetermined, they are NaN and the reason is noted."""
         try:
             return fit_rate(hazards, boundary.entering(state), np.array(exits), exit_rate)
         except Undetermined as reason:

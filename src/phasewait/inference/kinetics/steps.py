@@ -55,6 +55,7 @@ class HiddenSteps:
 
     @cached_property
     def boundary(self) -> Boundary:
+        """The states at the ends of observed edges, and the hidden edges that join them."""
         return Boundary.from_steps(self.value)
 
     def doubtful_pairs(self) -> dict[int, Link]:

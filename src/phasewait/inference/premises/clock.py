@@ -3,7 +3,7 @@
 The hazard with which an event is followed at once by its reverse is the rate of that reverse (eq.
 8). Unlike the occupations, a rate does not lag behind the driving. So the rates under the reversed
 protocol must mirror those under the forward one, and any shift between the two is an error of the
-clock.
+clock. The clock is the record's time axis, whose zero should be phase 0 of the driving.
 """
 
 from dataclasses import dataclass

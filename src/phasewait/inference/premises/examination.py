@@ -71,14 +71,14 @@ class Examination:
 
     record: Record
     waits: Waits
-    period: float | None
+    period: float | None  # the period of the driving; None for constant rates
     stated_dead_time: float | None
     dead_time: float
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)  # the faults that the tests found
     broken: dict[Premise, str] = field(default_factory=dict)
     reverse: Waits | None = None
-    is_own_reverse: bool = False
-    clock: Clock | None = None
+    is_own_reverse: bool = False  # whether `reverse` comes from this same record, by symmetry
+    clock: Clock | None = None  # how far the record's times are shifted against the driving
 
     def note(self, finding: Finding) -> None:
         """Keep a finding, and mark the premise that it breaks."""
@@ -133,26 +133,31 @@ class Examination:
 
     @cached_property
     def phases(self) -> PhaseBins:
+        """The bins into which the period is cut; a single bin for constant rates."""
         check_size(self.waits, "the record", self.period)
         return find_phases(self.waits, self.period)
 
     @cached_property
     def hazards(self) -> Hazards:
+        """The waits in bins of length and phase, from which the rates at short waits are fitted."""
         return bin_hazards(self.waits, self.phases, self.dead_time)
 
     @cached_property
     def hidden_steps(self) -> HiddenSteps:
+        """M_IJ, the fewest hidden jumps between each two observed transitions I and J."""
         levels = self.record.level_changes[:, 0] if self.record.levels else None
         blurred = self.dead_time or self.found("frames")
         return fit_hidden_steps(self.hazards, levels, resolved=not blurred)
 
     @cached_property
     def event_rates(self) -> list[Floats]:
+        """Jackknife replicates of n_I, the events per time in each phase bin, for each I."""
         phases = self.phases
         return fit_event_rates(phases, phases.counts(self.waits), phases.exposure(self.waits))
 
     @cached_property
     def boundary_rates(self) -> BoundaryRates:
+        """The rates of the jumps among the states at the ends of observed edges."""
         return fit_boundary_rates(
             self.hazards, self.hidden_steps.boundary, bool(self.record.levels)
         )
@@ -225,6 +230,7 @@ def check_size(waits: Waits, what: str, period: float | None = None) -> None:
 
 
 def _has_enough_waits(waits: Waits) -> bool:
+    """Whether there is at least one wait longer than 0 for each block of the jackknife."""
     return int(np.count_nonzero(waits.length)) >= BLOCKS
 
 

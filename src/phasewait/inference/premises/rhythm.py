@@ -134,6 +134,7 @@ def _fundamental(events: list[Floats], frequency: float) -> float:
     span = max(times.max() for times in events)
 
     def has_line(line: float) -> bool:
+        """Whether the periodogram has a clear peak at the frequency `line`."""
         if line * span < _FEWEST_CYCLES:
             return False
         for times in (own[:_SAMPLE] for own in events):

@@ -126,6 +126,7 @@ def _start_differs_from_end(record: Record, period: float | None) -> bool:
             period = None
 
     def whole_periods(time: Floats) -> Floats:
+        """The time rounded down to whole periods; unchanged if there is no period."""
         return np.floor(time / period + _NEARLY_WHOLE) * period if period else time
 
     def count(start: Floats, length: Floats) -> Floats:

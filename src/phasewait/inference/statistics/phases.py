@@ -29,7 +29,7 @@ class PhaseBins:
     `prominent` are the harmonics that are strongest in the event rates.
     """
 
-    edges: Floats
+    edges: Floats  # the times at which the bins begin and end; (bins + 1,)
     switches: tuple[float, ...] = ()
     prominent: tuple[int, ...] = ()
 
@@ -42,6 +42,7 @@ class PhaseBins:
 
     @property
     def centres(self) -> Floats:
+        """The time at the middle of each bin; (bins,)."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def coarser(self) -> "PhaseBins":
@@ -230,6 +231,7 @@ def _jump_evidence(design: Floats, hits: Floats, expected: Floats, information: 
     ramp = np.arange(len(hits)) / len(hits)
 
     def before(values: Floats) -> Floats:
+        """For each bin, the sum of the values in all earlier bins."""
         return np.cumsum(values, axis=0) - values
 
     # That sawtooth is the ramp, plus 1 in the bins before the jump.

@@ -29,9 +29,10 @@ _LEAST_DISPERSION = 0.2
 class CountFit:
     """A fit. `mean` and `variance` are per trial in each cell; `information` is Fisher's matrix."""
 
-    coefficients: Floats
+    coefficients: Floats  # one for each column of the design matrix
     mean: Floats
     variance: Floats
+    # How strongly each cell's count pulls its own fit; 0 without Firth's correction.
     leverage: Floats
     information: Floats
 
@@ -103,10 +104,10 @@ class Regression:
         self.design = np.vstack([columns.T for columns in terms.values()]).T
         ends = np.cumsum([columns.shape[1] for columns in terms.values()])
         self.columns = dict(zip(terms, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
-        self._hits, self._trials = hits, trials
-        self._totals = hits.sum(axis=0), trials.sum(axis=0)
+        self._hits, self._trials = hits, trials  # the events, and the trials or the time observed
+        self._totals = hits.sum(axis=0), trials.sum(axis=0)  # the sums over all blocks
         self._offset = np.zeros((2, 1 + BLOCKS, 1)) if offset is None else offset
-        self._prior_width, self._logistic = prior_width, logistic
+        self._prior_width, self._logistic = prior_width, logistic  # as in `fit_counts`
         self._latest: Floats | None = None  # the last fit, from which the next one starts
 
     def on_blocks(self, blocks: Flags) -> "Regression":

@@ -32,7 +32,7 @@ class Waits:
     first: _Labels
     second: _Labels
     start: Floats
-    length: Floats
+    length: Floats  # the duration of each wait
     block: _Labels  # the block of the record, for the jackknife, in which each wait lies
     transitions: int  # the number of kinds of observed transition
     sampling: float
@@ -43,6 +43,7 @@ class Waits:
 
     @property
     def end(self) -> Floats:
+        """The time at which each wait ends."""
         return self.start + self.length
 
     @property
