@@ -32,7 +32,7 @@ class Audit:
 
     title: str = ""  # the name of the run
     networks: int = 0
-    unconverged: int = 0
+    unconverged: int = 0  # how many of the networks did not converge
     verified: int = 0  # networks on which the independent solver agrees
     inconclusive: int = 0  # networks on which the independent solver could not decide
     claims: dict[str, Tally] = field(default_factory=dict)

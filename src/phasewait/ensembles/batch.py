@@ -82,10 +82,12 @@ def solve_compiled(
 
 
 def _wanted(batch: Batch, quantities: tuple[str, ...]) -> Wanted:
+    """What the solvers are to compute: these quantities, for the batch's graph and levels."""
     return Wanted(batch.graph, batch.kinetics.formulas.description.level_of, quantities)
 
 
 def _solve_smooth(batch: Batch, wanted: Wanted, rtol: float, results: Results) -> None:
+    """Fill in `results` for the networks whose rates are surely smooth and positive."""
     from phasewait.solvers.compiled.smooth import solve_smooth
 
     rows = np.flatnonzero(~batch.suspect())
@@ -95,6 +97,7 @@ def _solve_smooth(batch: Batch, wanted: Wanted, rtol: float, results: Results) -
 
 
 def _solve_switched(batch: Batch, wanted: Wanted, rtol: float, results: Results) -> None:
+    """Fill in `results` for the networks with jumping rates that the compiled solver can take."""
     from phasewait.solvers.compiled.switched.solver import solve_switched
 
     stretches = find_stretches(batch)
@@ -107,6 +110,7 @@ def _solve_switched(batch: Batch, wanted: Wanted, rtol: float, results: Results)
 def _solve_constant(
     batch: Batch, wanted: Wanted, rtol: float, compiled: bool, results: Results
 ) -> None:
+    """Fill in `results` for the networks whose constant rates are all positive and finite."""
     integrate_waits: WaitIntegral | None = None
     if compiled:
         from phasewait.solvers.compiled import constant

@@ -35,6 +35,7 @@ class Claim:
 
     @property
     def smaller(self) -> str:
+        """The side that should be the smaller one."""
         left, symbol, right = comparison_sides(self.holds)
         return left if "<" in symbol else right
 

@@ -61,6 +61,7 @@ def name_of(column: str, columns: Collection[str]) -> str:
 
 
 def _column_called(name: str, columns: Collection[str]) -> str:
+    """The column that a name in an expression means; raises unless there is exactly one."""
     group, dot, label = name.partition(".")
     if not dot:
         candidates = [PARAMETER + name, name]

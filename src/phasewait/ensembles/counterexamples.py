@@ -40,20 +40,23 @@ class Candidate:
     """
 
     solution: Solution
-    comparison: Comparison
+    comparison: Comparison  # how well the independent solver agrees with `solution`
     claim: Claim
     table: Table
 
     @property
     def confirmed(self) -> bool:
+        """Whether the solution converged and both solvers agree, whatever the claim's outcome."""
         return self.solution.converged and self.comparison.verdict == Verdict.AGREES
 
     @property
     def violates(self) -> bool:
+        """Whether the network breaks the claim by more than the errors explain."""
         return bool(judge(self.claim, self.table).violated[0])
 
     @property
     def is_undecided(self) -> bool:
+        """Whether the claim cannot be tested: no convergence, or an undefined side."""
         return bool(judge(self.claim, self.table).undecided[0])
 
     @property
@@ -101,6 +104,7 @@ class Candidate:
         return f"{finding}: {numbers}, ratio {self.ratio}; {self.comparison.message}{scope}."
 
     def network_file(self) -> str:
+        """The text of a network file for this network, with the verdict as a comment on top."""
         comment = " ".join(self.verdict().split())  # a label may hold a line break
         return f"# {comment}\n{self.solution.network.to_yaml()}"
 
@@ -174,17 +178,20 @@ def search(
     text, faults = family.description.canonical_yaml(), dict[str, str]()
 
     def networks(points: Floats) -> Batch:
+        """The networks at these points of the search; `points` is (coordinate, network)."""
         indices = points[randoms:].astype(np.int64)
         grid = np.ravel_multi_index(tuple(indices), shape, mode="clip") if shape else 0
         return family.at_quantiles(ndtr(points[:randoms]), np.broadcast_to(grid, points.shape[1:]))
 
     def loss(points: Floats) -> Floats:
+        """What the search minimises: minus the severity of each network's violation."""
         table = solve_batch(networks(points), _SEARCH_RTOL, quantities, custom=custom)
         faults.update(table.custom_faults)
         verdicts = judge(claim, replace(table, network=text))
         return -np.maximum(verdicts.severity, LEAST_SEVERITY)
 
     def is_late(intermediate_result: object) -> bool:
+        """Advance the progress bar, and return True, which stops SciPy, once the time is up."""
         progress.update()
         return time.monotonic() > deadline
 

@@ -146,6 +146,7 @@ def evaluate_on_batch(
 
 
 def _solution_of_row(batch: Batch, results: Results, row: int, rtol: float) -> Solution:
+    """The `Solution` that a user's function gets for one row, built from the batch's results."""
     network, grid = batch.valid_network(row), None
     if results.grids is not None and results.grids[row].any():
         from phasewait.solvers.compiled.grid_waits import GridWaits
@@ -155,10 +156,12 @@ def _solution_of_row(batch: Batch, results: Results, row: int, rtol: float) -> S
 
 
 def _function_of(entry: CustomFunction | CustomSource) -> Any:
+    """The user's function itself. If it is given as a file, that file is run to define it."""
     return run_source(entry) if isinstance(entry, CustomSource) else entry
 
 
 def _file_of(entry: CustomFunction | CustomSource) -> str | None:
+    """The path of the file that defines a user's function, if it is known."""
     if isinstance(entry, CustomSource):
         return entry.path
     return getattr(getattr(entry, "__code__", None), "co_filename", None)

@@ -55,12 +55,12 @@ class _ModulesBeside:
     def __init__(self, source: CustomSource) -> None:
         path = Path(source.path)
         self._folders = [str(folder.resolve()) for folder in folders_beside(path)]
-        self._modules: dict[str, ModuleType] = {}
+        self._modules: dict[str, ModuleType] = {}  # those loaded so far, kept between turns
         imported = modules_beside(path, source.text.encode())
         # A file that the calling program has loaded stays shared, as it may have set variables.
         shared = {name for file, name in imported.items() if _is_loaded(name, file)}
         names = {name.partition(".")[0] for name in imported.values()}
-        self._names = names - shared - sys.stdlib_module_names
+        self._names = names - shared - sys.stdlib_module_names  # the modules that take turns
 
     @contextmanager
     def visible(self) -> Iterator[None]:
@@ -102,5 +102,6 @@ class _ModulesBeside:
 
 
 def _is_loaded(name: str, file: Path) -> bool:
+    """Whether Python has already imported this very file as the module `name`."""
     loaded = getattr(sys.modules.get(name), "__file__", None)
     return loaded is not None and Path(loaded).resolve() == file.resolve()

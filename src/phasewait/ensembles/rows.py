@@ -71,6 +71,7 @@ def solve_rows(
 
 
 def _piece_size(family: Family, seed: int) -> int:
+    """How many networks to solve at a time, which depends on the solver that they need."""
     if not family.description.switched:
         return max(64, _PIECE_JUMPS // len(family.graph.sources))
     with numerics():

@@ -117,6 +117,7 @@ class Table:
 
     @property
     def description(self) -> "Description":
+        """The network file of these results, parsed."""
         from phasewait.model.schema import describe_text  # slow to import, and seldom needed
 
         return describe_text(self.network)
@@ -224,6 +225,7 @@ class Table:
 
 
 def _with_prefixes(results: dict[str, Floats], *groups: dict[str, Floats]) -> dict[str, Floats]:
+    """`results` and the four groups in one dictionary, under names such as `currents/A`."""
     joined = dict(results)
     for prefix, group in zip((CURRENT, VARIANCE, RESPONSE, CUSTOM), groups, strict=True):
         joined |= {prefix + name: column for name, column in group.items()}

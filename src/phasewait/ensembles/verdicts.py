@@ -26,7 +26,7 @@ class Verdicts(NamedTuple):
     are positive. `severity` ranks all rows, from the safest to the worst violator.
     """
 
-    violated: Flags
+    violated: Flags  # where the claim fails by more than the errors explain
     undecided: Flags
     ratio: Floats
     severity: Floats
@@ -70,7 +70,7 @@ class Tally:
 
     networks: int = 0
     violations: int = 0
-    undecided: int = 0
+    undecided: int = 0  # the networks on which the claim could not be tested
     worst: list[WorstRow] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -96,4 +96,5 @@ class Tally:
 
     @property
     def worst_ratio(self) -> float | None:
+        """For a claim a ≥ b, the ratio b/a in the most severe row; None if it has none."""
         return self.worst[0].ratio if self.worst else None

@@ -2,6 +2,7 @@
 
 Interval arithmetic narrows down the times at which something could be wrong, so that even a narrow
 pulse is found. Only values at such times raise an error, so a loose bound is no false alarm.
+A switch is a time at which the file lets a rate jump, and a stretch is the time between two.
 """
 
 from collections.abc import Callable, Iterator
@@ -73,6 +74,7 @@ class _Inspection:
         self.period = float(kinetics.period)
 
     def run(self) -> Floats | None:
+        """Raise InputError at the first fault; else return the switches inside the period."""
         if self.description.driven and not 1e-100 < self.period < 1e100:
             cause = f"the period is {self.period:g}, but must be positive and finite"
             raise self.description.error(cause, "period")
@@ -119,7 +121,7 @@ class _Inspection:
     def narrow(
         self, lows: Floats, highs: Floats, doubtful: Callable[[Interval], Flags]
     ) -> Iterator[tuple[int, Floats, Floats]]:
-        """Cut the `doubtful` intervals ever finer. Yield the number of cuts, and their ends."""
+        """Cut the `doubtful` intervals ever finer. Yield (cuts so far, starts, ends)."""
         most = max(_MAX_VALUES // (_PIECES * len(self.peaks)), 8)
         for level in range(_LEVELS + 1):
             kept = np.flatnonzero(doubtful(self.kinetics.enclose(lows, highs)).any(axis=0))
@@ -156,6 +158,7 @@ class _Inspection:
         self.refuse(~(change <= 1e-8 * rates + 1e-11 * peaks), times, cause)
 
     def check_smooth(self) -> None:
+        """Refuse a rate that has a pole, a discontinuity or a kink inside a stretch."""
         kinks = None
         for level, lows, highs in self.narrow(self.starts, self.ends, lambda bounds: bounds.rough):
             middles = (lows + highs) / 2
@@ -190,6 +193,7 @@ class _Inspection:
         return inside & (across > 1.5 * (before + after) + noise)
 
     def stretch_index(self, times: Floats) -> Integers:
+        """The number of the stretch in which each time lies."""
         return np.searchsorted(self.starts[1:], times, side="right")
 
     def noise(self, times: Floats) -> Floats:
@@ -210,6 +214,7 @@ class _Inspection:
 
     @property
     def remedy(self) -> str:
+        """The end of the message on a jump or a kink, which tells the user to list its time."""
         if not self.description.switched:
             return ". List every such time under `switches` (`switches: []` allows one at 0)"
         return ", which `switches` does not list. Add that time, best as an exact expression"
@@ -221,6 +226,7 @@ class _Inspection:
             raise self.error(jump, times[index], cause)
 
     def error(self, jump: int | np.integer, time: float, cause: str) -> InputError:
+        """An InputError that names the rate of this jump. The time replaces `{at}` in `cause`."""
         edge, formulas = int(jump) // 2, self.kinetics.formulas
         pairs = [other.between for other in self.description.content.edges]
         source, target = pairs[edge][:: -1 if jump % 2 else 1]
@@ -235,6 +241,7 @@ class _Inspection:
 
 
 def _of_reverse_jumps(values: Flags) -> Flags:
+    """Give each jump i → j the value of its reverse j → i; (jump, ...)."""
     return values[reverses(len(values))]
 
 

@@ -30,7 +30,7 @@ _SYMBOLS = MINUS_SIGNS | str.maketrans(
 
 
 class Operation(NamedTuple):
-    name: str
+    name: str  # a symbol such as "+", or a function such as "sin"
     arity: int  # the number of its arguments
 
 
@@ -110,6 +110,7 @@ def _tokens(text: str) -> list[str]:
 
 
 def _tokens_outside_labels(text: str) -> list[str]:
+    """Split text that has no label into tokens, and spell ², π and ^ as **2, pi and **."""
     # Unicode normalisation alone would turn x² into the name x2.
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**\g<0> ", text)
     tokens: list[str] = []
@@ -135,9 +136,10 @@ class _Parser:
             raise self.error(f"it is longer than the limit of {MAX_LENGTH:,} characters")
         self.pending = ["", *reversed(_tokens(text))]
         self.output: list[float | str | Operation] = []
-        self.depth = 0
+        self.depth = 0  # how deeply the part that is being read is nested
 
     def parse_all(self) -> Postfix:
+        """Read the whole text as one expression, and return it in postfix order."""
         self.comparison()
         self.expect("")
         return tuple(self.output)
@@ -167,6 +169,7 @@ class _Parser:
             self.output.append(Operation(symbol, 2))
 
     def factor(self) -> None:
+        """Read any signs, an atom, and its exponent if it has one, as in -x**2."""
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise self.error(f"it is nested deeper than the limit of {MAX_NESTING} levels")
@@ -179,6 +182,7 @@ class _Parser:
         self.depth -= 1
 
     def atom(self) -> None:
+        """Read a number, a name, a call of a function, or an expression in parentheses."""
         token = self.pending.pop()
         if token == "(":
             self.comparison()
@@ -219,6 +223,7 @@ class _Parser:
             yield self.pending.pop()
 
     def expect(self, wanted: str) -> None:
+        """Remove the next token, which must be `wanted`; "" stands for the end of the text."""
         token = self.pending.pop()
         if token == wanted:
             return

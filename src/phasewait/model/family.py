@@ -29,10 +29,10 @@ class Batch:
 
     def __init__(self, formulas: Formulas, parameters: dict[str, Floats], size: int) -> None:
         self.graph, self.parameters = formulas.graph, parameters
-        self.driven = formulas.description.driven
-        self.switched = formulas.description.switched
+        self.driven = formulas.description.driven  # whether the file has a `period`
+        self.switched = formulas.description.switched  # whether it lists times at which rates jump
         self._formulas, self._size = formulas, size
-        self.kinetics = Kinetics(formulas, parameters)
+        self.kinetics = Kinetics(formulas, parameters)  # the rates of all rows, as functions of t
 
     def __len__(self) -> int:
         return self._size
@@ -92,7 +92,7 @@ class Family:
 
     def __init__(self, description: Description) -> None:
         self.description, self.name = description, description.document.name
-        self._formulas = Formulas(description)
+        self._formulas = Formulas(description)  # the period and the rates, for any parameters
         self.graph = self._formulas.graph
         self._refuse_common_faults()
 

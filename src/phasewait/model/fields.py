@@ -26,6 +26,7 @@ MAX_NAME_LENGTH = 100
 
 
 def is_name(text: str) -> bool:
+    """Whether the text may name a state, a level or an observed edge."""
     return 0 < len(text) <= MAX_NAME_LENGTH and text.isprintable()
 
 
@@ -38,6 +39,7 @@ def _checked_name(text: str) -> str:
 
 
 def _label_or_flag(text: str) -> str | bool:
+    """Read an edge's `observed`: True or False for words such as yes or hidden, else a label."""
     if text == "0":
         raise ValueError("0 could be a label or mean false; write false, or choose another label")
     if re.fullmatch("true|yes|on|false|no|off|none|hidden", text.lower()):
@@ -46,6 +48,7 @@ def _label_or_flag(text: str) -> str | bool:
 
 
 def _refuse_common_mistakes(entry: Any) -> Any:
+    """Return a parameter's entry, unless it is a grid axis or an unknown in the wrong form."""
     if isinstance(entry, list):
         raise ValueError("write a grid axis as {values: [...]}")
     if isinstance(entry, dict) and isinstance(entry.get("fit"), str | list):
@@ -54,6 +57,7 @@ def _refuse_common_mistakes(entry: Any) -> Any:
 
 
 def _states_as_list(entry: Any) -> Any:
+    """The states of a level as a list, also if the file gives one state without brackets."""
     if not entry:
         raise ValueError("a level needs at least one state")
     return [entry] if isinstance(entry, str) else entry
@@ -84,6 +88,7 @@ class Normal(_Section):
 
     @model_validator(mode="after")
     def _check_width(self) -> Self:
+        """Require either a variance or a standard deviation, and refuse a negative number."""
         if (self.variance is None) == (self.std is None):
             raise ValueError("give either `variance` or `std`")
         if re.fullmatch(r"-[0.]*[1-9][0-9.]*(e[+-]?[0-9]+)?", self.variance or self.std or ""):
@@ -171,6 +176,7 @@ class Edge(_Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse an edge from a state to itself, and `rates` beside the keys that it replaces."""
         if self.between[0] == self.between[1]:
             raise ValueError(f"the edge joins the state {quoted(self.between[0])} to itself")
         if self.rates and (extra := self.model_fields_set & {"force", "kappa", "split"}):
@@ -211,6 +217,7 @@ class SignalSection(_Section):
     @field_validator("*", mode="before")
     @classmethod
     def _check_no_unknown(cls, entry: Any) -> Any:
+        """Refuse `{fit: ...}` here: a value that is to be fitted belongs under `parameters`."""
         parts = [entry, *entry.values()] if isinstance(entry, dict) else []
         if any(isinstance(part, dict) and isinstance(part.get("fit"), dict) for part in parts):
             raise ValueError("declare an unknown under `parameters`, and write its name here")

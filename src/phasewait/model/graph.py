@@ -51,17 +51,17 @@ class Graph:
 
     @cached_property
     def boundary_edges(self) -> Flags:
-        """The edges between two boundary states: the set V of eq. 16."""
+        """Whether each edge joins two boundary states: the set V that σ̂_pk sums (eq. 16)."""
         return np.isin(self.sources[::2], self.boundary) & np.isin(self.targets[::2], self.boundary)
 
     @cached_property
     def all_edges(self) -> LumpedEdges:
-        """The edges as eq. 3 sums them: each is a group of its own, given by its forward jump."""
+        """The edges that σ sums (eq. 3): each is a group of its own, given by its forward jump."""
         return [[2 * edge] for edge in range(len(self.edges))]
 
     @cached_property
     def inferable_edges(self) -> LumpedEdges:
-        """The set V of eq. 16, as an observer can resolve it.
+        """The edges between boundary states that an observer can tell apart, as groups of jumps.
 
         Eq. 9 gives only the total hidden rate between two states, so parallel hidden edges are one.
         """
@@ -99,6 +99,7 @@ class Graph:
         return {jump: pair for jump, pair in ends if self.labels[jump // 2] is None}
 
     def _distances(self, edges: Sequence[tuple[int, int]]) -> Floats:
+        """The fewest steps along these edges from state to state, or inf; (state, state)."""
         states = range(len(self.states))
         reached = [steps_from(state, edges) for state in states]
         return np.array([[steps.get(end, np.inf) for end in states] for steps in reached], float)

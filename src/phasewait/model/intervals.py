@@ -1,4 +1,7 @@
-"""Interval arithmetic: bounds on the values of an expression while t runs through an interval."""
+"""Interval arithmetic: bounds on the values of an expression while t runs through an interval.
+
+Each operation has a rule, such as `_tan` or `_divide`, which returns the interval of its result.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -33,6 +36,7 @@ def _may_be_zero(x: Interval) -> Any:
 
 
 def _increasing_rule(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+    """The rule for a smooth increasing function, whose extremes lie at the ends of the interval."""
     return lambda x: Interval(function(x.low), function(x.high))
 
 
@@ -42,6 +46,8 @@ def _log_or_root_rule(function: Callable[..., Any]) -> Callable[[Interval], Inte
 
 
 def _step_rule(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
+    """The rule for floor or ceil. The result is rough if a step lies in the interval."""
+
     def bound(x: Interval) -> Interval:
         low, high = function(x.low), function(x.high)
         return Interval(low, high, low != high)
@@ -57,6 +63,8 @@ def _contains_phase(x: Interval, phase: float, spacing: float) -> Any:
 def _sinusoid_rule(
     function: Callable[..., Any], maximum_at: float
 ) -> Callable[[Interval], Interval]:
+    """The rule for sin or cos, which reaches 1 at the angle `maximum_at`, and −1 a half turn on."""
+
     def bound(x: Interval) -> Interval:
         low, high = _min_and_max(function(x.low), function(x.high))
         return Interval(
@@ -68,6 +76,7 @@ def _sinusoid_rule(
 
 
 def _unbounded_where(pole: Any, low: Any, high: Any) -> Interval:
+    """The interval [low, high], but (−inf, inf) and rough wherever `pole` is True."""
     return Interval(np.where(pole, -np.inf, low), np.where(pole, np.inf, high), pole)
 
 
@@ -93,6 +102,7 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 
 
 def _ends(x: Interval) -> tuple[Any, ...]:
+    """The two ends of an interval, or just one if it was made from a single number."""
     return (x.low,) if x.low is x.high else (x.low, x.high)
 
 
@@ -116,6 +126,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
 
 
 def _min_or_max_rule(choose: np.ufunc) -> Callable[[Interval, Interval], Interval]:
+    """The rule for min or max. Where the two intervals overlap, the result may have a kink."""
     return lambda a, b: Interval(
         choose(a.low, b.low), choose(a.high, b.high), (a.low < b.high) & (b.low < a.high)
     )
@@ -143,7 +154,7 @@ def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
     )
 
 
-# A rule gives the interval of an operation's result from the intervals of its arguments.
+# This table has the rule of each operation, by the operation's name.
 _RULES: dict[str, Callable[..., Interval]] = {
     "+": lambda a, b: Interval(a.low + b.low, a.high + b.high),
     "-": lambda a, b: Interval(a.low - b.high, a.high - b.low),

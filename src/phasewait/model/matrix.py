@@ -102,6 +102,7 @@ def network_from_rates(
 
 
 def _square_matrix(rates: Any) -> np.ndarray:
+    """The user's rates as a square array of objects; raises InputError for any other shape."""
     try:
         matrix = np.asarray(rates, dtype=object)
     except ValueError:
@@ -132,6 +133,7 @@ def _value_at_time_one(entry: Any) -> float:
 
 
 def _state_names(states: Iterable[Any] | None, count: int) -> list[str]:
+    """The checked name of the state in each row, as text; by default "0", "1", …."""
     given = range(count) if states is None else _as_list(states, "states")
     names = DataDocument(given, "states").data
     if len(names) != count:
@@ -153,6 +155,7 @@ def _rate_as_expression(rate: Any, place: str) -> str:
 
 
 def _is_zero(rate: str) -> bool:
+    """Whether the text of a rate is the plain number 0."""
     return parse(rate.removeprefix("-")) == (0,)
 
 

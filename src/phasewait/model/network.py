@@ -38,9 +38,9 @@ class Network:
     (('free', 'bound', 'product'), 2.0, (6, 2))
     """
 
-    _kinetics: Kinetics
-    _switches: Floats | None
-    _is_reversed: bool = False
+    _kinetics: Kinetics  # the formulas of the rates, with the values of their parameters
+    _switches: Floats | None  # the times inside the period at which rates may jump, not reversed
+    _is_reversed: bool = False  # whether the driving runs backwards, with rates k(period − t)
 
     @property
     def name(self) -> str:
@@ -108,6 +108,7 @@ class Network:
         return self._rates(t, self.graph.observed)
 
     def _rates(self, t: ArrayLike, jumps: Integers | None) -> Floats:
+        """The rates k(t) of the chosen `jumps`, or of all for None; (jump, *t.shape)."""
         times, period = np.asarray(t, dtype=float), self._kinetics.period
         if self._is_reversed:
             times = period - times

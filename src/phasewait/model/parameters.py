@@ -98,6 +98,7 @@ def _at_quantile(entry: Varying, arguments: list[Any], quantile: Floats) -> Floa
 
 
 def _value_on_grid(entry: Varying, arguments: list[Any], index: Integers) -> Floats:
+    """The value at position `index` of a grid axis, for each network; (network,)."""
     if entry.values:
         table = np.array(np.broadcast_arrays(*arguments))
         return table[index] if table.ndim == 1 else table[index, np.arange(len(index))]

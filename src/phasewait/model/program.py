@@ -18,6 +18,7 @@ Schedule = list[tuple[int, list[int], set[int]]]
 
 
 def _as_number(compare: np.ufunc) -> Callable[..., Any]:
+    """Make a comparison return 1.0 or 0.0, in place of True or False."""
     return lambda a, b: compare(a, b).astype(float)
 
 
@@ -61,7 +62,7 @@ class Program:
         self.steps: list[Any] = ["t"]
         self.depends_on_t = {0}  # the slots whose values change with t
         self._slots: dict[Any, int] = {"t": 0}
-        self._schedules: dict[tuple[int, ...], Schedule] = {}
+        self._schedules: dict[tuple[int, ...], Schedule] = {}  # kept for each choice of outputs
 
     def add(self, text: str, **bound: int) -> int:
         """Add an expression, in which the `bound` names stand for slots, and return its slot."""

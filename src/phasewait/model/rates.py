@@ -62,6 +62,7 @@ class Kinetics:
 
     @cached_property
     def _constants(self) -> list[Any]:
+        """The value of each step of the program that is free of t, and None for the others."""
         return self.formulas.program.constants(self.parameters)
 
     @property

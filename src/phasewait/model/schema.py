@@ -34,6 +34,7 @@ class Description:
 
     @property
     def driven(self) -> bool:
+        """Whether the file has a `period`, so that its rates may depend on time."""
         return self.content.period is not None
 
     @property
@@ -53,10 +54,12 @@ class Description:
 
     @property
     def grid_shape(self) -> tuple[int, ...]:
+        """The number of values of each grid parameter, in the order of `axes`."""
         return tuple(entry.count for entry in self.varying.values() if entry.count)
 
     @property
     def grid_size(self) -> int:
+        """The number of combinations of the grid parameters' values; 1 without any."""
         return math.prod(self.grid_shape)
 
     @cached_property
@@ -172,6 +175,7 @@ class Description:
         period, switches = self.content.period, self.content.switches
 
         def mirror(text: str) -> str:
+            """The expression with period − t in place of t."""
             return tidy(text, time=f"({period} - t)")
 
         edges = [
@@ -213,6 +217,7 @@ class Description:
         return self.document.error(cause, keys)
 
     def _with(self, **sections: Any) -> "Description":
+        """A copy in which these top-level sections of the file are replaced, without checks."""
         return replace(self, content=self.content.model_copy(update=sections))
 
 
@@ -275,6 +280,7 @@ def _is_condition(label: str, parameters: Iterable[str]) -> bool:
 
 
 def _check_states(description: Description) -> None:
+    """If the file lists `states`, require each state of the edges once, and no other."""
     listed, edges, error = description.content.states, description.content.edges, description.error
     if not listed:
         return
@@ -292,6 +298,7 @@ def _check_states(description: Description) -> None:
 
 
 def _check_graph(description: Description) -> None:
+    """Require a connected graph with an observed edge, distinct labels and no stray energy."""
     edges, states, error = description.content.edges, description.states, description.error
     if len(states) > MAX_STATES:
         raise error(f"{len(states)} states are more than the limit of {MAX_STATES}", "edges")
@@ -313,6 +320,7 @@ def _check_graph(description: Description) -> None:
 
 
 def _check_levels(description: Description) -> None:
+    """If the file has `levels`, require two or more, with each state in exactly one of them."""
     levels, states, error = description.content.levels, description.states, description.error
     if not levels:
         return
@@ -339,6 +347,7 @@ def _check_levels(description: Description) -> None:
 
 
 def _check_signal(description: Description) -> None:
+    """If the file has `signal`, require a mean and a noise for every level, and for no other."""
     signal, levels, error = (
         description.content.signal,
         description.content.levels,
@@ -360,6 +369,7 @@ def _check_signal(description: Description) -> None:
 
 
 def _check_expressions(description: Description) -> None:
+    """Refuse unknown names, and t or `switches` where nothing may depend on time."""
     content = description.content
     if description.switched and not description.driven:
         raise description.error("`switches` needs a `period`", "switches")
@@ -401,6 +411,7 @@ def _check_names(text: str, known: Iterable[str], later: Iterable[str] = ()) -> 
 
 @contextmanager
 def _errors_located_at(document: Document, keys: Keys) -> Iterator[None]:
+    """Add the place of the value under `keys` to an InputError raised in the `with` block."""
     try:
         yield
     except InputError as error:
@@ -411,9 +422,11 @@ class _Dumper(yaml.SafeDumper):
     """Writes YAML as people do: numbers without quotes, and each edge or parameter on one line."""
 
     def ignore_aliases(self, data: Any) -> bool:
+        """Tell PyYAML to write a repeated value out again, and not as a reference (*name)."""
         return True
 
     def serialize(self, node: Any) -> None:
+        """Write the document, with each entry of a section on one line."""
         for _, section in node.value:
             if isinstance(section, yaml.CollectionNode):
                 for entry in section.value:
@@ -421,6 +434,7 @@ class _Dumper(yaml.SafeDumper):
         super().serialize(node)
 
     def represent_text(self, text: str) -> yaml.Node:
+        """The YAML node for a text, which gets no quotes if the text is a number."""
         tag = self.resolve(yaml.ScalarNode, text, (True, False))
         is_number = tag.endswith(("int", "float")) and re.fullmatch("[-+.0-9e]+", text)
         return self.represent_scalar(tag, text) if is_number else self.represent_str(text)

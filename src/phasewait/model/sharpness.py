@@ -41,7 +41,7 @@ class Probes(NamedTuple):
 class _Bounds(NamedTuple):
     """Bounds on an expression in intervals of time; (piece, stretch, network), or numbers."""
 
-    values: Interval
+    values: Interval  # the least and the largest value
     slope: Any = 0.0  # the largest |d/dt|
     speed: Any = 0.0  # the most ranges per unit of time, of any function within it
     log_slope: Any = None  # the largest |d ln/dt| of an exponential, which needs no division
@@ -85,6 +85,7 @@ def speed(kinetics: Kinetics, starts: Floats, ends: Floats, rules: Arithmetic) -
 
 
 def _as_bounds(value: Any) -> _Bounds:
+    """The value as `_Bounds`. A constant gets the slope and the speed 0."""
     return value if isinstance(value, _Bounds) else _Bounds(as_interval(value))
 
 
@@ -144,6 +145,8 @@ _RULES: dict[str, Callable[..., tuple[Any, Any]]] = {
 
 
 def _chain_rule_for(name: str) -> Callable[..., _Bounds]:
+    """A function that gives the `_Bounds` of the operation `name` from those of its arguments."""
+
     def apply(*given: Any) -> _Bounds:
         arguments = [_as_bounds(value) for value in given]
         values = INTERVALS[name](*(x.values for x in arguments))

@@ -29,7 +29,7 @@ class Signal(NamedTuple):
     exposure: Any = 1.0
     outliers: Any = 0.0
     cutoff: Any = None
-    poles: Any = None
+    poles: Any = None  # the order of the Bessel filter
 
 
 def evaluate_signal(description: Description, parameters: Mapping[str, Any]) -> Signal:
@@ -39,9 +39,11 @@ def evaluate_signal(description: Description, parameters: Mapping[str, Any]) -> 
     shape = np.broadcast_shapes(*map(np.shape, parameters.values()))
 
     def value(text: str) -> Any:
+        """The value of an expression, in the shape that the parameters have."""
         return np.full(shape, evaluate(text, parameters), dtype=float)[()]
 
     def by_level(entry: str | dict[str, str]) -> Floats:
+        """The value for each level, from one shared expression or from one for each level."""
         return np.array([value(entry if isinstance(entry, str) else entry[key]) for key in levels])
 
     lowpass = (value(section.filter.cutoff), value(section.filter.poles)) if section.filter else ()
@@ -82,6 +84,7 @@ def check_signal(description: Description, parameters: Mapping[str, float]) -> N
         return
 
     def require(is_met: Any, value: float, what: str, *keys: str) -> None:
+        """Unless `is_met`, raise an InputError that says `what` the value under `keys` must be."""
         if not is_met:
             cause = f"signal.{'.'.join(keys)} is {value:g}, but must be {what}"
             raise description.error(cause, "signal", *keys)

@@ -29,6 +29,7 @@ def cache_folders(name: str) -> Iterator[Path]:
 
 
 def _cache_roots() -> Iterator[Path]:
+    """The folders that may hold caches: the preferred one, then a private temporary one."""
     yield preferred_cache()
     # The spare folder has a fixed name, so that later processes find it. Machine code is loaded
     # from it, so it is used only if it belongs to this user and nobody else has access.

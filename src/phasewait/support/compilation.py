@@ -54,6 +54,7 @@ def _cache_directory(module: str) -> Path | None:
 
 @cache
 def _warn_of_spare_cache(spare: Path | None) -> None:
+    """Warn once that the machine code goes to the fallback folder `spare`, or is not kept."""
     outcome = f"are kept in {spare}" if spare else "are compiled anew in every process"
     warn(
         f"{preferred_cache()} cannot be written, so the kernels {outcome}. "

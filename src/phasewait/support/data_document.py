@@ -27,9 +27,10 @@ class DataDocument(Document):
         self, data: Any, name: str, places: Mapping[tuple[str | int, ...], str] | None = None
     ) -> None:
         self.name, self._places, self._values = name, places or {}, 0
-        self._root = self._node(data, ())
+        self._root = self._node(data, ())  # the top of the tree that holds all the data
 
     def place(self, keys: Keys) -> str:
+        """Where a value stands, as a message says it: its name in `places`, or else its keys."""
         for length in range(len(keys), 0, -1):
             if place := self._places.get(tuple(keys[:length])):
                 return place
@@ -39,6 +40,7 @@ class DataDocument(Document):
         return InputError(f"{self.place(keys)}: {cause}")
 
     def _node(self, value: Any, keys: tuple[str | int, ...]) -> Node:
+        """Turn the value under `keys` into a tree of nodes, and count its size in `_values`."""
         self._values += 1
         if len(keys) > MAX_DEPTH or self._values > MAX_VALUES:
             limit = f"{MAX_DEPTH} levels of nesting, or {MAX_VALUES:,} values"
@@ -56,6 +58,7 @@ class DataDocument(Document):
         return Node(None if value is None else self._text(value, keys), line=0)
 
     def _text(self, value: Any, keys: Keys) -> str:
+        """A single value as text. If it has no such form, the error names its `keys`."""
         try:
             return as_text(value)
         except InputError as error:

@@ -88,6 +88,7 @@ class Document:
 
 
 def _entries(node: Node) -> dict[str, Node]:
+    """The nodes of a mapping, by key; empty if the node is no mapping."""
     return node.value if isinstance(node.value, dict) else {}
 
 
@@ -109,9 +110,10 @@ class _Composer:
         self.name = name
         # Each YAML anchor (&name) has its node, and that node's number of values and characters.
         self.anchors: dict[str, tuple[Node, int, int]] = {}
-        self.values = self.characters = 0
+        self.values = self.characters = 0  # how many of each have been read so far
 
     def document(self) -> Node:
+        """Parse the whole text, and return its top node."""
         for number, line in enumerate(self.lines, 1):
             if odd := yaml.reader.Reader.NON_PRINTABLE.search(line):
                 raise self.error(f"the character {odd[0]!r} is not allowed", number)
@@ -209,6 +211,7 @@ class _Composer:
             )
 
     def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
+        """PyYAML's error as an InputError, with the likely line and advice on what to check."""
         line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(self.lines))
         if re.match(r" *\t", self.lines[line - 1]):
             return self.error("YAML does not allow a tab in the indentation; use spaces", line)

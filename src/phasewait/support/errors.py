@@ -83,6 +83,7 @@ def print_warnings() -> None:
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        """Print one of our warnings as a plain line, and leave any other to Python."""
         if issubclass(category, PhasewaitWarning):
             print(f"Warning: {message}", file=sys.stderr)
         else:

@@ -39,6 +39,7 @@ def package_fingerprint(path: Path) -> str:
 
 
 def _hash_with_imports(pending: list[Path | None]) -> str:
+    """One hash of these files, and of all modules of ours that they import, even indirectly."""
     digests: dict[Path, str] = {}
     while pending:
         path = pending.pop()
@@ -130,6 +131,7 @@ def folders_beside(path: Path) -> list[Path]:
 
 
 def _absolute_imports(file: Path, package: str) -> Iterator[str]:
+    """The full names of all that a file imports, with relative ones taken from `package`."""
     for name in _summarise(file.read_bytes())[1:]:
         with suppress(ImportError):  # too many dots, which the import itself will report
             yield resolve_name(name, package)
@@ -164,6 +166,7 @@ def _summarise(source: bytes) -> list[str]:
     words, imported = list[str](), list[str]()
 
     def visit(node: ast.AST) -> None:
+        """Add a node of the syntax tree and its children to `words`, and imports to `imported`."""
         if isinstance(node, ast.ImportFrom):
             module = "." * node.level + (node.module or "")
             prefix = f"{module}." if node.module else module
@@ -202,6 +205,7 @@ def _is_never_run(node: ast.AST) -> bool:
 
 
 def _is_main_guard(node: ast.AST) -> bool:
+    """Whether a statement is `if __name__ == "__main__":`, whose body no import runs."""
     is_guard = isinstance(node, ast.If) and not node.orelse
     return is_guard and ast.unparse(node).startswith("if __name__ == '__main__':")
 
@@ -212,9 +216,11 @@ def _file_of_module(module: str) -> Path | None:
 
 
 def _module_file_at(stem: Path) -> Path | None:
+    """The file `stem/__init__.py` or `stem.py`; None if neither exists."""
     candidates = (stem / "__init__.py", stem.with_name(f"{stem.name}.py"))  # in Python's order
     return next((path for path in candidates if path.is_file()), None)
 
 
 def _digest(data: bytes) -> str:
+    """A short hash: the first 16 hexadecimal digits of SHA-256."""
     return hashlib.sha256(data).hexdigest()[:16]

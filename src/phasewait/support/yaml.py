@@ -96,6 +96,7 @@ def conform(data: Any, annotation: Any, sources: Sequence[Document] = (), keys: 
 def _conform_fields(
     data: Mapping[Any, Any], model: type[BaseModel], sources: Sequence[Document], keys: Keys
 ) -> dict[str, Any]:
+    """`conform` for one mapping: the data with its keys spelled as the fields of `model`."""
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     names = {fold(name): name for name in fields}
     conformed, seen = {}, set()
@@ -142,6 +143,7 @@ def _existing_keys(data: Any, location: Keys) -> Keys:
 
 
 def _message_for(fault: Any) -> str:
+    """A plain message for one of pydantic's validation errors."""
     kind, given = fault["type"], fault["input"]
     if kind == "missing":
         return f"the key '{fault['loc'][-1]}' is missing"

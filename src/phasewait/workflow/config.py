@@ -156,6 +156,7 @@ def _without_replaced_plots(base: dict[str, Any], layer: dict[str, Any]) -> dict
 
 
 def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+    """`base` with the values of `overlay` on top. Nested mappings are merged key by key."""
     return base | {
         key: _merge(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -69,6 +69,7 @@ def logged(snakemake: Any) -> Iterator[None]:
 
 @contextmanager
 def _exit_on_any_error() -> Iterator[None]:
+    """Turn Ctrl-C or an exception into an exit status, and print the exception's message."""
     try:
         with exit_on_error():
             yield

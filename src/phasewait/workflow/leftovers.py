@@ -23,6 +23,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _unused_results(plan: Plan) -> Iterator[Path]:
+    """The tables, figures, records and fits in `results/` that the plan does not make."""
     wanted = {run.path for run in plan.runs}
     wanted |= {f"figures/{name}" for name in (*plan.plots, *plan.paper_figures())}
     wanted |= {f"records/{name}" for name in plan.records}
@@ -38,6 +39,7 @@ def _unused_results(plan: Plan) -> Iterator[Path]:
 
 
 def _unused_shards(plan: Plan) -> Iterator[Path]:
+    """The files of single jobs (shards and their stages) whose rows the plan does not list."""
     wanted = {f"shards/{run.path}/{rows}" for run in plan.runs for rows in run.shards}
     wanted |= {f"stages/{run.path}/{rows}" for run in plan.runs for rows in run.staged_shards}
     for folder in ("shards", "stages"):

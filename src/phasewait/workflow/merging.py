@@ -1,4 +1,4 @@
-"""Joining the shards of an ensemble into one file."""
+"""Joining the shards of an ensemble, each the rows that one job has solved, into one file."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -69,6 +69,7 @@ def _rows(path: str) -> range:
 
 
 def _stream_distributions(path: str) -> Iterator[tuple[int, Distributions]]:
+    """Yield the number and the stored distributions of each row of a file, one row at a time."""
     with open_results(path) as file:
         for row in stored_rows(file):
             yield row, read_distributions(file, row)

@@ -31,7 +31,7 @@ class Param:
 class PlannedFunctions(Param):
     """The `custom` functions of a run. Their hashes leave out comments and unused functions."""
 
-    sources: dict[str, CustomSource] = field(compare=False)
+    sources: dict[str, CustomSource] = field(compare=False)  # each function's file, by name
     hashes: dict[str, str]  # the hash of each function, by its name
     files: dict[str, str]  # the hash of each of the user's own modules that the functions import
     code: str = field(compare=False)  # the hash of the phasewait code that the functions import
@@ -65,7 +65,7 @@ class PlannedStyle(Param):
 
     dpi: int
     sheet: str
-    file: str = field(compare=False)
+    file: str = field(compare=False)  # the path of the style sheet
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,8 +73,8 @@ class PlannedSweepPlot(Param):
     """The arguments of `plotting.sweeps.draw_sweep`."""
 
     title: str
-    points: int
-    x: str | None
+    points: int  # the most networks to draw
+    x: str | None  # the parameter on the horizontal axis
     quantities: list[str]
 
 

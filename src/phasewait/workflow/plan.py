@@ -47,7 +47,7 @@ class Plan:
         self.settings = settings = self.config.settings
 
         self.ensembles, self.sweeps = self._runs("ensembles"), self._runs("sweeps")
-        self.maps, self.networks = {}, {}
+        self.maps, self.networks = {}, {}  # the paper's frequency map, and its example networks
         if settings.paper:
             name = "frequency_map"
             self.maps[name] = plan_run(self.config, "maps", name, name, settings.frequency_map)
@@ -64,6 +64,7 @@ class Plan:
         self.plots = self._plots()
         self.style = self._style()
         formats = settings.figures.formats
+        # These are the file types in which each figure is saved, such as pdf.
         self.formats = list(dict.fromkeys([formats] if isinstance(formats, str) else formats))
 
         self.records = {
@@ -74,7 +75,7 @@ class Plan:
             name: self._fit(title, fit)
             for name, (title, fit) in self.config.by_file_name("fits").items()
         }
-        self.included = [self._path_of_rule_file(name) for name in settings.include]
+        self.included = [self._path_of_rule_file(name) for name in settings.include]  # rule files
 
     # Snakemake calls the next five methods with a job's wildcards, to look up that job's entry.
 
@@ -83,6 +84,7 @@ class Plan:
         return _entry(runs, wildcards.name, wildcards.kind)
 
     def audit(self, wildcards: Any) -> PlannedAudit:
+        """The claims and checks to try on the job's run."""
         return self.audits[self.run(wildcards).path]
 
     def sweep_plot(self, wildcards: Any) -> PlannedSweepPlot:
@@ -117,6 +119,7 @@ class Plan:
         return list(paper.FIGURES)
 
     def _runs(self, kind: str) -> dict[str, PlannedRun]:
+        """Plan each run in the config's section `kind`, and return them by their file names."""
         named = self.config.by_file_name(kind).items()
         return {name: plan_run(self.config, kind, name, *entry) for name, entry in named}
 
@@ -132,6 +135,7 @@ class Plan:
         return PlannedSummary(self.claims, audits, changes)
 
     def _plots(self) -> dict[str, PlannedPlot]:
+        """Plan the config's `plots`, by file name. `paper: true` adds a plot of the conjecture."""
         entries = self.config.by_file_name("plots")
         if self.settings.paper:
             for name, (title, _) in entries.items():
@@ -147,6 +151,7 @@ class Plan:
         }
 
     def _style(self) -> PlannedStyle:
+        """The resolution of the figures, and the user's style sheet if the config names one."""
         figures = self.settings.figures
         if figures.style is None:
             return PlannedStyle(figures.dpi, "", "")
@@ -155,6 +160,7 @@ class Plan:
             return PlannedStyle(figures.dpi, read_text(path, MAX_BYTES), str(path))
 
     def _record(self, section: str, title: str, record: Events) -> PlannedRecord:
+        """Plan the reading of a measured record: find its files, and hash each of them."""
         settings = record.model_dump(exclude={"network", "parameters"})
         files: dict[str, str] = {}
         for key in filter(settings.get, ("events", "reversed")):
@@ -165,6 +171,7 @@ class Plan:
         return PlannedRecord(title, settings, files)
 
     def _fit(self, title: str, fit: FitSettings) -> PlannedFit:
+        """Plan a fit: the files of its record, and the checked network that is fitted to it."""
         record = self._record("fits", title, fit)
         description = self.config.network(fit.network, "fits", title, "network")
         with self.config.located("fits", title, "parameters"):
@@ -195,6 +202,7 @@ def _entry(entries: Mapping[str, Entry], name: str, section: str) -> Entry:
 
 
 def _event_files(pattern: str) -> list[str]:
+    """The paths of the files of recorded events that a name or a pattern matches."""
     list_files("source", [Path(pattern).expanduser()])
     paths = matching_files([Path(pattern).expanduser()])
     if missing := [path for path in paths if not path.is_file()]:

@@ -32,6 +32,7 @@ class PlannedRun:
 
     @property
     def path(self) -> str:
+        """The run's place in `results/`, such as sweeps/NAME."""
         return f"{self.kind}/{self.name}"
 
     @property

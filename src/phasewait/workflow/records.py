@@ -47,4 +47,5 @@ def _read(entries: Sequence[Sequence[str]], settings: Mapping[str, Any]) -> Reco
 
 
 def _options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that say how to read a record's files, as keyword arguments."""
     return {key: settings[key] for key in _READING_OPTIONS}

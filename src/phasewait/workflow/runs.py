@@ -77,6 +77,7 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
 
 
 def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
+    """Plan the atlas, a run of random networks on every small graph, and cut it into shards."""
     from phasewait.ensembles.atlas.graphs import small_graphs
     from phasewait.ensembles.batch import kinds_of
     from phasewait.model.family import Family
@@ -151,6 +152,7 @@ def _custom_functions(config: Config, run: Run | Atlas, keys: tuple[str, ...]) -
 
 
 def _check_plot(config: Config, run: PlannedRun, keys: tuple[str, ...]) -> None:
+    """Refuse a run's `plot` if it names a parameter or a result that the run does not have."""
     parameters = run.description.content.parameters
     if run.plot.x is not None and run.plot.x not in parameters:
         cause = f"the network has no parameter {quoted(run.plot.x)}"

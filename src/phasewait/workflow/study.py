@@ -102,6 +102,7 @@ def _runs_of(
 
 
 def _has_columns(claim: Claim, columns: list[str]) -> bool:
+    """Whether every parameter and result that the claim names is among the `columns`."""
     try:
         claim.columns(columns)
     except MissingColumn:
@@ -123,6 +124,7 @@ def _runs_named(name: str, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
 
 
 def _check_columns(config: Config, expression: str, run: PlannedRun, keys: Keys) -> None:
+    """Refuse an expression that names a parameter or a result that the run does not have."""
     try:
         columns_in(expression, run.columns)
     except InputError as error:
@@ -170,6 +172,7 @@ def plan_plot(
 
 
 def _check_panel(config: Config, panel: Panel, keys: Keys) -> None:
+    """Refuse a panel without `x`, with colours for several `y`, or with impossible limits."""
     if panel.x is None:
         raise config.error("the key 'x' is missing", *keys)
     if panel.z and len(panel.series) != 1:

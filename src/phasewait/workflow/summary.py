@@ -27,13 +27,14 @@ class AuditedRun:
 
     is_ensemble: bool
     path: str
-    audit: Audit
+    audit: Audit  # how often each claim failed, and what the independent solver found
 
     @property
     def title(self) -> str:
         return self.audit.title
 
     def first_rows(self) -> Table:
+        """The results of the run's first `QUANTILE_ROWS` networks, which serve as a sample."""
         return read_results(self.path, slice(QUANTILE_ROWS))
 
 
@@ -70,6 +71,7 @@ def summarise(
 
 
 def _main_findings_list(runs: Sequence[AuditedRun], tallies: Tallies) -> str:
+    """A Markdown list that says how many networks converged, and whether each claim held."""
     networks = sum(run.audit.networks for run in runs)
     converged = networks - sum(run.audit.unconverged for run in runs)
     kinds = "ensembles" if all(run.is_ensemble for run in runs) else "runs"
@@ -116,6 +118,7 @@ def _counterexamples_table(found: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _ensembles_table(ensembles: Sequence[AuditedRun]) -> str:
+    """A table with each ensemble's size, checks, median σ and quantiles of estimator ratios."""
     ratios = {
         "σ̂_Ψ/σ": ("sigma_psi_averaged", "sigma"),
         "σ̂_pk/σ̂_Ψ": ("sigma_pk", "sigma_psi_averaged"),

@@ -52,8 +52,8 @@ class Survey:
 
     number: int
     edges: Edges
-    networks: int
-    converged: int
+    networks: int  # how many networks were solved on this graph
+    converged: int  # how many of the networks converged
     escape_proven_exact: bool  # σ̂_esc = σ for any rates, as follows from the graph alone
     escape_found_exact: bool  # σ̂_esc = σ within the errors, in every converged network
     shares: dict[str, Share]  # by the name of the result
@@ -61,6 +61,7 @@ class Survey:
 
     @property
     def states(self) -> int:
+        """The number of states of the graph."""
         return 1 + max(map(max, self.edges))
 
     @classmethod
@@ -127,6 +128,7 @@ def escape_is_exact(graph: Graph) -> bool:
 
 
 def _summarise_ratios(ratios: Floats, above_sigma: Tally) -> Share:
+    """The median and the largest of one result's ratios to σ, and how often it exceeds σ."""
     known, sure = ratios[~np.isnan(ratios)], above_sigma.worst_ratio or 0
     if not len(known):
         return Share(None, None, above_sigma.violations, sure)

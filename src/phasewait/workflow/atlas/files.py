@@ -44,6 +44,7 @@ def write_table(path: str, surveys: Sequence[Survey]) -> None:
 
 
 def _columns(graph: Survey) -> dict[str, Any]:
+    """One graph's line of the CSV file, as values by the names of their columns."""
     columns: dict[str, Any] = {
         "graph": graph.number,
         "states": graph.states,

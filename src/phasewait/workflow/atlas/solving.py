@@ -25,7 +25,7 @@ class WorstCase:
     """The network of one graph that violates a claim most, solved once more."""
 
     graph: Survey
-    candidate: Candidate
+    candidate: Candidate  # the network's new solution, with the independent solver's check
 
     @property
     def file(self) -> str:
@@ -50,6 +50,7 @@ def write_graph_rows(
     shared = on_graph(template, OBSERVED_EDGE).content.parameters
 
     def tables() -> Iterator[Table]:
+        """The results of each graph in pieces, with the graph's number and shared parameters."""
         for number, family in families.items():
             choices = inputs["seed"], range(rows[number]), inputs["rtol"], inputs["quantities"]
             for table in solve_rows(family, *choices, custom=custom):

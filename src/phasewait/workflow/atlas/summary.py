@@ -15,6 +15,7 @@ from phasewait.workflow.markdown import FINDINGS, literal, markdown_table, page
 def summarise_atlas(
     surveys: Sequence[Survey], claims: Sequence[Claim], worst: Sequence[WorstCase]
 ) -> str:
+    """The Markdown page on the atlas: its findings, where claims fail, and the worst networks."""
     unproven = [claim for claim in claims if not claim.proven]
     tallies = {claim: [graph.claims[claim.name] for graph in surveys] for claim in claims}
     brief = [_sentence_on_size(surveys), *proven_findings(tallies), _sentence_on_escape(surveys)]
@@ -35,6 +36,7 @@ def summarise_atlas(
 
 
 def _sentence_on_size(surveys: Sequence[Survey]) -> str:
+    """Say how many graphs and networks the atlas has, and how many networks converged."""
     networks, converged = sum(s.networks for s in surveys), sum(s.converged for s in surveys)
     graphs = f"the {len(surveys):,} graphs of up to {surveys[-1].states} states"
     return f"The atlas has {networks:,} networks on {graphs}, and {converged:,} converged."
@@ -51,6 +53,7 @@ def _sentence_on_escape(surveys: Sequence[Survey]) -> str:
 
 
 def _sentences_on_claim(surveys: Sequence[Survey], claim: Claim, worst: Sequence[WorstCase]) -> str:
+    """Say whether a claim holds, and if not, on how many graphs it fails and where most."""
     line = finding(claim, [graph.claims[claim.name] for graph in surveys])
     failing = [graph for graph in surveys if graph.claims[claim.name].violations]
     again = [case.candidate for case in worst if case.candidate.claim == claim]
@@ -86,6 +89,7 @@ def _table_of_worst_cases(cases: Sequence[WorstCase]) -> str:
 
 
 def _graph_numbers(graphs: Iterable[Survey]) -> str:
+    """A phrase such as "graphs 1, 4", or "no graph"."""
     numbers = [str(graph.number) for graph in graphs]
     noun = "graphs" if len(numbers) > 1 else "graph"
     return f"{noun} {', '.join(numbers)}" if numbers else "no graph"

@@ -15,6 +15,7 @@ def estimates_by_length(network: Network, lengths: Sequence[int], seed: int) -> 
     """Estimate σ from the first n events of a simulated record, for each n in `lengths`."""
 
     def beginning(record: Record, events: int) -> Record:
+        """The record cut down to its first `events` events."""
         arrays = {
             name: getattr(record, name)[:events] for name in ("times", "transitions", "segments")
         }

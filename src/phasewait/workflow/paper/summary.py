@@ -59,6 +59,7 @@ def _on_kinetics(
     """The paper's statements on hidden steps, hidden rates and the boundary probability."""
 
     def steps(figure: str, first: str, second: str) -> int | None:
+        """M_IJ, the fewest hidden jumps between two transitions; None if the figure lacks one."""
         names, found = kinetics[figure]["transitions"], kinetics[figure]["hidden_steps"]
         is_known = {first, second} <= set(names)
         return found[names.index(first)][names.index(second)] if is_known else None

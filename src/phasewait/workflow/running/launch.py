@@ -105,6 +105,7 @@ def _take_overlays(arguments: list[str], directory: Path) -> tuple[list[str], li
     """
 
     def locate(name: str, *more_places: Path) -> Path:
+        """The first path of this name that exists: here, in `directory`, or in `more_places`."""
         paths = [place / name for place in (Path(), directory, *more_places)]
         return next(filter(Path.exists, paths), paths[0])
 
@@ -131,6 +132,7 @@ def _run_to_the_end(command: list[str], environment: dict[str, str], out: TextIO
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def stop(number: int, frame: FrameType | None) -> None:
+        """Handle a signal: note it, and see that Snakemake is interrupted."""
         stopped_by.append(number)
         # The terminal sends Ctrl-C to Snakemake and its jobs by itself. Any other signal is passed
         # on as a Ctrl-C, since after a SIGTERM Snakemake would wait for its jobs to finish.

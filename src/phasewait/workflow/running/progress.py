@@ -44,9 +44,9 @@ class Progress(LogHandlerBase):
 
     def __post_init__(self) -> None:
         self._is_running = self._is_interrupted = self._has_failed = False
-        self._started = time.monotonic()
-        self._bar: Any = None
-        self._lines_shown = 0
+        self._started = time.monotonic()  # when the run began, in seconds
+        self._bar: Any = None  # the progress bar, if there is a terminal
+        self._lines_shown = 0  # how many of the `_PROGRESS_LINES` steps have been passed
         self._jobs: dict[int, Any] = {}  # the log record of each job that has started
         self._built: list[str] = []
         self._endings: list[str] = []  # a sentence on each failed command, until its job is shown
@@ -84,6 +84,7 @@ class Progress(LogHandlerBase):
             self._pass_on(record)
 
     def close(self) -> None:
+        """At the end of the run, remove the progress bar and list the files that were built."""
         if self._bar is not None:
             self._bar.close()
             self._bar = None
@@ -139,6 +140,7 @@ class Progress(LogHandlerBase):
             self._write(text)
 
     def _write(self, text: str) -> None:
+        """Print text without breaking up the progress bar."""
         if self._bar is not None:
             self._bar.write(text, file=sys.stderr)
         else:
@@ -181,6 +183,7 @@ def _failure_report(job: Any, ending: str | None) -> Iterator[str]:
 
 
 def _sentence_on_exit(status: str, signal_name: str) -> str:
+    """Say how a failed command ended: with which exit status, or by which signal."""
     # A shell reports a command that a signal has killed as 128 plus the signal's number.
     if status and int(status) - 128 in list(signal.Signals):
         signal_name = signal.Signals(int(status) - 128).name

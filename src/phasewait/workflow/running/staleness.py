@@ -166,6 +166,7 @@ class Staleness(logging.Handler):
         return self._runs_jobs() and not is_partial
 
     def _runs_jobs(self) -> bool:
+        """Whether this call of Snakemake really runs jobs, unlike a dry run or `--touch`."""
         workflow = self._workflow
         return bool(workflow.executor_plugin) and not (workflow.dryrun or workflow.touch)
 
@@ -182,6 +183,7 @@ class Staleness(logging.Handler):
             self._running.pop(record.job_id).finish()
 
     def _start(self, record: Any) -> None:
+        """Begin to follow the job whose start this log record announces."""
         # A `temp` input is deleted after this job, so the job that made it must be recorded now.
         for producer in filter(None, map(self._producers.get, record.input)):
             producer.finish_if_outputs_are_new()
@@ -191,10 +193,12 @@ class Staleness(logging.Handler):
             job.start(record.log)
 
     def _record_unreported_jobs(self) -> None:
+        """At exit, record the jobs that made their outputs but whose end was not logged."""
         for job in self._running.values():
             job.finish_if_outputs_are_new()
 
     def _warn_of_long_work(self) -> None:
+        """Warn if a change of code alone makes the run repeat minutes of solving."""
         seconds, self._seconds_for_code = sum(self._seconds_for_code.values()), {}
         if seconds > _LONG_WORK:
             warn(

@@ -25,9 +25,10 @@ class Submission:
     """Values that Snakemake's main process works out, and that its jobs only look up."""
 
     def __init__(self, is_main_process: bool) -> None:
+        # This environment variable tells the jobs which file holds the values.
         self._variable = f"PHASEWAIT_SUBMISSION_{next(_parses)}"
         self._is_main_process = is_main_process
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Any] = {}  # what `keep` has worked out, by name
         # Without a shared file system, a job has only the files that Snakemake sent along with it.
         if not is_main_process and (path := Path(os.environ.get(self._variable, ""))).is_file():
             self._values = pickle.loads(path.read_bytes())

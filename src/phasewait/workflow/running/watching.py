@@ -27,6 +27,7 @@ def watch_workflow(directory: Path, arguments: list[str]) -> None:
     roots = [directory.resolve(), PACKAGE, BUNDLE / "workflow", BUNDLE / "scripts"]
 
     def is_edit(change: Change, name: str) -> bool:
+        """Whether a changed file is one that the workflow may read, and not one that it wrote."""
         path = Path(name)
         parts = next(path.relative_to(root).parts for root in roots if path.is_relative_to(root))
         is_generated = parts[:1] == ("results",) or any(part.startswith(".") for part in parts)
