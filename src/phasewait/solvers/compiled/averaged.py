@@ -1,4 +1,4 @@
-"""Eq. 14, in the form that the compiled solver sums.
+"""The phase-averaged estimator σ̂_Ψ (eq. 14), in the form that the compiled solver sums.
 
 Let Φ = ⟨n_I⟩ Ψ_{I→J}(t) be the flux of the waits of one pair I → J, and Φ̃ = ⟨n_J̃⟩ Ψ_{J̃→Ĩ}(t) that
 of its reverse. Their terms in eq. 14 have opposite logarithms, so the two are summed as one:
@@ -35,15 +35,17 @@ class AveragedSums:
     """
 
     def __init__(self, layout: Layout, state_sums: LaneArray, floor: float) -> None:
+        # A term is one pair with its reverse. `_parts` says where `sums` has each of its parts.
         terms = len(layout.pairs) // 2
         self._parts = slice(terms), slice(terms, 3 * terms), slice(3 * terms, None)
         self.sums = LaneArray.empty(3 * terms + 2)
         self.entropy, self._pair_rates, self._harmonic = (self.sums[part] for part in self._parts)
         # `_flux_sums` is a view, which `state.sum_state` fills before any wait is added.
         self._flux_sums, self._floor = state_sums[layout.states :], floor
-        self._first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]
+        self._first_jumps = layout.transitions[layout.pairs[:, 0], JUMP]  # the jump I of each pair
 
     def clear(self) -> None:
+        """Set all sums to 0, for the next block of networks."""
         self.sums.numbers.fill(0)
 
     def add(
@@ -94,7 +96,8 @@ def sum_equation_14(
     wait_fluxes       (m, τ, pair)   Φ, where each pair is followed by its reverse
     nodes             (τ, 3)         w_τ, cos(2πτ/T) and sin(2πτ/T)
     period_weights    (m,)           w_m, of which this call takes those from `first` on
-    flux_sums         (jump,)        Σ p_i k_ij over the phases: for an observed jump, ∝ ⟨n_I⟩
+    flux_sums         (jump,)        Σ p_i k_ij over the period (the 4N fine steps of a grid of N
+                                     phases, or weighted Gauss points); ∝ ⟨n_I⟩ for an observed jump
     first_jumps       (pair,)        the jump I of each pair I → J
 
     For long waits, the axis m holds only the few periods that the sum samples.
@@ -102,6 +105,7 @@ def sum_equation_14(
     """
     for term in range(len(entropy)):
         pair, reverse = 2 * term, 2 * term + 1
+        # The ratio ⟨n_J̃⟩/⟨n_I⟩ turns Φ/Φ̃ into Ψ/Ψ̃.
         event_rate_ratio = flux_sums[first_jumps[reverse]] / flux_sums[first_jumps[pair]]
         for tau in range(len(nodes)):
             integrand = flux_sum = reverse_flux_sum = broadcast(0.0)

@@ -68,6 +68,7 @@ def integrate_waits(
     )
 
     def in_blocks(values: Floats) -> LaneArray:
+        """Regroup `values` (network, entry) into blocks of eight networks; (block, entry)."""
         return LaneArray.of(values[rows].reshape(-1, WIDTH, values.shape[1]).mT)
 
     out = LaneArray.empty(len(rows) // WIDTH, 4)

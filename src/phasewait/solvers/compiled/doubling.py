@@ -5,7 +5,10 @@ found by a Magnus step at a tiny τ, and doubled by U(s, s + 2τ) = U(s, s + τ)
 with the second factor from trigonometric interpolation. The cost grows only as the logarithm of
 the rates. The same doublings turn U at the Gauss points of one octave of waits into U in the next.
 
-Matrices here have the absorbing state, so that their rows can be scaled back to a sum of 1.
+U is the propagator with no observed jump. Protocol 0 is the driving as it is, and protocol 1 is
+the driving reversed in time, whose propagator is Ũ. An octave is a range of waits from τ to 2τ.
+Matrices here have an extra, absorbing state, which every observed jump enters, so that their rows
+can be scaled back to a sum of 1. To shift a function of s is to interpolate it at s + τ.
 """
 
 from collections.abc import Iterator
@@ -47,26 +50,32 @@ class Doubling:
     ) -> None:
         self.layout, self.rates, self.step_length = layout, rates, step_length
         empty, size = LaneArray.empty, layout.states + 1
-        self.phases = phases = rates.shape[1] // SUBSTEPS
+        self.phases = phases = rates.shape[1] // SUBSTEPS  # the number of phases of the grid
+        # These say where each rate goes in the generator, with all jumps kept and then for U.
         self.generator_indices = [
             layout.generator_indices(size, absorbing) for absorbing in (False, True)
         ]
-        self.parabolas = empty(phases, len(rates), 3)
-        self.scratch, self.spare = step_scratch(size), empty(size, size)
-        self.shifted = empty(phases, size, size)
+        self.parabolas = empty(phases, len(rates), 3)  # each rate's value, slope and half curvature
+        self.scratch, self.spare = step_scratch(size), empty(size, size)  # work arrays
+        self.shifted = empty(phases, size, size)  # U(s + τ, s + 2τ), the second factor
 
         # Waits are in fine steps. The first Gauss panel starts at 0, and the others are octaves.
         lengths = 2.0 ** np.arange(-halvings, (SHORT_STEPS * SUBSTEPS).bit_length())
         waits, weights = gauss_panels(np.r_[0, lengths], points)
+        # `waits` is (panel, point). `first_length` is the length of the tiny step, in fine steps.
         self.waits, self.first_length = waits, lengths[0]
+        # Each `..._shifts` holds interpolation weights: for the waits of each panel, for each
+        # length of the step as it doubles, and for the fine steps between two phases.
+        # `nodes` has the weight, cos(2πτ/T) and sin(2πτ/T) of each wait.
         self.wait_shifts = [_shifts(phases, *panel) for panel in waits.tolist()]
         self.nodes = list(map(with_harmonic, weights / SUBSTEPS, waits / rates.shape[1]))
         self.step_shifts = [_shifts(phases, length) for length in lengths[:halvings].tolist()]
         self.substep_shifts = _shifts(phases, *range(SUBSTEPS))
+        # `step` is the propagator from each phase, and `substeps` from each fine step after it.
         self.step, self.substeps = (empty(n, phases, size, size) for n in (1, SUBSTEPS))
         self.tables = empty(2, points, phases, size, size)  # U and Ũ at the waits of one panel
         self.by_protocol = [(table, [table[n] for n in range(points)]) for table in self.tables]
-        self.fluxes = empty(1, points, len(layout.pairs))
+        self.fluxes = empty(1, points, len(layout.pairs))  # Φ (1, τ, pair), for one panel
 
     def fine_steps(self, absorbing: bool, protocol: int, out: LaneArray) -> None:
         """U over each fine step, or for protocol 1 the transpose of Ũ; (step, state, state)."""
@@ -82,12 +91,18 @@ class Doubling:
     def add_short_waits(
         self, fluxes: LaneArray, averaged: AveragedSums, resolved: ResolvedOnGrid | None
     ) -> None:
-        """Add the waits below `SHORT_STEPS` steps of the grid. `fluxes` is (jump, fine step)."""
+        """Add the waits below `SHORT_STEPS` steps of the grid. `fluxes` is (jump, fine step).
+
+        `averaged` gets their share of σ̂_Ψ, and `resolved` their share of σ̂_ψ.
+        """
         layout = self.layout
+        # `graph` bundles two tables for the kernel: the observed transitions, and their pairs.
         observed, graph = layout.transitions[:, JUMP], (layout.transitions, layout.pairs)
+        # `starts` is n_I(s) and `ends` is k_J(s), at each phase s. `later` gets k_J(s + τ).
         starts, ends = (self._on_grid(x.numbers[observed]) for x in (fluxes, self.rates))
         later = LaneArray.empty(self.waits.shape[1], *ends.shape)
         if resolved:
+            # σ̂_ψ takes such factors too, summed over the transitions of each boundary state.
             lumped_starts, lumped_ends = (
                 self._on_grid(np.concatenate(x.numbers)) for x in (resolved.starts, resolved.ends)
             )
@@ -145,6 +160,7 @@ def _shift(values: LaneArray, weights: LaneArray, out: LaneArray) -> None:
     for group in range((phases + 3) // 4):
         s = min(4 * group, phases - 4)  # four phases at once share each value that is loaded
         for entry in range(entries):
+            # a to d sum the results at the phases s to s + 3, and w to z are their weights.
             a = b = c = d = broadcast(0.0)
             x, y, z = weights[phases - s - 1], weights[phases - s - 2], weights[phases - s - 3]
             for phase in range(phases):
@@ -174,7 +190,7 @@ def double_waits(
     for wait in range(len(table)):
         _shift(table[wait].flat, shifts[wait], shifted.flat)
         for phase in range(len(shifted)):
-            early, late = table[wait, phase], shifted[phase]
+            early, late = table[wait, phase], shifted[phase]  # U(s, s + τ) and U(s + τ, s + 2τ)
             multiply(late if protocol else early, early if protocol else late, spare)
             make_stochastic(spare, early)
 
@@ -191,6 +207,7 @@ def _short_fluxes(
     """Φ (1, τ, pair), from U (τ, phase, state, state), n_I (phase, I) and k_J (τ, phase, J)."""
     for wait in range(len(table)):
         for pair in range(len(pairs)):
+            # I is the transition `first` and enters the state a. J is `second` and leaves b.
             first, second = pairs[pair, 0], pairs[pair, 1]
             a, b, total = transitions[first, TARGET], transitions[second, SOURCE], broadcast(0.0)
             for phase in range(len(event_rates)):
@@ -218,6 +235,7 @@ def _short_resolved(
     count = len(boundary)
     for wait in range(len(ends)):
         for pair in range(len(pairs)):
+            # The wait starts in boundary state a and ends in b. Among all states, they are i and j.
             a, b, total = pairs[pair, 0], pairs[pair, 1], broadcast(0.0)
             i, j = boundary[a], boundary[b]
             for phase in range(len(starts)):

@@ -60,11 +60,13 @@ class GridWaits:
     def __init__(self, network: Network, phases: int, halvings: int) -> None:
         self.network, self._solvers_grid = network, (phases, halvings)
         self._layout, self._period = lay_out(network.graph), float(network.period or 0)
+        # `_doublings` counts how often a Magnus step is doubled in length.
         self._phase_count, self._doublings = 2 * phases + 1, halvings + 2
-        self._step = self._period / self._phase_count
-        self._phases: Floats = np.arange(self._phase_count, dtype=float) * self._step
-        self._latest: tuple[Floats, _Factors] | None = None
+        self._step = self._period / self._phase_count  # h, the time from one phase to the next
+        self._phases: Floats = np.arange(self._phase_count, dtype=float) * self._step  # the times s
+        self._latest: tuple[Floats, _Factors] | None = None  # the last waits, with their factors
         entries = self._phase_count * len(self._layout.transitions) * self._layout.states
+        # One piece of the waits holds the factors of about this many values of m and τ.
         self._vectors_at_once = max(2, _ENTRIES_AT_ONCE // entries)
 
     def good_to(self, accuracy: float) -> "GridWaits | None":
@@ -85,22 +87,26 @@ class GridWaits:
         return self._phases, np.full(self._phase_count, 1 / self._phase_count)
 
     def time_scales(self) -> TimeScales:
+        """The panels for integrating over a wait, and how the waits decay over many periods."""
         fastest, period = self._layout.exit_rates(self._rates).max(), self._period
         edges = np.r_[0, graded(2 / fastest, period, PANEL_RATIO)[::-1], period]
         monodromy = _over_period(self._table[1])[0]
         return TimeScales(edges, edges[[0, -1]], self._solvers_grid[0], survivals(monodromy))
 
     def occupations(self, times: Floats) -> Floats:
+        """p(t), interpolated between the phases; (time, state)."""
         rows = np.zeros(len(times), dtype=np.int64)
         return self._between_phases(self._occupations.T[None], rows, times)
 
     def event_rates(self, times: Floats) -> Floats:
+        """n_I(t) = p_i k_ij of each observed transition; (time, I)."""
         if np.array_equal(times, self._phases):
             return self._event_rates
         left = self._layout.transitions[:, SOURCE]
         return self.occupations(times)[:, left] * self.network.observed_rates(times).T
 
     def psi(self, waits: Floats, starts: Floats, reverse: bool = False) -> Floats:
+        """ψ_{I→J}(wait | start), under the reversed protocol if `reverse`; (wait, I, J)."""
         if reverse:
             return self._reversed.psi(waits, starts)
         distinct, which = np.unique(waits, return_inverse=True)
@@ -125,6 +131,7 @@ class GridWaits:
         return psi
 
     def psi_averaged(self, waits: Floats) -> Floats:
+        """Ψ_{I→J}(wait), which is ψ averaged over the phase of I; (wait, I, J)."""
         phase_given_event = (self._event_rates / self._event_rates.sum(axis=0)).T  # as in eq. 5
         found = []
         for _, (parts, rows, columns) in self._pieces(waits):
@@ -139,10 +146,12 @@ class GridWaits:
 
     @cached_property
     def _reversed(self) -> "GridWaits":
+        """The waits of the same network, with its driving reversed in time."""
         return GridWaits(self.network.reversed(), *self._solvers_grid)
 
     @cached_property
     def _rates(self) -> Floats:
+        """k_ij at the phases of the grid; (jump, phase)."""
         return self.network.rates(self._phases)
 
     @cached_property
@@ -182,6 +191,7 @@ class GridWaits:
         yield first, self._latest[1]
 
     def _factors(self, parts: SplitWaits) -> _Factors:
+        """The two factors of ψ: rows for each number of periods m, and columns for each τ."""
         layout = self._layout
         steps = np.minimum(parts.periods, _MOST_PERIODS).astype(np.int64) * self._phase_count
         spans = _spans(self._table[1], max(int(steps[-1]), self._phase_count))

@@ -47,8 +47,8 @@ class LaneArray:
         if numbers.shape[-1] != WIDTH or numbers.dtype != float or not numbers.flags.c_contiguous:
             raise ValueError(f"a lane array needs C-ordered floats, with {WIDTH} on the last axis")
         self.numbers, self.shape = numbers, numbers.shape[:-1]
-        self._fields = (numbers.ctypes.data, *self.shape)
-        self._numba_type_ = _array_type(len(self.shape))
+        self._fields = (numbers.ctypes.data, *self.shape)  # what a kernel gets: address and shape
+        self._numba_type_ = _array_type(len(self.shape))  # Numba reads the type from here.
 
     @classmethod
     def empty(cls, *shape: int) -> "LaneArray":
@@ -102,6 +102,8 @@ def whole_blocks(rows: Integers) -> Integers:
 
 
 class _ArrayType(types.Type):
+    """Numba's type for a `LaneArray` with this number of `axes`, not counting the lanes."""
+
     def __init__(self, axes: int) -> None:
         self.axes = axes
         super().__init__(f"LaneArray{axes}")
@@ -117,12 +119,15 @@ _array_type = cache(_ArrayType)
 
 @register_model(_ArrayType)
 class _ArrayModel(models.StructModel):
+    """Tells Numba to store a `LaneArray` as a pointer and a shape."""
+
     def __init__(self, manager: Any, array: Any) -> None:
         shape = types.UniTuple(types.intp, array.axes)
         super().__init__(manager, array, [("data", types.CPointer(LANES)), ("shape", shape)])
 
 
 def _array_struct(context: Any, builder: Any, array: Any, data: Any, shape: list[Any]) -> Any:
+    """The compiled form of a `LaneArray`, built from its address and its shape."""
     packed = builder.insert_value(context.get_constant_undef(array), data, 0)
     return builder.insert_value(packed, cgutils.pack_array(builder, shape), 1)
 
@@ -134,6 +139,7 @@ def _address_and_shape(builder: Any, array: Any) -> tuple[Any, list[Any]]:
 
 @unbox(_ArrayType)
 def _from_python(array: Any, python_object: Any, c: Any) -> Any:
+    """Convert a Python `LaneArray` to its compiled form, when a kernel is called."""
     fields = c.pyapi.object_getattr_string(python_object, "_fields")
     address, *shape = (
         c.pyapi.long_as_longlong(c.pyapi.tuple_getitem(fields, index))
@@ -149,6 +155,8 @@ make_attribute_wrapper(_ArrayType, "shape", "shape")
 
 @infer_getattr
 class _Attributes(AttributeTemplate):
+    """Tells Numba that `array.flat` is an array with one axis."""
+
     key = _ArrayType
 
     def resolve_flat(self, array: Any) -> Any:
@@ -157,6 +165,7 @@ class _Attributes(AttributeTemplate):
 
 @lower_getattr(_ArrayType, "flat")
 def _flat(context: Any, builder: Any, array: Any, value: Any) -> Any:
+    """Compile `array.flat`, a view of all entries along one axis."""
     data, (size, *lengths) = _address_and_shape(builder, value)
     for length in lengths:
         size = builder.mul(size, length)
@@ -165,11 +174,13 @@ def _flat(context: Any, builder: Any, array: Any, value: Any) -> Any:
 
 @type_callable(len)
 def _type_length(context: Any) -> Any:
+    """Tell Numba that `len(array)` is an integer."""
     return lambda array: types.intp if isinstance(array, _ArrayType) else None
 
 
 @lower_builtin(len, _ArrayType)
 def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Compile `len(array)`, the length of the first axis."""
     return _address_and_shape(builder, values[0])[1][0]
 
 
@@ -187,11 +198,13 @@ def _locate(builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any]]:
 
 @type_callable(operator.getitem)
 def _type_read(context: Any) -> Any:
+    """Tell Numba the type of `array[index]`."""
     return lambda array, index: array.indexed(index) if isinstance(array, _ArrayType) else None
 
 
 @lower_builtin(operator.getitem, _ArrayType, types.Any)
 def _read_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Compile `array[index]`, which gives one entry, or a view if axes are left."""
     address, shape = _locate(builder, signature, values)
     if shape:
         return _array_struct(context, builder, signature.return_type, address, shape)
@@ -200,6 +213,8 @@ def _read_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @type_callable(operator.setitem)
 def _type_write(context: Any) -> Any:
+    """Tell Numba that `array[index] = value` is allowed for a single entry only."""
+
     def signature(array: Any, index: Any, value: Any) -> Any:
         one_entry = isinstance(array, _ArrayType) and array.indexed(index) == LANES
         return types.none(array, index, LANES) if one_entry else None
@@ -209,5 +224,6 @@ def _type_write(context: Any) -> Any:
 
 @lower_builtin(operator.setitem, _ArrayType, types.Any, types.Any)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Compile `array[index] = value`."""
     builder.store(values[2], _locate(builder, signature, values)[0], align=8)
     return context.get_dummy_value()

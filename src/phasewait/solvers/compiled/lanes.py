@@ -36,6 +36,8 @@ _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 class _LanesType(types.Type):
+    """Numba's type for a vector of eight floats, to which a plain number converts."""
+
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
@@ -45,6 +47,8 @@ LANES = _LanesType("Lanes")
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Tells Numba to store that type as one LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _REALS)
 

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     Rows of unequal length are filled up with -1. An entry of a matrix is named by its flat index.
     """
 
-    states: int
+    states: int  # the number of states
     sources: Integers  # (jump,): the state that each jump leaves
     targets: Integers  # (jump,): the state that each jump enters
     transitions: Integers  # (I, 3): each observed jump, its target state and its source state
@@ -44,6 +44,7 @@ class Layout(NamedTuple):
         `size` has room for one. If not, its +k_ij has no place, and gets the index -1.
         """
         rows, columns = (self.targets, self.sources) if transposed else (self.sources, self.targets)
+        # `enters` is the flat index of each +k_ij, and `observed` lists the observed jumps.
         enters, observed = rows * size + columns, self.transitions[:, JUMP]
         if absorbing:
             extra_state = self.sources[observed] * size + self.states
@@ -55,13 +56,15 @@ class Layout(NamedTuple):
 def lay_out(graph: Graph) -> Layout:
     """The `Layout` of a graph, which is built only once."""
     sources, targets, observed = graph.sources, graph.targets, graph.observed
-    # Only a pair that some hidden path joins has any waits.
+    # Only a pair (I, J) = (first, second) that some hidden path joins has any waits.
+    # `hidden_steps()` (I, J) counts the fewest hidden jumps between them, and is inf with no path.
     pairs = [
         pair
         for first, second in np.argwhere(np.isfinite(graph.hidden_steps())).tolist()
         if first < reverse_of(second)  # a pair that is its own reverse adds nothing
         for pair in ((first, second), (reverse_of(second), reverse_of(first)))
     ]
+    # `connected` (state, state) says whether a path of hidden jumps joins two states.
     connected = np.isfinite(graph.hidden_distances())
     components = [
         np.flatnonzero(np.outer(row, row)).tolist() for row in np.unique(connected, axis=0)
@@ -81,11 +84,13 @@ def lay_out(graph: Graph) -> Layout:
 
 
 def _with_reverses(rows: list[list[int]]) -> Integers:
+    """Each jump of the padded `rows`, beside its reverse jump; (row, member, 2)."""
     jumps = _padded_rows(rows)
     return np.stack([jumps, reverse_of(jumps)], axis=-1)
 
 
 def _padded_rows(rows: list[list[int]]) -> Integers:
+    """The `rows` as one array, in which the shorter rows are filled up with -1."""
     longest = max(map(len, rows))
     return np.array([row + [-1] * (longest - len(row)) for row in rows])
 
@@ -94,8 +99,9 @@ def _padded_rows(rows: list[list[int]]) -> Integers:
 def distinct_edges(graph: Graph) -> dict[tuple[int, ...], list[str]]:
     """For each lumped edge (a tuple of jumps), the names of the results that sum over it."""
     names: dict[tuple[int, ...], list[str]] = {}
-    for name, edges in EDGES_OF.items():
+    for name, edges in EDGES_OF.items():  # σ, σ̂_pk and σ̂_esc, each with a function for its edges
         for jumps in edges(graph):
+            # An edge and its reverse get the same key.
             either_way = min(tuple(jumps), tuple(map(reverse_of, jumps)))
             names.setdefault(either_way, []).append(name)
     return names

@@ -49,7 +49,7 @@ def fit_parabolas(
     steps start at evenly spaced samples.
     """
     jumps, samples = rates.shape
-    stride = samples // len(out)
+    stride = samples // len(out)  # the number of samples from one step to the next
     for jump in range(jumps):
         for step in range(len(out)):
             value = slope = curvature = broadcast(0.0)
@@ -71,6 +71,7 @@ def gauss_steps(layout: Layout, exponents: Floats, absorbing: bool) -> LaneArray
 
     (jump, 3, ..., lane) gives (..., size, size), where the size counts the absorbing state.
     """
+    # These are the exponents at the three Gauss points, which lie `offset` steps apart.
     early, middle, late = np.moveaxis(exponents.reshape(len(exponents), 3, -1, WIDTH), 0, 2)
     offset, size = GAUSS_SHARES[2] - 0.5, layout.states + absorbing
     parabolas, steps = (
@@ -106,6 +107,7 @@ def build_steps(
         for i in range(3 * entries):
             scratch.flat[i] = 0.0
         for jump in range(len(generator_indices)):
+            # These are the flat indices of the jump's −k_ij and +k_ij. An index of -1 is left out.
             leaves, enters = generator_indices[jump, 0], generator_indices[jump, 1]
             for step in range(_STEPS_AT_ONCE):
                 for degree in range(3):

@@ -52,6 +52,7 @@ def multiply(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
 
 @helper
 def multiply_each(left: LaneArray, right: LaneArray, out: LaneArray) -> None:
+    """out[k] = left[k] right[k], for each matrix k of a stack."""
     for k in range(len(out)):
         multiply(left[k], right[k], out[k])
 
@@ -64,6 +65,7 @@ def copy(source: LaneArray, out: LaneArray) -> None:
 
 @helper
 def clear(entries: LaneArray) -> None:
+    """Set each entry of a flat array to 0."""
     for index in range(len(entries)):
         entries[index] = 0.0
 

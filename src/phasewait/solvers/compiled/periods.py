@@ -5,7 +5,9 @@
 f is the integrand of eq. 13 or 14. The m here is the exponent: the m − 1 of `wait_fluxes`.
 The first periods count one by one, and each later octave of m takes a few weighted terms. The sum
 ends once a single mode of M is left. From there on a flux and its reverse keep their ratio, so f is
-linear, and the rest is a geometric series.
+linear, and the rest is a geometric series, the tail. M, the `monodromy` matrix, is the propagator
+over one period with no observed jump. A lane holds one network, and protocol 1 is the driving
+reversed in time. An octave is a range of m from some x to 2x.
 """
 
 from functools import cache
@@ -50,6 +52,7 @@ class PowerSeries:
     """
 
     def __init__(self, layout: Layout, protocols: int, per_octave: int) -> None:
+        # `_gaps` holds the steps from one exponent m to the next, and `_rule` holds the w_m.
         self._gaps, self._rule = gaps, rule = _period_rule(per_octave)
         rows, matrices = int(np.count_nonzero(rule)) + 1, (protocols, layout.states, layout.states)
         self.powers, self.weights = LaneArray.empty(rows, *matrices), LaneArray.empty(rows)
@@ -57,10 +60,11 @@ class PowerSeries:
         self.monodromy, self.last_power = LaneArray.empty(*matrices), LaneArray.empty(*matrices)
         self._tolerance_and_error = LaneArray.empty(2, 1)
         self.tolerance, self.tail_error = self._tolerance_and_error
+        # This is the `work` array of `_raise_to_powers`.
         self._work = LaneArray.empty(int(gaps.max()).bit_length() + 2, *matrices)
         self.weighted = WeightedMatrices(self.powers, self.weights)
         self._components, self._scratch = layout.components, LaneArray.empty(2, *matrices[1:])
-        self._tail = self.powers[0]
+        self._tail = self.powers[0]  # a view of row 0, which gets M^end (1 − M)^-1
 
     def fill(self) -> int:
         """Fill `powers` and `weights` until the `tolerance` is met; return the rows filled."""
@@ -93,12 +97,16 @@ def _period_rule(per_octave: int) -> tuple[Integers, Floats]:
 def _tail_error(powers: LaneArray, squares: LaneArray, components: Integers) -> Lanes:
     """The share of the waits that the tail gets wrong, if it starts at `powers` (protocol, n, n).
 
-    With one mode left in a component of the hidden graph, all its entries decay by the same
-    factor from a power to its square. So the spread of these factors measures the other modes.
+    `squares` holds the square of each of the `powers`. A component is a set of states that hidden
+    jumps join, and `components` lists the flat indices of its matrix entries, padded with -1.
+    With one mode left in a component, all its entries decay by the same factor from a power to
+    its square. So the spread of these factors measures the other modes.
     The error is of second order in that spread, and in the difference between the protocols.
     """
     worst = broadcast(0.0)
     for component in range(len(components)):
+        # `slowest` and `fastest` are the largest and the smallest factor of one protocol, and
+        # `forward` keeps the `slowest` of protocol 0. `survival` sums the entries of the powers.
         spread = survival = forward = slowest = broadcast(0.0)
         for protocol in range(len(powers)):
             power, square = powers[protocol].flat, squares[protocol].flat
@@ -134,17 +142,19 @@ def _raise_to_powers(
 
     A lane that has ended gets weights of 0, and keeps its `last_power`. `work` (matrix, protocol,
     state, state) holds a spare, the current power, and then M^(2^k) for each k. `shares` holds the
-    tolerance, and then gets the error of the tail.
+    tolerance, and then gets the error of the tail. `gaps` and `rule` are from `_period_rule`.
     """
     powers, weights = out
+    # `squares` counts the matrices M, M², M⁴, … that `work` holds so far.
     spare, current, squares = work[0, 0], work[1], 1
     for protocol in range(len(monodromy)):
         set_identity(current[protocol])
         copy(monodromy[protocol], work[2, protocol])
+    # `active` is 1 in each lane whose sum goes on, and 0 in each lane whose sum has ended.
     rows, active, tail_error = 1, broadcast(1.0), broadcast(np.inf)
     for term in range(len(gaps)):
         gap = gaps[term]
-        while gap >> squares:
+        while gap >> squares:  # Square until each binary digit of the gap has its matrix.
             for protocol in range(len(monodromy)):
                 square = work[1 + squares, protocol]
                 multiply(square, square, work[2 + squares, protocol])
@@ -184,6 +194,7 @@ def _sum_all_later(
     """
     square, spare = scratch[0], scratch[1]
     for protocol in range(len(out)):
+        # `total` is the product so far. `size` sums the squared entries of the latest `square`.
         total, size = out[protocol], broadcast(1.0)
         copy(last_power[protocol], total)
         copy(monodromy[protocol], square)

@@ -3,10 +3,13 @@
 The period T has N phases, and 4N fine steps. `PhaseGrid.solve` takes these steps for each block:
 
     1. the propagator over each fine step, with all jumps kept       `magnus`
-    2. the periodic state p, the fluxes p k, and eqs. 3 and 16       `state`
+    2. the periodic state p, the fluxes p k, σ, σ̂_pk and σ̂_esc       `state`
     3. U over each fine step, where an observed jump ends the wait   `magnus`
     4. Φ = ⟨n_I⟩ Ψ_{I→J} at the waits τ + mT                         `wait_fluxes`, `periods`
-    5. eq. 14, and eq. 13 if it is wanted                            `averaged`, `resolved`
+    5. σ̂_Ψ (eq. 14), and σ̂_ψ (eq. 13) if it is wanted                `averaged`, `resolved`
+
+A block is eight networks, each in one lane of the arrays. U is the propagator with no observed
+jump, M = U(0, T), and Φ is the flux of the waits from one observed transition I to the next, J.
 
 If the rates are far faster than the driving, `doubling` takes steps 1 and 3, and the short waits.
 Each step is a small kernel of its own. That compiles several times faster than one large kernel,
@@ -59,30 +62,34 @@ class PhaseGrid:
     `coarse` propagators lead from one phase to the next, and are products of `fine` ones. With no
     `halvings`, each fine step is one Magnus step. Otherwise it comes from `Doubling`.
     Protocol 0 is the driving as it is. Only σ̂_ψ needs protocol 1, the driving reversed in time.
+    `effort` has the tolerance, the sizes of the quadrature rules, and which results are `wanted`.
     """
 
     def __init__(self, layout: Layout, phases: int, halvings: int, effort: Effort) -> None:
         self.layout, self.phases, self.rtol = layout, phases, effort.rtol
         self.wanted = effort.wanted
-        self.steps = steps = phases * SUBSTEPS
+        self.steps = steps = phases * SUBSTEPS  # the number of fine steps in a period
         empty, states, protocols = LaneArray.empty, layout.states, 1 + effort.resolved
         jumps, transitions, pairs = len(layout.sources), len(layout.transitions), len(layout.pairs)
 
-        # Steps 1 and 3. `complete` keeps all jumps, and `absorbing` only the hidden ones.
+        # Steps 1 and 3. `complete` and `absorbing` say where each rate goes in the generator.
+        # `complete` keeps all jumps, and `absorbing`, for each protocol, only the hidden ones.
         self.rates, self.step_length = empty(jumps, steps), empty(1)
-        self.parabolas = empty(steps, jumps, 3)
+        self.parabolas = empty(steps, jumps, 3)  # each rate's value, slope and half curvature
         self.complete = layout.generator_indices(states, absorbing=False)
         self.absorbing = [
             layout.generator_indices(states, True, transposed) for transposed in (False, True)
         ]
         fine, coarse = (empty(protocols, count, states, states) for count in (steps, phases))
         self.propagators = Propagators(fine, coarse)
-        self.by_protocol = list(zip(fine, coarse, strict=True))
+        self.by_protocol = list(zip(fine, coarse, strict=True))  # (fine, coarse) of each protocol
         self.step_scratch, self.scratch = step_scratch(states), empty(2, states, states)
-        self.spare = self.scratch[0]
+        self.spare = self.scratch[0]  # a work matrix for products
 
-        # Step 2. `whole_period` is `monodromy` as a list of one, the shape that `join_steps` fills.
+        # Step 2. This `monodromy` is the propagator over a period with all jumps kept, and not M.
+        # `whole_period` is the same matrix as a list of one, the shape that `join_steps` fills.
         self.monodromy, self.whole_period = self.scratch[1], self.scratch[1:2]
+        # These hold p_i and p_i k_ij. `state_sums` sums them, and each edge's entropy, over time.
         self.occupations, self.fluxes = empty(states, steps), empty(jumps, steps)
         self.state_sums = empty(states + jumps + len(layout.lumped_edges))
         self.event_rows = states + layout.transitions[:, JUMP]  # where `state_sums` has each Σ n_I
@@ -90,17 +97,20 @@ class PhaseGrid:
         # Step 4, for the waits below one period. `first_fluxes` is Φ (1, τ, pair), and
         # `first_fluxes_by_node` is a view of it without the first axis.
         self.first_rule = first_period_rule(phases, SHORT_STEPS if halvings else 0)
-        self.vectors = empty(2, phases, transitions, states)
+        self.vectors = empty(2, phases, transitions, states)  # n_I(s) U_a·(s, s + τ), as τ grows
         self.first_fluxes = empty(1, len(self.first_rule.nodes), pairs)
         self.first_fluxes_by_node = self.first_fluxes[0]
 
-        # Step 4, for all longer waits. `later_fluxes` is Φ (m, τ, pair).
+        # Step 4, for all longer waits. `later_fluxes` is Φ (m, τ, pair). `before` and `after` are
+        # the factors of Φ on either side of its whole periods, and `correlations` sums their
+        # product over the starting phase. `series` has the powers of M, which go between them.
         self.later_nodes = with_harmonic(np.ones(phases), np.arange(phases) / phases)
         self.before, self.after = (empty(transitions, states, n) for n in (phases, 2 * phases))
         self.correlations = empty(phases, pairs, states, states)
         self.series = PowerSeries(layout, 1, effort.per_octave)
         self.later_fluxes = empty(_PERIODS_AT_ONCE, phases, pairs)
 
+        # Step 5. `averaged` sums σ̂_Ψ and `resolved` sums σ̂_ψ. `doubling` serves fast rates only.
         self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
         self.resolved, self.doubling = None, None
         if effort.resolved:
@@ -120,14 +130,16 @@ class PhaseGrid:
         fluxes = np.empty(rates.shape)
         state_sums = np.empty((len(self.state_sums), networks))
         averaged_sums = np.empty((len(self.averaged.sums), networks))
+        # Lumping the transitions of each state loses a part of σ̂_ψ, which is added back below.
+        # A tail is the error from cutting off a sum over periods, as a share of all waits.
         lumping_losses, resolved_sums = np.empty((2, len(self.layout.boundary), networks))
         averaged_tail, resolved_tail = np.empty((2, 1, networks))
         for lanes in self._complete_steps(rates, periods):
             self._sum_periodic_state()
             state_sums[:, lanes] = self.state_sums.numbers
-            if wanted.needs_fluxes:
+            if wanted.needs_fluxes:  # Some wanted result is summed from the fluxes by NumPy.
                 fluxes[..., lanes] = self.fluxes.numbers
-            if not wanted.needs_waits:
+            if not wanted.needs_waits:  # No wanted result depends on the waiting times.
                 continue
             self._absorbing_steps()
             self.averaged.clear()
@@ -154,6 +166,7 @@ class PhaseGrid:
         if wanted.needs_waits:
             terms |= self.averaged.named(averaged_sums * wait_weight)
             terms["sigma_psi_averaged_tail"] = event_rate * averaged_tail
+            # The number of matrix products per unit of time gives the rounding error.
             terms["products"] = self.steps / periods[None]
         if self.resolved:
             terms["sigma_psi_resolved"] = lumping_losses + wait_weight * resolved_sums

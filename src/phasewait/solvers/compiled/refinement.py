@@ -22,14 +22,14 @@ from phasewait.support.arrays import Flags, Floats, Integers
 
 # `Terms` holds the arrays (term, network) of one resolution. A result is the sum of its terms.
 #   occupations, fluxes   the period mean of each p_i, and of each p_i k_ij
-#   entropy               eq. 3, by lumped edge
-#   sigma_psi_averaged    eq. 14, for each pair with its reverse
-#   sigma_psi_resolved    eq. 13, by the state in which a wait starts
+#   entropy               σ (eq. 3), by lumped edge, which is a set of jumps that count as one
+#   sigma_psi_averaged    σ̂_Ψ (eq. 14), for each pair with its reverse
+#   sigma_psi_resolved    σ̂_ψ (eq. 13), by the state in which a wait starts
 #   ..._tail              the error of eq. 14 or 13 from cutting off its sum over periods
-#   pair_rates            ∫ dt Φ, by pair
+#   pair_rates            ∫ dt Φ, the rate at which the transition I is followed by J, by pair
 #   harmonic              the first Fourier coefficient of σ̂_Ψ's integrand
 #   products              matrix products per unit of time, to estimate the rounding error
-#   sums:NAME             the three sums of a result of `further_terms`
+#   sums:NAME             a result of `further_terms`: its value, Σ|Φ − Φ̃| and the total flux ΣΦ
 Terms = dict[str, Floats]
 _SUMS = "sums:"
 
@@ -45,7 +45,7 @@ class Effort(NamedTuple):
     Every quadrature rule gets finer at each refinement, so that a comparison shows its error.
     """
 
-    rtol: float
+    rtol: float  # the relative error that each result may have
     wanted: Wanted
     refinement: int
 
@@ -122,7 +122,7 @@ def refine(
         effort = Effort(rtol, wanted, refinement)
         latest = terms_of(rows, effort)
         refinement += 1
-        pending = resolutions[rows] > refinement
+        pending = resolutions[rows] > refinement  # the networks with a finer resolution left
         if previous:
             found, beyond_help = compare_resolutions(latest, previous, effort)
             results.put(rows, found)
@@ -140,34 +140,40 @@ def compare_resolutions(terms: Terms, previous: Terms, effort: Effort) -> tuple[
     """
     graph, rtol = effort.wanted.graph, effort.rtol
     changes = {kind: np.abs(terms[kind] - previous[kind]) for kind in terms}
+    # These are the wanted results that integrate over the waiting times.
     of_waits = [name for name in ("sigma_psi_averaged", "sigma_psi_resolved") if name in terms]
 
     def total(rows: Floats) -> Floats:
-        # Add row by row, so that the order of the sum never depends on the batch.
+        """The sum of the rows, added one by one, so that its order never depends on the batch."""
         return sum(rows, np.zeros(rows.shape[1]))
 
     def add_up(parts: Terms) -> dict[str, Floats]:
         """Each result as the sum of its terms. σ, σ̂_pk and σ̂_esc each take their own edges."""
-        uses = distinct_edges(graph).values()
+        uses = distinct_edges(graph).values()  # for each edge, the results that sum over it
         added = {name: total(parts["entropy"][[name in u for u in uses]]) for name in EDGES_OF}
         added["boundary_probability"] = total(parts["occupations"][graph.boundary])
         return added | {name: total(parts[name]) for name in of_waits}
 
     values, errors = add_up(terms), add_up(changes)
     event_rates = terms["fluxes"][graph.observed]
+    # These are the mean numbers of all jumps, and of observed jumps, per unit of time.
     all_jumps, events = total(terms["fluxes"]), total(event_rates)
     tails = {name: total(terms[f"{name}_tail"]) for name in of_waits}
     # All results are proportional to the fluxes, and so share their relative change.
     flux_change = total(changes["fluxes"]) / all_jumps
+    # A network is `unsettled` if the tail of its sum over periods, or rounding, is too large.
     unsettled = np.zeros(len(events), dtype=bool)
     if effort.wanted.needs_waits:
         flux_change = np.maximum(flux_change, total(changes["pair_rates"]) / events)
         # Each product along a wait may change the probability that survives by one rounding error.
         rounding = np.finfo(float).eps / 2 * terms["products"][0] / events
+        # `SAFETY` is the factor by which a true error may exceed its estimate.
         unsettled = ~(np.max([*tails.values()], axis=0) < SAFETY * rtol * all_jumps) | (
             rounding > rtol
         )
 
+    # `sums` (network, 3) has each result's value, at the index `VALUE`, and then Σ|Φ − Φ̃| and the
+    # total flux, which give its rounding error. `EDGES_OF` has the names of σ, σ̂_pk and σ̂_esc.
     sums = {}
     for name, value in values.items():
         flux = all_jumps if name in EDGES_OF else events if name in tails else 0 * events
@@ -180,6 +186,7 @@ def compare_resolutions(terms: Terms, previous: Terms, effort: Effort) -> tuple[
             errors[name] += (rounding + octave_error(effort.per_octave)) * np.abs(value)
     for name, found in prefixed(terms, _SUMS).items():
         sums[name] = found.T
+        # `magnitude` is |value|, or for a result of one edge at least that edge's flux.
         errors[name] = changes[_SUMS + name][VALUE] + flux_change * magnitude(name, found.T)
     rate_errors = changes["fluxes"][graph.observed] + flux_change * event_rates
     results = with_currents(

@@ -8,6 +8,7 @@ on which J leaves b. So the transitions of each boundary state are lumped:
 The ratio does depend on which I enters a, by a factor common to all waits. So lumping loses a
 period mean, L_a = ⟨Σ_I n_I ln[(n_I / inflow_a) / (k_Ĩ / escape rate_a)]⟩, which is added back.
 
+A boundary state is one that an observed edge touches. A wait starts in a and ends in b.
 Arrays have an axis for the protocol: forward, then reversed. The reversed propagator Ũ is kept
 transposed, so that the steps of U and of Ũ are multiplied in the same order.
 """
@@ -33,8 +34,8 @@ from phasewait.support.compilation import kernel
 class _Lumped(NamedTuple):
     """The factors before and after U, from `lump`; each (protocol, boundary, fine step)."""
 
-    starts: LaneArray
-    ends: LaneArray
+    starts: LaneArray  # the inflow, and for the reversed protocol the escape rate
+    ends: LaneArray  # the escape rate, and for the reversed protocol the outflow
 
 
 @lane_tuple
@@ -96,6 +97,8 @@ def add_last_mode(
     `powers` are from the series, and `tail_fluxes` (boundary,) is ΣΦ of the waits in its tail.
     """
     for a in range(len(boundary)):
+        # `now` is the probability to survive up to the tail, and `ever` sums that over all later
+        # periods. Their ratio `ends` is q. `TINY` and `LEAST_SHARE` stand in for 0.
         now = ever = reverse_now = reverse_ever = broadcast(0.0)
         for state in range(last_power.shape[1]):
             now += last_power[0, boundary[a], state]
@@ -114,18 +117,22 @@ class ResolvedOnGrid:
 
     def __init__(self, layout: Layout, steps: Propagators, per_octave: int, floor: float) -> None:
         self.layout, self.floor, coarse = layout, floor, steps.coarse
-        self.steps = steps
+        self.steps = steps  # U and the transpose of Ũ, over the fine and the coarse steps
         empty, boundary = LaneArray.empty, layout.boundary
         phases, count, states = coarse.shape[1], len(boundary), layout.states
+        # These get the factors before and after U, as in `_Lumped`.
         self.starts, self.ends = (empty(2, count, phases * SUBSTEPS) for _ in range(2))
         self.split = _Split(*(empty(2, count, states, n) for n in (phases, 2 * phases)))
         self.vectors, scratch = empty(5, count, states), empty(2, states, states)
-        self.series = PowerSeries(layout, 2, per_octave)
+        self.series = PowerSeries(layout, 2, per_octave)  # the powers of M, for both protocols
+        # `tail_fluxes` is ΣΦ of the longest waits, which the series sums as one term.
         self.sums, self.tail_fluxes = empty(count), empty(count)
 
+        # `split_at_periods` sees each boundary state as one transition that enters and leaves it.
         lumped = np.stack([np.arange(count), boundary, boundary], axis=1)
         self._transitions, self._scratch = lumped, scratch
         self._by_protocol = list(zip(coarse, self.starts, self.ends, *self.split, strict=True))
+        # `_all_coarse` lists the coarse steps of both protocols, one protocol after the other.
         self._all_coarse, self._spare = coarse.reshaped(-1, states, states), scratch[0]
 
     def begin(self, rates: LaneArray, fluxes: LaneArray) -> Floats:
@@ -183,7 +190,7 @@ def _first_period(
     (fine, coarse), (starts, ends) = steps, lumped
     for phase in range(coarse.shape[1]):
         # vectors[held + protocol] are current, and vectors[free + protocol] get the next product.
-        now, held, free = phase * SUBSTEPS, 0, 2
+        now, held, free = phase * SUBSTEPS, 0, 2  # `now` is s + τ, in fine steps.
         clear(vectors.flat)
         for a in range(len(boundary)):
             for protocol in range(2):
@@ -225,7 +232,7 @@ def _later_periods(
     # Two rows go side by side, since one logarithm at a time would leave the processor idle.
     for two_rows in range((rows + 1) // 2):
         row, next_row = 2 * two_rows, min(2 * two_rows + 1, rows - 1)
-        next_weight = weights[next_row] * (next_row - row)
+        next_weight = weights[next_row] * (next_row - row)  # 0 if there is no second row
         for phase in range(phases):
             for protocol in range(2):
                 for a in range(count):

@@ -34,6 +34,7 @@ def first_period_rule(phases: int, skipped: int) -> WaitRule:
     It is the trapezoid rule. It goes on through all later periods with w_τ = 1, so only its start
     needs the `end_correction`. The first `skipped` steps get the weight 0, as `doubling` sums them.
     """
+    # These count the nodes that are skipped, that are corrected, and that have the weight 1.
     counts = [skipped, CORRECTED_STEPS * SUBSTEPS, phases - skipped - CORRECTED_STEPS]
     strides = np.repeat([SUBSTEPS, 1, SUBSTEPS], counts)
     weights = np.concatenate([np.zeros(counts[0]), end_correction(), np.ones(counts[2])])
@@ -49,6 +50,7 @@ def magnus_stencil(length: float = 1.0) -> Floats:
     """
     samples = np.arange(STENCIL) - (STENCIL // 2 - 1)
     points, weights = (part / 2 for part in legendre.leggauss(STENCIL))
+    # `lagrange` (Gauss point, sample) holds the Lagrange polynomial of each sample.
     times, lagrange = length * (points[:, None] + 0.5), np.empty((STENCIL, STENCIL))
     for index, sample in enumerate(samples):
         others = np.delete(samples, index)
@@ -84,6 +86,7 @@ def end_correction() -> Floats:
     # The weights must supply ∫ e^(zt) dt, minus the plain sum over all later steps.
     missing = -1 / z + np.exp(z * CORRECTED_STEPS) / np.expm1(z)
     importance = 1 / (1 + (np.abs(z) / 1.5) ** 10)
+    # The least-squares fit is `system` @ weights = `wanted`, in real and imaginary parts.
     system = np.exp(np.outer(z, times)) * importance[:, None]
     system, wanted = (np.concatenate([x.real, x.imag]) for x in (system, missing * importance))
     return np.linalg.lstsq(system, wanted, rcond=1e-12)[0]

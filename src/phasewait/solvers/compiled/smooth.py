@@ -47,6 +47,7 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
 
     The rates must be positive and smooth, as `Batch.suspect` shows.
     """
+    # `size` counts the rows of the largest propagator. `available` counts the usable grids.
     layout, size = lay_out(batch.graph), wanted.matrix_size
     numbers_per_phase = max(size**2 * 2 * SUBSTEPS, layout.states**2 * len(layout.pairs))
     grids = GRIDS[GRIDS * numbers_per_phase <= _MOST_LANE_NUMBERS]
@@ -56,6 +57,7 @@ def solve_smooth(batch: Batch, rtol: float, wanted: Wanted) -> Results:
     phases = np.zeros(len(batch), dtype=np.int64)  # the size of each network's latest grid
 
     def terms_of(rows: Integers, effort: Effort) -> Terms:
+        """The terms of the networks `rows`, each on the grid that this refinement gives it."""
         phases[rows] = grids[first_grids[rows] + effort.refinement]
         return terms_on_grids(batch.take(rows), phases[rows], halvings[rows], effort)
 
@@ -82,6 +84,7 @@ def guess_grids(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
         mean_jumps[rows] = sum(rates.max(axis=0)) / _GUESS_SAMPLES * part.periods
 
     # The phases that plain Magnus steps would need, and those that doubling would.
+    # `sharper` is the factor by which a tighter `rtol` raises both numbers.
     sharper = (DEFAULT_RTOL / rtol) ** (1 / _EFFECTIVE_ORDER)
     direct = np.hypot(_PHASES_PER_CYCLE * harmonic, jumps / SUBSTEPS) * sharper
     doubled = np.maximum(2 * _PHASES_PER_CYCLE * harmonic * sharper, _FEWEST_DOUBLED)
@@ -91,6 +94,7 @@ def guess_grids(batch: Batch, rtol: float) -> tuple[Integers, Integers]:
     # threes leave fewer groups of networks, which fill their blocks better.
     halvings = 3 * np.ceil(np.log2(np.maximum(8 * jumps / doubled, 2)) / 3)
     phases = np.where(halvings <= _MOST_HALVINGS, np.where(stiff, doubled, direct), np.nan)
+    # The search for pulses covers the times from 0 to `ends`. `enough` is the guessed grid's N.
     ends, enough = batch.periods[None], GRIDS.take(np.searchsorted(GRIDS, phases), mode="clip")
     # The phases themselves must resolve each pulse, since no wait starts between two of them.
     phases = np.maximum(phases, samples_needed(batch, 0 * ends, ends, enough))
@@ -102,7 +106,9 @@ def terms_on_grids(batch: Batch, phases: Integers, halvings: Integers, effort: E
     graph = batch.graph
 
     def solve(rows: Integers, group_phases: int, group_halvings: int) -> Terms:
+        """The terms of a group of networks that share one grid."""
         grid = PhaseGrid(lay_out(graph), group_phases, group_halvings, effort)
+        # `counting` is a grid for the network with extra states that count the observed jumps.
         counting, samples = None, _SAMPLES_AT_ONCE
         if effort.wanted.needs_phi:  # the variances and responses: see `solvers/counting.py`
             layout = lay_out(with_counters(graph))

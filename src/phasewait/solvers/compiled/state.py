@@ -4,8 +4,9 @@ With the propagator P_n over the step n, and all jumps kept,
 
     p_0 = p_0 P_0 P_1 … P_last,    p_(n+1) = p_n P_n.
 
-Eq. 3 is summed edge by edge, as (f − f̃) ln(f/f̃) with the flux f = p_i k_ij and its reverse f̃.
-Eq. 16 and the escape bound are the same sum over other edges, some of which are lumped.
+The entropy production σ (eq. 3) is summed edge by edge, as (f − f̃) ln(f/f̃) with the flux
+f = p_i k_ij and its reverse f̃. The bounds σ̂_pk (eq. 16) and σ̂_esc are the same sum over other
+edges. Some of these are lumped: f is then the total flux of several jumps, the edge's members.
 """
 
 from phasewait.solvers.compiled.lane_arrays import LaneArray
@@ -19,11 +20,13 @@ from phasewait.theory import FLOOR
 def periodic_state(steps: LaneArray, monodromy: LaneArray, out: LaneArray) -> None:
     """p at the start of each step; (state, step). `steps` (step, state, state) has the P_n.
 
-    `monodromy` is their product, and is overwritten. Its fixed point comes from the elimination of
-    Grassmann, Taksar and Heyman, as in `solvers/stationary.py`.
+    `monodromy` is their product, the propagator over one period with all jumps kept. It is not the
+    M of the waits, which has no observed jump. It is overwritten: its fixed point p_0 comes from
+    the elimination of Grassmann, Taksar and Heyman, as in `solvers/stationary.py`.
     """
     states = len(out)
     for eliminated in range(1, states):
+        # The last remaining state k is removed. `outflow` is its probability to go to the others.
         k, outflow = states - eliminated, broadcast(0.0)
         for j in range(k):
             outflow += monodromy[k, j]
@@ -60,7 +63,9 @@ def sum_state(
     """Fill `fluxes` (jump, step) with p_i k_ij, and `out` with sums over the steps.
 
     The rows of `out` are the sums of each p_i, then of each flux, and then of each lumped edge's
-    term in eq. 3. `occupations` is (state, step), and `rates` is (jump, step).
+    term in eq. 3. `occupations` is (state, step), and `rates` is (jump, step). `sources` has the
+    state that each jump leaves. `lumped_edges` (edge, member, 2) has jumps with their reverses,
+    padded with -1.
     """
     states, steps = occupations.shape
     for state in range(states):
@@ -77,12 +82,13 @@ def sum_state(
     for edge in range(len(lumped_edges)):
         total = broadcast(0.0)
         for step in range(steps):
-            forward = backward = broadcast(0.0)
+            forward = backward = broadcast(0.0)  # the fluxes f and f̃ of this edge
             for member in range(lumped_edges.shape[1]):
                 jump, reverse_jump = lumped_edges[edge, member, 0], lumped_edges[edge, member, 1]
                 if jump >= 0:
                     forward += fluxes[jump, step]
                     backward += fluxes[reverse_jump, step]
+            # `FLOOR` is a tiny number that stands in for a flux of 0 under the logarithm.
             forward, backward = maximum(forward, FLOOR), maximum(backward, FLOOR)
             total += (forward - backward) * log_ratio(forward, backward)
         out[states + len(fluxes) + edge] = total

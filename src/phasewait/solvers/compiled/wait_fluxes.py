@@ -12,7 +12,11 @@ averages that over the starting phase s, with the weight n_I(s)/⟨n_I⟩. So, o
 
 The two brackets are `before` and `after`, and G is their cross-correlation over s. So one matrix G
 for each τ serves all later periods. The kernels leave the factor 1/N to `PhaseGrid.solve`.
-`transitions` and `pairs` are those of `Layout`, and `strides` those of a `WaitRule`.
+
+U is the propagator with no observed jump, and M = U(0, T). Each row of `transitions` has the jump,
+the target state and the source state of an observed transition. Each row of `pairs` has the numbers
+of I and J, which the kernels call `first` and `second`. The state a is `entered`, and the state b,
+which J leaves, is `left`. A node is one τ, and `strides` counts the fine steps to the next.
 """
 
 from typing import NamedTuple
@@ -64,6 +68,7 @@ def first_period(
             end_rates, left = rates[transitions[second, JUMP]], transitions[second, SOURCE]
             total = broadcast(0.0)
             for phase in range(phases):
+                # `now` is s + τ in fine steps. Past the end of the period, it wraps around.
                 now = phase * SUBSTEPS + lag
                 total += (
                     current[phase, first, left] * end_rates[now if now < steps else now - steps]
@@ -94,6 +99,8 @@ def split_at_periods(
     for t over two periods, as s + τ reaches that far.
     `coarse` is (phase, state, state), and `event_rates` and `rates` are (jump, fine step).
     """
+    # `span` is the propagator U(0, t) in the first loop, and U(s, T) in the second.
+    # `spare` takes each product, since a product cannot overwrite its own factor.
     phases, span, spare = len(coarse), scratch[0], scratch[1]
     set_identity(span)
     for phase in range(2 * phases):
@@ -128,6 +135,7 @@ def correlate(before: LaneArray, after: LaneArray, pairs: Integers, out: LaneArr
                 # Four τ at once share each value that is loaded. The last group may overlap.
                 for group in range((phases + 3) // 4):
                     tau = min(4 * group, phases - 4)
+                    # g0 to g3 sum G at τ to τ + 3, and end0 to end3 are `after` at s + τ onward.
                     g0 = g1 = g2 = g3 = broadcast(0.0)
                     end0, end1, end2 = ends[tau], ends[tau + 1], ends[tau + 2]
                     for s in range(phases):
@@ -149,14 +157,14 @@ def later_period_fluxes(
     """
     nodes, pairs, _, _ = correlations.shape
     for tau in range(nodes):
-        for term in range(pairs // 2):
+        for term in range(pairs // 2):  # A term of eq. 14 is one pair with its reverse.
             pair, reverse = 2 * term, 2 * term + 1
             g, reverse_g = correlations[tau, pair].flat, correlations[tau, reverse].flat
             for two_rows in range((count + 1) // 2):  # Two rows at once share each load of G.
                 row, next_row = 2 * two_rows, min(2 * two_rows + 1, count - 1)
                 power, next_power = powers[start + row, 0].flat, powers[start + next_row, 0].flat
                 flux = reverse_flux = next_flux = next_reverse_flux = broadcast(0.0)
-                for cd in range(len(power)):
+                for cd in range(len(power)):  # `cd` is the flat index of the entry (c, d).
                     flux += power[cd] * g[cd]
                     reverse_flux += power[cd] * reverse_g[cd]
                     next_flux += next_power[cd] * g[cd]

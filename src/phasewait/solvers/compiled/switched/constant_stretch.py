@@ -43,11 +43,12 @@ class ConstantStretch:
         # (columns, rows). In this order, both are slices of one array.
         relaxing, rows, columns = tables.transpose(0, 2, 3, 4, 1)
         in_lanes = LaneArray.of(np.array([relaxing, rows, columns, rows][: 2 + protocols]))
+        # These are the tables for `occupations`, `leaving` and `arriving`. `Stretch` explains each.
         self._occupation_table, self._rates = in_lanes[0], rates
         self._leaving, self._arriving = in_lanes[1 : 1 + protocols], in_lanes[2 : 2 + protocols]
         states = tables.shape[-1]
         self._spare, self._two_rows = LaneArray.empty(states, states), LaneArray.empty(2, 2, states)
-        self.across = tables[1 : 1 + protocols, :, -1]
+        self.across = tables[1 : 1 + protocols, :, -1]  # U over the whole stretch
 
     def rates(self, elapsed: LaneArray, jumps: Integers) -> Floats:
         return self._rates[jumps, None]

@@ -77,6 +77,8 @@ def solve_switched(
         resolutions += feasible
 
     def terms_of(rows: Integers, effort: Effort) -> Terms:
+        """The terms of the networks `rows`, solved in groups with equal doublings and degree."""
+
         def solve(group: Integers, group_doublings: int, degree: int) -> Terms:
             padded = rows[whole_blocks(group)]
             return _terms(batch.take(padded), times[:, padded], group_doublings, degree, effort)

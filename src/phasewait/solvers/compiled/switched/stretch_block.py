@@ -49,16 +49,17 @@ class StretchBlock:
     def __init__(self, times: Floats, stretches: Sequence[Stretch]) -> None:
         self.count, self.period, self.lengths = len(times) - 1, times[-1], np.diff(times, axis=0)
         self.times = np.concatenate([times, self.period + times[1:]])
+        # A kink is a wait τ at which the integrand is not smooth: the time between two switches.
         self._stretches, self._kinks = stretches, kinks(times)
-        self._negligible = SLIVER * self.period
-        self._per_time = 1 / np.maximum(self.lengths, self._negligible)
+        self._negligible = SLIVER * self.period  # A shorter time counts as 0.
+        self._per_time = 1 / np.maximum(self.lengths, self._negligible)  # 1/length of each stretch
 
         shape = stretches[0].across.shape
         spans = np.zeros((self.count + 1, 2 * self.count + 1, *shape))
         spans[np.diag_indices(self.count + 1)] = np.eye(shape[-1])
         for last in range(2 * self.count):
             spans[: last + 1, last + 1] = spans[: last + 1, last] @ self[last].across
-        self._spans = LaneArray.of(np.moveaxis(spans, 3, -1))
+        self._spans = LaneArray.of(np.moveaxis(spans, 3, -1))  # the table that `span` reads
 
     def __getitem__(self, stretch: int) -> Stretch:
         return self._stretches[stretch % self.count]

@@ -1,4 +1,7 @@
-"""Switched driving at one resolution, from the stretches of a block to the terms of each result."""
+"""Switched driving at one resolution, from the stretches of a block to the terms of each result.
+
+A stretch is the time between two switches of the rates, and a block is eight networks.
+"""
 
 import numpy as np
 
@@ -58,8 +61,9 @@ class StretchSums:
         layer = _LAYER_STEPS * 2.0 ** -(doublings + effort.refinement / 2)
         self.points, self.weights = graded_gauss(points, layer)
         steepest = layer / (_STEEPEST_JUMP * 4**effort.refinement)
-        self.state_rule = graded_gauss(state_points(points), steepest)
-        self.nodes = with_harmonic(self.weights, self.points)
+        self.state_rule = graded_gauss(state_points(points), steepest)  # the Gauss rule for p(t)
+        self.nodes = with_harmonic(self.weights, self.points)  # each τ's weight, cosine and sine
+        # `observed` lists the observed jumps. `transitions` numbers their states in the boundary.
         self.observed, self.transitions = layout.transitions[:, JUMP], layout.transitions.copy()
         for end in (TARGET, SOURCE):
             self.transitions[:, end] = np.searchsorted(layout.boundary, layout.transitions[:, end])
@@ -67,17 +71,19 @@ class StretchSums:
         states, pairs, protocols = layout.states, len(layout.pairs), 1 + effort.resolved
         boundary = len(layout.boundary)
         self.state_sums = empty(states + len(layout.sources) + len(layout.lumped_edges))
-        self.averaged = AveragedSums(layout, self.state_sums, effort.floor)
-        self.series = PowerSeries(layout, protocols, effort.per_octave)
+        self.averaged = AveragedSums(layout, self.state_sums, effort.floor)  # sums σ̂_Ψ
+        self.series = PowerSeries(layout, protocols, effort.per_octave)  # the powers of M
+        # `middles` is U between a wait's first and last stretch, for each power of M.
         self.middles, self.spare = empty(*self.series.powers.shape), empty(states, states)
-        self.factors = empty(2, len(self.observed), states, points)
-        self.carried = empty(protocols, boundary, states)
+        self.factors = empty(2, len(self.observed), states, points)  # work for `correlate_ends`
+        self.carried = empty(protocols, boundary, states)  # work for `sum_resolved`
         # These hold Φ (m, τ, pair), for the first period and for all later periods.
         self.first, self.later = empty(1, points, pairs), empty(len(self.middles), points, pairs)
         # `sum_resolved` adds to these, for the first period and for all later periods.
         self.first_resolved, self.later_resolved = empty(2, 2, boundary)
-        self.identity = np.eye(states)[layout.boundary, :, None]
+        self.identity = np.eye(states)[layout.boundary, :, None]  # the boundary's rows of U(t, t)
 
+        # The nodes τ are split into `chunks` that fit the cache. `work` has arrays for each size.
         parts = -(-(points**2) * protocols * boundary * states // _ENTRIES_AT_ONCE)
         size = -(-points // parts)
         self.chunks = [slice(n, min(n + size, points)) for n in range(0, points, size)]
@@ -195,6 +201,7 @@ class StretchSums:
         self._correlate(work)
 
     def _correlate(self, work: "_WorkArrays") -> None:
+        """Fill `work.correlations` with the product of both ends, summed over the start times."""
         graph = self.transitions, self.layout.boundary, self.layout.pairs
         correlate_ends(work.start, work.end, *graph, self.factors, work.correlations)
 
@@ -231,7 +238,9 @@ class _WorkArrays:
             for _ in range(2)
         )
         rates = empty(2, protocols, times, boundary)
+        # `lumped` has both ends of the waits as σ̂_ψ takes them, summed by boundary state.
         self.lumped = LumpedEnds(self.start.vectors, self.end.vectors, rates)
+        # These hold times and waits, as shares of a stretch.
         self.shares, self.waits = empty(times), empty(nodes)
-        self.correlations = empty(nodes, len(layout.pairs), states, states)
-        self.fluxes = empty(rows, nodes, len(layout.pairs))
+        self.correlations = empty(nodes, len(layout.pairs), states, states)  # G of `wait_fluxes`
+        self.fluxes = empty(rows, nodes, len(layout.pairs))  # Φ (m, τ, pair)

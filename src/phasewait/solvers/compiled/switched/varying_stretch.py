@@ -32,7 +32,7 @@ from phasewait.support.compilation import helper, kernel
 class VaryingStretch:
     """A `stretch_block.Stretch` from `start` to `end` (lane,), for a batch of one block.
 
-    `order` counts the Chebyshev points along each axis of a panel.
+    `order` counts the Chebyshev points along each axis of a panel. `Stretch` explains the methods.
     """
 
     def __init__(
@@ -46,8 +46,9 @@ class VaryingStretch:
         waits = np.ldexp([self._points, 1 + self._points], -octaves)[..., None]
         shares = self._points * (1 - waits) + GAUSS_SHARES[:, None, None, None] * waits
         rates = rates_between(batch, start, end, shares[..., None])
-        self._exponents = rates * (waits[..., None] * (end - start))
+        self._exponents = rates * (waits[..., None] * (end - start))  # each rate times its step
 
+        # These lead from the start of the stretch to each τ, with all jumps kept.
         self._propagators_from_start = np.array(
             [panel[:, 0].copy() for panel in self._panels(False, 0)]
         )
@@ -56,12 +57,13 @@ class VaryingStretch:
         boundary, states = self._layout.boundary, self._layout.states
         rows = LaneArray.empty(protocols, octaves + 1, order, order, len(boundary), states)
         columns = LaneArray.empty(protocols, octaves + 1, order, len(boundary), states)
-        self.across = np.empty((protocols, WIDTH, states, states))
+        self.across = np.empty((protocols, WIDTH, states, states))  # U over the whole stretch
         for protocol in range(protocols):
             for index, panel in enumerate(self._panels(True, protocol)):
                 rows.numbers[protocol, index] = panel[:, :, boundary]
                 columns.numbers[protocol, index] = panel[:, 0].swapaxes(1, 2)[:, boundary]
             self.across[protocol] = np.moveaxis(panel[-1, 0], -1, 0)
+        # These are the tables that `within`, `arriving` and `leaving` interpolate.
         self._within, self._arriving = rows, columns
         self._leaving = LaneArray.of(rows.numbers[:, :, :, -1])
 
