@@ -210,7 +210,7 @@ def test_frames_that_nobody_stated_are_pointed_out():
         (TWO, {"dead_time": 1000}, "check its unit"),
         (TWO, {"dead_time": -1}, "0 or more"),
         (TWO, {"each": {"c": [1, 2]}}, "2 values for 1 record"),
-        (TWO, {"starts": 0}, "positive whole number"),
+        (TWO, {"starts": 0}, "starts must be a whole number, 1 or more"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(text, options, cause):
