@@ -41,11 +41,13 @@ def solve_rows(
     size = min(_piece_size(family, seed), -(-len(rows) // jobs))
     size = min(size, _CUSTOM_PIECE) if custom else size
     pieces = (rows[first : first + size] for first in range(0, len(rows), size))
+    if jobs == 1 or size == len(rows):
+        for piece in pieces:
+            batch = family.draw(seed, piece.start, piece.stop)
+            yield solve_batch(batch, rtol, quantities, custom=custom)
+        return
     text = family.description.canonical_yaml()
     solve_piece = partial(_solve_piece, text, seed, rtol, quantities, custom or {})
-    if jobs == 1 or size == len(rows):
-        yield from map(solve_piece, pieces)
-        return
     try:
         pickle.dumps(custom)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -87,6 +89,6 @@ def _solve_piece(
     custom: CustomFunctions,
     rows: range,
 ) -> Table:
-    """Draw and solve some rows. The family comes as its `text`, which any process can be sent."""
+    """Draw and solve some rows in another process, to which the family is sent as its `text`."""
     batch = _parse_once(text).draw(seed, rows.start, rows.stop)
     return solve_batch(batch, rtol, quantities, custom=custom)

@@ -150,7 +150,7 @@ class HeldOutBounds:
 
     @cached_property
     def _counting(self) -> Scores:
-        """σ̂_n from all events, as they were recorded."""
+        """The scores of σ̂_n, the estimate from counting transitions, with no event left out."""
         waits, phases = self._waits, self._examination.phases
         return counting_scores(phases.counts(waits) * phases.exposure_weights(waits), phases)
 

@@ -24,7 +24,7 @@ class Series:
 
     run: str  # the name of the run, the set of solved networks that the points come from
     name: str  # the label of its `y`, as the config has it
-    data: np.ndarray
+    data: np.ndarray  # an entry for each point, with fields such as "x" and "z"
     y: Floats
     is_line: bool  # whether the points are joined by a line
     label: str = ""  # its text in the legend

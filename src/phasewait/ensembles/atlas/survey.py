@@ -14,8 +14,8 @@ from phasewait.ensembles.claims import Claim
 from phasewait.ensembles.columns import name_of
 from phasewait.ensembles.table import Table
 from phasewait.ensembles.verdicts import Tally, judge
-from phasewait.model.family import Family
 from phasewait.model.graph import Graph
+from phasewait.model.rates import Formulas
 from phasewait.model.schema import Description
 from phasewait.quantities import CUSTOM, ESTIMATORS
 from phasewait.support.arrays import Floats
@@ -87,7 +87,7 @@ def survey_atlas(
             yield from (table.take(slice(*ends)) for ends in pairwise([*starts, len(table)]))
 
     for number, of_graph in groupby(pieces(), key=lambda table: int(table.parameters[GRAPH][0])):
-        graph = Family(on_graph(template, graphs[number - 1])).graph
+        graph = Formulas(on_graph(template, graphs[number - 1])).graph
         surveys.append(survey(number, graph, of_graph, claims))
     return whole, surveys
 

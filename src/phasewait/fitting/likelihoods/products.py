@@ -104,7 +104,10 @@ class Factors:
             self._added.append(np.broadcast_arrays(chosen, table, number, wait, phase))
 
     def forward(self, tables: Mapping[Any, MatrixTable], vectors: Floats | None = None) -> Floats:
-        """The log-density of each sojourn, given the earlier sojourns or its row of `vectors`."""
+        """The log-density of each sojourn, given the earlier ones.
+
+        With `vectors` (sojourn, state), each starts from those state probabilities instead.
+        """
         self._tables = used = [tables[name] for name in self.names]
         shapes = [(*table.coefficients.shape, table.octaves, table.split) for table in used]
         layout = _Layout(*np.array(shapes).T.copy())

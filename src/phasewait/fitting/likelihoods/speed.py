@@ -18,7 +18,7 @@ def escape_rate(record: RecordLikelihood, x: Floats) -> float:
 
 
 def sped_up(record: RecordLikelihood, x: Floats, factor: float) -> Floats:
-    """The point that comes nearest to multiplying every rate at x by the factor."""
+    """The fit's parameters x, changed so that every rate grows by `factor`, as nearly as it can."""
     rates, slopes = (array.mean(axis=(0, 1)) for array in record.rates(x))
     log_slopes = slopes / rates.clip(float_info.min)[:, None]
     step = np.linalg.lstsq(log_slopes, np.ones(len(rates)), rcond=_LEAST_LEVERAGE)[0]

@@ -48,7 +48,7 @@ def fixed_likelihood(network: Network, traces: Traces, start_state: int | None) 
 
 
 def likeliest_levels(likelihood: TraceLikelihood) -> Integers:
-    """The level that is the most probable in the middle of each exposure; (sample,).
+    """The likeliest level half way through the time over which each sample averages; (sample,).
 
     The joint density of a sample and a level is F(y), the density of `densities.py`, with a
     projector onto the level's states between the two halves of the exposure.

@@ -108,6 +108,7 @@ def sum_equation_14(
         # The ratio ⟨n_J̃⟩/⟨n_I⟩ turns Φ/Φ̃ into Ψ/Ψ̃.
         event_rate_ratio = flux_sums[first_jumps[reverse]] / flux_sums[first_jumps[pair]]
         for tau in range(len(nodes)):
+            # These are sums over m: of the term of eq. 14, of w_m Φ, and of w_m Φ̃.
             integrand = flux_sum = reverse_flux_sum = broadcast(0.0)
             for m in range(periods):
                 flux = maximum(wait_fluxes[m, tau, pair], floor)

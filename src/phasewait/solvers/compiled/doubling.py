@@ -60,6 +60,7 @@ class Doubling:
         self.shifted = empty(phases, size, size)  # U(s + τ, s + 2τ), the second factor
 
         # Waits are in fine steps. The first Gauss panel starts at 0, and the others are octaves.
+        # `lengths` are the panels' upper edges.
         lengths = 2.0 ** np.arange(-halvings, (SHORT_STEPS * SUBSTEPS).bit_length())
         waits, weights = gauss_panels(np.r_[0, lengths], points)
         # `waits` is (panel, point). `first_length` is the length of the tiny step, in fine steps.
@@ -211,8 +212,8 @@ def _short_fluxes(
             first, second = pairs[pair, 0], pairs[pair, 1]
             a, b, total = transitions[first, TARGET], transitions[second, SOURCE], broadcast(0.0)
             for phase in range(len(event_rates)):
-                ends = event_rates[phase, first] * end_rates[wait, phase, second]
-                total += ends * table[wait, phase, a, b]
+                weight = event_rates[phase, first] * end_rates[wait, phase, second]
+                total += weight * table[wait, phase, a, b]
             out[0, wait, pair] = total
 
 

@@ -29,7 +29,7 @@ MOST_WORK = 60e6  # one integral may cost this much, in units of about a microse
 # These are measured costs, in the units of `MOST_WORK`. They only decide when to give up.
 _PER_PHASE, _PER_PAIR, _PER_MATRIX_ENTRY = 2, 1 / 40, 1 / 60
 _PER_PRODUCT, _PER_LOGARITHM = 1e-4, 0.008
-# A block of fluxes should fit into the CPU's cache, yet have enough rows for a fast matrix product.
+# Φ is computed a few matrix rows at a time: few enough for the CPU's cache, yet a fast product.
 _FLUXES_AT_ONCE, _FEWEST_ROWS = 30_000, 16
 _FLOOR_DIGITS = 240  # a flux of 0 counts as 10^-(240 + order), which stays above `theory.FLOOR`
 

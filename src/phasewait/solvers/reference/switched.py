@@ -84,7 +84,7 @@ class _HalfPieces:
         self._states = [self._spline(cell) for cell in periodic_state(full).swapaxes(0, 1)]
 
     def solve_absorbing(self, network: Network, resolution: Resolution, budget: Budget) -> None:
-        """Tabulate the propagators of the absorbing network, which only the waiting times need."""
+        """Tabulate the propagators with no observed jump, which only the waiting times need."""
         check_memory(8 * (self.count * len(network.graph.states)) ** 2)
         count = 2 if _is_stepwise(network) else max(3, 3 * resolution.order - 16)
         anchors = (1 + chebpts2(count)) / 2

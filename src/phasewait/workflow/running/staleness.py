@@ -74,7 +74,7 @@ class Job:
                 self.finish()
 
     def finish(self) -> None:
-        """Write the record of each output."""
+        """Once the job has ended, save the settings, code and inputs that made each output."""
         self.dates = None
         record = {"is_ours": self.is_ours, "params": self.params, "code": self.code}
         record["inputs"] = {path: _last_signature(path) for path in self.inputs}

@@ -49,7 +49,7 @@ class UnusedColumns:
             )
 
     def warn(self) -> None:
-        """Warn of each unused column that seems to tell molecules apart, or to end dwells."""
+        """Warn of each unused column that seems to name molecules, or to give the dwells' ends."""
         header, log = self._header, self._log
         has_clock = bool(header.roles.keys() & {"time", "start", "end"})
         for place in self._places:
