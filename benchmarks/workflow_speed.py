@@ -13,12 +13,18 @@ import sys
 import tempfile
 from pathlib import Path
 
+WRITE = """
+import sys
 import phasewait
 from phasewait.storage.files import create, read_provenance
 from phasewait.storage.tables import write_tables
 from phasewait.workflow.layout import BUNDLE
-
-SOLVED = 100_000
+path, count, solved = sys.argv[1], int(sys.argv[2]), 100_000
+phasewait.sweep(BUNDLE / "config/networks/triangle_weak.yaml", path, solved)
+table, provenance = phasewait.read_results(path), read_provenance(path)
+with create(path, provenance) as file:
+    write_tables(file, [table] * (count // solved), count)
+"""
 START = """
 import sys
 from phasewait.ensembles.claims import Claim
@@ -62,12 +68,10 @@ def idle(folder: Path) -> None:
 
 
 def rows(folder: Path) -> None:
-    phasewait.sweep(BUNDLE / "config/networks/triangle_weak.yaml", folder / "solved.h5", SOLVED)
-    table = phasewait.read_results(folder / "solved.h5")
     print("| Rows | Step | CPU seconds | Peak memory, MB |\n| --- | --- | --- | --- |")
     for count in (10**6, 10**7):
-        with create(folder / "large.h5", read_provenance(folder / "solved.h5")) as file:
-            write_tables(file, [table] * (count // SOLVED), count)
+        # Here too a process of its own, since a child starts with its parent's peak of memory.
+        measure("-c", WRITE, folder / "large.h5", count)
         for label, code in (("a claim", CLAIM), ("a plot that marks it", PLOT)):
             seconds, megabytes = measure("-c", START + code, folder / "large.h5")
             print(f"| {count:,} | {label} | {seconds:.1f} | {megabytes:.0f} |", flush=True)

@@ -163,3 +163,12 @@ def test_all_may_be_stored():
 def test_faults_are_named(config, message):
     with pytest.raises(InputError, match=message):
         Plan(config)
+
+
+def test_a_plan_is_the_same_from_the_cache_and_follows_an_edit(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    first, again = Plan({}), Plan({})
+    assert (again.atlas.graphs, again.atlas.seconds) == (first.atlas.graphs, first.atlas.seconds)
+    steady = Plan({"sweeps": {"pump": {"network": "config/networks/seven_state_steady.yaml"}}})
+    assert again.sweeps["pump"].kernel_kinds == ["smooth", "stiff"]
+    assert steady.sweeps["pump"].kernel_kinds == ["constant"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from phasewait.support.errors import exit_on_error, print_warnings, warn
 from phasewait.support.fingerprint import script_fingerprint
 from phasewait.workflow.jobs import undated_copy
-from phasewait.workflow.leftovers import leftovers, leftovers_message
+from phasewait.workflow.running.leftovers import leftovers, leftovers_message
 from phasewait.workflow.overlays import reread_config
 from phasewait.workflow.plan import Plan
 from phasewait.workflow.running.interpreter import shell_safe_path

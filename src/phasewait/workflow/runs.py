@@ -16,6 +16,7 @@ from phasewait.workflow.jobs import file_fingerprint
 from phasewait.workflow.layout import BUNDLE
 from phasewait.workflow.params import PlannedFunctions
 from phasewait.workflow.planned import PlannedAtlas, PlannedRun
+from phasewait.workflow.remembered import atlas_graphs, cost_and_kernels
 from phasewait.workflow.running.file_lists import list_files
 from phasewait.workflow.settings import ATLAS_TEMPLATE, Atlas, Run
 from phasewait.workflow.shards import equal_shards, growing_shards, row_range
@@ -26,9 +27,6 @@ _STAGED_SHARD = 100  # one job computes the stored distributions of this many ne
 
 def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> PlannedRun:
     """Fill in a run's defaults and cut it into shards. `name` is its `title` as a file name."""
-    from phasewait.ensembles.batch import kinds_of
-    from phasewait.workflow.costs import seconds_per_network
-
     keys = (title,) if kind == "maps" else (kind, title)
     description = config.network(run.network, *keys, "network", observed=run.observed)
     with config.located(*keys, "parameters"):
@@ -46,7 +44,7 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
     inputs = _inputs(config, keys, chosen, custom) | {"network": description.canonical_yaml()}
 
     rows, size = description.rows(chosen["samples"]), chosen["shard_size"]
-    seconds = seconds_per_network(description, inputs["quantities"], bool(custom.sources))
+    seconds, kinds = cost_and_kernels(description, inputs["quantities"], bool(custom.sources))
     shards = (
         equal_shards(rows, size, MOST_SHARDS)
         if size
@@ -68,7 +66,7 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
         rows=rows,
         shards=shards,
         seconds=seconds,
-        kernel_kinds=kinds_of(description, bool(custom.sources)),
+        kernel_kinds=kinds,
         staged_shards=staged,
         plot=run.plot,
     )
@@ -78,11 +76,6 @@ def plan_run(config: Config, kind: str, name: str, title: str, run: Run) -> Plan
 
 def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
     """Plan the atlas, a run of random networks on every small graph, and cut it into shards."""
-    from phasewait.ensembles.atlas.graphs import small_graphs
-    from phasewait.ensembles.batch import kinds_of
-    from phasewait.model.family import Family
-    from phasewait.workflow.costs import seconds_per_network
-
     path = atlas.template
     if path == ATLAS_TEMPLATE and not Path(path).exists():  # an older `config/` lacks the file
         path = str(BUNDLE / path)
@@ -90,7 +83,6 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
     with config.located("atlas", "parameters"):
         template = template.with_parameters(atlas.parameters)
     check_template(template)
-    Family(template)  # check it now: errors in its copies for each graph would name no line
 
     shared = config.settings.model_dump(include={"seed", "shard_size"})
     chosen = shared | atlas.model_dump(exclude_none=True)
@@ -98,12 +90,14 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
     inputs = _inputs(config, ("atlas",), chosen, custom) | {"network": common.canonical_yaml()}
     inputs |= {"template": template.canonical_yaml(), "samples": atlas.samples}
 
+    # The template goes first, since errors in its copies for each graph would name no line.
+    _, kinds = cost_and_kernels(template, inputs["quantities"], bool(custom.sources))
     # The cost of every graph is taken to be that of the complete graph of five states. So where a
     # shard starts does not depend on `states`, and a larger atlas reuses a smaller one's shards.
     typical = on_graph(template, tuple(combinations(range(5), 2)))
     networks = typical.rows(atlas.samples)
-    seconds = networks * seconds_per_network(typical, inputs["quantities"], bool(custom.sources))
-    graphs, size = small_graphs(atlas.states), chosen["shard_size"]
+    seconds = networks * cost_and_kernels(typical, inputs["quantities"], bool(custom.sources))[0]
+    graphs, size = atlas_graphs(atlas.states), chosen["shard_size"]
     shards = (
         equal_shards(len(graphs), max(size // networks, 1), len(graphs))
         if size
@@ -120,7 +114,7 @@ def plan_atlas(config: Config, atlas: Atlas) -> PlannedAtlas:
         rows=networks * len(graphs),
         shards=[f"{rows.start + 1}-{rows.stop}" for rows in map(row_range, shards or ())],
         seconds=seconds,
-        kernel_kinds=kinds_of(template, bool(custom.sources)),
+        kernel_kinds=kinds,
         graphs=graphs,
     )
 
