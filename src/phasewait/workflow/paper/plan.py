@@ -71,8 +71,12 @@ def conjecture_plot(
     on_map: dict[str, Any] = {"runs": grid.path, "x": x, "y": y}
     maps = [
         Panel(**on_map, z=ratio, mark=mark, title=r"$\hat\sigma_\Psi$ is no bound"),
-        Panel(**on_map, z="sigma_psi_resolved/results.sigma", title=r"$\hat\sigma_\psi$ is one"),
-        Panel(**on_map, z="sigma_pk/results.sigma", title=r"$\hat\sigma_{pk}$ is one"),
+        Panel(
+            **on_map,
+            z="sigma_psi_resolved/results.sigma",
+            title=r"$\hat\sigma_\psi$ is a proven bound",
+        ),
+        Panel(**on_map, z="sigma_pk/results.sigma", title=r"$\hat\sigma_{pk}$ is a proven bound"),
     ]
     return PlotEntry(panels=[histogram, *maps] if labels else maps)
 
